@@ -1,0 +1,1 @@
+"""Fusion at a central process."""

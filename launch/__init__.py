@@ -1,0 +1,1 @@
+"""Scenarios, the simulated world, engines, studies, metrics and result files."""

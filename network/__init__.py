@@ -1,0 +1,1 @@
+"""Messages, link models, the link layer and its transports."""

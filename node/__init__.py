@@ -1,0 +1,1 @@
+"""What runs on a node: Gaussian algebra, models, filters, consensus and programs."""

@@ -1,0 +1,1 @@
+"""Gaussian algebra on batches of runs."""

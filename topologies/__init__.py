@@ -1,0 +1,1 @@
+"""Graphs: readers, generators, checks and the bundled topology files."""

@@ -1,0 +1,23 @@
+"""The error for a user's mistake, shared by every layer that reads input."""
+
+from collections.abc import Iterable
+from difflib import get_close_matches
+
+
+class InputError(ValueError):
+    """Bad input. The message says where, what, and how to mend it; one line per problem."""
+
+
+def suggest(word: str, choices: Iterable[str]) -> str:
+    """The mend for an unknown name: the nearest choice, or else the choices.
+
+    >>> suggest("metroplis", ["flood", "metropolis"])
+    'did you mean "metropolis"?'
+    >>> suggest("gossip", ["flood", "metropolis"])
+    'choose from flood, metropolis'
+    """
+    names = list(choices)
+    by_lower_case = {name.lower(): name for name in names}
+    if near := get_close_matches(word.lower(), by_lower_case, n=1):
+        return f'did you mean "{by_lower_case[near[0]]}"?'
+    return f"choose from {', '.join(names[:20])}{', …' if len(names) > 20 else ''}"
