@@ -1,0 +1,173 @@
+"""Finding the names and positions of nodes among their attributes."""
+
+import re
+from collections import Counter
+from collections.abc import Iterable, Mapping, Sequence
+from functools import lru_cache
+
+import numpy as np
+
+from topologies import limits
+from topologies.cells import LATITUDE, LONGITUDE, is_gap, number, plain_name
+from topologies.errors import InputError, suggest
+from topologies.geography import project
+from topologies.wording import counted, listed, quoted
+
+Attributes = Mapping[str, object]
+Positions = dict[str, tuple[float, ...]]
+
+# Where readers put the place at which an editor drew a node: a position of last resort.
+DRAWN = "drawing"
+
+_plain = lru_cache(maxsize=1024)(plain_name)
+
+
+def names_from(nodes: Mapping[str, Attributes], attribute: str) -> dict[str, str]:
+    """Each node's name, taken from an attribute that all have and no two share."""
+    key = _require(nodes, attribute, "topology.name_attribute")
+    names = {node: "" if has.get(key) is None else str(has[key]) for node, has in nodes.items()}
+    mend = "choose another attribute, or leave the key out to use the ids"
+    if lacking := [node for node, name in names.items() if not name.strip()]:
+        raise InputError(
+            f"topology.name_attribute: {quoted(key)} is missing on {listed(lacking)}; {mend}"
+        )
+    if repeated := [name for name, count in Counter(names.values()).items() if count > 1]:
+        raise InputError(
+            f"topology.name_attribute: several nodes have the {key} {listed(repeated)}; {mend}"
+        )
+    return names
+
+
+def positions_from(
+    nodes: Mapping[str, Attributes], attributes: Sequence[str] | None
+) -> tuple[Positions, list[str]]:
+    """Positions in metres, and notes, from the named attributes or else from the usual ones."""
+    if attributes is not None:
+        return _read(nodes, _chosen(nodes, attributes))
+    usual = _usual(nodes)
+    usable = [keys for keys in usual if any(_parses(has, keys) for has in nodes.values())]
+    positions, notes = _read(nodes, usable[0]) if usable else ({}, [])
+    unused = [key for keys in usual if keys not in usable[:1] for key in keys if key != DRAWN]
+    if unused:
+        source = f"positions come from {listed(usable[0])}" if usable else "found no positions"
+        notes.append(f"{source}, not from {listed(unused)}; topology.position_attributes chooses")
+    return positions, notes
+
+
+def _keys(nodes: Mapping[str, Attributes]) -> list[str]:
+    return list(dict.fromkeys(key for has in nodes.values() for key in has))
+
+
+def _require(nodes: Mapping[str, Attributes], name: str, setting: str) -> str:
+    keys = _keys(nodes)
+    if name in keys:
+        return name
+    if alike := [key for key in keys if _plain(key) == _plain(name)]:
+        return alike[0]
+    mend = suggest(name, keys) if keys else "the nodes have no attributes, so remove the key"
+    raise InputError(f"{setting}: no node has the attribute {quoted(name)}; {mend}")
+
+
+def _chosen(nodes: Mapping[str, Attributes], attributes: Sequence[str]) -> list[str]:
+    names = [attributes] if isinstance(attributes, str) else attributes
+    if not 1 <= len(names) <= 3:
+        raise InputError(
+            f"topology.position_attributes has {len(names)} names; give one for each coordinate, "
+            'such as ["x", "y"], or a single one that holds them all'
+        )
+    keys = [_require(nodes, name, "topology.position_attributes") for name in names]
+    if _in_degrees(keys[1::-1]):
+        keys[:2] = keys[1::-1]
+    return keys
+
+
+def _usual(nodes: Mapping[str, Attributes]) -> list[list[str]]:
+    """The sets of position attributes that the nodes have, best first."""
+    present = _keys(nodes)
+
+    def find(*spellings: str) -> list[str]:
+        return [key for name in spellings for key in present if _plain(key) == name][:1]
+
+    found = [find("pos"), find("position")]
+    if find("x") and find("y"):
+        found.append(find("x") + find("y") + find("z"))
+    if find(*LONGITUDE) and find(*LATITUDE):
+        found.append(find(*LONGITUDE) + find(*LATITUDE))
+    return [keys for keys in [*found, find(DRAWN)] if keys]
+
+
+def _in_degrees(keys: Sequence[str]) -> bool:
+    return len(keys) > 1 and _plain(keys[0]) in LONGITUDE and _plain(keys[1]) in LATITUDE
+
+
+def _read(nodes: Mapping[str, Attributes], keys: list[str]) -> tuple[Positions, list[str]]:
+    positions = {}
+    for node, has in nodes.items():
+        try:
+            if point := _point(has, keys):
+                positions[node] = point
+        except ValueError:
+            values = listed([str(has.get(key, "")) for key in keys])
+            raise InputError(
+                f"node {quoted(node)} has {', '.join(keys)} = {values}; a position is 2 or 3 "
+                f"numbers below {limits.MAX_COORDINATE:g}, or is left out altogether"
+            ) from None
+    notes = ["positions are those of the drawing, taken as metres"] if keys == [DRAWN] else []
+    if positions and _in_degrees(keys):
+        positions, note = _projected(positions)
+        notes.append(note)
+    flat = [node for node, point in positions.items() if len(point) == 2]
+    if 0 < len(flat) < len(positions):
+        positions.update({node: (*positions[node], 0.0) for node in flat})
+        notes.append(f"took z = 0 for {counted(len(flat), 'node')} without it: {listed(flat)}")
+    return positions, notes
+
+
+def _parses(has: Attributes, keys: list[str]) -> bool:
+    """Whether there is any number under `keys`: a "position" may also be a job title."""
+    return any(
+        number(part) is not None for key in keys for part in _parts(has.get(key), len(keys) == 1)
+    )
+
+
+def _point(has: Attributes, keys: list[str]) -> tuple[float, ...]:
+    """A node's coordinates, or none. Raises ValueError if they are malformed."""
+    parts = [part for key in keys for part in _parts(has.get(key), len(keys) == 1)]
+    if all(map(is_gap, parts[:2])):
+        return ()
+    if len(parts) == 3 and is_gap(parts[2]):
+        parts.pop()
+    point = tuple(value for value in map(number, parts) if value is not None)
+    if not 2 <= len(point) == len(parts) <= 3 or max(map(abs, point)) > limits.MAX_COORDINATE:
+        raise ValueError(parts)
+    return point
+
+
+def _parts(value: object, several: bool) -> list[str]:
+    """The text of each coordinate in a value such as 3, [1, 2], {"x": 1, "y": 2} or "1,2!"."""
+    if value is None:
+        return [""]
+    if not several:
+        return [str(value).strip()]
+    if isinstance(value, str):
+        inner = value.strip("()[]! \n")
+        spaced = ";" in inner or (" " in inner and ", " not in inner and " ," not in inner)
+        return [part.strip() for part in re.split(r"[;\s]+" if spaced else ",", inner)]
+    if isinstance(value, Mapping):
+        named = {_plain(str(key)): part for key, part in value.items()}
+        value = [named.get(axis) for axis in "xyz"] if "x" in named else [str(value)]
+    if isinstance(value, Iterable) and getattr(value, "shape", None) != ():
+        return ["" if part is None else str(part) for part in value]
+    return [str(value)]
+
+
+def _projected(degrees: Positions) -> tuple[Positions, str]:
+    for node, (lon, lat, *_) in degrees.items():
+        if abs(lat) > 90 or abs(lon) > 360:
+            raise InputError(
+                f"node {quoted(node)} has latitude {lat:g} and longitude {lon:g}, which is not on "
+                "Earth; check that they are not swapped, or name them x and y if they are metres"
+            )
+    metres, note = project(np.array([point[:2] for point in degrees.values()]))
+    rows = zip(degrees.items(), metres.tolist(), strict=True)
+    return {node: (x, y, *point[2:]) for (node, point), (x, y) in rows}, note

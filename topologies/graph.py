@@ -1,0 +1,208 @@
+"""The network's graph as an immutable value, and the ways to make one."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from numbers import Real
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from scipy.sparse import csgraph, csr_array
+
+from topologies import hops, limits
+from topologies.attributes import Attributes, names_from, positions_from
+from topologies.errors import InputError
+from topologies.proximity import close_pairs
+from topologies.wording import counted, listed, quoted
+
+if TYPE_CHECKING:
+    import networkx as nx
+
+Edge = tuple[str, str]
+Link = tuple[str, str, Attributes]
+
+
+@dataclass(frozen=True)
+class Topology:
+    """Nodes in order of first appearance, and distinct edges without self-loops.
+
+    An undirected edge is listed once, and `edge_attributes` is keyed as it is listed.
+    Positions are 2 or 3 numbers in metres; a node may lack one.
+    """
+
+    nodes: tuple[str, ...]
+    edges: tuple[Edge, ...]
+    directed: bool
+    positions: dict[str, tuple[float, ...]]
+    notes: tuple[str, ...] = ()
+    edge_attributes: dict[Edge, dict[str, float | str]] = field(default_factory=dict)
+
+    @cached_property
+    def adjacency(self) -> hops.Sparse:
+        """A sparse matrix in node order, with 1 at (i, j) where i sends to j."""
+        index = {node: i for i, node in enumerate(self.nodes)}
+        arcs = np.array([(index[a], index[b]) for a, b in self.edges], np.int32).reshape(-1, 2)
+        if not self.directed:
+            arcs = np.concatenate([arcs, arcs[:, ::-1]])
+        return csr_array((np.ones(len(arcs)), tuple(arcs.T)), shape=(len(index),) * 2)
+
+    @cached_property
+    def successors(self) -> dict[str, tuple[str, ...]]:
+        """The nodes that each node sends to, in node order."""
+        return self._neighbours(self.adjacency)
+
+    @cached_property
+    def predecessors(self) -> dict[str, tuple[str, ...]]:
+        """The nodes that each node hears from, in node order."""
+        return self._neighbours(self.adjacency.T.tocsr()) if self.directed else self.successors
+
+    @cached_property
+    def diameter(self) -> int:
+        """The most hops that a message needs between any two nodes."""
+        if csgraph.connected_components(self.adjacency, connection="strong")[0] > 1:
+            raise InputError(
+                "the graph is not connected, so it has no diameter; "
+                "add edges, or set topology.largest_component = true"
+            )
+        return hops.diameter(self.adjacency, self.directed)
+
+    def to_networkx(self) -> nx.Graph[str]:
+        """A Graph or DiGraph with the positions under "pos" and the edges' attributes."""
+        import networkx as nx  # slow to load, and needed nowhere else
+
+        graph: nx.Graph[str] = nx.DiGraph() if self.directed else nx.Graph()
+        graph.add_nodes_from(self.nodes)
+        graph.add_nodes_from((node, {"pos": point}) for node, point in self.positions.items())
+        graph.add_edges_from((a, b, self.edge_attributes.get((a, b), {})) for a, b in self.edges)
+        return graph
+
+    def _neighbours(self, matrix: hops.Sparse) -> dict[str, tuple[str, ...]]:
+        names = [self.nodes[i] for i in matrix.sorted_indices().indices.tolist()]
+        starts = matrix.indptr.tolist()
+        return {node: tuple(names[starts[i] : starts[i + 1]]) for i, node in enumerate(self.nodes)}
+
+
+def from_edges(
+    edges: Iterable[Sequence[object]], *, nodes: Iterable[object] = (), directed: bool = False
+) -> Topology:
+    """A graph from pairs of ids. `nodes` come first in the order and need no edge.
+
+    >>> from_edges([(1, 2), ("2", "1"), (2, 3)]).edges
+    (('1', '2'), ('2', '3'))
+    """
+    links: list[Link] = []
+    for edge in edges:
+        if isinstance(edge, str) or not hasattr(edge, "__len__") or len(edge) != 2:
+            raise InputError(
+                f'topology.edges has {quoted(edge)}; an edge is a pair such as ["a", "b"]'
+            )
+        links.append((str(edge[0]), str(edge[1]), {}))
+    return assemble({str(node): {} for node in nodes}, links, directed=directed)
+
+
+def from_networkx(
+    graph: nx.Graph[Any],
+    *,
+    name_attribute: str | None = None,
+    position_attributes: Sequence[str] | None = None,
+) -> Topology:
+    """A graph from any networkx class. Nodes that print alike, as 1 and "1" do, are one node."""
+    nodes: dict[str, dict[str, object]] = {}
+    for node, has in graph.nodes(data=True):
+        nodes.setdefault(str(node), {}).update({str(key): value for key, value in has.items()})
+    return assemble(
+        nodes,
+        [(str(a), str(b), has) for a, b, has in graph.edges(data=True)],
+        directed=graph.is_directed(),
+        name_attribute=name_attribute,
+        position_attributes=position_attributes,
+    )
+
+
+def assemble(
+    nodes: Mapping[str, Attributes],
+    links: Sequence[Link],
+    *,
+    directed: bool,
+    name_attribute: str | None = None,
+    position_attributes: Sequence[str] | None = None,
+) -> Topology:
+    """A graph from nodes and links with their attributes, as a file or a library holds them."""
+    everyone = dict(nodes)
+    everyone.update({end: {} for link in links for end in link[:2] if end not in nodes})
+    limits.check_size(nodes=len(everyone), edges=len(links))
+    if not everyone:
+        raise InputError("the graph has no nodes; give it at least one")
+    if name_attribute is not None:
+        names = names_from(everyone, name_attribute)
+        everyone = {names[node]: has for node, has in everyone.items()}
+        links = [(names[a], names[b], has) for a, b, has in links]
+    if not all(node.strip() for node in everyone):
+        raise InputError("a node has an empty id; give every node a name")
+    if broken := [node for node in everyone if node.encode(errors="replace").decode() != node]:
+        raise InputError(f"the id {quoted(broken[0])} is not valid Unicode; rename the node")
+    edges, notes = _distinct(links, directed)
+    positions, more = positions_from(everyone, position_attributes)
+    attributes = {edge: kept for edge, has in edges.items() if (kept := _scalars(has))}
+    return Topology(tuple(everyone), tuple(edges), directed, positions, (*notes, *more), attributes)
+
+
+def with_direction(topology: Topology, directed: bool) -> Topology:
+    """Turn each edge into two arcs, or each arc into an edge that works both ways."""
+    if directed == topology.directed:
+        return topology
+    links: list[Link] = []
+    for a, b in topology.edges:
+        has = topology.edge_attributes.get((a, b), {})
+        links += [(a, b, has), (b, a, has)] if directed else [(a, b, has)]
+    edges, _ = _distinct(links, directed)
+    one_way = 0 if directed else 2 * len(edges) - len(topology.edges)
+    notes = [f"made {counted(one_way, 'one-way edge')} work both ways"] if one_way else []
+    return replace(
+        topology,
+        edges=tuple(edges),
+        directed=directed,
+        notes=(*topology.notes, *notes),
+        edge_attributes={edge: _scalars(has) for edge, has in edges.items() if has},
+    )
+
+
+def within_radius(topology: Topology, radius: float) -> Topology:
+    """Link exactly the nodes that are at most `radius` metres apart."""
+    nodes = topology.nodes
+    if lacking := [node for node in nodes if node not in topology.positions]:
+        raise InputError(
+            f"topology.radius needs every node's position, and there is none for {listed(lacking)}"
+            "; add the positions, or list the edges instead"
+        )
+    pairs = close_pairs(np.array([topology.positions[node] for node in nodes], float), radius)
+    notes = topology.notes
+    if topology.edges:
+        notes += (f"topology.radius replaces the graph's {counted(len(topology.edges), 'edge')}",)
+    edges = tuple((nodes[i], nodes[j]) for i, j in pairs)
+    linked = Topology(nodes, edges, False, topology.positions, notes)
+    return with_direction(linked, topology.directed)
+
+
+def _distinct(links: Sequence[Link], directed: bool) -> tuple[dict[Edge, Attributes], list[str]]:
+    """Drop self-loops and keep the first of parallel edges, with notes on both."""
+    edges: dict[Edge, Attributes] = {}
+    loops = 0
+    for a, b, has in links:
+        if a == b:
+            loops += 1
+        elif directed or (b, a) not in edges:
+            edges.setdefault((a, b), has)
+    repeats = len(links) - loops - len(edges)
+    notes = [f"merged {counted(repeats, 'parallel edge')}"] if repeats else []
+    return edges, notes + ([f"dropped {counted(loops, 'self-loop')}"] if loops else [])
+
+
+def _scalars(has: Attributes) -> dict[str, float | str]:
+    return {
+        str(key): value if isinstance(value, str) else float(value)
+        for key, value in has.items()
+        if isinstance(value, str | Real)
+    }
