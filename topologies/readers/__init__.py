@@ -1,0 +1,119 @@
+"""Graph files. A format is one module with a `read` function, and one line in `FORMATS`."""
+
+import re
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from topologies.errors import InputError, suggest
+from topologies.graph import Topology, assemble, with_direction, within_radius
+from topologies.proximity import connecting_radius
+from topologies.readers import adjacency, dot, edges, gexf, gml, graphml, node_link, positions
+from topologies.readers.draft import Draft, Source
+from topologies.readers.tabular import reader
+from topologies.text import read_text_with_notes
+from topologies.wording import counted, naming, quoted
+
+__all__ = ["FORMATS", "is_graph_file", "read_graph"]
+
+
+class Format(NamedTuple):
+    """A reader, its suffixes, and a pattern that recognises a file with any other suffix."""
+
+    read: Callable[[Source], Draft]
+    suffixes: tuple[str, ...] = ()
+    signature: str | None = None
+
+
+FORMATS = {
+    "graphml": Format(graphml.read, (".graphml",), r"<(\w+:)?graphml[\s>]"),
+    "gexf": Format(gexf.read, (".gexf",), r"<gexf[\s>]"),
+    "json": Format(node_link.read, (".json",), r'\A\s*\{\s*"'),
+    "dot": Format(dot.read, (".dot", ".gv"), r"(?im)^ *(strict +)?(di)?graph\b[^\n,;\[{]*\s*\{"),
+    "gml": Format(gml.read, (".gml",), r"(?m)^ *graph\s*\["),
+    "edges": Format(reader(edges.read), (".edges", ".edgelist")),
+    "adjacency": Format(reader(adjacency.read)),
+    "positions": Format(reader(positions.read)),
+}
+# These say nothing about which format is inside.
+_OPEN_SUFFIXES = (".csv", ".tsv", ".txt", ".dat", ".xml")
+
+
+def is_graph_file(path: Path) -> bool:
+    """Whether the suffix, before any ".gz", is that of a graph file."""
+    suffix = _suffix(path)
+    return suffix in _OPEN_SUFFIXES or any(suffix in kind.suffixes for kind in FORMATS.values())
+
+
+def read_graph(
+    path: Path,
+    *,
+    format: str | None = None,
+    radius: float | None = None,
+    directed: bool | None = None,
+    name_attribute: str | None = None,
+    position_attributes: Sequence[str] | None = None,
+    encoding: str | None = None,
+) -> Topology:
+    """Read a graph file. The keywords are the keys of a topology file's `[topology]` table."""
+    if format is not None and format not in FORMATS:
+        raise InputError(f"topology.format is {quoted(format)}; {suggest(format, FORMATS)}")
+    text, text_notes = read_text_with_notes(path, encoding=encoding)
+    with naming(path):
+        read = FORMATS[format].read if format else _reader_for(path, text)
+        draft = read(Source(path, text, radius, directed, position_attributes))
+        links, arcs, link_notes = draft.links()
+        if name_attribute is None:
+            name_attribute = draft.name_attribute
+        elif name_attribute == "id":
+            name_attribute = None
+        topology = assemble(
+            draft.nodes,
+            links,
+            directed=arcs,
+            name_attribute=name_attribute,
+            position_attributes=position_attributes,
+        )
+        notes = (*text_notes, *draft.notes, *link_notes, *topology.notes)
+        topology = _linked(replace(topology, notes=notes), radius, draft.doubt)
+        return topology if directed is None else with_direction(topology, directed)
+
+
+def _suffix(path: Path) -> str:
+    return Path(path.name.lower().removesuffix(".gz")).suffix
+
+
+def _reader_for(path: Path, text: str) -> Callable[[Source], Draft]:
+    for kind in FORMATS.values():
+        if _suffix(path) in kind.suffixes:
+            return kind.read
+    for kind in FORMATS.values():
+        if kind.signature and re.search(kind.signature, text[:4000]):
+            return kind.read
+    if _suffix(path) in (*_OPEN_SUFFIXES, "") and not re.match(
+        r"\s*<(\?xml|!doc|html)", text, re.I
+    ):
+        return reader(None)
+    raise InputError(f"is in no known format; set topology.format to one of {', '.join(FORMATS)}")
+
+
+def _linked(topology: Topology, radius: float | None, doubt: str | None) -> Topology:
+    """Apply `topology.radius`, which a file of positions needs and a file of edges cannot use."""
+    if radius is not None and topology.edges:
+        raise InputError(
+            f"lists {counted(len(topology.edges), 'edge')}, and topology.radius is for a file of "
+            'positions; remove it, or set topology.format = "positions" if this table holds some'
+        )
+    if radius is not None:
+        return within_radius(topology, radius)
+    only_positions = not topology.edges and len(topology.positions) == len(topology.nodes) > 1
+    if not only_positions and not doubt:
+        return topology
+    problem = doubt or "holds positions but no edges; set topology.radius to link nearby nodes"
+    if only_positions:
+        smallest = connecting_radius(np.array(list(topology.positions.values())))
+        problem += f". The smallest radius that connects them is {smallest:.10g}"
+    raise InputError(problem)

@@ -1,0 +1,70 @@
+"""Adjacency matrices: a value other than zero in row i and column j is an edge from i to j."""
+
+from collections import Counter
+
+import numpy as np
+
+from topologies import limits
+from topologies.cells import is_gap, number
+from topologies.errors import InputError
+from topologies.readers.draft import Draft, Source
+from topologies.tables import Table, from_cell
+from topologies.wording import counted, listed
+
+
+def read(table: Table, source: Source) -> Draft:
+    """Read a matrix with labels on top, at the left, on both or on neither."""
+    ids, columns = _labels(table)
+    matrix = np.nan_to_num(np.column_stack([table.numbers(column) for column in columns]))
+    if (matrix < 0).any():
+        line = table.lines[int(np.argwhere(matrix < 0)[0, 0])]
+        raise InputError(f"line {line} has a negative weight; write 0 where there is no edge")
+    draft = Draft(directed=not np.allclose(matrix, matrix.T, rtol=1e-9, atol=0))
+    if draft.directed and source.directed is None:
+        draft.notes.append("the matrix is asymmetric, so it is directed: each row sends")
+    for node in ids:
+        draft.add_node(from_cell(node), {})
+    entries = np.argwhere(matrix if draft.directed else np.triu(matrix))
+    limits.check_size(edges=len(entries))
+    for i, j in entries.tolist():
+        draft.add_edge(from_cell(ids[i]), from_cell(ids[j]), {"weight": matrix.item(i, j)})
+    return draft
+
+
+def without_number_labels(table: Table) -> Table:
+    """Make a top row of 0, 1, 2… or 1, 2, 3… the header, where it leaves a square matrix."""
+    if table.header or len(table.rows) != table.width + 1 or table.width < 3:
+        return table
+    top = table.rows[0]
+    if top not in ([str(i + first) for i in range(table.width)] for first in (0, 1)):
+        return table
+    rows, lines = table.rows[1:], table.lines[1:]
+    return Table(table.path, tuple(top), rows, lines, table.notes, table.separator)
+
+
+def _labels(table: Table) -> tuple[list[str], list[int]]:
+    """The ids in row order, and the column of each."""
+    size, spare = len(table.rows), table.width - len(table.rows)
+    left = [row[0] for row in table.rows]
+    if spare == 0:
+        ids = list(table.header or (str(i + 1) for i in range(size)))
+    elif spare == 1 and (table.header or _are_labels(left)):
+        ids = left
+    else:
+        raise InputError(
+            f"has {counted(size, 'row')} of {counted(table.width, 'cell')}, and an adjacency "
+            'matrix is square; complete it, or set topology.format to "edges" or "positions"'
+        )
+    if repeated := [name for name, count in Counter(ids).items() if count > 1]:
+        raise InputError(f"the label {listed(repeated)} is repeated; give each node its own")
+    if not spare or not table.header:
+        return ids, list(range(spare, table.width))
+    top = {name: column for column, name in enumerate(table.header) if column}
+    if unmatched := [name for name in ids if name not in top]:
+        raise InputError(f"no column is labelled {listed(unmatched)}; label rows and columns alike")
+    return ids, [top[name] for name in ids]
+
+
+def _are_labels(cells: list[str]) -> bool:
+    counting = [[str(i + first) for i in range(len(cells))] for first in (0, 1)]
+    return cells in counting or all(number(cell) is None and not is_gap(cell) for cell in cells)

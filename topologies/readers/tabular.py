@@ -1,0 +1,107 @@
+"""Telling whether a table holds edges, a matrix or positions."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+from topologies.cells import is_gap, number
+from topologies.checks import parts
+from topologies.errors import InputError
+from topologies.graph import from_edges
+from topologies.readers import adjacency, edges, positions
+from topologies.readers.draft import Draft, Source
+from topologies.tables import Table, parse_table
+
+TableReader = Callable[[Table, Source], Draft]
+
+_SETTLE = 'set topology.radius if it holds positions, or topology.format = "edges" if edges'
+
+
+def reader(read: TableReader | None) -> Callable[[Source], Draft]:
+    """A reader of files for one kind of table, or for whichever kind the file turns out to be."""
+
+    def read_file(source: Source) -> Draft:
+        table = parse_table(source.text, source.path)
+        if not table.rows:
+            raise InputError("has a header but no rows; add the data")
+        if read in (None, adjacency.read):
+            numbered = adjacency.without_number_labels(table)
+            table = numbered if read or _is_matrix(numbered) else table
+        chosen, notes = (read, []) if read else _choose(table, source)
+        draft = chosen(table, source)
+        return replace(draft, notes=[*table.notes, *notes, *draft.notes])
+
+    return read_file
+
+
+def _choose(table: Table, source: Source) -> tuple[TableReader, list[str]]:
+    if table.header and sorted(table.header[1:]) == sorted(row[0] for row in table.rows):
+        return adjacency.read, []
+    if edges.end_columns(table):
+        return edges.read, []
+    if positions.coordinate_columns(table, source):
+        return positions.read, []
+    placeable = table.width in (3, 4) and _all_numbers(table, start=1)
+    if source.radius is not None and placeable:
+        return positions.read, []
+    if _is_matrix(table):
+        return adjacency.read, []
+    if placeable and len({row[0] for row in table.rows}) == len(table.rows):
+        return _positions_or_edges(table)
+    if table.width == 2 and _all_numbers(table, start=0) and not _whole(table, 0, 1):
+        raise InputError(
+            'could be x and y, or edges between ids with decimals; set topology.format = "edges", '
+            'or topology.format = "positions" with topology.radius'
+        )
+    return edges.read, []
+
+
+def _all_numbers(table: Table, start: int) -> bool:
+    """Whether the columns from `start` on hold numbers, but for gaps and the odd slip."""
+    columns = [[row[i] for row in table.rows[:100]] for i in range(start, table.width)]
+    return all(
+        2 * sum(is_gap(cell) or number(cell) is not None for cell in cells) > len(cells)
+        for cells in columns
+    )
+
+
+def _whole(table: Table, *columns: int) -> bool:
+    """Whether the numbers in these columns could be ids."""
+    cells = (row[column] for row in table.rows for column in columns)
+    return all(cell.isdecimal() or number(cell) is None for cell in cells)
+
+
+def _is_matrix(table: Table) -> bool:
+    size, spare = len(table.rows), table.width - len(table.rows)
+    if not _all_numbers(table, start=1):
+        return False
+    if table.width > 4:
+        return spare in (0, 1) or not table.header  # a misshapen one gets the matrix's refusal
+    if spare not in (0, 1) or (size < 2 and spare) or not _all_numbers(table, start=spare):
+        return False
+    # A small square of numbers is also a few weighted edges, unless its diagonal gives it away.
+    values = [[number(cell) or 0.0 for cell in row[spare:]] for row in table.rows]
+    if spare and any(number(row[0]) is not None for row in table.rows):
+        return False
+    hollow = not any(values[i][i] for i in range(size))
+    symmetric = values == [list(column) for column in zip(*values, strict=True)]
+    binary = all(value in (0, 1) for row in values for value in row)
+    return hollow or binary or (symmetric and size > 2)
+
+
+def _positions_or_edges(table: Table) -> tuple[TableReader, list[str]]:
+    """Decide on rows that each have an id of their own and two or three numbers."""
+    if not _whole(table, 1) or not any(row[0].isdecimal() for row in table.rows):
+        return positions.read, []
+    pairs = [(row[0], row[1]) for row in table.rows]
+    # Coordinates hardly ever happen to join the ids into one graph, unless they are all alike.
+    if all(a and b and a != b for a, b in pairs) and len({b for _, b in pairs}) > 1:
+        graph = from_edges(pairs)
+        if len(parts(graph)) == 1:
+            return edges.read, [f"read as weighted edges, but could be positions; {_SETTLE}"]
+    return _undecided, []
+
+
+def _undecided(table: Table, source: Source) -> Draft:
+    draft = positions.read(table, source)
+    draft.doubt = f"could be positions (id x y) or weighted edges; {_SETTLE}"
+    return draft
