@@ -62,6 +62,16 @@ def plain_name(name: str) -> str:
     return re.sub(r"[\s_-]+", "", _UNIT.sub("", name.strip())).casefold()
 
 
+def unit(name: str) -> str:
+    """The unit in brackets after a column's name, or nothing.
+
+    >>> unit("Time (ms)"), unit("x")
+    ('ms', '')
+    """
+    match = _UNIT.search(name)
+    return match[0].strip()[1:-1].strip().lower() if match else ""
+
+
 _COLUMN_NAMES = frozenset(
     map(plain_name, SOURCE + TARGET + TARGET_ALSO + IDENTITY + LATITUDE + LONGITUDE + _OTHER_NAMES)
 )

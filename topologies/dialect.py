@@ -13,7 +13,7 @@ from topologies.errors import InputError
 SPACES = " "
 _SEPARATORS = ("\t", ";", "|", ",")  # the comma is last because it may be a decimal mark
 _STATED = re.compile(r'"?sep=(.)"?[,;\t ]*', re.IGNORECASE)
-_COMMENT = re.compile(r" *(?:#(?!N/A)|%|//)")
+_COMMENT = re.compile(r" *(?:#(?!N/A)|%|//|```)")
 _END_COMMENT = re.compile(r"\s#(?:\s[^\"]*)?$")
 _ENCLOSED = re.compile(r'"[^"]*"|\{[^{}]*\}')
 # Between spaces these are still one cell: quoted text, a networkx attribute dictionary,

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 from numbers import Real
 from typing import TYPE_CHECKING, Any
+from unicodedata import normalize
 
 import numpy as np
 from scipy.sparse import csgraph, csr_array
@@ -144,6 +145,7 @@ def assemble(
     if broken := [node for node in everyone if node.encode(errors="replace").decode() != node]:
         raise InputError(f"the id {quoted(broken[0])} is not valid Unicode; rename the node")
     edges, notes = _distinct(links, directed)
+    notes += _lookalikes(everyone)
     positions, more = positions_from(everyone, position_attributes)
     attributes = {edge: kept for edge, has in edges.items() if (kept := _scalars(has))}
     return Topology(tuple(everyone), tuple(edges), directed, positions, (*notes, *more), attributes)
@@ -198,6 +200,16 @@ def _distinct(links: Sequence[Link], directed: bool) -> tuple[dict[Edge, Attribu
     repeats = len(links) - loops - len(edges)
     notes = [f"merged {counted(repeats, 'parallel edge')}"] if repeats else []
     return edges, notes + ([f"dropped {counted(loops, 'self-loop')}"] if loops else [])
+
+
+def _lookalikes(nodes: Iterable[str]) -> list[str]:
+    """A note on the first two ids that may be one name typed in two ways."""
+    seen: dict[str, str] = {}
+    for node in nodes:
+        first = seen.setdefault(normalize("NFKC", node).casefold().strip().rstrip("."), node)
+        if first != node:
+            return [f"{quoted(first)} and {quoted(node)} look alike but are two different nodes"]
+    return []
 
 
 def _scalars(has: Attributes) -> dict[str, float | str]:

@@ -53,7 +53,11 @@ def _are_names(cells: list[str]) -> bool:
     # Single letters, and words like "Node 1", are just as likely to be the ids of an edge.
     telling = any(len(plain_name(cell)) > 1 for cell in known)
     most = len(known) >= 2 and 2 * len(known) >= len(cells)
-    return telling and most and not any(map(is_value, cells))
+    return (
+        telling
+        and (most or {"time", "node"} <= set(map(plain_name, known)))
+        and not any(map(is_value, cells))
+    )
 
 
 def _is_certain(cells: list[str]) -> bool:
@@ -99,7 +103,9 @@ def _is_title(row: Row, below: list[Row], usual: int, separator: str) -> bool:
 def _lacks_corner(first: Row, rest: list[Row]) -> bool:
     """Whether `first` labels a matrix's columns with no cell above the row labels, as R does."""
     square = all(len(row.cells) == len(first.cells) + 1 for row in rest)
-    return square and first.cells == [row.cells[0] for row in rest]
+    # Two numbers above rows of three are an edge without a weight.
+    edge = len(first.cells) == 2 and is_value(first.cells[0])
+    return square and not edge and first.cells == [row.cells[0] for row in rest]
 
 
 def _heads_values(first: Row, rest: list[Row]) -> bool:
@@ -107,7 +113,8 @@ def _heads_values(first: Row, rest: list[Row]) -> bool:
     if not rest:
         return False
     if len(rest) > 1 and sorted(first.cells[1:]) == sorted(row.cells[0] for row in rest):
-        return not is_value(first.cells[0])  # the corner of a labelled matrix
+        # The labels of a matrix, with its corner first.
+        return not is_value(first.cells[0]) and any(is_value(c) for r in rest for c in r.cells[1:])
     if any(map(is_value, first.cells)) and not is_column_name(first.cells[0]):
         return False
     named = [i for i, cell in enumerate(first.cells) if not is_gap(cell) and not is_value(cell)]

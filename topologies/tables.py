@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from topologies import dialect, headers, limits
-from topologies.cells import is_gap, moment, number, plain_name
+from topologies.cells import is_gap, moment, number, plain_name, unit
 from topologies.dialect import Row
 from topologies.errors import InputError
 from topologies.text import read_text_with_notes
@@ -19,8 +19,9 @@ from topologies.wording import counted, naming, quoted
 
 _MAYBE_THOUSANDS = re.compile(r"[-+−]?[1-9]\d{0,2}[.,]\d{3}")
 _YEAR_LAST = re.compile(r"\d\d?[-/.]\d\d?[-/.]\d{2,4}\b")
+_SECONDS = {"ns": 1e-9, "us": 1e-6, "µs": 1e-6, "μs": 1e-6, "ms": 1e-3, "min": 60.0, "h": 3600.0}
 # What starts a formula in a spreadsheet, or a comment or a guarded cell here.
-_RISKY_START = re.compile(r"[-=+@'#%＝＋－＠]|//|sep=", re.IGNORECASE)
+_RISKY_START = re.compile(r"[-=+@'#%＝＋－＠]|//|```|sep=", re.IGNORECASE)
 # What reading would strip or alter, and a formula behind another locale's separator.
 _FRAGILE = r"^\s|\s\Z|[\x00-\x1f\ufeff]|(?<=\s)#|;(?=\s*[-=+@])"
 
@@ -55,6 +56,10 @@ class Table:
                 return (exact or found)[0]
         return None
 
+    def unit(self, column: int) -> str:
+        """The unit that the header gives in brackets, in lower case; empty if there is none."""
+        return unit(self.header[column]) if self.header else ""
+
     def numbers(self, column: int) -> NDArray[np.float64]:
         """A column's numbers, with NaN where a cell is empty or says NaN or NA."""
         values = np.full(len(self.rows), np.nan)
@@ -71,10 +76,10 @@ class Table:
         return values
 
     def seconds(self, column: int) -> NDArray[np.float64]:
-        """A column of times: numbers as they are, date-times as seconds since 1970 (UTC)."""
+        """A column of times: numbers in the header's unit, or date-times, counted from 1970 UTC."""
         cells = {i: row[column] for i, row in enumerate(self.rows) if not is_gap(row[column])}
         if not cells or number(next(iter(cells.values()))) is not None:
-            return self.numbers(column)
+            return self.numbers(column) * _SECONDS.get(self.unit(column), 1.0)
         values = np.full(len(self.rows), np.nan)
         zoned = set()
         for index, cell in cells.items():

@@ -167,7 +167,8 @@ def _looks_chinese(data: bytes) -> bool:
     foreign = re.findall(r"[^\x00-\x7f]", text)
     common = sum(bool(character.encode("gb2312", "ignore")) for character in foreign)
     inside_words = len(re.findall(r"[A-Za-z][^\x00-\x7f][a-z]", text))
-    return common - inside_words >= 0.7 * len(foreign)
+    has_phrase = re.search(r"[\u4e00-\u9fff]{3}", text) is not None
+    return common - (0 if has_phrase else inside_words) >= 0.7 * len(foreign)
 
 
 def _decode(data: bytes, encoding: str) -> str:

@@ -60,6 +60,9 @@ def _labels(table: Table) -> tuple[list[str], list[int]]:
     if not spare or not table.header:
         return ids, list(range(spare, table.width))
     top = {name: column for column, name in enumerate(table.header) if column}
+    if len({name.casefold() for name in ids}) == size:
+        folded = {name.casefold(): column for name, column in top.items()}
+        top = {name: folded[name.casefold()] for name in ids if name.casefold() in folded}
     if unmatched := [name for name in ids if name not in top]:
         raise InputError(f"no column is labelled {listed(unmatched)}; label rows and columns alike")
     return ids, [top[name] for name in ids]

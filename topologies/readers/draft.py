@@ -33,19 +33,20 @@ class Draft:
     notes: list[str] = field(default_factory=list)
     name_attribute: str | None = None  # where the format keeps names, if not in the ids
     doubt: str | None = None  # why the nodes, if nothing links them, may have been misread
+    _values: int = 0  # a default counts once for each node or edge that it is copied to
 
     def add_node(self, node: str | None, has: Attributes) -> None:
         """Declare a node. A second declaration may add to the first but not contradict it."""
         if not node:
             raise InputError(f"node number {len(self.nodes) + 1} has no id; give it one")
         known = self.nodes.setdefault(node, {})
-        if clash := [key for key, value in has.items() if known.get(key, value) != value]:
+        if clash := [key for key in has if key in known and known[key] != has[key]]:
             raise InputError(
                 f"two nodes have the id {quoted(node)} but differ in {listed(clash)}; "
                 "give each its own id"
             )
         known.update(has)
-        limits.check_size(nodes=len(self.nodes))
+        self._check_limits(has)
 
     def add_edge(
         self, source: str | None, target: str | None, has: Attributes, directed: bool | None = None
@@ -55,7 +56,7 @@ class Draft:
             end = "target" if source else "source"
             raise InputError(f"edge number {len(self.edges) + 1} has no {end}; give it one")
         self.edges.append(((source, target, {k: _typed(v) for k, v in has.items()}), directed))
-        limits.check_size(edges=len(self.edges))
+        self._check_limits(has)
 
     def require_declared_ends(self) -> None:
         """In a format that lists its nodes, an unknown end is a mistake and not a new node."""
@@ -76,6 +77,11 @@ class Draft:
         back = [(b, a, has) for (a, b, has), arc in zip(links, one_way, strict=True) if not arc]
         note = f"the graph is mixed; read {counted(len(back), 'undirected edge')} as two arcs each"
         return links + back, True, [note]
+
+    def _check_limits(self, added: Attributes) -> None:
+        self._values += len(added)
+        limits.check_items(self._values)
+        limits.check_size(nodes=len(self.nodes), edges=len(self.edges))
 
 
 def flag(value: object, name: str) -> bool:

@@ -4,7 +4,7 @@ import ast
 
 import numpy as np
 
-from topologies.cells import SOURCE, TARGET, TARGET_ALSO, number
+from topologies.cells import SOURCE, TARGET, TARGET_ALSO, is_gap, number, plain_name
 from topologies.errors import InputError
 from topologies.readers.draft import Draft, Source, flag
 from topologies.tables import Table, from_cell
@@ -55,9 +55,11 @@ def _title(table: Table, column: int) -> str:
 
 
 def _column(table: Table, column: int) -> list[object]:
-    """A column's values: numbers if all of them are, and otherwise text."""
+    """A column's values: numbers if all are, or if it holds weights with a slip; else text."""
     cells = [row[column] for row in table.rows]
-    if all(number(cell) is not None for cell in cells if cell):
+    numeric = [number(cell) is not None for cell in cells if not is_gap(cell)]
+    is_weight = plain_name(_title(table, column)) == "weight"
+    if all(numeric) or (is_weight and 2 * sum(numeric) > len(numeric)):
         return ["" if np.isnan(value) else value for value in table.numbers(column).tolist()]
     return list(cells)
 

@@ -32,8 +32,8 @@ def read(source: Source) -> Draft:
         has = _attributes(edge)
         draft.add_edge(_take(has, "source"), _take(has, "target"), has)
     draft.require_declared_ends()
-    labels = [str(has.get("label", "")).strip() for has in draft.nodes.values()]
-    if all(labels) and len(set(labels)) == len(labels):
+    labels = [str(has.get("label", "")) for has in draft.nodes.values()]
+    if all(map(str.strip, labels)) and len(set(labels)) == len(labels):
         draft.name_attribute = "label"
     elif any(labels):
         draft.notes.append("some labels are missing or repeated, so nodes are named by their ids")

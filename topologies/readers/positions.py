@@ -1,10 +1,14 @@
 """Tables of positions: `id x y [z]`, or columns named by a header."""
 
+import math
+
 from topologies.cells import IDENTITY, LATITUDE, LONGITUDE
 from topologies.errors import InputError
 from topologies.readers.draft import Draft, Source
 from topologies.tables import Table, from_cell
 from topologies.wording import listed, quoted
+
+_METRES = {"km": 1000.0, "cm": 0.01, "mm": 0.001, "ft": 0.3048}
 
 
 def coordinate_columns(table: Table, source: Source) -> dict[str, int]:
@@ -24,7 +28,8 @@ def read(table: Table, source: Source) -> Draft:
     """Read one node from each row. `topology.radius` links them afterwards."""
     draft = Draft()
     axes = coordinate_columns(table, source) or _by_order(table, draft)
-    values = {name: table.numbers(column).tolist() for name, column in axes.items()}
+    values = {name: _metres(table, column, draft) for name, column in axes.items()}
+    _refuse_totals(table, values)
     others = {name: i for i, name in enumerate(table.header or ()) if i not in axes.values()}
     first_line: dict[str, int] = {}
     for index, node in enumerate(_ids(table, axes)):
@@ -41,6 +46,20 @@ def read(table: Table, source: Source) -> Draft:
     return draft
 
 
+def _refuse_totals(table: Table, values: dict[str, list[float]]) -> None:
+    """A spreadsheet's closing row of sums would otherwise become a node."""
+    named = any(cell.lower().rstrip(":") in ("total", "totals", "sum") for cell in table.rows[-1])
+    if named and any(math.isclose(sum(v[:-1]), v[-1], rel_tol=1e-3) for v in values.values()):
+        raise InputError(f"line {table.lines[-1]} is a row of totals, not a node; remove it")
+
+
+def _metres(table: Table, column: int, draft: Draft) -> list[float]:
+    scale = _METRES.get(table.unit(column), 1.0)
+    if scale != 1 and table.header:
+        draft.notes.append(f"converted {quoted(table.header[column])} to metres")
+    return [scale * value for value in table.numbers(column).tolist()]
+
+
 def _by_order(table: Table, draft: Draft) -> dict[str, int]:
     if not 2 <= table.width <= 4:
         raise InputError(
@@ -49,7 +68,9 @@ def _by_order(table: Table, draft: Draft) -> dict[str, int]:
         )
     columns = range(0 if table.width == 2 else 1, table.width)
     if table.header:
-        draft.notes.append(f"read the columns {listed(table.header[columns[0] :])} as metres")
+        draft.notes.append(
+            f"read the columns {listed(table.header[columns[0] :])} as x, y and any z"
+        )
     return dict(zip("xyz", columns, strict=False))
 
 

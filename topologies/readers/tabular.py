@@ -34,7 +34,7 @@ def reader(read: TableReader | None) -> Callable[[Source], Draft]:
 
 
 def _choose(table: Table, source: Source) -> tuple[TableReader, list[str]]:
-    if table.header and sorted(table.header[1:]) == sorted(row[0] for row in table.rows):
+    if _is_labelled_matrix(table):
         return adjacency.read, []
     if edges.end_columns(table):
         return edges.read, []
@@ -43,8 +43,14 @@ def _choose(table: Table, source: Source) -> tuple[TableReader, list[str]]:
     placeable = table.width in (3, 4) and _all_numbers(table, start=1)
     if source.radius is not None and placeable:
         return positions.read, []
+    if _lists_neighbours(table):
+        raise InputError(
+            "seems to list several neighbours in a row; write one edge in each row, or set "
+            'topology.format = "edges" if the cells after the second are attributes'
+        )
     if _is_matrix(table):
-        return adjacency.read, []
+        small = table.header is None and table.width <= 4
+        return adjacency.read, ["read as an adjacency matrix; topology.format chooses"] * small
     if placeable and len({row[0] for row in table.rows}) == len(table.rows):
         return _positions_or_edges(table)
     if table.width == 2 and _all_numbers(table, start=0) and not _whole(table, 0, 1):
@@ -70,12 +76,30 @@ def _whole(table: Table, *columns: int) -> bool:
     return all(cell.isdecimal() or number(cell) is None for cell in cells)
 
 
+def _is_labelled_matrix(table: Table) -> bool:
+    left = sorted(row[0] for row in table.rows)
+    return sorted((table.header or ())[1:]) == left and _all_numbers(table, start=1)
+
+
+def _lists_neighbours(table: Table) -> bool:
+    """Whether rows are a node and all its neighbours; as edges, most of them would be lost."""
+    if table.header or len({row[0] for row in table.rows}) < len(table.rows):
+        return False
+    ids = {cell for row in table.rows for cell in row[:2]}
+    further = {cell for row in table.rows for cell in row[2:] if cell}
+    ragged = table.width > 3 and not all(row[-1] for row in table.rows)
+    named = any(number(cell) is None for cell in further)
+    return further <= ids and (named or (ragged and len(further) > 2))
+
+
 def _is_matrix(table: Table) -> bool:
     size, spare = len(table.rows), table.width - len(table.rows)
     if not _all_numbers(table, start=1):
         return False
     if table.width > 4:
         return spare in (0, 1) or not table.header  # a misshapen one gets the matrix's refusal
+    if table.width == 4 and spare < 0 and {c for row in table.rows for c in row[:2]} <= {"0", "1"}:
+        return True  # as edges, all these rows would join the same two nodes
     if spare not in (0, 1) or (size < 2 and spare) or not _all_numbers(table, start=spare):
         return False
     # A small square of numbers is also a few weighted edges, unless its diagonal gives it away.
@@ -85,7 +109,7 @@ def _is_matrix(table: Table) -> bool:
     hollow = not any(values[i][i] for i in range(size))
     symmetric = values == [list(column) for column in zip(*values, strict=True)]
     binary = all(value in (0, 1) for row in values for value in row)
-    return hollow or binary or (symmetric and size > 2)
+    return binary or ((hollow or symmetric) if size > 2 else (hollow and symmetric))
 
 
 def _positions_or_edges(table: Table) -> tuple[TableReader, list[str]]:
