@@ -1,0 +1,78 @@
+"""What travels on a link."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from network.arrays import Array, Mask, PerRun, Where
+
+_ORIGIN_BYTES = 4
+
+
+@dataclass(frozen=True, slots=True)
+class Bundle:
+    """Arrays of one shape, keyed by the index of the node that they came from.
+
+    `held` is `(nodes, runs)` and says in which runs each part has arrived; None means in all.
+    """
+
+    parts: dict[int, Array]
+    nodes: int
+    held: Mask | None = None
+
+    def merged(self, other: "Bundle", where: Where) -> "Bundle":
+        """This bundle and, in the runs of `where`, the parts of the other."""
+        if self.held is None and len(self.parts) == self.nodes:
+            return self
+        parts = self.parts | other.parts
+        if self.held is None and other.held is None and where is None:
+            return Bundle(parts, self.nodes)
+        theirs = other._mask() if where is None else other._mask() & where
+        held = self._mask() | theirs
+        return Bundle(parts, self.nodes, None if held.all() else held)
+
+    def count(self) -> PerRun:
+        return len(self.parts) if self.held is None else self.held.sum(axis=0)
+
+    def total(self) -> Array:
+        """The sum of the parts held, taken in one order so that all nodes get the same bits."""
+        total = np.zeros_like(next(iter(self.parts.values())))
+        for origin, part in sorted(self.parts.items()):
+            total += part if self.held is None else np.where(self.held[origin], part, 0.0)
+        return total
+
+    def _mask(self) -> Mask:
+        if self.held is not None:
+            return self.held
+        mask = np.zeros((self.nodes, 1), bool)
+        mask[list(self.parts)] = True
+        return mask
+
+
+Payload = Array | Bundle
+
+
+def size(payload: Payload) -> PerRun:
+    """The bytes of a payload in each run: 8 per number, and 4 per origin in a bundle."""
+    if isinstance(payload, Bundle):
+        part = next(iter(payload.parts.values()))
+        return payload.count() * (int(part.nbytes // part.shape[-1]) + _ORIGIN_BYTES)
+    return int(payload.nbytes // payload.shape[-1])
+
+
+class Packet(NamedTuple):
+    """A payload, who sent it and when, and the runs in which it is on its way."""
+
+    sender: str
+    step: int
+    round: int
+    payload: Payload
+    where: Where = None
+
+    def only(self, where: Where) -> "Packet":
+        return self if where is self.where else self._replace(where=where)
+
+
+Packets = tuple[Packet, ...]
+"""All that crosses one link in one tick."""

@@ -1,0 +1,69 @@
+"""The link from a sensor to its node."""
+
+from collections import deque
+from typing import NamedTuple
+
+import numpy as np
+
+from network.arrays import Array, counted, split
+from network.chance import Batch
+from network.link import Counts, Inlet, LinkSpec, Outlet, sampler
+from network.messages import Packet
+
+
+class Reading(NamedTuple):
+    """What a sensor reported for one step.
+
+    `values` is `(rows, m, runs)`, with NaN for whatever did not arrive. There is one row, unless
+    a recorded log has several for one node at one time.
+    """
+
+    step: int
+    values: Array
+
+
+class SensingLink:
+    """Applies `stale`, then `loss` and `delay`, then `hold`."""
+
+    def __init__(self, spec: LinkSpec, batch: Batch, node: str) -> None:
+        self._spec, self._node = spec, node
+        self._outlet = Outlet(spec, batch, ("sensing", node))
+        self._inlet = Inlet(expire=False)
+        self._age = sampler(spec.stale, batch, "sensing", node, "stale")
+        self._recent: deque[Array] = deque(maxlen=1 + (spec.stale.largest if spec.stale else 0))
+        self._last: Array | float = np.nan
+
+    @property
+    def counts(self) -> Counts:
+        return self._outlet.counts + self._inlet.counts
+
+    def carry(self, step: int, values: Array) -> tuple[Reading, ...]:
+        """The readings that arrive at this step, given the sensor's (which may have no rows)."""
+        if self._spec.stale:
+            values = self._staled(step, values)
+        sent = (Packet(self._node, step, 0, values),) if len(values) else ()
+        arrived = self._inlet.accept(step, self._outlet.tick(step, 0, sent))
+        readings = tuple(_reading(packet) for packet in arrived)
+        return self._held(step, readings) if self._spec.hold and sent else readings
+
+    def _staled(self, step: int, values: Array) -> Array:
+        self._recent.appendleft(values if len(values) else np.full((1, *values.shape[1:]), np.nan))
+        values = self._recent[0]
+        for age, where in split(self._age(step, 0)):
+            if age := min(age, len(self._recent) - 1):
+                older = self._recent[age]
+                values = older if where is None else np.where(where, older, values)
+                self._outlet.counts.delayed += counted(where)
+        return values
+
+    def _held(self, step: int, readings: tuple[Reading, ...]) -> tuple[Reading, ...]:
+        for reading in readings:
+            self._last = np.where(np.isnan(reading.values), self._last, reading.values)
+        return () if isinstance(self._last, float) else (Reading(step, self._last),)
+
+
+def _reading(packet: Packet) -> Reading:
+    values = np.asarray(packet.payload)
+    return Reading(
+        packet.step, values if packet.where is None else np.where(packet.where, values, np.nan)
+    )
