@@ -1,0 +1,1 @@
+"""Protocols by which nodes agree on an average."""

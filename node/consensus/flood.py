@@ -1,0 +1,27 @@
+"""Flooding: exact wherever packets get through, at the price of long messages."""
+
+from functools import partial
+
+import numpy as np
+
+from network.arrays import Array
+from network.messages import Bundle
+from node.consensus.base import Average, Protocol
+from node.exchange import Broadcast, Exchange
+
+
+class Flood(Protocol):
+    """Every round, resend all contributions held, keyed by origin, so that none counts twice."""
+
+    def average(self, value: Array) -> Exchange[Average]:
+        held = Bundle({self.place.index: value}, self.place.nodes)
+        for round in range(self.settings.rounds):
+            inbox = yield Broadcast(held, shown=partial(_first_mean, held))
+            for delivery in inbox.within(round):
+                if isinstance(delivery.payload, Bundle):
+                    held = held.merged(delivery.payload, delivery.where)
+        return Average(held.total() / held.count(), held.count())
+
+
+def _first_mean(held: Bundle) -> Array:
+    return np.array([sum(part.item(0) for part in held.parts.values()) / len(held.parts)])

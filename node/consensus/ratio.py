@@ -1,0 +1,39 @@
+"""Ratio consensus (push-sum), for any strongly connected graph."""
+
+from functools import partial
+
+import numpy as np
+
+from network.arrays import Array
+from node.consensus.base import Average, Protocol, moved
+from node.exchange import Broadcast, Exchange
+
+
+def with_unit_weight(value: Array) -> Array:
+    return np.concatenate([value, np.ones_like(value[:1])])
+
+
+def read_out(mass: Array, otherwise: Array) -> Array:
+    """a / b. A node that hears nothing for hundreds of rounds has no mass left to divide."""
+    reading = otherwise.copy()
+    np.divide(mass[:-1], mass[-1], out=reading, where=~(mass[-1] < 1e-280))
+    return reading
+
+
+class Ratio(Protocol):
+    """Push a value and a weight along every out-edge, and read their ratio.
+
+    Late shares count when they come. Lost ones take their mass with them, which biases the result.
+    The threshold freezes the reading only: the mass must keep moving for the others' sake.
+    """
+
+    def average(self, value: Array) -> Exchange[Average]:
+        mass, reading, threshold = with_unit_weight(value), value, self.settings.threshold
+        for round in range(self.settings.rounds):
+            share = mass / (1 + self.place.out_degree)
+            inbox = yield Broadcast(share, shown=partial(read_out, share, value))
+            mass = share + inbox.within(round).total()
+            if threshold:
+                new = read_out(mass, value)
+                reading = np.where(moved(reading, new, threshold), new, reading)
+        return Average(reading if threshold else read_out(mass, value), self.place.nodes)

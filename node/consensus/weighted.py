@@ -1,0 +1,117 @@
+"""Protocols in which each node moves towards a weighted mean of its neighbours.
+
+On faulty links a node uses each neighbour's newest value of this step, else its own.
+"""
+
+import numpy as np
+
+from network.arrays import Array, PerRun, Where, both
+from node.consensus.base import Average, Protocol, moved
+from node.exchange import Broadcast, Exchange
+
+
+class Newest:
+    """The newest value from each neighbour, run by run."""
+
+    def __init__(self) -> None:
+        self._values: dict[str, Array] = {}
+        self._rounds: dict[str, PerRun] = {}
+        self._partly_heard: set[str] = set()
+
+    def take(self, sender: str, value: Array, where: Where, round: int) -> None:
+        before = self._rounds.get(sender, -1)
+        if where is None and isinstance(before, int):
+            if round > before:
+                self._values[sender], self._rounds[sender] = value, round
+            return
+        newer = np.asarray(both(where, np.greater(round, before)))
+        if sender not in self._values:
+            self._partly_heard.add(sender)
+        self._values[sender] = np.where(newer, value, self._values.get(sender, value))
+        self._rounds[sender] = np.where(newer, round, before)
+
+    def get(self, sender: str, otherwise: Array) -> Array:
+        if sender in self._partly_heard:
+            heard = np.greater_equal(self._rounds[sender], 0)
+            if not heard.all():
+                return np.where(heard, self._values[sender], otherwise)
+            self._partly_heard.remove(sender)
+        return self._values.get(sender, otherwise)
+
+
+class Laplacian(Protocol):
+    """a += ε Σ (a_j − a).
+
+    A node whose change would be below the threshold keeps its value, and on reliable links falls
+    silent. It moves again if news arrives, so a relay that starts out like its neighbours does
+    not block the way.
+    """
+
+    directed = False
+
+    def average(self, value: Array) -> Exchange[Average]:
+        a, heard = value, Newest()
+        speak: Where = None
+        for round in range(self.settings.rounds):
+            inbox = yield Broadcast(a, speak)
+            for delivery in inbox.within(round):
+                heard.take(delivery.sender, delivery.array, delivery.where, round - delivery.age)
+            a, speak = self.settle(a, self.mixed(a, heard))
+        return Average(a, self.place.nodes)
+
+    def mixed(self, a: Array, heard: Newest) -> Array:
+        epsilon = self.settings.epsilon
+        return (1 - epsilon * self.place.out_degree) * a + epsilon * self.around(heard, a)
+
+    def around(self, heard: Newest, otherwise: Array) -> Array:
+        """The sum over the neighbours."""
+        total = np.zeros_like(otherwise)
+        for source in self.place.sources:
+            total += heard.get(source, otherwise)
+        return total
+
+    def settle(self, old: Array, new: Array) -> tuple[Array, Where]:
+        """The value to keep, and the runs in which to send it."""
+        if not self.settings.threshold:
+            return new, None
+        moving = moved(old, new, self.settings.threshold)
+        if moving.all():
+            return new, None
+        return np.where(moving, new, old), moving if self.place.reliable else None
+
+
+class Metropolis(Laplacian):
+    """a += Σ (a_j − a) / (1 + max(d, d_j)), which needs no global constant."""
+
+    def mixed(self, a: Array, heard: Newest) -> Array:
+        place = self.place
+        weights = [1 / (1 + max(place.out_degree, place.degrees[j])) for j in place.sources]
+        new = (1 - sum(weights)) * a
+        for source, weight in zip(place.sources, weights, strict=True):
+            new += weight * heard.get(source, a)
+        return new
+
+
+class Dynamic(Laplacian):
+    """`laplacian`, plus ε Σ (u_j − a) over the neighbours and the node, u being the inputs.
+
+    This is Yang et al. (2016), eqs. 47-48. It converges to a mean that favours nearby nodes, not
+    to the average.
+    """
+
+    def average(self, value: Array) -> Exchange[Average]:
+        a, heard, inputs = value, Newest(), Newest()
+        size, epsilon, speak = len(value), self.settings.epsilon, None
+        own_weight, drive = 1 - epsilon * (2 * self.place.out_degree + 1), value
+        for round in range(self.settings.rounds):
+            with_input = round == 0 or not self.place.reliable
+            inbox = yield Broadcast(np.concatenate([a, value]) if with_input else a, speak)
+            for delivery in inbox.within(round):
+                sent = delivery.where, round - delivery.age
+                heard.take(delivery.sender, delivery.array[:size], *sent)
+                if len(delivery.array) > size:
+                    inputs.take(delivery.sender, delivery.array[size:], *sent)
+            if with_input:
+                drive = value + self.around(inputs, value)
+            a, speak = self.settle(a, own_weight * a + epsilon * (self.around(heard, a) + drive))
+        return Average(a, self.place.nodes)

@@ -1,0 +1,106 @@
+"""How an algorithm talks: it yields what it sends, and gets back what arrived in that round."""
+
+from collections.abc import Callable, Generator, Iterator, Mapping
+from dataclasses import dataclass
+from typing import NamedTuple, TypeVar
+
+import numpy as np
+
+from network.arrays import Array, Where
+from network.messages import Packet, Payload
+
+T = TypeVar("T")
+
+
+@dataclass(frozen=True)
+class Place:
+    """All that a node knows about the network.
+
+    It hears `sources` and reaches `neighbours`; on an undirected graph they are the same.
+    `degrees` gives each source's number of neighbours. `reliable` says that no peer link of
+    the network is set to lose or delay anything.
+    """
+
+    id: str
+    index: int
+    nodes: int
+    sources: tuple[str, ...]
+    neighbours: tuple[str, ...]
+    degrees: Mapping[str, int]
+    reliable: bool = True
+
+    @property
+    def out_degree(self) -> int:
+        return len(self.neighbours)
+
+
+class Broadcast(NamedTuple):
+    """Send one payload to every neighbour, in the runs of `where`.
+
+    `shown` gives the node's running value for the journal; by default, the payload does.
+    """
+
+    payload: Payload
+    where: Where = None
+    shown: Callable[[], Array] | None = None
+
+
+class Send(NamedTuple):
+    """Send each named neighbour its own payload. `Send({})` only listens."""
+
+    payloads: Mapping[str, Payload]
+    shown: Callable[[], Array] | None = None
+
+
+class Delivery(NamedTuple):
+    """A payload that arrives now in the runs of `where`, sent `age` rounds ago."""
+
+    sender: str
+    payload: Payload
+    where: Where
+    age: int
+
+    @property
+    def array(self) -> Array:
+        if not isinstance(self.payload, np.ndarray):
+            raise TypeError(f"node {self.sender} sent a bundle where an array was expected")
+        return self.payload
+
+
+class Inbox:
+    """What arrived in one round, in the order of the node's sources. All of it is of this step."""
+
+    __slots__ = ("_deliveries",)
+
+    def __init__(self, deliveries: list[Delivery]) -> None:
+        self._deliveries = deliveries
+
+    @staticmethod
+    def of(packets: list[Packet], round: int) -> "Inbox":
+        return Inbox([Delivery(p.sender, p.payload, p.where, round - p.round) for p in packets])
+
+    def __iter__(self) -> Iterator[Delivery]:
+        return iter(self._deliveries)
+
+    def __len__(self) -> int:
+        return len(self._deliveries)
+
+    def within(self, rounds: int) -> "Inbox":
+        """Only what is at most `rounds` old; older packets belong to an earlier exchange."""
+        return Inbox([delivery for delivery in self._deliveries if delivery.age <= rounds])
+
+    def total(self) -> Array | float:
+        """The sum of the payloads that arrived in each run."""
+        total: Array | float = 0.0
+        for delivery in self._deliveries:
+            where, array = delivery.where, delivery.array
+            total = total + (array if where is None else np.where(where, array, 0.0))
+        return total
+
+    def count(self) -> Array | float:
+        """How many payloads arrived in each run."""
+        return Inbox([d._replace(payload=np.ones(1)) for d in self._deliveries]).total()
+
+
+Exchange = Generator[Broadcast | Send, Inbox, T]
+"""Some rounds of talk that end in a T. Every node must yield equally often in a step."""

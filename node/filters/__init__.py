@@ -1,0 +1,1 @@
+"""Local filters. Each is an immutable value; `advanced` returns its successor."""

@@ -1,0 +1,57 @@
+"""Out-of-sequence measurements: go back to the step of the late one, and filter again."""
+
+from collections import deque
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from network.arrays import Array, PerRun
+from network.sensing import Reading
+from node.filters.base import Estimate, Filter, Observation
+from node.models.base import Sensor, Tick
+
+
+@dataclass
+class _Past:
+    before: Filter
+    tick: Tick
+    values: dict[str, Array] = field(default_factory=dict)
+
+
+class Refilter:
+    """Wraps any filter. Its result is that of in-order arrival, for readings within `window`."""
+
+    def __init__(self, start: Filter, sensors: Mapping[str, Sensor], window: int) -> None:
+        self._filter, self._sensors = start, sensors
+        self._order = {source: index for index, source in enumerate(sensors)}
+        self._history: deque[_Past] = deque(maxlen=window + 1)
+
+    def step(self, tick: Tick, arrivals: Iterable[tuple[str, Reading]]) -> Estimate:
+        self._history.append(_Past(self._filter, tick))
+        oldest = 0
+        too_late: PerRun = 0
+        for source, (step, values) in arrivals:
+            if (lag := tick.step - step) >= len(self._history):
+                too_late = too_late + rows_present(values)
+                continue
+            known = self._history[-1 - lag].values
+            # In a batch, one reading arrives at different steps in different runs.
+            known[source] = np.fmax(known[source], values) if source in known else values
+            oldest = max(oldest, lag)
+        self._filter = self._history[-1 - oldest].before
+        for lag in range(oldest, -1, -1):
+            past = self._history[-1 - lag]
+            past.before = self._filter
+            self._filter = self._filter.advanced(past.tick, self._observations(past))
+        estimate = self._filter.estimate
+        return estimate._replace(counts={**estimate.counts, "too_late": too_late})
+
+    def _observations(self, past: _Past) -> list[Observation]:
+        sources = sorted(past.values, key=self._order.__getitem__)
+        return [Observation(self._sensors[s], y) for s in sources for y in past.values[s]]
+
+
+def rows_present(values: Array) -> PerRun:
+    """How many rows of a reading hold a value, in each run."""
+    return np.asarray((~np.isnan(values)).any(axis=1).sum(axis=0))

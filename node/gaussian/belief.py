@@ -1,0 +1,102 @@
+"""A Gaussian belief, and conditioning it on a measurement."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from network.arrays import Array, Mask
+from node.gaussian import linalg as la
+
+Angles = tuple[int, ...]
+"""Which components of a vector are angles, in radians."""
+
+
+class Gaussian(NamedTuple):
+    """`mean` is `(n, runs)` and `cov` is `(n, n, runs)`."""
+
+    mean: Array
+    cov: Array
+
+    def marginal(self, part: slice) -> "Gaussian":
+        return Gaussian(self.mean[part], self.cov[part, part])
+
+    def packed(self) -> Array:
+        """As one array, for a message: the mean, then the covariance's upper triangle."""
+        return np.concatenate([self.mean, la.pack(self.cov)])
+
+    @staticmethod
+    def unpacked(packed: Array, n: int) -> "Gaussian":
+        return Gaussian(packed[:n], la.unpack(packed[n:], n))
+
+
+def select(where: Mask, first: Gaussian, second: Gaussian) -> Gaussian:
+    """`first` in the runs of `where`, `second` in the others."""
+    return Gaussian(
+        np.where(where, first.mean, second.mean), np.where(where, first.cov, second.cov)
+    )
+
+
+def join(first: Gaussian, second: Gaussian, cross: Array | float = 0.0) -> Gaussian:
+    """The joint belief over both, where `cross` is Cov(second, first)."""
+    n, runs = first.mean.shape
+    size = n + len(second.mean)
+    mean, cov = np.empty((size, runs)), np.empty((size, size, runs))
+    mean[:n], mean[n:] = first.mean, second.mean
+    cov[:n, :n], cov[n:, n:], cov[n:, :n] = first.cov, second.cov, cross
+    cov[:n, n:] = la.transpose(cov[n:, :n])
+    return Gaussian(mean, cov)
+
+
+def difference(a: Array, b: Array, angles: Angles) -> Array:
+    """a − b, the short way round for angles."""
+    result = a - b
+    for row in angles:
+        result[row] -= 2 * np.pi * np.rint(result[row] * (0.5 / np.pi))
+    return result
+
+
+def mixture(weights: Array, parts: Sequence[Gaussian], angles: Angles = ()) -> Gaussian:
+    """The mean and covariance of a mixture. `weights` is `(len(parts), runs)`."""
+    if len(parts) == 1:
+        return parts[0]
+    offsets = [difference(part.mean, parts[0].mean, angles) for part in parts]
+    shift = np.sum([w * offset for w, offset in zip(weights, offsets, strict=True)], axis=0)
+    cov = np.zeros((len(shift), *shift.shape))
+    for weight, part, offset in zip(weights, parts, offsets, strict=True):
+        cov += weight * (part.cov + la.outer(offset - shift, offset - shift))
+    return Gaussian(parts[0].mean + shift, cov)
+
+
+class Innovation:
+    """A measurement `y` against its prediction. Components of `y` that are NaN are left out."""
+
+    def __init__(self, y: Array, predicted: Gaussian, angles: Angles = ()) -> None:
+        residual, S = difference(y, predicted.mean, angles), predicted.cov
+        missing = np.isnan(y)
+        self._seen = ~missing if missing.any() else None
+        if self._seen is not None:
+            residual = np.where(self._seen, residual, 0.0)
+            S = np.where(self._seen[:, None] & self._seen, S, la.identity(len(y)))
+        self._root = la.cholesky(S)
+        self.white = la.solve_lower(self._root, residual[:, None])[:, 0]
+
+    def whiten(self, rows: Array) -> Array:
+        """S^(−1/2) times a matrix that has a row per component of the measurement."""
+        if self._seen is not None:
+            rows = np.where(self._seen[:, None], rows, 0.0)
+        return la.solve_lower(self._root, rows)
+
+    def log_likelihood(self) -> Array:
+        """log N(y; prediction), up to a constant that depends only on the dimension."""
+        pivots = la.diagonal(self._root)
+        terms = 0.5 * self.white**2 + np.log(np.where(pivots == 0, 1.0, pivots))
+        return np.asarray(-terms.sum(axis=0))
+
+
+def condition(prior: Gaussian, cross: Array, innovation: Innovation) -> Gaussian:
+    """The Kalman update, where `cross` is Cov(y, x)."""
+    W = innovation.whiten(cross)
+    return Gaussian(
+        prior.mean + la.apply(la.transpose(W), innovation.white), prior.cov - la.gram(W)
+    )

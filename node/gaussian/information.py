@@ -1,0 +1,48 @@
+"""Information vectors: the form in which independent evidence adds up.
+
+One is a `(n + n(n+1)/2, runs)` array: the vector i, then the upper triangle of the matrix I.
+"""
+
+import numpy as np
+
+from network.arrays import Array, Mask
+from node.gaussian import linalg as la
+from node.gaussian.belief import Gaussian, Innovation
+
+
+def nothing(n: int, runs: int) -> Array:
+    return np.zeros((n + n * (n + 1) // 2, runs))
+
+
+def of_measurement(H: Array, around: Array, innovation: Innovation) -> Array:
+    """Hᵀ V⁻¹ (y − ŷ + H x̂) and Hᵀ V⁻¹ H, given the innovation of y under V, and x̂ = `around`."""
+    W = innovation.whiten(H)
+    vector = la.apply(la.transpose(W), innovation.white + la.apply(W, around))
+    return np.concatenate([vector, la.pack(la.gram(W))])
+
+
+def of_belief(belief: Gaussian) -> tuple[Array, Mask]:
+    """P⁻¹ x̂ and P⁻¹, and the runs in which they exist. The other runs get zeros."""
+    root = la.cholesky(belief.cov)
+    regular = la.well_conditioned(belief.cov, root)
+    matrix = la.gram(la.solve_lower(root, la.identity(len(root))))
+    packed = np.concatenate([la.apply(matrix, belief.mean), la.pack(matrix)])
+    return np.where(regular, packed, 0.0), regular
+
+
+def to_belief(information: Array, near: Array) -> Gaussian:
+    """The belief with this information, solved for as an offset from the point `near`."""
+    n = len(near)
+    matrix = la.unpack(information[n:], n)
+    cov = la.gram(la.solve_lower(la.cholesky(matrix), la.identity(n)))
+    return Gaussian(near + la.apply(cov, information[:n] - la.apply(matrix, near)), cov)
+
+
+def absorb(prior: Gaussian, information: Array) -> Gaussian:
+    """The posterior, as P = L (1 + Lᵀ I L)⁻¹ Lᵀ, which needs no inverse of the prior L Lᵀ."""
+    n = len(prior.mean)
+    matrix = la.unpack(information[n:], n)
+    Lt = la.transpose(la.cholesky(prior.cov))
+    cov = la.gram(la.solve_lower(la.cholesky(la.identity(n) + la.sandwich(Lt, matrix)), Lt))
+    pull = information[:n] - la.apply(matrix, prior.mean)
+    return Gaussian(prior.mean + la.apply(cov, pull), cov)

@@ -1,0 +1,140 @@
+"""Small-matrix operations. A vector is `(n, runs)` and a matrix `(n, m, runs)`.
+
+A matrix that all runs share may have 1 as its last axis. No operation mixes runs, so a NaN stays
+in its own, and none raises on one. One run goes to LAPACK; a batch is vectorised over its runs.
+"""
+
+from functools import cache
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.linalg import lapack
+
+from network.arrays import Array, Mask
+
+_SINGULAR = 1e-13
+"""A pivot this far below its diagonal entry is rounding error: the direction has no variance."""
+
+
+def transpose(A: Array) -> Array:
+    return A.swapaxes(0, 1)
+
+
+def identity(n: int) -> Array:
+    return np.eye(n)[:, :, None]
+
+
+def diagonal(A: Array) -> Array:
+    return A.diagonal().T
+
+
+def symmetric(A: Array) -> Array:
+    return 0.5 * (A + transpose(A))
+
+
+def outer(a: Array, b: Array) -> Array:
+    return a[:, None] * b
+
+
+def product(A: Array, B: Array) -> Array:
+    """A B."""
+    if len(B) == 1:
+        return A * B
+    if A.shape[2] == 1:
+        flat: Array = A[:, :, 0].dot(B.reshape(len(B), -1))
+        return flat.reshape(len(A), *B.shape[1:])
+    if B.shape[2] == 1:
+        return B[:, :, 0].T @ A
+    result: Array = np.einsum("ijr,jkr->ikr", A, B)
+    return result
+
+
+def apply(A: Array, x: Array) -> Array:
+    """A x."""
+    return product(A, x[:, None])[:, 0]
+
+
+def gram(A: Array) -> Array:
+    """Aᵀ A."""
+    return product(transpose(A), A)
+
+
+def sandwich(A: Array, P: Array) -> Array:
+    """A P Aᵀ."""
+    return product(product(A, P), transpose(A))
+
+
+def cholesky(P: Array) -> Array:
+    """The lower-triangular L with L Lᵀ = P. A direction without variance gives a zero column."""
+    n, _, runs = P.shape
+    if n == 1:
+        return np.sqrt(np.maximum(P, 0.0))
+    if runs == 1:
+        root, failed = lapack.dpotrf(P[:, :, 0], lower=1)
+        pivots = zip(root.diagonal().tolist(), P.diagonal()[0].tolist(), strict=True)
+        if not failed and all(pivot * pivot > _SINGULAR * entry for pivot, entry in pivots):
+            return np.asarray(root[:, :, None])
+    L = np.zeros(P.shape)
+    for j in range(n):
+        column = P[j:, j] - np.einsum("ikr,kr->ir", L[j:, :j], L[j, :j]) if j else P[:, 0]
+        flat = column[0] <= _SINGULAR * np.abs(P[j, j])
+        np.divide(column, np.sqrt(np.where(flat, np.inf, column[0])), out=L[j:, j])
+    return L
+
+
+def solve_lower(L: Array, B: Array) -> Array:
+    """L⁻¹ B for a Cholesky factor L, with zero in the directions that have no variance."""
+    return _substitute(L, B, transposed=False)
+
+
+def solve_upper(L: Array, B: Array) -> Array:
+    """L⁻ᵀ B, likewise."""
+    return _substitute(L, B, transposed=True)
+
+
+def solve(P: Array, B: Array) -> Array:
+    """P⁻¹ B for a covariance P; a generalised inverse where P is singular."""
+    L = cholesky(P)
+    return solve_upper(L, solve_lower(L, B))
+
+
+def _substitute(L: Array, B: Array, *, transposed: bool) -> Array:
+    n, runs = len(L), max(L.shape[2], B.shape[2])
+    if runs == 1 and n > 1:
+        X, singular = lapack.dtrtrs(L[:, :, 0], B[:, :, 0], lower=1, trans=int(transposed))
+        if not singular:
+            return np.asarray(X[:, :, None])
+    pivots = diagonal(L)
+    scale = 1 / np.where(pivots == 0, np.inf, pivots)
+    if n == 1:
+        return B * scale
+    X = np.empty((*B.shape[:2], runs))
+    T = transpose(L) if transposed else L
+    for done, i in enumerate(reversed(range(n)) if transposed else range(n)):
+        known = slice(i + 1, n) if transposed else slice(i)
+        rest = B[i] - np.einsum("kr,kjr->jr", T[i, known], X[known]) if done else B[i]
+        np.multiply(rest, scale[i], out=X[i])
+    return np.asarray(X)
+
+
+def well_conditioned(P: Array, L: Array) -> Mask:
+    """The runs in which P, with Cholesky factor L, can be inverted without losing the answer."""
+    result: Mask = np.all(diagonal(L) ** 2 > 1e-9 * diagonal(P), axis=0)
+    return result
+
+
+def pack(A: Array) -> Array:
+    """The upper triangle of a symmetric matrix, by rows."""
+    return A[_triangle(len(A))[0]]
+
+
+def unpack(triangle: Array, n: int) -> Array:
+    return triangle[_triangle(n)[1]]
+
+
+@cache
+def _triangle(n: int) -> tuple[tuple[NDArray[np.intp], ...], NDArray[np.intp]]:
+    upper = np.triu_indices(n)
+    place = np.zeros((n, n), np.intp)
+    place[upper] = place.T[upper] = np.arange(len(upper[0]))
+    return upper, place

@@ -1,0 +1,14 @@
+"""The rules by name."""
+
+from collections.abc import Callable
+
+from node.gaussian.quadrature import GaussHermite, Unscented
+from node.gaussian.rule import Rule
+from node.gaussian.taylor import Taylor
+
+RULES: dict[str, Callable[[float | None, int], Rule]] = {
+    "unscented": lambda kappa, order: Unscented(kappa),
+    "cubature": lambda kappa, order: Unscented(kappa=0.0),
+    "gauss-hermite": lambda kappa, order: GaussHermite(order),
+    "taylor": lambda kappa, order: Taylor(),
+}

@@ -1,0 +1,118 @@
+"""The model: x_k = (1 + α) f(x_{k−1}) + w and z_k = (1 + β) h(x_k) + v."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Generic, NamedTuple, TypeVar
+
+import numpy as np
+
+from network.arrays import Array
+from node.gaussian import linalg as la
+from node.gaussian.belief import Angles
+from node.gaussian.rule import Map, Moments
+
+T = TypeVar("T")
+
+
+class Tick(NamedTuple):
+    """One step: its number, from 1; its time; and the time since the step before."""
+
+    step: int
+    time: float
+    dt: float
+
+
+@dataclass(frozen=True)
+class Gain:
+    """Multiplicative noise: its variance, and its correlation with each additive component."""
+
+    variance: float = 0.0
+    correlation: tuple[float, ...] | float = 0.0
+
+
+@dataclass(frozen=True, eq=False)
+class Noise:
+    """Additive noise of covariance `cov`, `(m, m)`, and the multiplicative noise beside it."""
+
+    cov: Array
+    gain: Gain = Gain()
+
+    @cached_property
+    def cross(self) -> Array:
+        """E[α w], `(m, 1)`."""
+        scale = np.sqrt(self.gain.variance * self.cov.diagonal())
+        return np.asarray(self.gain.correlation * scale)[:, None]
+
+    @cached_property
+    def joint(self) -> Array:
+        """The covariance of (α, w), `(1 + m, 1 + m, 1)`."""
+        top = np.append(self.gain.variance, self.cross)
+        return np.vstack([top, np.hstack([self.cross, self.cov])])[:, :, None]
+
+    def covariance_at(self, g: Moments) -> Array:
+        """What the noise adds to the covariance of g."""
+        if not self.gain.variance:
+            return self.cov[:, :, None]
+        mixed = la.outer(g.mean, self.cross)
+        power = g.cov + la.outer(g.mean, g.mean)
+        return self.gain.variance * power + mixed + la.transpose(mixed) + self.cov[:, :, None]
+
+
+@dataclass(frozen=True, eq=False)
+class Motion:
+    """A target. `at(tick)` is f for that step, and `Q(dt)` the covariance of w.
+
+    `position` says which components sensors locate, and `scored` which make up the error.
+    """
+
+    at: Callable[[Tick], Map]
+    Q: Callable[[float], Array]
+    names: tuple[str, ...]
+    position: tuple[int, ...]
+    scored: tuple[int, ...]
+    units: tuple[str, ...] = ()
+    gain: Gain = Gain()
+
+    def noise(self, dt: float) -> Noise:
+        return Noise(self.Q(dt), self.gain)
+
+    def additive(self) -> "Motion":
+        return replace(self, gain=Gain())
+
+
+@dataclass(frozen=True, eq=False)
+class Sensor:
+    """`h` maps the state to the components called `names`."""
+
+    h: Map
+    noise: Noise
+    names: tuple[str, ...]
+
+    @property
+    def angles(self) -> Angles:
+        return self.h.angles
+
+    def additive(self) -> "Sensor":
+        return replace(self, noise=Noise(self.noise.cov))
+
+
+class Site(NamedTuple):
+    """What a sensor is built for: its node's position and the target that it observes."""
+
+    position: tuple[float, ...]
+    target: Motion
+
+
+@dataclass(frozen=True, eq=False)
+class Fixed(Generic[T]):
+    """A function that ignores its argument and, unlike a lambda, can go to another process."""
+
+    value: T
+
+    def __call__(self, _: object) -> T:
+        return self.value
+
+
+def numbered(letter: str, count: int) -> tuple[str, ...]:
+    return (letter,) if count == 1 else tuple(f"{letter}{i + 1}" for i in range(count))

@@ -1,0 +1,148 @@
+"""A user's own target or sensor: a plain function, or a class whose instances are callable."""
+
+import inspect
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
+from typing import Any, cast
+
+import numpy as np
+
+from network.arrays import Array
+from network.plugins import Plugin, describe
+from node.gaussian.rule import Map
+from node.models.base import Fixed, Motion, Noise, Sensor, Site, Tick, numbered
+from node.models.matrices import Matrix, covariance
+from topologies.errors import InputError, suggest
+
+
+@dataclass(frozen=True, eq=False)
+class UserFunction:
+    """Calls the user's code on `(n, M)`, with whichever arguments it asks for by name.
+
+    `params` are the user's own and must all be taken; `offered` ones are optional.
+    """
+
+    plugin: Plugin
+    params: dict[str, Any]
+    offered: dict[str, Any]
+    batched: bool = True
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return UserFunction, (self.plugin, self.params, self.offered, self.batched)
+
+    @cached_property
+    def code(self) -> Callable[..., Any]:
+        found = self.plugin.load()
+        if not inspect.isclass(found):
+            return partial(found, **self.params)
+        asked = {k: v for k, v in self.offered.items() if k in inspect.signature(found).parameters}
+        return cast(Callable[..., Any], found(**asked | self.params))
+
+    @cached_property
+    def _asked(self) -> list[str]:
+        return [
+            k for k in list(inspect.signature(self.code).parameters)[1:] if k not in self.params
+        ]
+
+    def __call__(self, x: Array, **now: float) -> Array:
+        known = self.offered | now
+        arguments = {name: known[name] for name in self._asked if name in known}
+        if not self.batched:
+            columns = [np.ravel(self.code(column, **arguments)) for column in x.T.copy()]
+            return np.array(columns, dtype=float).T
+        result = self.code(x.copy(), **arguments)
+        if isinstance(result, list | tuple):
+            result = [np.broadcast_to(row, x.shape[1:]) for row in result]
+        return np.asarray(result, dtype=float).reshape(-1, x.shape[1])
+
+    def attribute(self, name: str, given: Any) -> Any:
+        """What the topology file gives, else what the user's class does."""
+        return getattr(self.code, name, None) if given is None else given
+
+
+def _tried(function: UserFunction, probe: Array, **now: float) -> tuple[UserFunction, int]:
+    """The function, batched only if that gives the column-by-column result; and its size."""
+    looped = replace(function, batched=False)
+    try:
+        expected = looped(probe, **now)
+    except Exception as error:
+        raise InputError(
+            f"model failed on a state near target.x0 with {describe(error)}"
+        ) from error
+    if not np.isfinite(expected[:, 0]).all():
+        raise InputError(f"model returns {expected[:, 0]} at target.x0; it must return numbers")
+    try:
+        result = function(probe, **now)
+        same = result.shape == expected.shape and np.allclose(
+            result, expected, rtol=1e-11, atol=1e-13, equal_nan=True
+        )
+    except Exception:
+        same = False
+    return (function if same else looped), len(expected)
+
+
+def indices(chosen: Any, names: tuple[str, ...], key: str) -> tuple[int, ...]:
+    for item in chosen:
+        if item not in names and item not in range(len(names)):
+            raise InputError(f"{key} has {item!r}, not a component; {suggest(str(item), names)}")
+    return tuple(names.index(item) if isinstance(item, str) else item for item in chosen)
+
+
+def _names(given: Any, letter: str, size: int) -> tuple[str, ...]:
+    if given is not None and not len(given) == len(set(given)) == size:
+        raise InputError(f"names must be {size} different names, one for each component")
+    return numbered(letter, size) if given is None else tuple(given)
+
+
+def _at(function: UserFunction, tick: Tick) -> Map:
+    return Map(partial(function, **tick._asdict()))
+
+
+def _noise(function: UserFunction, n: int, dt: float) -> Array:
+    return covariance(function.attribute("Q", None)(dt), "Q", n)
+
+
+def custom_target(
+    plugin: Plugin,
+    probe: Array,
+    dt: float,
+    *,
+    Q: Matrix | None = None,
+    names: list[str] | None = None,
+    position: list[int | str] | None = None,
+    params: dict[str, Any] | None = None,
+) -> tuple[Motion, bool]:
+    """The target, and whether it takes whole batches. `probe` holds states, x0 first."""
+    n = len(probe)
+    function, size = _tried(UserFunction(plugin, params or {}, {}), probe, step=1, time=dt, dt=dt)
+    if size != n:
+        raise InputError(f"model returns {size} components for a state of {n}")
+    if (given := function.attribute("Q", Q)) is None:
+        raise InputError("Q is missing; give it here, or as the class's attribute or method Q(dt)")
+    noise = partial(_noise, function, n) if callable(given) else Fixed(covariance(given, "Q", n))
+    labels = _names(function.attribute("names", names), "x", n)
+    located = indices(function.attribute("position", position) or (), labels, "position")
+    plane, everything = tuple(range(min(n, 2))), tuple(range(n))
+    motion = Motion(partial(_at, function), noise, labels, located or plane, located or everything)
+    return motion, function.batched
+
+
+def custom_sensor(
+    plugin: Plugin,
+    probe: Array,
+    site: Site,
+    *,
+    R: Matrix | None = None,
+    names: list[str] | None = None,
+    angles: list[int | str] | None = None,
+    params: dict[str, Any] | None = None,
+) -> tuple[Sensor, bool]:
+    """The sensor, and whether it takes whole batches."""
+    offered = {"position": np.array(site.position)}
+    function, size = _tried(UserFunction(plugin, params or {}, offered), probe)
+    if (given := function.attribute("R", R)) is None:
+        raise InputError("R is missing; give it here, or as the class's attribute R")
+    labels = _names(function.attribute("names", names), "z", size)
+    h = Map(function, indices(function.attribute("angles", angles) or (), labels, "angles"))
+    return Sensor(h, Noise(covariance(given, "R", size)), labels), function.batched

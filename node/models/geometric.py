@@ -1,0 +1,89 @@
+"""Sensors that see the target from a place: their node's position, unless `at` gives another.
+
+A coordinate that only one of the two has is measured from 0, so an anchor's height counts.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from network.arrays import Array
+from node.gaussian.rule import Map
+from node.models.base import Noise, Sensor, Site
+from node.models.matrices import Matrix, covariance
+from topologies.errors import InputError
+
+
+@dataclass(frozen=True)
+class _View:
+    origin: tuple[float, ...]
+    axes: tuple[int, ...]
+
+    def offsets(self, x: Array) -> list[Array]:
+        padded = (*self.origin, 0.0, 0.0)
+        return [x[axis] - start for axis, start in zip(self.axes, padded, strict=False)]
+
+    def distance(self, offsets: list[Array]) -> Array:
+        square = offsets[0] * offsets[0]
+        for offset in offsets[1:]:
+            square += offset * offset
+        if len(self.origin) == 3 and len(offsets) == 2:
+            square += self.origin[2] ** 2
+        return np.sqrt(square)
+
+    def range(self, x: Array) -> Array:
+        return self.distance(self.offsets(x))[None]
+
+    def bearing(self, x: Array) -> Array:
+        east, north = self.offsets(x)[:2]
+        return np.arctan2(north, east)[None]
+
+    def range_bearing(self, x: Array) -> Array:
+        offsets = self.offsets(x)
+        return np.array([self.distance(offsets), np.arctan2(offsets[1], offsets[0])])
+
+
+@dataclass(frozen=True)
+class _PathLoss:
+    view: _View
+    power: float
+    exponent: float
+
+    def __call__(self, x: Array) -> Array:
+        return self.power - 10 * self.exponent * np.log10(np.maximum(self.view.range(x), 1.0))
+
+
+def _view(site: Site, at: list[float] | None, *, planar: bool = False) -> _View:
+    if at is not None and len(at) not in (2, 3):
+        raise InputError(f"at has {len(at)} numbers; a position has 2 or 3")
+    if planar and len(site.target.position) < 2:
+        raise InputError('model measures a bearing, but the target moves on a line; use "range"')
+    return _View(site.position if at is None else tuple(at), site.target.position)
+
+
+def range_sensor(site: Site, *, R: Matrix, at: list[float] | None = None) -> Sensor:
+    return Sensor(Map(_view(site, at).range), Noise(covariance(R, "R", 1)), ("range",))
+
+
+def bearing_sensor(site: Site, *, R: Matrix, at: list[float] | None = None) -> Sensor:
+    """Radians, anticlockwise from the x axis."""
+    h = Map(_view(site, at, planar=True).bearing, angles=(0,))
+    return Sensor(h, Noise(covariance(R, "R", 1)), ("bearing",))
+
+
+def range_bearing_sensor(site: Site, *, R: Matrix, at: list[float] | None = None) -> Sensor:
+    h = Map(_view(site, at, planar=True).range_bearing, angles=(1,))
+    return Sensor(h, Noise(covariance(R, "R", 2)), ("range", "bearing"))
+
+
+def rssi_sensor(
+    site: Site,
+    *,
+    R: Matrix,
+    power: float = -40.0,
+    exponent: float = 2.0,
+    at: list[float] | None = None,
+) -> Sensor:
+    """Log-distance path loss in dBm: `power` at 1 m or nearer."""
+    h = Map(_PathLoss(_view(site, at), power, exponent))
+    return Sensor(h, Noise(covariance(R, "R", 1)), ("rssi",))

@@ -1,0 +1,56 @@
+"""Matrices as users write them. An error's message starts with the key at fault."""
+
+import numpy as np
+
+from network.arrays import Array
+from topologies.errors import InputError
+
+Matrix = float | list[float] | list[list[float]]
+
+
+def matrix(value: Matrix, key: str, columns: int) -> Array:
+    """A matrix with this many columns; a flat list is one row."""
+    result = np.atleast_2d(_array(value, key))
+    if result.shape[1] != columns:
+        raise InputError(
+            f"{key} has {result.shape[1]} columns; it needs one for each of the "
+            f"{columns} components of target.x0"
+        )
+    return result
+
+
+def covariance(value: Matrix, key: str, size: int) -> Array:
+    """A covariance: a matrix, its diagonal as a list, or a multiple of the identity."""
+    given = _array(value, key)
+    result = given if given.ndim == 2 else np.diag(given) if given.ndim else given * np.eye(size)
+    if result.shape != (size, size):
+        raise InputError(
+            f"{key} is {result.shape[0]} by {result.shape[1]} but must be {size} by {size}; "
+            f"give a number, a list of {size} variances, or the whole matrix"
+        )
+    if (result.diagonal() < 0).any():
+        raise InputError(f"{key} has the negative variance {result.diagonal().min():g}")
+    if not np.allclose(result, result.T, rtol=1e-9, atol=0):
+        raise InputError(f"{key} is not symmetric; a covariance equals its transpose")
+    if smallest_eigenvalue(result) < -1e-9:
+        raise InputError(
+            f"{key} is not positive semi-definite; its off-diagonal entries are too large "
+            "for its variances"
+        )
+    return 0.5 * (result + result.T)
+
+
+def smallest_eigenvalue(cov: Array) -> float:
+    """That of the correlation matrix, so that units do not matter."""
+    scale = np.sqrt(np.where(cov.diagonal() > 0, cov.diagonal(), 1.0))
+    return float(np.linalg.eigvalsh(cov / np.outer(scale, scale))[0])
+
+
+def _array(value: Matrix, key: str) -> Array:
+    try:
+        result = np.array(value, dtype=float)
+    except (TypeError, ValueError):
+        raise InputError(f"{key} must be numbers, in rows of equal length") from None
+    if not result.size or result.ndim > 2 or not np.isfinite(result).all():
+        raise InputError(f"{key} must be a number, list or matrix of finite numbers")
+    return result

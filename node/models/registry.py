@@ -1,0 +1,24 @@
+"""The models by name. A builder's keyword-only arguments are its keys in a topology file."""
+
+from collections.abc import Callable
+
+from node.models import geometric, growth, kinematic, linear, turn
+from node.models.base import Motion, Sensor
+
+TARGETS: dict[str, Callable[..., Motion]] = {
+    "linear": linear.linear_target,
+    "constant-velocity": kinematic.constant_velocity,
+    "constant-acceleration": kinematic.constant_acceleration,
+    "coordinated-turn": turn.coordinated_turn,
+    "growth": growth.growth_target,
+}
+
+SENSORS: dict[str, Callable[..., Sensor]] = {
+    "linear": linear.linear_sensor,
+    "position": linear.position_sensor,
+    "range": geometric.range_sensor,
+    "bearing": geometric.bearing_sensor,
+    "range-bearing": geometric.range_bearing_sensor,
+    "rssi": geometric.rssi_sensor,
+    "growth": growth.growth_sensor,
+}

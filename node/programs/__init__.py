@@ -1,0 +1,1 @@
+"""Node programs: the algorithms, as the engines drive them."""
