@@ -7,11 +7,15 @@ from pathlib import Path
 from topologies.errors import InputError
 
 
+def printable(text: str) -> str:
+    """With escapes in place of the characters that would act on a terminal."""
+    return "".join(c if c.isprintable() else ascii(c)[1:-1] for c in text)
+
+
 def quoted(value: object) -> str:
-    """A user's value, kept short and free of characters that would act on a terminal."""
+    """A user's value, kept short and printable."""
     text = str(value)
-    shown = "".join(c if c.isprintable() else ascii(c)[1:-1] for c in text[:60])
-    return f'"{shown}{"…" if len(text) > 60 else ""}"'
+    return f'"{printable(text[:60])}{"…" if len(text) > 60 else ""}"'
 
 
 def counted(count: int, noun: str) -> str:

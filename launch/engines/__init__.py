@@ -1,0 +1,1 @@
+"""The two engines. They drive the same programs through the same link layer."""

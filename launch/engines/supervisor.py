@@ -1,0 +1,116 @@
+"""The launcher's handle on the warden, and the checks that the machine can hold the network."""
+
+import os
+import pickle
+import shutil
+import signal
+import subprocess
+import sys
+import tempfile
+from contextlib import suppress
+from multiprocessing.connection import Connection
+from pathlib import Path
+
+import zmq
+
+from node.process import NodeProcess
+from node.runner import RunError
+from topologies.errors import InputError
+
+MAX_PROCESSES = 2000
+ONE_THREAD = dict.fromkeys(
+    ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"), "1"
+)
+_LONGEST_FOLDER = 85  # Leaves room for a socket's name within the 103 to 107 bytes of an ipc path.
+_BOOT = (
+    "import sys; sys.path[:] = sys.argv[5:]; from launch.warden import main; main(*sys.argv[1:5])"
+)
+
+
+def check_capacity(processes: int, degree: int) -> None:
+    """Raise the limit on open files as far as needed, or refuse before anything has started."""
+    instead = "or use --engine inline"
+    if not hasattr(os, "fork"):
+        raise InputError("node processes need Linux or macOS; use --engine inline")
+    if processes > MAX_PROCESSES:
+        raise InputError(
+            f"{processes} node processes are more than the limit of {MAX_PROCESSES}; "
+            f"use a smaller graph, {instead}"
+        )
+    import resource
+
+    needed = 64 + max(processes, 3 * degree)
+    soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
+    if hard != resource.RLIM_INFINITY and hard < needed:
+        raise InputError(
+            f"this network needs {needed} open files, and the hard limit is {hard}; "
+            f"raise it (ulimit -Hn), {instead}"
+        )
+    wanted = needed + 256 if hard == resource.RLIM_INFINITY else min(needed + 256, hard)
+    if soft != resource.RLIM_INFINITY and soft < wanted:
+        resource.setrlimit(resource.RLIMIT_NOFILE, (wanted, hard))
+
+
+class Supervisor:
+    """Starts the warden. `result` is the folder that it marks if the launcher is killed."""
+
+    def __init__(self, result: Path | None) -> None:
+        self._folder = tempfile.mkdtemp(prefix="consensim-")
+        orders, self._orders = _pipe(keep_writer=True)
+        events, self.events = _pipe(keep_writer=False)
+        arguments = [str(orders), str(events), self._folder, str(result or ""), *sys.path]
+        self._warden = subprocess.Popen(
+            [sys.executable, "-P", "-u", "-c", _BOOT, *arguments],
+            stdin=subprocess.DEVNULL,
+            stdout=2,  # What a user's model prints must not end up in --json.
+            pass_fds=(orders, events),
+            env=os.environ | ONE_THREAD,
+            start_new_session=True,  # Ctrl-C goes to the launcher alone, which then ends the rest.
+        )
+        os.close(orders)
+        os.close(events)
+
+    def address(self, name: str) -> str:
+        """Where to bind a socket: in the private folder if its path allows, else on loopback."""
+        if zmq.has("ipc") and len(os.fsencode(self._folder)) <= _LONGEST_FOLDER:
+            return f"ipc://{self._folder}/{name}"
+        return "tcp://127.0.0.1:*"
+
+    def start(self, node: str, process: NodeProcess) -> None:
+        try:
+            self._orders.send(("start", node, pickle.dumps(process)))
+        except BrokenPipeError:
+            raise _warden_lost() from None
+
+    def death(self) -> tuple[str, str]:
+        """The node that died and how, once `events` is readable."""
+        try:
+            node, how = self.events.recv()
+        except EOFError:
+            raise _warden_lost() from None
+        return node, how
+
+    def close(self) -> None:
+        with suppress(OSError):
+            self._orders.send(("stop",))
+        self._orders.close()
+        with suppress(subprocess.TimeoutExpired):
+            self._warden.wait(timeout=10)
+        if self._warden.returncode != 0:
+            with suppress(ProcessLookupError, PermissionError):
+                os.killpg(self._warden.pid, signal.SIGKILL)
+            self._warden.wait()
+        self.events.close()
+        shutil.rmtree(self._folder, ignore_errors=True)
+
+
+def _pipe(*, keep_writer: bool) -> tuple[int, Connection]:
+    """The warden's end of a new pipe, and ours."""
+    reader, writer = os.pipe()
+    if keep_writer:
+        return reader, Connection(writer, readable=False)
+    return writer, Connection(reader, writable=False)
+
+
+def _warden_lost() -> RunError:
+    return RunError("the process that supervises the nodes ended unexpectedly")

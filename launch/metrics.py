@@ -1,0 +1,61 @@
+"""The metrics of one run or many, from their sums."""
+
+from typing import Any
+
+import numpy as np
+
+from launch.scenario.scenario import Scenario
+from launch.tally import Sums
+from network.arrays import Array
+
+
+def _ratio(total: Array, count: Array) -> Array:
+    """NaN where nothing was counted."""
+    return np.asarray(total / np.where(count > 0, count, np.nan))
+
+
+def _mean(values: Array) -> float:
+    known = values[~np.isnan(values)]
+    return float(known.mean()) if len(known) else np.nan
+
+
+def run_rmse(sums: Sums) -> Array:
+    """Each run's RMSE; infinite for one that diverged."""
+    rmse = np.sqrt(_ratio(sums.runs["squared"], sums.runs["samples"]))
+    return np.where(sums.runs["diverged"] > 0, np.inf, rmse)
+
+
+def step_series(sums: Sums) -> dict[str, Array]:
+    """RMSE, ANEES and disagreement at each step, over runs and nodes."""
+    steps = sums.steps
+    return {
+        "rmse": np.sqrt(_ratio(steps["squared"], steps["runs"])),
+        "anees": _ratio(steps["nees"], steps["runs"]),
+        "disagreement": np.sqrt(_ratio(steps["spread"], steps["spread_runs"])),
+    }
+
+
+def metrics(sums: Sums, scenario: Scenario) -> dict[str, Any]:
+    runs, scoring, names = sums.runs, scenario.scoring, scenario.target.motion.names
+
+    def overall(name: str, count: str = "samples") -> Array:
+        return _ratio(runs[name].sum(axis=-1), runs[count].sum())
+
+    by_run = run_rmse(sums)
+    components = np.sqrt(overall("components")).tolist()
+    counts = {k.removeprefix("count:"): v for k, v in runs.items() if k.startswith("count:")}
+    return {
+        "rmse": float(np.sqrt(overall("squared"))),
+        "rmse_time_mean": _mean(step_series(sums)["rmse"][scoring.first_step - 1 :]),
+        "rmse_run_mean": _mean(by_run[np.isfinite(by_run)]),
+        "rmse_run_median": float(np.median(by_run)),
+        "mae": float(overall("absolute")),
+        "anees": float(overall("nees")),
+        "disagreement": float(np.sqrt(overall("spread", "spread_steps"))),
+        "rmse_components": {names[i]: v for i, v in zip(scoring.known, components, strict=True)},
+        "diverged_runs": int(runs["diverged"].sum()),
+    } | {name: _whole_if_it_is(float(values.mean())) for name, values in counts.items()}
+
+
+def _whole_if_it_is(value: float) -> float:
+    return int(value) if value.is_integer() else value

@@ -1,0 +1,68 @@
+"""A run's result as arrays, read back from its folder."""
+
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from launch.results.journal import records
+from launch.results.summary import SUMMARY, read_summary
+from network.arrays import Array
+from network.frames import unpack_array
+from node.gaussian import linalg as la
+from topologies.errors import InputError
+
+
+@dataclass(frozen=True)
+class Result:
+    """The steps that a run completed. NaN stands for a missing truth or estimate.
+
+    `times` is `(steps,)`, `truth` `(steps, n)`, `means` `(steps, nodes, n)`, `covariances`
+    `(steps, nodes, n, n)`, and each of `details` `(steps, nodes)`.
+    """
+
+    nodes: tuple[str, ...]
+    state: tuple[str, ...]
+    folder: Path | None
+    summary: dict[str, Any] = field(repr=False)
+    times: Array = field(repr=False)
+    truth: Array = field(repr=False)
+    means: Array = field(repr=False)
+    covariances: Array = field(repr=False)
+    details: dict[str, Array] = field(repr=False)
+
+    @property
+    def metrics(self) -> dict[str, Any]:
+        metrics: dict[str, Any] = self.summary["metrics"]
+        return metrics
+
+
+def read_result(folder: str | Path) -> Result:
+    """Read a run's folder, also while it runs or after it was cut short."""
+    folder = Path(folder)
+    journal = list(records(folder))
+    if not journal or journal[0]["kind"] != "header":
+        raise InputError(f"the journal in {folder} is empty or damaged")
+    try:
+        summary = read_summary(folder)
+    except (OSError, ValueError):
+        raise InputError(f"{folder / SUMMARY} is missing or damaged") from None
+    nodes, state = tuple(journal[0]["nodes"]), tuple(journal[0]["state"])
+    steps = [record for record in journal if record["kind"] == "step"]
+    n, column = len(state), {id: index for index, id in enumerate(nodes)}
+    packed = np.full((len(steps), len(nodes), n + n * (n + 1) // 2), np.nan)
+    truth, details = np.full((len(steps), n), np.nan), dict[str, Array]()
+    for k, record in enumerate(steps):
+        if record["nodes"]:
+            packed[k, [column[id] for id in record["nodes"]]] = unpack_array(record["estimates"])
+        truth[k] = record["truth"] or np.nan
+        for name, values in record["details"].items():
+            if name not in details:
+                details[name] = np.full(packed.shape[:2], np.nan)
+            details[name][k, [column[id] for id in values]] = list(values.values())
+    times = np.array([record["time"] for record in steps])
+    covariances = la.unpack(packed[:, :, n:].T, n).T
+    return Result(
+        nodes, state, folder, summary, times, truth, packed[:, :, :n], covariances, details
+    )

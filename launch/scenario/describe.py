@@ -1,0 +1,80 @@
+"""A scenario in writing: described for `check`, and resolved into a file that runs the same."""
+
+from collections import Counter
+from typing import Any
+
+import tomli_w
+
+from launch.scenario.keys import Document
+from launch.scenario.scenario import Scenario
+from launch.scenario.schema import ModelTable, given
+from network.plugins import is_plugin
+
+
+def describe(scenario: Scenario) -> dict[str, Any]:
+    settings, topology, consensus = scenario.settings, scenario.topology, scenario.consensus
+    peers, recording = scenario.algorithm.peers, scenario.recording
+    motion = scenario.target.motion
+    description = {
+        "name": scenario.source.name,
+        "nodes": len(topology.nodes),
+        "edges": len(topology.edges),
+        "directed": topology.directed,
+        "diameter": topology.diameter,
+        "steps": scenario.steps,
+        "target": settings.target.model,
+        "state": list(motion.names),
+        "unit": motion.units[scenario.scoring.components[0]] if motion.units else "",
+        "sensors": dict(Counter(_sensor_model(scenario, id) for id in topology.nodes)),
+        "algorithm": settings.filter.algorithm,
+        "rule": settings.filter.rule,
+        "protocol": consensus.name if peers else None,
+        "rounds": consensus.settings.rounds if peers else None,
+        "links": {k: v for k, v in given(settings.links).items() if v},
+        "notes": list(scenario.notes),
+        "warnings": list(scenario.warnings),
+    }
+    if recording:
+        unused = sum(recording.unused.values())
+        description["replay"] = {"rows": recording.rows, "unused": unused, "why": recording.unused}
+    return description
+
+
+def _sensor_model(scenario: Scenario, id: str) -> str:
+    node = scenario.settings.nodes.get(id)
+    tables = (node and node.sensor, scenario.settings.sensor) if id in scenario.sensors else ()
+    return next((t.model for t in tables if isinstance(t, ModelTable) and t.model), "none")
+
+
+def resolved(scenario: Scenario, replay: Document | None = None) -> str:
+    """TOML with the graph and the defaults written out. `replay` says where the data now are."""
+    topology, consensus = scenario.topology, scenario.consensus
+    document = given(scenario.settings)
+    document["steps"] = scenario.steps
+    if not scenario.recording:
+        document.setdefault("dt", 1.0)
+    document["topology"] = {
+        "directed": topology.directed,
+        "nodes": list(topology.nodes),
+        "edges": [list(edge) for edge in topology.edges],
+    }
+    document["nodes"] = {
+        id: document["nodes"].get(id, {}) | {"position": list(topology.positions[id])}
+        for id in topology.nodes
+    }
+    document["consensus"] |= {"protocol": consensus.name, "rounds": consensus.settings.rounds}
+    if replay:
+        document["replay"] |= replay
+    return tomli_w.dumps(_anchored(document, scenario))
+
+
+def _anchored(item: Any, scenario: Scenario, key: str = "") -> Any:
+    """With absolute paths to the user's Python files, and without empty tables."""
+    if isinstance(item, dict) and key != "params":
+        inner = {name: _anchored(value, scenario, name) for name, value in item.items()}
+        return {k: v for k, v in inner.items() if v != {} and (k, v) != ("edge", [])}
+    if isinstance(item, list):
+        return [_anchored(value, scenario) for value in item]
+    if key in ("model", "algorithm") and isinstance(item, str) and is_plugin(item):
+        return str(scenario.source.path(item))
+    return item

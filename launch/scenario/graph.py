@@ -1,0 +1,61 @@
+"""From `[topology]` and the nodes' positions to a connected graph with everything placed."""
+
+from dataclasses import replace
+
+from launch.scenario.keys import GRAPH_SOURCES, dotted
+from launch.scenario.schema import Settings, TopologyTable, given
+from launch.scenario.source import Source
+from launch.scenario.validation import Problems
+from topologies.checks import connected
+from topologies.errors import InputError, suggest
+from topologies.generators import generate
+from topologies.graph import Topology, from_edges, with_direction, within_radius
+from topologies.positions import placed
+from topologies.readers import read_graph
+
+
+def build_graph(settings: Settings, source: Source) -> Topology:
+    table = settings.topology
+    topology = _as_given(table, source)
+    problems, known = Problems(), set(topology.nodes)
+    for node in settings.nodes:
+        if node not in known:
+            mend = suggest(node, topology.nodes)
+            problems.add(f"{dotted(['nodes', node])} is not in the graph; {mend}")
+    problems.refuse()
+    moved = {id: tuple(node.position) for id, node in settings.nodes.items() if node.position}
+    positions = topology.positions | moved
+    width = max(map(len, positions.values()), default=2)
+    topology = replace(topology, positions={k: (*p, 0.0)[:width] for k, p in positions.items()})
+    if table.radius and not (table.file or table.generator):
+        topology = within_radius(topology, table.radius)
+    return placed(connected(topology, largest_component=table.largest_component))
+
+
+def _as_given(table: TopologyTable, source: Source) -> Topology:
+    keys = given(table)
+    del keys["largest_component"]
+    directed = keys.pop("directed", None)
+    kinds = [kind for kind in GRAPH_SOURCES if kind in keys]
+    if not kinds and source.graph:
+        return source.graph if directed is None else with_direction(source.graph, directed)
+    if not kinds and "nodes" in keys:
+        kinds = ["edges"]
+    if len(kinds) != 1:
+        found = " and ".join(kinds) or "none"
+        raise InputError(f"topology needs exactly one of file, edges and generator; it has {found}")
+    kind = kinds[0]
+    main = keys.pop(kind, [])
+    if stray := sorted(keys.keys() - set(GRAPH_SOURCES[kind])):
+        raise InputError(f"topology.{stray[0]} does not go with topology.{kind}; remove it")
+    if kind == "file":
+        return read_graph(source.path(main), directed=directed, **keys)
+    if kind == "generator":
+        return generate(main, directed=bool(directed), **keys)
+    return from_edges(main, nodes=keys.get("nodes", ()), directed=bool(directed))
+
+
+def checked_node(key: str, node: str, topology: Topology) -> str:
+    if node not in topology.successors:
+        raise InputError(f'{key} names "{node}", not a node; {suggest(node, topology.nodes)}')
+    return node

@@ -1,0 +1,131 @@
+"""From `[target]`, `[sensor]` and the nodes' own sensors to models."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from launch.scenario.keys import dotted
+from launch.scenario.schema import GainTable, ModelTable, Settings, given
+from launch.scenario.source import Source
+from launch.scenario.validation import Problems, built, chosen, loading, within
+from network.arrays import Array
+from network.chance import Batch
+from network.plugins import Plugin, is_plugin
+from node.gaussian import linalg as la
+from node.gaussian.belief import Gaussian
+from node.models.base import Gain, Motion, Noise, Sensor, Site
+from node.models.custom import custom_sensor, custom_target
+from node.models.matrices import covariance, smallest_eigenvalue
+from node.models.registry import SENSORS, TARGETS
+from topologies.errors import InputError
+from topologies.graph import Topology
+
+
+@dataclass(frozen=True)
+class Target:
+    """How the target moves, the prior N(x0, P0) as one run, and its fixed start if it has one."""
+
+    motion: Motion
+    prior: Gaussian
+    start: Array | None
+
+
+def build_target(settings: Settings, source: Source, notes: list[str]) -> Target:
+    table, dt = settings.target, settings.dt or 1.0
+    with within("target"):
+        if table.x0 is None or table.P0 is None:
+            raise InputError(
+                f"{'x0' if table.x0 is None else 'P0'} is missing; x0 and P0 are the mean and "
+                "covariance of the first state"
+            )
+        n, own = len(table.x0), table.model_extra or {}
+        if table.start is not None and len(table.start) != n:
+            raise InputError(f"start has {len(table.start)} components, but x0 has {n}")
+        prior = Gaussian(np.array(table.x0)[:, None], covariance(table.P0, "P0", n)[:, :, None])
+        if table.model and is_plugin(table.model):
+            plugin = _plugin(table.model, source)
+            motion, batched = built(custom_target, own, plugin, _probe(prior), dt)
+            _note_if_slow(plugin, batched, notes)
+        else:
+            motion = built(chosen("model", table.model, TARGETS), own, n)
+        motion = replace(motion, gain=_gain(table.multiplicative, motion.Q(dt), "Q"))
+    return Target(motion, prior, None if table.start is None else np.array(table.start)[:, None])
+
+
+def build_sensors(
+    settings: Settings, source: Source, topology: Topology, target: Target, notes: list[str]
+) -> dict[str, Sensor]:
+    """The sensor of each node that has one."""
+    problems, sensors = Problems(), {}
+    for id in topology.nodes:
+        own = settings.nodes[id].sensor if id in settings.nodes else None
+        table = settings.sensor if own is None else _overridden(settings.sensor, own)
+        if isinstance(table, ModelTable):
+            with problems.under("sensor" if own is None else dotted(["nodes", id, "sensor"])):
+                site = Site(topology.positions[id], target.motion)
+                sensors[id] = _sensor(table, source, site, target, notes)
+    problems.refuse()
+    if not sensors and settings.sensor is None:
+        raise InputError('sensor is missing; add a [sensor] table, such as model = "range", R = 1')
+    return sensors
+
+
+def _overridden(shared: Any, own: ModelTable | str) -> ModelTable | str:
+    """A node's keys go on top of the shared sensor's, unless it names another model."""
+    if isinstance(own, str) or not isinstance(shared, ModelTable):
+        return own
+    if own.model not in (None, shared.model):
+        return own
+    return ModelTable.model_validate(given(shared) | given(own))
+
+
+def _sensor(
+    table: ModelTable, source: Source, site: Site, target: Target, notes: list[str]
+) -> Sensor:
+    own = table.model_extra or {}
+    if table.model and is_plugin(table.model):
+        plugin = _plugin(table.model, source)
+        sensor, batched = built(custom_sensor, own, plugin, _probe(target.prior), site)
+        _note_if_slow(plugin, batched, notes)
+    else:
+        sensor = built(chosen("model", table.model, SENSORS), own, site)
+    R = sensor.noise.cov
+    return replace(sensor, noise=Noise(R, _gain(table.multiplicative, R, "R")))
+
+
+def _plugin(reference: str, source: Source) -> Plugin:
+    with loading("model"):
+        return Plugin.read(reference, source.folder)
+
+
+def _probe(prior: Gaussian) -> Array:
+    """x0 and states around it, unlike in every component and in number not equal to n."""
+    n = len(prior.mean)
+    offsets = Batch(seed=0, runs=n + 5).stream("probe").uniform(0, width=n) - 0.5
+    offsets[:, 0] = 0
+    return np.asarray(prior.mean + offsets * (np.sqrt(la.diagonal(prior.cov)) + 0.01))
+
+
+def _note_if_slow(plugin: Plugin, batched: bool, notes: list[str]) -> None:
+    note = (
+        f"{plugin.name} does not work on many states at once (an (n, M) array), "
+        "so it is called on one at a time, which is slower"
+    )
+    if not batched and note not in notes:
+        notes.append(note)
+
+
+def _gain(table: GainTable | None, cov: Array, name: str) -> Gain:
+    if table is None:
+        return Gain()
+    rho, key = table.correlation, "multiplicative.correlation"
+    if isinstance(rho, list) and len(rho) != len(cov):
+        raise InputError(f"{key} has {len(rho)} numbers; give one, or one per row of {name}")
+    gain = Gain(table.variance, tuple(rho) if isinstance(rho, list) else rho)
+    if smallest_eigenvalue(Noise(cov, gain).joint[:, :, 0]) < -1e-9:
+        raise InputError(
+            f"{key} is too strong for {name}: no pair of noises has these covariances; "
+            "bring it nearer to 0"
+        )
+    return gain

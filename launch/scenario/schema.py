@@ -1,0 +1,149 @@
+"""The keys of a topology file. Those of a model or link model are its builder's arguments."""
+
+from typing import Annotated, Any, Literal
+
+from pydantic import BeforeValidator, Field
+
+from launch.scenario import limits
+from launch.scenario.validation import Table
+from node.models.matrices import Matrix
+
+
+def _as_text(value: Any) -> Any:
+    return str(value) if type(value) in (int, float) else value
+
+
+def _as_list(value: Any) -> Any:
+    return value if isinstance(value, list) else [value]
+
+
+NodeId = Annotated[str, BeforeValidator(_as_text)]
+NodeIds = Annotated[list[NodeId], BeforeValidator(_as_list)]
+Pair = Annotated[list[NodeId], Field(min_length=2, max_length=2)]
+Vector = Annotated[list[float], BeforeValidator(_as_list), Field(min_length=1)]
+Positive = Annotated[float, Field(gt=0)]
+Whole = Annotated[int, Field(ge=0)]
+LinkModelKeys = float | dict[str, Any] | Literal["none"]
+
+
+class TopologyTable(Table):
+    file: str | None = None
+    edges: list[Pair] | None = None
+    generator: str | None = None
+    directed: bool | None = None
+    largest_component: bool = False
+    radius: Positive | None = None
+    nodes: NodeIds | None = None
+    format: str | None = None
+    encoding: str | None = None
+    name_attribute: str | None = None
+    position_attributes: list[str] | None = None
+    n: int | None = None
+    rows: int | None = None
+    cols: int | None = None
+    spacing: Positive | None = None
+    seed: Whole | None = None
+
+
+class GainTable(Table):
+    variance: Annotated[float, Field(ge=0)]
+    correlation: float | list[float] = 0.0
+
+
+class ModelTable(Table, extra="allow"):
+    model: str | None = None
+    multiplicative: GainTable | None = None
+
+
+class TargetTable(ModelTable):
+    x0: Annotated[Vector, Field(max_length=limits.MAX_STATE)] | None = None
+    P0: Matrix | None = None
+    start: Vector | None = None
+
+
+class LinkTable(Table):
+    delay: LinkModelKeys | None = None
+    loss: LinkModelKeys | None = None
+
+
+class SensingTable(LinkTable):
+    stale: LinkModelKeys | None = None
+    hold: bool | None = None
+
+
+class EdgeTable(LinkTable):
+    between: Pair | None = None
+    source: NodeId | None = Field(None, alias="from")
+    to: NodeId | None = None
+
+
+class LinksTable(Table):
+    sensing: SensingTable = SensingTable()
+    peer: LinkTable = LinkTable()
+    edge: list[EdgeTable] = Field(default_factory=list)
+
+
+class NodeTable(Table):
+    position: Annotated[list[float], Field(min_length=2, max_length=3)] | None = None
+    sensor: ModelTable | Literal["none"] | None = None
+    sensing: SensingTable | None = None
+
+
+class FilterTable(Table):
+    algorithm: str = "dgif"
+    rule: str = "unscented"
+    kappa: Annotated[float, Field(gt=-1)] | None = None
+    order: Annotated[int, Field(ge=2, le=64)] = 3
+    draw_x0: bool = False
+    multiplicative: bool | None = None
+    share_prior: bool = True
+    stale: LinkModelKeys | None = None
+    depth: Annotated[int, Field(ge=0, le=limits.MAX_DEPTH)] | None = None
+    window: Annotated[int, Field(ge=0, le=limits.MAX_WINDOW)] | None = None
+    params: dict[str, Any] | None = None
+
+
+class ConsensusTable(Table):
+    protocol: str | None = None
+    rounds: Annotated[int, Field(ge=0, le=limits.MAX_ROUNDS)] | None = None
+    epsilon: Positive | None = None
+    threshold: Annotated[float, Field(ge=0)] = 0.0
+
+
+class MetricsTable(Table):
+    nodes: Annotated[NodeIds, Field(min_length=1)] | None = None
+    components: (
+        Annotated[list[int | str], BeforeValidator(_as_list), Field(min_length=1)] | None
+    ) = None
+
+
+class ReplayTable(Table):
+    measurements: str
+    truth: str | None = None
+    encoding: str | None = None
+
+
+class Settings(Table):
+    """A whole topology file."""
+
+    format: Literal[1] = 1
+    description: str | None = None
+    steps: Annotated[int, Field(ge=1, le=limits.MAX_STEPS)] | None = None
+    dt: Annotated[float, Field(ge=1e-12, le=1e12)] | None = None
+    seed: Whole = 1
+    run: Annotated[int, Field(ge=0, le=10**12)] = 0
+    warmup: Annotated[float, Field(ge=0)] = 0.0
+    topology: TopologyTable
+    target: TargetTable = TargetTable()
+    sensor: ModelTable | Literal["none"] | None = None
+    nodes: dict[str, NodeTable] = Field(default_factory=dict)
+    filter: FilterTable = FilterTable()
+    consensus: ConsensusTable = ConsensusTable()
+    links: LinksTable = LinksTable()
+    metrics: MetricsTable = MetricsTable()
+    replay: ReplayTable | None = None
+
+
+def given(table: Table) -> dict[str, Any]:
+    """The keys that have a value."""
+    return table.model_dump(exclude_none=True, by_alias=True)

@@ -1,0 +1,51 @@
+"""From `[metrics]` and `warmup` to what the errors are taken over."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from launch.scenario.graph import checked_node
+from launch.scenario.replay import Recording
+from launch.scenario.schema import Settings
+from node.models.base import Motion
+from node.models.custom import indices
+from topologies.errors import InputError
+from topologies.graph import Topology
+
+
+@dataclass(frozen=True)
+class Scoring:
+    """`known` are the state components that have a truth, and `components` those in the error."""
+
+    nodes: tuple[str, ...]
+    components: tuple[int, ...]
+    known: tuple[int, ...]
+    first_step: int
+
+
+def build_scoring(
+    settings: Settings, topology: Topology, motion: Motion, steps: int, recording: Recording | None
+) -> Scoring:
+    table, names = settings.metrics, motion.names
+    nodes = [checked_node("metrics.nodes", node, topology) for node in table.nodes or ()]
+    known = tuple(range(len(names)))
+    if recording:
+        truth = np.empty((1, 0)) if recording.truth is None else recording.truth
+        known = tuple(np.flatnonzero(~np.isnan(truth).all(axis=0)).tolist())
+    components = motion.scored
+    if table.components:
+        components = indices(table.components, names, "metrics.components")
+    if known and (lacking := [names[i] for i in components if i not in known]):
+        raise InputError(
+            f"replay.truth has no {', '.join(lacking)}; add the columns, or list those that it "
+            "has in metrics.components"
+        )
+    if recording:
+        elapsed = np.array([tick.time for tick in recording.ticks])
+        elapsed += recording.ticks[0].dt - elapsed[0]
+        first = 1 + int(np.searchsorted(elapsed, settings.warmup - 1e-9))
+    else:
+        first = max(1, int(np.ceil(settings.warmup / (settings.dt or 1.0) - 1e-9)))
+    if first > steps:
+        raise InputError(f"warmup is {settings.warmup:g}, longer than the run; shorten it")
+    return Scoring(tuple(dict.fromkeys(nodes)) or topology.nodes, components, known, first)

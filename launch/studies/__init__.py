@@ -1,0 +1,1 @@
+"""Many runs of one scenario, or of each case of a sweep."""

@@ -1,0 +1,55 @@
+"""Cutting a study into batches, and running one."""
+
+import math
+import time
+from collections.abc import Callable
+from itertools import pairwise
+from typing import NamedTuple
+
+from launch.engines.inline import Inline
+from launch.scenario.scenario import Scenario
+from launch.simulation import Simulation
+from launch.tally import Sums
+from launch.world import World
+from network.chance import Batch
+
+_LARGEST = 2048  # runs; beyond this the arrays of a step fall out of the cache
+_NUMBERS = 2**25  # that one batch may hold, about 256 MB
+
+
+class Job(NamedTuple):
+    """One batch of one case."""
+
+    case: int
+    batch: Batch
+
+
+def batches(scenario: Scenario, runs: int) -> list[Batch]:
+    """The cut depends on the study alone, so the workers cannot change a bit of the result."""
+    size = max(1, min(16 * math.isqrt(runs), _LARGEST, _NUMBERS // _numbers_per_run(scenario)))
+    count, settings = math.ceil(runs / size), scenario.settings
+    edges = [runs * index // count for index in range(count + 1)]
+    return [
+        Batch(settings.seed, settings.run + first, end - first) for first, end in pairwise(edges)
+    ]
+
+
+def _numbers_per_run(scenario: Scenario) -> int:
+    setup, topology = next(iter(scenario.plans.values())).setup, scenario.topology
+    n = len(scenario.target.motion.names)
+    belief = (n * (setup.options.depth + 1) + 2) ** 2
+    held = 8 * belief * len(topology.nodes) + 2 * (belief + 8) * len(topology.edges)
+    if scenario.consensus.name == "flood":
+        held += len(topology.nodes) ** 2 // 4
+    return held + 8 * n * setup.rule.evaluations(n)
+
+
+def run_batch(scenario: Scenario, batch: Batch, on_step: Callable[[int], None]) -> Sums:
+    began = time.perf_counter()
+    world = World(scenario, batch)
+    simulation = Simulation(scenario, world, Inline(scenario.plans, batch, world.prior))
+    for step in simulation.steps():
+        on_step(step.scene.tick.step)
+    sums = simulation.finish()
+    sums.seconds = time.perf_counter() - began
+    return sums

@@ -1,0 +1,115 @@
+"""What a study found, as arrays and as files."""
+
+import json
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from launch.metrics import metrics, run_rmse, step_series
+from launch.results.csv_files import csv_text
+from launch.scenario.scenario import Scenario
+from launch.studies.intervals import Interval, intervals, rmse_band
+from launch.tally import Sums
+from network.arrays import Array
+from topologies.tables import to_cell
+
+
+@dataclass(frozen=True)
+class Case:
+    """One combination of the swept values, `set`.
+
+    `intervals` are 95% ones. `by_step` holds `(steps,)` arrays and `by_run` `(runs,)` arrays.
+    `seconds` is the computing time of all its runs, added over the workers.
+    """
+
+    set: dict[str, Any]
+    metrics: dict[str, Any]
+    intervals: dict[str, Interval] = field(repr=False)
+    seconds: float = field(repr=False)
+    by_step: dict[str, Array] = field(repr=False)
+    by_run: dict[str, Array] = field(repr=False)
+
+
+@dataclass(frozen=True)
+class StudyResult:
+    """`summary` is what `study --json` prints."""
+
+    runs: int
+    cases: list[Case]
+    folder: Path | None
+    summary: dict[str, Any] = field(repr=False)
+
+    @property
+    def metrics(self) -> dict[str, Any]:
+        """The metrics of a study that sweeps nothing."""
+        if len(self.cases) != 1:
+            raise ValueError(f"this study has {len(self.cases)} cases; use cases[i].metrics")
+        return self.cases[0].metrics
+
+
+def case_of(changes: dict[str, Any], scenario: Scenario, sums: Sums) -> Case:
+    found, runs = metrics(sums, scenario), sums.runs
+    low, high = rmse_band(sums)
+    by_step = {
+        "step": np.arange(1.0, scenario.steps + 1),
+        "time": np.array([tick.time for tick in scenario.ticks()]),
+        **step_series(sums),
+        "rmse_low": low,
+        "rmse_high": high,
+    }
+    by_run = {
+        "run": scenario.settings.run + np.arange(float(len(runs["diverged"]))),
+        "rmse": run_rmse(sums),
+        "anees": runs["nees"] / np.where(runs["samples"] > 0, runs["samples"], np.nan),
+        "diverged": runs["diverged"],
+    }
+    return Case(changes, found, intervals(sums, found), sums.seconds, by_step, by_run)
+
+
+def as_typed(value: Any) -> str:
+    """A swept value, much as it is typed on the command line."""
+    return value if isinstance(value, str) else json.dumps(value, ensure_ascii=False)
+
+
+def flat(case: Case) -> dict[str, Any]:
+    """A case as one row: the swept values, then each metric with its interval."""
+    row = {key: v if isinstance(v, int | float) else as_typed(v) for key, v in case.set.items()}
+    for name, value in case.metrics.items():
+        if name == "rmse_components":
+            row |= {f"rmse_{part}": number for part, number in value.items()}
+        elif isinstance(value, int | float):
+            row[name] = value
+        if name in case.intervals:
+            row[f"{name}_low"], row[f"{name}_high"] = case.intervals[name]
+    return row | {"seconds": case.seconds}
+
+
+def write_tables(folder: Path, cases: list[Case]) -> None:
+    rows = [{"case": index} | flat(case) for index, case in enumerate(cases)]
+    names = list(dict.fromkeys(name for row in rows for name in row))
+    _write(folder / "study.csv", names, [[row.get(name, "") for name in names] for row in rows])
+    for file, tables in (
+        ("steps.csv", [case.by_step for case in cases]),
+        ("runs.csv", [case.by_run for case in cases]),
+    ):
+        names = list(dict.fromkeys(name for table in tables for name in table))
+        body = [[index, *row] for index, table in enumerate(tables) for row in _rows(table, names)]
+        _write(folder / file, ["case", *names], body)
+
+
+def _rows(table: dict[str, Array], names: list[str]) -> list[tuple[Any, ...]]:
+    blank = np.full(len(table[names[0]]), np.nan)
+    columns = [table.get(name, blank) for name in names]
+    whole = [name in ("step", "run", "diverged") for name in names]
+    lists = [(c.astype(int) if w else c).tolist() for c, w in zip(columns, whole, strict=True)]
+    return list(zip(*lists, strict=True))
+
+
+def _write(path: Path, header: list[str], rows: list[list[Any]]) -> None:
+    def cell(value: Any) -> Any:
+        return to_cell(value) if isinstance(value, str) else value if value == value else ""
+
+    text = csv_text([cell(value) for value in row] for row in [header, *rows])
+    path.write_text(text, encoding="utf-8")

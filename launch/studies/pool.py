@@ -1,0 +1,104 @@
+"""Running a study's batches on this machine's cores."""
+
+import os
+import signal
+import sys
+import tempfile
+import threading
+import time
+from collections.abc import Callable, Generator, Iterator, Sequence
+from concurrent.futures import FIRST_COMPLETED, wait
+from contextlib import contextmanager
+from functools import partial
+
+import loky
+from threadpoolctl import threadpool_limits
+
+from launch.engines.supervisor import ONE_THREAD
+from launch.scenario.scenario import Scenario
+from launch.signals import uninterrupted
+from launch.studies.batches import Job, run_batch
+from launch.tally import Sums
+from network.chance import Batch
+from node.runner import RunError
+
+Progress = Callable[[int, int], None]
+"""Told a job's index and the step that it has reached."""
+
+Finished = Generator[tuple[Job, Sums], None, None]
+
+_CELL = 8  # bytes of the progress file for each job
+
+
+def locally(
+    scenarios: Sequence[Scenario], jobs: Sequence[Job], progress: Progress, workers: int | None
+) -> Finished:
+    """Yield each job's sums as it finishes."""
+    workers = min(workers or loky.cpu_count(), len(jobs))
+    if workers > 1:
+        yield from _on_workers(scenarios, jobs, progress, workers)
+        return
+    with threadpool_limits(1):
+        for index, job in enumerate(jobs):
+            yield job, run_batch(scenarios[job.case], job.batch, partial(progress, index))
+
+
+def _on_workers(
+    scenarios: Sequence[Scenario], jobs: Sequence[Job], progress: Progress, workers: int
+) -> Finished:
+    pool = loky.ProcessPoolExecutor(
+        workers, initializer=_become_worker, initargs=(os.getpid(),), env=ONE_THREAD
+    )
+    with tempfile.NamedTemporaryFile(prefix="consensim-") as board:
+        try:
+            with uninterrupted(), _children_deaf_to_ctrl_c():
+                pending = {
+                    pool.submit(_work, scenarios[job.case], job.batch, board.name, index): index
+                    for index, job in enumerate(jobs)
+                }
+            while pending:
+                done, _ = wait(list(pending)[: 4 * workers], 0.1, FIRST_COMPLETED)
+                for index in list(pending.values())[: 2 * workers]:
+                    cell = os.pread(board.fileno(), _CELL, index * _CELL)
+                    progress(index, int.from_bytes(cell))
+                for future in done:
+                    yield jobs[pending.pop(future)], future.result()
+        except loky.BrokenProcessPool as error:
+            why = "a worker process died, perhaps for lack of memory; try fewer --workers"
+            raise RunError(why) from error
+        finally:
+            with uninterrupted():
+                pool.shutdown(kill_workers=True)
+
+
+@contextmanager
+def _children_deaf_to_ctrl_c() -> Iterator[None]:
+    """Children inherit the mask. Ctrl-C then reaches the launcher alone, which ends them."""
+    before = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
+    try:
+        yield
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, before)
+
+
+def _become_worker(launcher: int) -> None:
+    def end_with_launcher() -> None:
+        while os.getppid() == launcher:
+            time.sleep(0.2)
+        os._exit(1)
+
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    sys.stdout = sys.stderr  # What a user's model prints must not end up in --json.
+    threading.Thread(target=end_with_launcher, daemon=True).start()
+
+
+def _work(scenario: Scenario, batch: Batch, board: str, index: int) -> Sums:
+    cells = os.open(board, os.O_WRONLY)
+
+    def post(step: int) -> None:
+        os.pwrite(cells, step.to_bytes(_CELL), index * _CELL)
+
+    try:
+        return run_batch(scenario, batch, post)
+    finally:
+        os.close(cells)
