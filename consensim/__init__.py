@@ -1,1 +1,28 @@
-"""consensim"""
+"""A multi-process sensor-network simulator for distributed estimation under link faults.
+
+The names in `__all__` are the public API. They load on first use, so `consensim --help` is quick.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from consensim.shadowing import refuse_shadowed_packages
+
+refuse_shadowed_packages()
+
+if TYPE_CHECKING:
+    from consensim.public import *  # noqa: F403
+
+
+def __getattr__(name: str) -> Any:
+    if name == "__version__":
+        return import_module("importlib.metadata").version("consensim")
+    if not name.startswith("_") or name == "__all__":
+        public = import_module("consensim.public")
+        if name == "__all__" or name in public.__all__:
+            return getattr(public, name)
+    raise AttributeError(f"module 'consensim' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return sorted(__getattr__("__all__"))

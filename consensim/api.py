@@ -1,0 +1,79 @@
+"""The verbs of the Python API."""
+
+import tempfile
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from launch.results.folder import claim
+from launch.results.result import Result, read_result
+from launch.run import Run
+from launch.scenario import scenario as scenarios
+from launch.scenario.scenario import Scenario
+from launch.studies.outcome import StudyResult
+from launch.studies.study import Study
+
+
+def load(scenario: Any, set: Mapping[str, Any] | None = None) -> Scenario:
+    """Read and check a scenario, or raise `InputError`.
+
+    `scenario` is a topology file, a bundled name, a graph file, a networkx graph, a dict shaped
+    like the file, or a `Scenario`. `set` changes it by dotted keys; None removes a key.
+
+    >>> load("field25", {"steps": 50})
+    <Scenario field25: dgif on 25 nodes, 50 steps>
+    """
+    return scenarios.load(scenario, set)
+
+
+def run(
+    scenario: Any,
+    set: Mapping[str, Any] | None = None,
+    *,
+    engine: str = "processes",
+    seed: int | None = None,
+    run: int | None = None,
+    out: str | Path | None = None,
+    overwrite: bool = False,
+) -> Result:
+    """Run a scenario once, and keep its files in `out` if that is given. May raise `RunError`.
+
+    >>> run("radar-ring6", {"steps": 3}, engine="inline").means.shape  # steps, nodes, state
+    (3, 6, 6)
+    """
+    job = Run(load(scenario, with_keys(set, seed=seed, run=run)), engine)
+    if out is not None:
+        job.execute(folder := claim(Path(out), overwrite=overwrite))
+        return read_result(folder)
+    with tempfile.TemporaryDirectory(prefix="consensim-") as scratch:
+        job.execute(Path(scratch))
+        result = read_result(scratch)
+    del result.summary["folder"]
+    return replace(result, folder=None)
+
+
+def study(
+    scenario: Any,
+    set: Mapping[str, Any] | None = None,
+    *,
+    runs: int,
+    sweep: Mapping[str, Sequence[Any]] | None = None,
+    seed: int | None = None,
+    workers: int | None = None,
+    out: str | Path | None = None,
+    overwrite: bool = False,
+) -> StudyResult:
+    """Run every combination of the `sweep`'s values `runs` times, on all cores.
+
+    >>> found = study("radar-ring6", {"steps": 3}, runs=10, sweep={"consensus.rounds": [1, 9]})
+    >>> [case.set for case in found.cases]
+    [{'consensus.rounds': 1}, {'consensus.rounds': 9}]
+    """
+    job = Study(scenario, runs, changes=with_keys(set, seed=seed), sweep=sweep, workers=workers)
+    return job.execute(None if out is None else claim(Path(out), overwrite=overwrite))
+
+
+def with_keys(changes: Mapping[str, Any] | None, **keys: Any) -> dict[str, Any]:
+    """The changes, and those of the keys that have a value."""
+    return {**(changes or {}), **{key: value for key, value in keys.items() if value is not None}}

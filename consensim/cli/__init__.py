@@ -1,0 +1,51 @@
+"""The `consensim` command. Each subcommand imports what it needs when it runs."""
+
+import io
+import signal
+import sys
+from typing import Annotated
+
+import typer
+
+from consensim.cli.inspecting import check, examples
+from consensim.cli.running import run
+from consensim.cli.studying import study
+
+app = typer.Typer(
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode="markdown",
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+for command in (run, study, check, examples):
+    app.command()(command)
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        from importlib.metadata import version
+
+        print(f"consensim {version('consensim')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _consensim(
+    version: Annotated[
+        bool, typer.Option("--version", help="Show the version.", callback=_show_version)
+    ] = False,
+) -> None:
+    """Simulate a sensor network: a process per node, faulty links, distributed estimation.
+
+    Start with `consensim run field25`.
+    """
+
+
+def main() -> None:
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")
+    signal.signal(signal.SIGINT, signal.default_int_handler)
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    app(prog_name="consensim")

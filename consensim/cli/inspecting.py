@@ -1,0 +1,45 @@
+"""`consensim check` and `consensim examples`."""
+
+import tomllib
+from typing import Annotated
+
+import typer
+
+from consensim.cli import common
+from topologies import bundled
+from topologies.errors import InputError, suggest
+
+
+def check(
+    scenario: common.ScenarioArgument, set: common.Set = None, json: common.Json = False
+) -> None:
+    """Validate and describe a scenario; run nothing."""
+    with common.guarded():
+        from consensim.terminal import summaries
+        from launch.scenario.describe import describe
+        from launch.scenario.scenario import load
+
+        description = describe(load(scenario, common.changes(set)))
+    if json:
+        common.print_json(description)
+    else:
+        summaries.show_description(description)
+
+
+def examples(
+    name: Annotated[str | None, typer.Argument(help="Print this one.")] = None,
+    json: common.Json = False,
+) -> None:
+    """List the bundled topology files, or print one to start your own from."""
+    texts = {key: path.read_text(encoding="utf-8") for key, path in bundled.examples().items()}
+    with common.guarded():
+        if name is not None and name not in texts:
+            raise InputError(f"there is no example {name}; {suggest(name, texts)}")
+    descriptions = {key: tomllib.loads(text)["description"] for key, text in texts.items()}
+    if json:
+        common.print_json(descriptions if name is None else tomllib.loads(texts[name]))
+    elif name is not None:
+        print(texts[name], end="")
+    else:
+        for key, description in descriptions.items():
+            print(f"{key:<17}{description}")

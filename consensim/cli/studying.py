@@ -1,0 +1,52 @@
+"""`consensim study`."""
+
+from typing import Annotated, Any
+
+import typer
+
+from consensim.cli import common
+from topologies.errors import InputError
+
+
+def study(
+    scenario: common.ScenarioArgument,
+    runs: Annotated[int, typer.Option(metavar="N", help="Monte Carlo runs of each case.")],
+    sweep: Annotated[
+        list[str] | None,
+        typer.Option(metavar="KEY=A,B,C", help="Try each value. Repeat it for every combination."),
+    ] = None,
+    set: common.Set = None,
+    out: common.Out = None,
+    overwrite: common.Overwrite = False,
+    seed: common.Seed = None,
+    workers: common.Workers = None,
+    json: common.Json = False,
+) -> None:
+    """Run a scenario many times, for statistics with confidence intervals."""
+    with common.guarded():
+        from consensim.terminal import summaries
+        from consensim.terminal.progress import progress_bar
+        from launch.studies.study import Study
+
+        changes = common.changes(set, seed=seed)
+        job = Study(scenario, runs, changes=changes, sweep=_swept(sweep or []), workers=workers)
+        folder = common.result_folder(out, f"{job.scenarios[0].source.name}-study", overwrite)
+        summaries.introduce(job.summary["scenario"])
+        with common.ending_in_summary(), progress_bar(f"{runs * len(job.scenarios):,} runs") as bar:
+            job.execute(folder, bar)
+    if json:
+        common.print_json(job.summary)
+    else:
+        summaries.show_study(job.summary)
+    common.leave(job.summary)
+
+
+def _swept(assignments: list[str]) -> dict[str, list[Any]]:
+    from launch.scenario.keys import assignment, values
+
+    swept = {}
+    for key, text in (assignment(text, "--sweep") for text in assignments):
+        if key in swept:
+            raise InputError(f"--sweep names {key} twice; list all its values in one")
+        swept[key] = values(text)
+    return swept

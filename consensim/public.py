@@ -1,0 +1,41 @@
+"""Everything that `import consensim` offers."""
+
+from consensim.api import load, run, study
+from launch.results.result import Result, read_result
+from launch.scenario.scenario import Scenario
+from launch.studies.outcome import Case, StudyResult
+from network.sensing import Reading
+from node.consensus.base import Average
+from node.exchange import Broadcast, Inbox, Place, Send
+from node.filters.base import Estimate
+from node.filters.ukf import predict, update
+from node.gaussian.belief import Gaussian
+from node.models.base import Tick
+from node.programs.base import Setup
+from node.runner import RunError
+from topologies.errors import InputError
+
+__all__ = [
+    "Average",
+    "Broadcast",
+    "Case",
+    "Estimate",
+    "Gaussian",
+    "Inbox",
+    "InputError",
+    "Place",
+    "Reading",
+    "Result",
+    "RunError",
+    "Scenario",
+    "Send",
+    "Setup",
+    "StudyResult",
+    "Tick",
+    "load",
+    "predict",
+    "read_result",
+    "run",
+    "study",
+    "update",
+]

@@ -1,0 +1,123 @@
+"""A scenario, a run and a study in a few lines."""
+
+import json
+from collections.abc import Iterator
+from typing import Any
+
+from consensim.terminal.text import facts, number, say, show, table
+from launch.studies.outcome import as_typed
+from topologies.wording import counted
+
+Summary = dict[str, Any]
+
+_TRAFFIC = ("dropped", "delayed", "reordered")
+_SHOWN = {"messages", "bytes", "diverged_runs", *_TRAFFIC}
+
+
+def headline(scenario: Summary) -> str:
+    graph = f"{counted(scenario['nodes'], 'node')}, {counted(scenario['edges'], 'edge')}"
+    return f"{scenario['name']}: {graph}, {_algorithm(scenario)}"
+
+
+def _algorithm(scenario: Summary) -> str:
+    if not scenario["protocol"]:
+        return str(scenario["algorithm"])
+    rounds = "" if scenario["rounds"] is None else f" ({counted(scenario['rounds'], 'round')})"
+    return f"{scenario['algorithm']} over {scenario['protocol']}{rounds}"
+
+
+def introduce(scenario: Summary) -> None:
+    say(headline(scenario), "bold", stderr=True)
+    _remark(scenario, stderr=True)
+
+
+def _remark(remarks: Summary, *, stderr: bool = False) -> None:
+    for note in remarks.get("notes", ()):
+        say(f"note: {note}", "dim", stderr=stderr)
+    for warning in remarks.get("warnings", ()):
+        say(f"warning: {warning}", "yellow", stderr=stderr)
+
+
+def show_description(scenario: Summary) -> None:
+    say(headline(scenario), "bold")
+    kind = "directed" if scenario["directed"] else "undirected"
+    rows = [
+        ("graph", f"{kind}, diameter {scenario['diameter']}"),
+        ("target", f"{scenario['target']} ({', '.join(scenario['state'])})"),
+        ("sensors", ", ".join(f"{n} {model}" for model, n in scenario["sensors"].items())),
+        ("rule", scenario["rule"]),
+        ("steps", number(scenario["steps"])),
+        *((f"links.{name}", json.dumps(keys)) for name, keys in scenario["links"].items()),
+        *_replay(scenario),
+    ]
+    show(facts(rows))
+    _remark(scenario)
+
+
+def _replay(scenario: Summary) -> Iterator[tuple[str, str]]:
+    if replay := scenario.get("replay"):
+        why = "".join(f"; {number(count)}: {reason}" for reason, count in replay["why"].items())
+        yield "replay", f"{counted(replay['rows'], 'row')}, {number(replay['unused'])} unused{why}"
+
+
+def show_run(summary: Summary) -> None:
+    metrics, scenario = summary["metrics"], summary["scenario"]
+    steps = counted(summary["steps"], "step")
+    if summary["status"] != "finished":
+        steps = f"after {summary['steps_done']:,} of {steps}"
+    where = f"on {len(summary['processes']):,} processes" if summary["processes"] else "inline"
+    say(
+        f"{summary['status'].capitalize()} {steps} {where} in {summary.get('seconds', 0):.1f} s",
+        "bold",
+    )
+    if summary["steps_done"]:
+        unit = f" {scenario['unit']}".rstrip()
+        unaided = f"prediction alone: {number(summary['rmse_prediction_only'])}{unit}"
+        scored = [
+            ("rmse", f"{number(metrics['rmse'])}{unit}  ({unaided})"),
+            ("anees", f"{number(metrics['anees'], 3)}  (1 is honest, more is overconfident)"),
+        ]
+        rows = scored if metrics["rmse_components"] else [("rmse", "unknown without a truth")]
+        rows.append(("disagreement", number(metrics["disagreement"], 3) + unit))
+        show(facts([*rows, *_counts(metrics), *_replay(scenario)]))
+    _remark(summary)
+    say(f"Result: {summary['folder']}")
+
+
+def _counts(metrics: Summary) -> Iterator[tuple[str, str]]:
+    if metrics["messages"]:
+        traffic = [f"{number(metrics[name])} {name}" for name in ("bytes", *_TRAFFIC)]
+        yield "messages", f"{number(metrics['messages'])}  ({', '.join(traffic)})"
+    if metrics["diverged_runs"]:
+        yield "diverged", "the estimates stopped being finite; the figures cover the steps before"
+    for name, value in metrics.items():
+        if type(value) is int and value and name not in _SHOWN:
+            yield name, number(value)
+
+
+def show_study(summary: Summary) -> None:
+    cases = summary["cases"]
+    runs = f"{counted(len(cases), 'case')} of {counted(summary['runs'], 'run')}"
+    say(f"{summary['status'].capitalize()}: {runs} in {summary.get('seconds', 0):.1f} s", "bold")
+    if len(cases) == 1 and not cases[0]["set"]:
+        metrics = cases[0]["metrics"]
+        names = [name for name, value in metrics.items() if isinstance(value, int | float)]
+        show(table(["metric", "value"], ([name, _with_interval(cases[0], name)] for name in names)))
+    elif cases:
+        names = ["rmse", "rmse_run_median", "anees", "bytes", "diverged_runs"]
+        rows = (
+            [*map(as_typed, case["set"].values()), *(_with_interval(case, name) for name in names)]
+            for case in cases
+        )
+        header = [*cases[0]["set"], "rmse", "run median", "anees", "bytes", "diverged"]
+        show(table(header, rows, labels=len(cases[0]["set"])))
+    if any(case["intervals"] for case in cases):
+        say("± is half the width of a 95% confidence interval.", "dim")
+    _remark(summary)
+    say(f"Result: {summary['folder']}")
+
+
+def _with_interval(case: Summary, name: str) -> str:
+    low, high = case["intervals"].get(name, (0, float("nan")))
+    half = number((high - low) / 2, 2)
+    return number(case["metrics"][name]) + ("" if half == "-" else f" ± {half}")

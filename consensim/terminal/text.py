@@ -1,0 +1,66 @@
+"""Consoles, numbers and tables."""
+
+import math
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+from rich import box
+from rich.console import Console
+from rich.table import Table
+from rich.text import Text
+
+from topologies.wording import printable
+
+
+def console(*, stderr: bool = False) -> Console:
+    """One that takes no text for markup, and folds no line that goes to a file."""
+    made = Console(stderr=stderr, markup=False, highlight=False, emoji=False)
+    if not made.is_terminal:
+        made.width = 240
+    return made
+
+
+def say(text: str, style: str = "", *, stderr: bool = False) -> None:
+    console(stderr=stderr).print(Text(printable(text), style), soft_wrap=True)
+
+
+def number(value: Any, digits: int = 4) -> str:
+    """A figure to read, not to compute with.
+
+    >>> number(1234567), number(0.154371), number(15640.2), number(float("nan"))
+    ('1,234,567', '0.1544', '15,640', '-')
+    """
+    if value is None or math.isnan(value):
+        return "-"
+    if isinstance(value, int) or 10 ** (digits - 1) <= abs(value) < 1e9:
+        return f"{value:,.0f}"
+    return f"{value:#.{digits}g}" if value else "0"
+
+
+def table(header: Sequence[str], rows: Iterable[Sequence[str]], *, labels: int = 1) -> Table:
+    """The first `labels` columns are text, and the others figures."""
+    made = Table(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False)
+    for index, name in enumerate(header):
+        made.add_column(
+            printable(name), justify="left" if index < labels else "right", overflow="fold"
+        )
+    for row in rows:
+        made.add_row(*map(printable, row))
+    return made
+
+
+def facts(rows: Iterable[tuple[str, str]]) -> Table:
+    made = Table.grid(padding=(0, 2))
+    made.add_column(style="dim", no_wrap=True)
+    made.add_column(overflow="fold")
+    for name, value in rows:
+        made.add_row(f"  {printable(name)}", printable(value))
+    return made
+
+
+def show(renderable: Table) -> None:
+    """Print without the spaces that pad a table's last column."""
+    out = console()
+    with out.capture() as captured:
+        out.print(renderable)
+    print("\n".join(line.rstrip() for line in captured.get().splitlines()))
