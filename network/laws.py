@@ -107,6 +107,10 @@ class Law:
             if share > 1e-14
         )
 
+    def memoryless(self) -> "Law":
+        """Independent draws, with the probabilities that this law gives each step."""
+        return Law(tuple(independent(c.stationary, c.values) for c in self.chains), self.starts)
+
     def start(self, stream: Stream) -> Sampler:
         return _Walk(self, stream)
 

@@ -1,6 +1,7 @@
 """Drives one node's program through its links. Both engines use this, so both get one result."""
 
 from collections.abc import Callable, Generator, Mapping
+from copy import copy
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
@@ -85,7 +86,10 @@ class Runner:
 
     def _exchange(self, tick: Tick, readings: tuple[Reading, ...]) -> Exchange[Estimate]:
         if self._program is None:
-            self._program = self._plan.program(replace(self._plan.setup, prior=self._prior))
+            setup = self._plan.setup
+            self._program = self._plan.program(
+                replace(setup, prior=self._prior, protocol=copy(setup.protocol))
+            )
         result = self._program.step(tick, readings)
         if isinstance(result, Generator):
             result = yield from result

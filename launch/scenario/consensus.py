@@ -1,14 +1,20 @@
 """From `[consensus]` to each node's protocol, refusing what cannot work on this network."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 from launch.scenario.schema import ConsensusTable
 from launch.scenario.validation import chosen
 from node.consensus.base import Protocol, Settings
+from node.consensus.exact import Exact, InexactError
+from node.consensus.flood import Flood, patient_rounds
 from node.consensus.registry import PROTOCOLS
+from node.consensus.tree import Tree
 from node.exchange import Place
+from node.programs.registry import Algorithm
 from topologies.errors import InputError
 from topologies.graph import Topology
+from topologies.wording import counted
 
 _ROUNDS = 20
 
@@ -18,12 +24,13 @@ class Consensus:
     """`exact` says that every node ends each exchange with the true average."""
 
     name: str
-    settings: Settings
+    protocols: dict[str, Protocol]
     exact: bool
     warnings: tuple[str, ...] = ()
 
-    def protocol(self, place: Place) -> Protocol:
-        return PROTOCOLS[self.name](place, self.settings)
+    @property
+    def settings(self) -> Settings:
+        return next(iter(self.protocols.values())).settings
 
 
 def places(topology: Topology, reliable: bool) -> dict[str, Place]:
@@ -35,35 +42,53 @@ def places(topology: Topology, reliable: bool) -> dict[str, Place]:
     return result
 
 
-def build_consensus(table: ConsensusTable, topology: Topology, reliable: bool) -> Consensus:
-    name = table.protocol or ("ratio" if topology.directed else "metropolis")
-    kind = chosen("consensus.protocol", name, PROTOCOLS)
+def build_consensus(
+    table: ConsensusTable, algorithm: Algorithm, topology: Topology, reliable: bool
+) -> Consensus:
+    name = table.protocol or algorithm.protocol or ("ratio" if topology.directed else "metropolis")
+    kind, everyone = chosen("consensus.protocol", name, PROTOCOLS), places(topology, reliable)
+    if not algorithm.peers:
+        return Consensus(name, Flood.for_network(everyone, Settings(0, 0.0, 0.0, 0)), exact=False)
     if topology.directed and not kind.directed:
         raise InputError(
             f'consensus.protocol "{name}" needs links that work both ways, and this graph is '
-            'directed; use "ratio" or "flood"'
+            'directed; use "ratio", "tree" or "flood"'
         )
-    rounds, exact, warnings = _ROUNDS if table.rounds is None else table.rounds, False, []
-    if name == "flood":
-        if table.rounds is None:
-            rounds = topology.diameter if reliable else 2 * topology.diameter + 2
-        exact = reliable and rounds >= topology.diameter
-        if rounds < topology.diameter:
-            warnings.append(
-                f"flood has {rounds} rounds on a graph of diameter {topology.diameter}, "
-                "so nodes miss the information of distant ones"
-            )
+    if issubclass(kind, Exact) and not reliable:
+        raise InputError(
+            f'consensus.protocol "{name}" needs every packet of every round, and this network '
+            'has faults; use "flood"'
+        )
+    diameter = topology.diameter
+    usual = _ROUNDS if name != "flood" else diameter if reliable else patient_rounds(diameter)
+    rounds = usual if table.rounds is None else table.rounds
+    settings = Settings(rounds, _epsilon(name, table.epsilon, topology), table.threshold, diameter)
+    try:
+        protocols = kind.for_network(everyone, settings)
+    except InexactError as why:
+        warning = f"{name} cannot be exact on this graph ({why}), so tree is used instead"
+        return Consensus("tree", Tree.for_network(everyone, settings), True, (warning,))
+    exact = issubclass(kind, Exact) or (name == "flood" and reliable and rounds >= diameter)
+    return Consensus(name, protocols, exact, tuple(_risks(name, settings, reliable)))
+
+
+def _risks(name: str, settings: Settings, reliable: bool) -> Iterator[str]:
+    if name == "flood" and settings.rounds < settings.diameter:
+        yield (
+            f"flood has {counted(settings.rounds, 'round')} on a graph of diameter "
+            f"{settings.diameter}, so nodes miss the information of distant ones"
+        )
     if name == "ratio" and not reliable:
-        warnings.append(
+        yield (
             "ratio is biased on links that lose or delay packets, since their mass goes missing; "
-            'use "flood" there'
+            'use "running-sum" there'
         )
-    settings = Settings(rounds, _epsilon(name, table.epsilon, topology), table.threshold)
-    return Consensus(name, settings, exact, tuple(warnings))
 
 
 def _epsilon(name: str, given: float | None, topology: Topology) -> float:
     """The step size, which must leave every node a positive weight on its own value."""
+    if name == "hankel" and not topology.directed:
+        name = "laplacian"
     degree = max(map(len, topology.successors.values()))
     terms = {"laplacian": degree, "dynamic": 2 * degree + 1}.get(name)
     if terms is None:

@@ -62,7 +62,8 @@ def resolved(scenario: Scenario, replay: Document | None = None) -> str:
         id: document["nodes"].get(id, {}) | {"position": list(topology.positions[id])}
         for id in topology.nodes
     }
-    document["consensus"] |= {"protocol": consensus.name, "rounds": consensus.settings.rounds}
+    if scenario.algorithm.peers:
+        document["consensus"] |= {"protocol": consensus.name, "rounds": consensus.settings.rounds}
     if replay:
         document["replay"] |= replay
     return tomli_w.dumps(_anchored(document, scenario))

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 from launch.scenario import limits
-from launch.scenario.consensus import Consensus, places
+from launch.scenario.consensus import Consensus
 from launch.scenario.laws import build_law
 from launch.scenario.links import Links
 from launch.scenario.models import Target
@@ -61,14 +61,14 @@ class Planner:
         rule = self._rule(bool(staleness), depth)
         share_prior = table.share_prior and not self.consensus.exact
         plans = {}
-        for id, place in places(self.topology, self.links.reliable).items():
+        for id, protocol in self.consensus.protocols.items():
             setup = Setup(
-                place,
+                protocol.place,
                 motion,
                 sensors.get(id),
                 rule,
                 self.target.prior,
-                self.consensus.protocol(place),
+                protocol,
                 table.params or {},
                 Options(staleness.get(id), window, depth, share_prior),
             )
@@ -100,7 +100,8 @@ class Planner:
             stated = build_law("stale", self.table.stale)
         most, beliefs, deepest = self.algorithm.depth, {}, 0
         for id in self.sensors:
-            law = self.links.sensing[id].stale if self.table.stale is None else stated
+            told = self.algorithm.told
+            law = self.links.sensing[id].stale if told or self.table.stale is None else stated
             if isinstance(law, Law):
                 if self.links.sensing[id].delay:
                     raise InputError(
@@ -110,11 +111,11 @@ class Planner:
                 wanted = law.largest if self.table.depth is None else self.table.depth
                 deepest = max(deepest, wanted)
                 if depth := wanted if most is None else min(wanted, most):
-                    beliefs[id] = Staleness(law, depth)
+                    beliefs[id] = Staleness(law.memoryless() if told else law, depth)
         if most is not None and deepest > most and not is_plugin(self.table.algorithm):
             self.warnings.append(
                 f"readings are up to {counted(deepest, 'step')} stale, but {self.table.algorithm} "
-                f"allows for {most or 'no delay'}"
+                f"allows for {most or 'no delay'}; multistep and dgif allow for any"
             )
         return beliefs
 
@@ -140,7 +141,7 @@ class Planner:
                 f"filter.rule {table.rule} needs more than the limit of {limits.MAX_POINTS:,} "
                 f'points in {variables} dimensions; lower filter.order, or use "cubature"'
             )
-        if self.algorithm.inverts_noise and n * (depth + 1) > limits.MAX_JOINT:
+        if self.algorithm.peers and n * (depth + 1) > limits.MAX_JOINT:
             raise InputError(
                 f"filter would keep {depth + 1} states of {n} components, more than the limit of "
                 f"{limits.MAX_JOINT} in all; lower filter.depth or filter.window"

@@ -86,15 +86,13 @@ def _build(source: Source) -> Scenario:
         links = build_links(settings, topology)
         reliable = links.reliable
     with problems.under():
-        consensus = build_consensus(settings.consensus, topology, reliable)
-    with problems.under():
         algorithm = choose_algorithm(settings.filter, source)
+        consensus = build_consensus(settings.consensus, algorithm, topology, reliable)
     problems.refuse()
 
     if recording:
         _check_replay(recording, links)
-    if algorithm.peers:
-        warnings += consensus.warnings
+    warnings += consensus.warnings
     planner = Planner(
         settings.filter, algorithm, topology, target, sensors, links, consensus, warnings
     )

@@ -1,7 +1,8 @@
 """What every protocol offers."""
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
 from typing import ClassVar, NamedTuple
 
 import numpy as np
@@ -14,7 +15,7 @@ class Average(NamedTuple):
     """The mean of the nodes' values, and how many nodes it stands for."""
 
     mean: Array
-    nodes: PerRun
+    nodes: PerRun | Array
 
     @property
     def total(self) -> Array:
@@ -23,15 +24,16 @@ class Average(NamedTuple):
 
 @dataclass(frozen=True)
 class Settings:
-    """The `[consensus]` table, with its defaults filled in."""
+    """The `[consensus]` table with its defaults filled in, and the graph's diameter."""
 
     rounds: int
-    epsilon: float = 0.0
-    threshold: float = 0.0
+    epsilon: float
+    threshold: float
+    diameter: int
 
 
 class Protocol(ABC):
-    """One node's part in a protocol."""
+    """One node's part in a protocol. Each run of the node works on a copy."""
 
     directed: ClassVar[bool] = True
     """Whether it works on a directed graph."""
@@ -39,9 +41,18 @@ class Protocol(ABC):
     def __init__(self, place: Place, settings: Settings) -> None:
         self.place, self.settings = place, settings
 
+    @classmethod
+    def for_network(cls, places: Mapping[str, Place], settings: Settings) -> dict[str, "Protocol"]:
+        """Every node's part. This is where a protocol may look at the whole graph."""
+        return {id: cls(place, settings) for id, place in places.items()}
+
     @abstractmethod
     def average(self, value: Array) -> Exchange[Average]:
         """Agree on the mean of `value`, `(d, runs)`, over the nodes."""
+
+    def degrade(self) -> None:
+        """Stop counting on reliable links. All nodes are told so before the same step."""
+        self.place = replace(self.place, reliable=False)
 
 
 def moved(old: Array, new: Array, threshold: float) -> Mask:

@@ -10,6 +10,11 @@ from node.consensus.base import Average, Protocol
 from node.exchange import Broadcast, Exchange
 
 
+def patient_rounds(diameter: int) -> int:
+    """Enough to flood a graph whose links lose or delay some packets."""
+    return 2 * diameter + 2
+
+
 class Flood(Protocol):
     """Every round, resend all contributions held, keyed by origin, so that none counts twice."""
 

@@ -9,10 +9,10 @@ import numpy as np
 
 from network.arrays import Array
 from node.filters.staleness import Staleness
-from node.filters.ukf import transition
+from node.filters.ukf import observation, transition
 from node.gaussian import information
 from node.gaussian import linalg as la
-from node.gaussian.belief import Gaussian, Innovation, join
+from node.gaussian.belief import Gaussian, Innovation, condition, join
 from node.gaussian.rule import Rule
 from node.models.base import Motion, Sensor, Tick
 
@@ -41,6 +41,12 @@ class Window(NamedTuple):
         past = self.joint.marginal(slice(-self.n))
         cross = x.cross if self.depth == 1 else la.product(x.slope(), past.cov[: self.n])
         return Window(join(x.belief, past, la.transpose(cross)), self.n)
+
+    def updated(self, sensor: Sensor, rule: Rule, y: Array, lag: int) -> "Window":
+        """Conditioned on a reading that is known to be `lag` steps old."""
+        z = observation(self.state(lag), sensor, rule)
+        cross = la.product(z.slope(), self.joint.cov[self._block(lag)]) if self.depth else z.cross
+        return Window(condition(self.joint, cross, Innovation(y, z.belief, sensor.angles)), self.n)
 
     def absorbed(self, evidence: Array) -> "Window":
         return Window(information.absorb(self.joint, evidence), self.n)

@@ -2,8 +2,11 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 
 from network.plugins import Plugin
+from node.filters.multistep import Multistep
+from node.programs.averaging import ConsensusUkf, Gcf
 from node.programs.base import Program, Setup
 from node.programs.dgif import Dgif
 from node.programs.local import Local
@@ -13,7 +16,8 @@ from node.programs.local import Local
 class Algorithm:
     """A program, and what the launcher must know to set it up.
 
-    `depth` is the largest unstamped delay that it can model, None for any.
+    `depth` is the largest unstamped delay that it can model, None for any. One that is `told`
+    gets each step's true delay probabilities. `protocol` is its default, if it has its own.
     """
 
     program: Callable[[Setup], Program]
@@ -21,6 +25,8 @@ class Algorithm:
     multiplicative: bool = True
     depth: int | None = 0
     inverts_noise: bool = False
+    told: bool = False
+    protocol: str | None = None
 
 
 @dataclass(frozen=True)
@@ -34,6 +40,12 @@ class UserProgram:
 
 ALGORITHMS = {
     "ukf": Algorithm(Local, multiplicative=False),
+    "osukf": Algorithm(Local, multiplicative=False, depth=1, told=True),
+    "gedpf": Algorithm(Local, multiplicative=False, depth=1),
     "gamdf": Algorithm(Local, depth=1),
+    "multistep": Algorithm(partial(Local, delay_filter=Multistep.start), depth=None),
     "dgif": Algorithm(Dgif, peers=True, depth=None, inverts_noise=True),
+    "gcf": Algorithm(Gcf, peers=True, multiplicative=False, depth=1),
+    "fcukf": Algorithm(ConsensusUkf, peers=True, multiplicative=False, protocol="hankel"),
+    "wacukf": Algorithm(ConsensusUkf, peers=True, multiplicative=False),
 }

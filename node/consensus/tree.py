@@ -1,0 +1,79 @@
+"""Sum up one spanning tree, then send the total down another: exact, in messages of one size."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from network.arrays import Array
+from node.consensus.base import Average, Protocol, Settings
+from node.consensus.exact import Exact
+from node.consensus.ratio import with_unit_weight
+from node.exchange import Exchange, Place, Send
+
+
+class Branch(NamedTuple):
+    """A node's parent in a tree, and its distance from the root."""
+
+    parent: str
+    depth: int
+
+
+class Tree(Exact):
+    """`receivers` says to whom the node sends in which round; the sum is whole after `climb`."""
+
+    def __init__(
+        self, place: Place, settings: Settings, receivers: Mapping[int, Sequence[str]], climb: int
+    ) -> None:
+        super().__init__(place, settings)
+        self._receivers, self._climb = receivers, climb
+
+    @classmethod
+    def for_network(cls, places: Mapping[str, Place], settings: Settings) -> dict[str, Protocol]:
+        root = _middle(places)
+        up = _search(root, lambda id: places[id].sources)
+        down = _search(root, lambda id: places[id].neighbours)
+        climb, descent = (max(branch.depth for branch in tree.values()) for tree in (up, down))
+        receivers: dict[str, dict[int, list[str]]] = {id: {} for id in places}
+        for id in places:
+            if id != root:
+                receivers[id][climb - up[id].depth] = [up[id].parent]
+                receivers[down[id].parent].setdefault(climb + down[id].depth - 1, []).append(id)
+        settings = replace(settings, rounds=climb + descent)
+        return {id: cls(place, settings, receivers[id], climb) for id, place in places.items()}
+
+    def exactly(self, value: Array) -> Exchange[Average]:
+        """The sum carries its count, so it stays honest if a branch dies on the way."""
+        mass = with_unit_weight(value)
+        for round in range(self.settings.rounds):
+            receivers = self._receivers.get(round, ())
+            inbox = yield Send(
+                dict.fromkeys(receivers, mass), partial(np.divide, mass[0], mass[-1])
+            )
+            for delivery in inbox:
+                mass = mass + delivery.array if round < self._climb else delivery.array
+        return Average(mass[:-1] / mass[-1], mass[-1])
+
+
+def _search(root: str, onward: Callable[[str], Sequence[str]]) -> dict[str, Branch]:
+    """Breadth first, so the last node found is among the farthest."""
+    tree, queue = {root: Branch(root, 0)}, [root]
+    for id in queue:
+        for other in onward(id):
+            if other not in tree:
+                tree[other] = Branch(id, tree[id].depth + 1)
+                queue.append(other)
+    return tree
+
+
+def _middle(places: Mapping[str, Place]) -> str:
+    """The node halfway along a long path, from which the trees are shallow."""
+    far = next(iter(places))
+    for _ in range(2):
+        tree = _search(far, lambda id: places[id].neighbours)
+        far = next(reversed(tree))
+    for _ in range(tree[far].depth // 2):
+        far = tree[far].parent
+    return far

@@ -1,0 +1,91 @@
+"""Unstamped delays of several steps (Zhang, Huang and Zhao 2015).
+
+The paper stacks (x, v) pairs. Stacking the readings is the same for a linear sensor, needs
+quadrature in n dimensions only, and admits multiplicative noise.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from network.arrays import Array
+from node.filters.base import Estimate, Observation
+from node.filters.staleness import Staleness, repeatable
+from node.filters.ukf import observation, transition
+from node.gaussian import linalg as la
+from node.gaussian.belief import Gaussian, Innovation, condition, join
+from node.gaussian.rule import Rule
+from node.models.base import Motion, Sensor, Tick
+
+
+class Stack(NamedTuple):
+    """A joint belief over (x_k, z_k, z_{k−1}, …), with n components in x and m in each z."""
+
+    joint: Gaussian
+    n: int
+    m: int
+
+    @staticmethod
+    def start(prior: Gaussian, sensor: Sensor, depth: int) -> "Stack":
+        """Readings from before step 1 never arrive, so zeros can hold their place."""
+        m = len(sensor.names)
+        size = m * (depth + 1)
+        blank = Gaussian(np.zeros((size, 1)), np.zeros((size, size, 1)))
+        return Stack(join(prior, blank), len(prior.mean), m)
+
+    @property
+    def state(self) -> Gaussian:
+        return self.joint.marginal(slice(self.n))
+
+    def reading(self, delay: int) -> Gaussian:
+        return self.joint.marginal(self._block(delay))
+
+    def cross(self, delay: int) -> Array:
+        """Cov(z_{k−delay}, stack)."""
+        return self.joint.cov[self._block(delay)]
+
+    def predicted(self, motion: Motion, sensor: Sensor, rule: Rule, tick: Tick) -> "Stack":
+        x = transition(self.state, motion, rule, tick)
+        z = observation(x.belief, sensor, rule)
+        kept = slice(self.n, -self.m)
+        x_with_past = la.product(x.slope(), self.joint.cov[: self.n, kept])
+        with_past = np.concatenate([x_with_past, la.product(z.slope(), x_with_past)])
+        now = join(x.belief, z.belief, z.cross)
+        return self._replace(joint=join(now, self.joint.marginal(kept), la.transpose(with_past)))
+
+    def _block(self, delay: int) -> slice:
+        return slice(self.n + delay * self.m, self.n + (delay + 1) * self.m)
+
+
+@dataclass(frozen=True)
+class Multistep:
+    stack: Stack
+    staleness: Staleness
+    motion: Motion
+    sensor: Sensor
+    rule: Rule
+
+    @staticmethod
+    def start(
+        prior: Gaussian, staleness: Staleness, motion: Motion, sensor: Sensor, rule: Rule
+    ) -> "Multistep":
+        stack = Stack.start(prior, sensor, staleness.depth)
+        return Multistep(stack, staleness, motion, sensor, rule)
+
+    @property
+    def estimate(self) -> Estimate:
+        return Estimate(self.stack.state, self.staleness.details)
+
+    def advanced(self, tick: Tick, observations: Sequence[Observation]) -> "Multistep":
+        stack = self.stack.predicted(self.motion, self.sensor, self.rule, tick)
+        staleness = self.staleness.predicted(tick.step)
+        for sensor, y in observations[:1]:
+            weights = staleness.weights
+            candidates = [repeatable(stack.reading(d), sensor) for d in range(len(weights))]
+            predicted, staleness = staleness.weigh(y, candidates, sensor)
+            cross = np.sum([w * stack.cross(d) for d, w in enumerate(weights)], axis=0)
+            innovation = Innovation(y, predicted, sensor.angles)
+            stack = stack._replace(joint=condition(stack.joint, cross, innovation))
+        return replace(self, stack=stack, staleness=staleness)
