@@ -6,13 +6,15 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from launch.mailbox import ask
 from launch.results.folder import claim
 from launch.results.result import Result, read_result
 from launch.run import Run
 from launch.scenario import scenario as scenarios
+from launch.scenario.keys import plain
 from launch.scenario.scenario import Scenario
 from launch.studies.outcome import StudyResult
-from launch.studies.study import Study
+from launch.studies.study import Study, combinations
 
 
 def load(scenario: Any, set: Mapping[str, Any] | None = None) -> Scenario:
@@ -34,6 +36,8 @@ def run(
     engine: str = "processes",
     seed: int | None = None,
     run: int | None = None,
+    speed: float | None = None,
+    realtime: bool = False,
     out: str | Path | None = None,
     overwrite: bool = False,
 ) -> Result:
@@ -42,7 +46,9 @@ def run(
     >>> run("radar-ring6", {"steps": 3}, engine="inline").means.shape  # steps, nodes, state
     (3, 6, 6)
     """
-    job = Run(load(scenario, with_keys(set, seed=seed, run=run)), engine)
+    job = Run(
+        load(scenario, with_keys(set, seed=seed, run=run)), engine, speed=speed, realtime=realtime
+    )
     if out is not None:
         job.execute(folder := claim(Path(out), overwrite=overwrite))
         return read_result(folder)
@@ -70,8 +76,18 @@ def study(
     >>> [case.set for case in found.cases]
     [{'consensus.rounds': 1}, {'consensus.rounds': 9}]
     """
-    job = Study(scenario, runs, changes=with_keys(set, seed=seed), sweep=sweep, workers=workers)
+    cases = combinations(sweep or {})
+    job = Study(scenario, runs, changes=with_keys(set, seed=seed), cases=cases, workers=workers)
     return job.execute(None if out is None else claim(Path(out), overwrite=overwrite))
+
+
+def inject(folder: str | Path, *faults: Mapping[str, Any]) -> int:
+    """Apply faults to the network that is running in `folder`, and return their first step.
+
+    Each is a dict like a `[[faults]]` table, in which `for` may stand in place of `until`. The
+    kinds "restart" and "heal" end crashes and other faults.
+    """
+    return int(ask(Path(folder), {"faults": plain(faults)})["step"])
 
 
 def with_keys(changes: Mapping[str, Any] | None, **keys: Any) -> dict[str, Any]:

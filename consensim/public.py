@@ -1,6 +1,6 @@
 """Everything that `import consensim` offers."""
 
-from consensim.api import load, run, study
+from consensim.api import inject, load, run, study
 from launch.results.result import Result, read_result
 from launch.scenario.scenario import Scenario
 from launch.studies.outcome import Case, StudyResult
@@ -11,8 +11,8 @@ from node.filters.base import Estimate
 from node.filters.ukf import predict, update
 from node.gaussian.belief import Gaussian
 from node.models.base import Tick
+from node.plan import RunError
 from node.programs.base import Setup
-from node.runner import RunError
 from topologies.errors import InputError
 
 __all__ = [
@@ -32,6 +32,7 @@ __all__ = [
     "Setup",
     "StudyResult",
     "Tick",
+    "inject",
     "load",
     "predict",
     "read_result",

@@ -1,12 +1,18 @@
 """The metrics of one run or many, from their sums."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
+from launch.scenario.describe import fault_facts
+from launch.scenario.faults import Fault
 from launch.scenario.scenario import Scenario
 from launch.tally import Sums
 from network.arrays import Array
+
+_BASELINE = 20  # steps before a fault, whose error is the one to get back to
+_RECOVERED = 1.25  # times that error
 
 
 def _ratio(total: Array, count: Array) -> Array:
@@ -35,7 +41,41 @@ def step_series(sums: Sums) -> dict[str, Array]:
     }
 
 
-def metrics(sums: Sums, scenario: Scenario) -> dict[str, Any]:
+def metrics(sums: Sums, scenario: Scenario, faults: Sequence[Fault]) -> dict[str, Any]:
+    found = _errors(sums, scenario)
+    if "reference" in sums.others:
+        reference = _errors(sums.others["reference"], scenario)
+        found |= {f"reference_{name}": reference[name] for name in ("rmse", "rmse_time_mean")}
+        found["reference_distance"] = overall_rmse(sums.others["distance"])
+    if designs := [scenario.gains[id] for id in scenario.scoring.nodes if id in scenario.gains]:
+        chosen = list(scenario.scoring.components)
+        for name in ("guaranteed", "actual"):
+            variances = [getattr(gains, name).diagonal()[chosen].sum() for gains in designs]
+            found[f"variance_{name}"] = float(np.mean(variances))
+        found["variance_measured"] = found["rmse"] ** 2
+    if faults:
+        found["faults"] = [fault_facts(fault) | _effect(fault, sums) for fault in faults]
+    return found
+
+
+def overall_rmse(sums: Sums) -> float:
+    return float(np.sqrt(_ratio(sums.runs["squared"].sum(), sums.runs["samples"].sum())))
+
+
+def _effect(fault: Fault, sums: Sums) -> dict[str, Any]:
+    """The error before and during a fault, and how soon after it the error is back."""
+    squared, runs = sums.steps["squared"], sums.steps["runs"]
+    start, end = fault.table.at - 1, (fault.table.until or len(runs) + 1) - 1
+    before, during = (
+        float(np.sqrt(_ratio(squared[steps].sum(), runs[steps].sum())))
+        for steps in (slice(max(0, start - _BASELINE), start), slice(start, end))
+    )
+    back = np.flatnonzero(step_series(sums)["rmse"][end:] <= _RECOVERED * before)
+    recovery = int(back[0]) if len(back) else None
+    return {"rmse_before": before, "rmse_during": during, "steps_to_recover": recovery}
+
+
+def _errors(sums: Sums, scenario: Scenario) -> dict[str, Any]:
     runs, scoring, names = sums.runs, scenario.scoring, scenario.target.motion.names
 
     def overall(name: str, count: str = "samples") -> Array:
@@ -45,7 +85,7 @@ def metrics(sums: Sums, scenario: Scenario) -> dict[str, Any]:
     components = np.sqrt(overall("components")).tolist()
     counts = {k.removeprefix("count:"): v for k, v in runs.items() if k.startswith("count:")}
     return {
-        "rmse": float(np.sqrt(overall("squared"))),
+        "rmse": overall_rmse(sums),
         "rmse_time_mean": _mean(step_series(sums)["rmse"][scoring.first_step - 1 :]),
         "rmse_run_mean": _mean(by_run[np.isfinite(by_run)]),
         "rmse_run_median": float(np.median(by_run)),

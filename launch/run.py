@@ -1,84 +1,66 @@
 """One run, recorded into a folder."""
 
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack
+from functools import partial
 from pathlib import Path
 from typing import Any
-
-import numpy as np
 
 from launch.engines.base import Engine
 from launch.engines.inline import Inline
 from launch.engines.processes import Processes
-from launch.engines.supervisor import check_capacity
-from launch.metrics import metrics
+from launch.engines.supervisor import Supervisor, check_capacity
+from launch.findings import findings
+from launch.mailbox import Mailbox, Message
+from launch.metrics import metrics, overall_rmse
+from launch.results.folder import store_scenario
 from launch.results.journal import Record
 from launch.results.recorder import Recorder
 from launch.results.summary import FORMAT, concluding, write_summary
-from launch.scenario.describe import describe
+from launch.scenario.describe import describe, fault_facts
 from launch.scenario.scenario import Scenario
 from launch.scenario.validation import chosen
 from launch.signals import uninterrupted
 from launch.simulation import Simulation
-from launch.tally import Tally
-from launch.world import Scene, World
+from launch.steering import Pacer, inject
+from launch.world import World
 from network.chance import Batch
-from node.filters.base import Estimate
-from node.filters.ukf import predict
-from node.gaussian.belief import Gaussian
+from node.consensus.exact import Exact
+from node.models.base import Tick
+from topologies.errors import InputError
 
-ENGINES: dict[str, Callable[[Scenario, Batch, Gaussian, Path], Engine]] = {
-    "processes": lambda s, batch, prior, folder: Processes(s.plans, batch, prior, folder),
-    "inline": lambda s, batch, prior, folder: Inline(s.plans, batch, prior, traced=True),
-}
-
-
-class _DeadReckoning:
-    """The error of prediction alone: what the measurements have to beat."""
-
-    def __init__(self, scenario: Scenario, prior: Gaussian) -> None:
-        self._scenario, self._belief = scenario, prior
-        self._rule = next(iter(scenario.plans.values())).setup.rule
-        self._tally = Tally(scenario.scoring, scenario.steps, runs=1)
-
-    def add(self, scene: Scene) -> None:
-        motion, node = self._scenario.target.motion, self._scenario.scoring.nodes[0]
-        with np.errstate(all="ignore"):
-            try:
-                self._belief = predict(self._belief, motion, self._rule, scene.tick)
-            except Exception:  # A user's model need not hold as far out as an unaided belief gets.
-                self._belief = Gaussian(self._belief.mean * np.nan, self._belief.cov)
-            self._tally.add(scene.tick.step, scene.truth, {node: Estimate(self._belief)})
-
-    @property
-    def rmse(self) -> float:
-        return float(metrics(self._tally.sums, self._scenario)["rmse_run_mean"])
+ENGINES = dict.fromkeys(("processes", "inline"))
 
 
 class Run:
     """Making one checks that it can start. `summary` is kept up to date, however it ends."""
 
-    def __init__(self, scenario: Scenario, engine: str) -> None:
-        self._scenario, self._engine = scenario, chosen("engine", engine, ENGINES)
-        if engine == "processes":
-            reach = (
-                *scenario.topology.successors.values(),
-                *scenario.topology.predecessors.values(),
+    def __init__(
+        self, scenario: Scenario, engine: str, *, speed: float | None = None, realtime: bool = False
+    ) -> None:
+        chosen("engine", engine, ENGINES)
+        if realtime and engine != "processes":
+            raise InputError(
+                "realtime needs the engine processes, whose nodes have their own clocks"
             )
-            check_capacity(len(scenario.plans), max(map(len, reach)))
-        settings, described = scenario.settings, describe(scenario)
+        if engine == "processes":
+            ends = (max(len(p.links), len(p.setup.place.sources)) for p in scenario.plans.values())
+            check_capacity(len(scenario.plans), max(ends))
+        self._scenario, self._realtime = scenario, realtime
+        self._pacer = Pacer(1.0 if realtime and speed is None else speed)
         self.summary: dict[str, Any] = {
             "format": FORMAT,
             "status": "running",
             "engine": engine,
-            "seed": settings.seed,
-            "run": settings.run,
+            "seed": scenario.settings.seed,
+            "run": scenario.settings.run,
             "steps": scenario.steps,
             "steps_done": 0,
             "processes": {},
             "metrics": {},
-            "scenario": described,
+            "warnings": [],
+            "scenario": describe(scenario),
         }
 
     def execute(
@@ -86,30 +68,87 @@ class Run:
     ) -> None:
         """Raises RunError or KeyboardInterrupt once every process has ended and all is written."""
         scenario, summary, began = self._scenario, self.summary, time.monotonic()
-        summary["folder"] = str(folder)
+        self._folder, summary["folder"] = folder, str(folder)
         batch = Batch(scenario.settings.seed, scenario.settings.run)
         world = World(scenario, batch)
-        engine = self._engine(scenario, batch, world.prior, folder.absolute())
-        simulation = Simulation(scenario, world, engine)
-        unaided = _DeadReckoning(scenario, world.prior)
-        resources = ExitStack()
+        engine = self._engine(batch, world)
+        simulation = Simulation(scenario, world, engine, unaided=True, degraded=self._realtime)
+        self._simulation, self._stored, resources = simulation, scenario.faults, ExitStack()
 
         def conclude() -> None:
             resources.close()
-            summary["metrics"] = metrics(simulation.finish(), scenario)
-            summary["rmse_prediction_only"] = unaided.rmse
+            self._sum_up()
             summary["seconds"] = round(time.monotonic() - began, 3)
 
         with concluding(folder, summary, conclude):
+            mailbox = Mailbox(folder)
+            resources.callback(mailbox.close)
             write_summary(folder, summary)
-            recorder = Recorder(folder, scenario, resources, listener)
+            self._recorder = Recorder(folder, scenario, resources, listener)
             resources.callback(engine.close)
             engine.start()
-            summary["processes"] = engine.processes
-            write_summary(folder, summary)
-            for step in simulation.steps():
+            self._note_pace()
+            self._store_changes()
+            for tick in scenario.ticks():
+                self._pacer.wait(tick, partial(mailbox.answer, partial(self._handle, tick.step)))
+                step = simulation.step(tick)
                 with uninterrupted():
-                    unaided.add(step.scene)
-                    recorder.add(step, simulation.links())
-                    summary["steps_done"] = step.scene.tick.step
-            recorder.write_links(simulation.links())
+                    self._recorder.add(step, simulation)
+                    summary["steps_done"] = tick.step
+                    self._store_changes()
+            self._recorder.write_links(simulation.links())
+
+    def _engine(self, batch: Batch, world: World) -> Engine:
+        plans = self._scenario.plans
+        if self.summary["engine"] == "inline":
+            return Inline(plans, batch, world.prior, traced=True)
+        hosts = partial(Supervisor, self._folder.absolute())
+        return Processes(
+            plans, batch, world.prior, hosts, self._seconds if self._realtime else None
+        )
+
+    def _seconds(self, tick: Tick) -> float:
+        return (tick.dt or 1.0) / (self._pacer.speed or 1.0)
+
+    def _handle(self, step: int, request: Message) -> Message:
+        if "pace" in request:
+            self._pacer.set(request["pace"])
+            self._note_pace()
+            return {"step": step}
+        faults = inject(self._scenario, self._simulation.timeline, step, request["faults"])
+        self._recorder.note({"kind": "injection", "step": step, "faults": faults})
+        self._store_changes()
+        return {"step": step, "faults": faults}
+
+    def _note_pace(self) -> None:
+        pacer = self._pacer
+        self._recorder.note({"kind": "pace", "paused": pacer.paused, "speed": pacer.speed})
+
+    def _store_changes(self) -> None:
+        """Keep scenario.toml up to date with the faults, and the summary with the processes."""
+        faults, pids = tuple(self._simulation.timeline.faults), self._simulation.engine.processes
+        if faults != self._stored:
+            self._stored = faults
+            store_scenario(self._folder, self._scenario, faults)
+            self.summary["scenario"]["faults"] = [fault_facts(fault) for fault in faults]
+        if pids != self.summary["processes"]:
+            self.summary["processes"] = {id: pids[id] for id in self._scenario.plans}
+            write_summary(self._folder, self.summary)
+
+    def _sum_up(self) -> None:
+        simulation, summary = self._simulation, self.summary
+        sums, engine = simulation.finish(), simulation.engine
+        found = summary["metrics"] = metrics(sums, self._scenario, simulation.timeline.faults)
+        if self._realtime and isinstance(engine, Processes):
+            found |= {"late": found.get("late", 0), "late_reports": engine.missed}
+        summary["rmse_prediction_only"] = overall_rmse(sums.others["unaided"])
+        summary["warnings"] = [*self._mishaps(), *findings(found, self._scenario, runs=1)]
+
+    def _mishaps(self) -> Iterator[str]:
+        for node, step, how in self._simulation.deaths:
+            yield f"the process of node {node} {how} at step {step}; the others went on without it"
+        consensus = self._scenario.consensus
+        exact = isinstance(next(iter(consensus.protocols.values())), Exact)
+        if exact and self._simulation.conditions.degraded:
+            when = "in real time" if self._realtime else "after the first unplanned fault"
+            yield f"{consensus.name} needs every packet, so {when} the nodes used flood instead"

@@ -1,49 +1,126 @@
-"""The loop that every run and study shares: the world acts, the nodes estimate, we keep score."""
+"""The step that every run and study shares: faults strike, the world acts, the nodes estimate."""
 
-from collections.abc import Iterator
-from typing import NamedTuple
+from collections import deque
+from dataclasses import replace
+from functools import partial
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from launch.engines.base import Engine
+from launch.engines.base import Engine, link_of
+from launch.scenario.links import Link
 from launch.scenario.scenario import Scenario
-from launch.tally import StepScore, Sums, Tally
+from launch.tally import NO_SCORE, StepScore, Sums, Tally
+from launch.timeline import Conditions, Timeline
 from launch.world import Scene, World
-from network.link import Counts
-from node.runner import Report
+from launch.yardsticks import Reference, Unaided
+from network.counts import Counts
+from network.plugins import describe
+from node.filters.base import Estimate
+from node.gaussian.belief import Gaussian
+from node.models.base import Tick
+from node.plan import Report, RunError
+
+
+class Yardstick(Protocol):
+    def step(self, scene: Scene) -> Gaussian: ...
 
 
 class Step(NamedTuple):
+    """`subject` is the scene that the estimates are about: a smoother's lies in the past.
+
+    `others` holds each yardstick's error.
+    """
+
     scene: Scene
+    subject: Scene | None
     reports: dict[str, Report]
     score: StepScore
+    others: dict[str, float]
 
 
 class Simulation:
-    def __init__(self, scenario: Scenario, world: World, engine: Engine) -> None:
-        self.world, self.engine = world, engine
-        self._tally = Tally(scenario.scoring, scenario.steps, world.prior.mean.shape[-1])
+    """With `degraded`, the links count as unreliable from the start, as in real time they are."""
 
-    def steps(self) -> Iterator[Step]:
-        scenes = self.world.scenes()
-        while True:
-            # A run that overflows is marked as diverged; it needs no warning besides.
-            with np.errstate(all="ignore"):
-                if (scene := next(scenes, None)) is None:
-                    return
-                reports = self.engine.step(scene.tick, scene.readings)
-                estimates = {id: report.estimate for id, report in reports.items()}
-                score = self._tally.add(scene.tick.step, scene.truth, estimates)
-            yield Step(scene, reports, score)
+    def __init__(
+        self,
+        scenario: Scenario,
+        world: World,
+        engine: Engine,
+        *,
+        unaided: bool = False,
+        degraded: bool = False,
+    ) -> None:
+        self.world, self.engine, self.timeline = world, engine, Timeline(scenario.faults)
+        self.conditions, self._degraded = Conditions(), degraded
+        self.deaths: list[tuple[str, int, str]] = []
+        self._active: list[int] | None = None if degraded else []
+        self._unaided = Unaided(scenario, world.prior)
+        self._scenes: deque[Scene] = deque(maxlen=1 + max(0, scenario.settings.filter.lag))
+        self._yardsticks: dict[str, Yardstick] = {"unaided": self._unaided} if unaided else {}
+        scoring, runs = scenario.scoring, world.prior.mean.shape[-1]
+        self._tally = Tally(scoring, scenario.steps, runs)
+        self._others: dict[str, Tally] = {}
+        if scenario.settings.metrics.reference:
+            self._yardsticks["reference"] = Reference(scenario, world.prior)
+            whole = replace(scoring, known=scoring.components)
+            self._others["distance"] = Tally(whole, scenario.steps, runs)
+        for name in self._yardsticks:
+            self._others[name] = Tally(replace(scoring, nodes=(name,)), scenario.steps, runs)
 
-    def links(self) -> dict[tuple[str, str, str], Counts]:
-        """The traffic so far, by (class, sender, receiver)."""
+    def step(self, tick: Tick) -> Step:
+        # A run that overflows is marked as diverged; it needs no warning besides.
+        with np.errstate(all="ignore"):
+            self._strike(tick.step)
+            self._scenes.append(scene := self.world.scene(tick))
+            reports = self.engine.step(tick, scene.readings)
+            self._bury(tick.step, reports)
+            estimates = {id: report.estimate for id, report in reports.items()}
+            self._tally.count_events(estimates.values())
+            subject = self._scenes[0] if len(self._scenes) == self._scenes.maxlen else None
+            if subject is None:
+                return Step(scene, None, reports, NO_SCORE, {})
+            score = self._tally.add(subject.tick.step, subject.truth, estimates)
+            return Step(scene, subject, reports, score, self._measure(subject, estimates))
+
+    def links(self) -> dict[Link, Counts]:
+        """The traffic so far."""
         sensing = {("sensing", id, id): counts for id, counts in self.world.counts().items()}
-        return sensing | {("peer", *edge): counts for edge, counts in self.engine.counts().items()}
+        return sensing | {link_of(*edge): counts for edge, counts in self.engine.counts().items()}
 
     def finish(self) -> Sums:
         total = sum(self.links().values(), Counts())
         self._tally.count("messages", total.sent)
         for name in ("bytes", "dropped", "delayed", "reordered"):
             self._tally.count(name, getattr(total, name))
-        return self._tally.sums
+        for name in ("duplicated", "corrupted"):
+            if np.any(getattr(total, name)):
+                self._tally.count(name, getattr(total, name))
+        return replace(self._tally.sums, others={k: t.sums for k, t in self._others.items()})
+
+    def _strike(self, step: int) -> None:
+        if (active := self.timeline.active(step)) != self._active:
+            self._active, conditions = active, self.timeline.conditions(step)
+            self.conditions = replace(conditions, degraded=conditions.degraded or self._degraded)
+            self.world.adapt(self.conditions)
+            self.engine.adapt(self.conditions, partial(self._unaided.after, step - 1))
+
+    def _bury(self, step: int, reports: dict[str, Report]) -> None:
+        for node, how in self.engine.casualties.items():
+            self.timeline.bury(node, step + (node in reports))
+            self.deaths.append((node, step, how))
+        self.engine.casualties.clear()
+
+    def _measure(self, scene: Scene, estimates: dict[str, Estimate]) -> dict[str, float]:
+        step, errors = scene.tick.step, {}
+        for name, yardstick in self._yardsticks.items():
+            try:
+                belief = yardstick.step(scene)
+            except (Exception, SystemExit) as error:
+                raise RunError(f"the {name} failed at step {step}: {describe(error)}") from error
+            errors[name] = self._others[name].add(step, scene.truth, {name: Estimate(belief)}).error
+            if name == "reference":
+                errors["distance"] = (
+                    self._others["distance"].add(step, belief.mean, estimates).error
+                )
+        return errors

@@ -3,7 +3,7 @@
 A run whose estimates stop being finite has diverged. It is counted, and adds nothing from then on.
 """
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -11,6 +11,7 @@ import numpy as np
 
 from launch.scenario.scoring import Scoring
 from network.arrays import Array, PerRun
+from node.exchange import CENTER
 from node.filters.base import Estimate
 from node.gaussian import linalg as la
 from node.gaussian.belief import Gaussian
@@ -26,29 +27,32 @@ class StepScore(NamedTuple):
     nees: float
 
 
+NO_SCORE = StepScore(np.nan, np.nan, np.nan)
+
+
 @dataclass
 class Sums:
-    """`runs` holds arrays whose last axis is the run; `steps`, arrays of sums for each step."""
+    """`runs` holds arrays whose last axis is the run; `steps`, arrays of sums for each step.
+
+    `others` are the sums of the yardsticks.
+    """
 
     runs: dict[str, Array] = field(default_factory=dict)
     steps: dict[str, Array] = field(default_factory=dict)
+    others: dict[str, "Sums"] = field(default_factory=dict)
     seconds: float = 0.0
 
 
-def merged(batches: Iterable[Sums]) -> Sums:
-    parts: list[dict[str, Array]] = []
-    steps: dict[str, Array] = {}
-    seconds = 0.0
-    for batch in batches:
-        seconds += batch.seconds
-        parts.append(batch.runs)
-        steps = {name: steps.get(name, 0) + sums for name, sums in batch.steps.items()}
+def merged(batches: Sequence[Sums]) -> Sums:
+    parts, first = [batch.runs for batch in batches], batches[0]
     names = dict.fromkeys(name for part in parts for name in part)
     runs = {
         name: np.concatenate([p.get(name, np.zeros_like(p["diverged"])) for p in parts], axis=-1)
         for name in names
     }
-    return Sums(runs, steps, seconds)
+    steps = {name: np.sum([batch.steps[name] for batch in batches], axis=0) for name in first.steps}
+    others = {name: merged([batch.others[name] for batch in batches]) for name in first.others}
+    return Sums(runs, steps, others, sum(batch.seconds for batch in batches))
 
 
 class Tally:
@@ -64,19 +68,24 @@ class Tally:
             {name: np.zeros(steps) for name in by_step},
         )
         self.sums.runs["components"] = np.zeros((len(self._known), runs))
+        self.count("too_late", 0)
 
     def count(self, name: str, amount: PerRun) -> None:
         """Add to a count that is reported per run."""
         self.sums.runs.setdefault(f"count:{name}", np.zeros(self._runs))[:] += amount
 
-    def add(self, step: int, truth: Array | None, estimates: Mapping[str, Estimate]) -> StepScore:
-        for estimate in estimates.values():
+    def count_events(self, estimates: Iterable[Estimate]) -> None:
+        for estimate in estimates:
             for name, amount in estimate.counts.items():
-                self.count(name, amount)
+                if np.any(amount):
+                    self.count(name, amount)
+
+    def add(self, step: int, truth: Array | None, estimates: Mapping[str, Estimate]) -> StepScore:
         if not estimates:
-            return StepScore(np.nan, np.nan, np.nan)
+            return NO_SCORE
         means = np.array([estimate.belief.mean for estimate in estimates.values()])
-        spread = means[:, self._components].var(axis=0).sum(axis=0)
+        peers = means[:-1] if CENTER in estimates and len(means) > 1 else means
+        spread = peers[:, self._components].var(axis=0).sum(axis=0)
         scored = [estimates[id].belief for id in self._scoring.nodes if id in estimates]
         values = {"spread": spread}
         if truth is not None and scored:
@@ -110,7 +119,7 @@ class Tally:
     def _accumulate(self, step: int, values: dict[str, Array], nodes: int) -> StepScore:
         alive, by_run, by_step = int(self._alive.sum()), self.sums.runs, self.sums.steps
         if not alive:
-            return StepScore(np.nan, np.nan, np.nan)
+            return NO_SCORE
         counts = step >= self._scoring.first_step
         spread = values.pop("spread")
         by_step["spread"][step - 1], by_step["spread_runs"][step - 1] = spread.sum(), alive

@@ -7,14 +7,18 @@ warden ends every node; if the warden itself is killed, the nodes see their life
 
 import gc
 import importlib
+import mmap
 import os
 import pickle
+import select
 import shutil
 import signal
 import sys
 import threading
+import time
 import traceback
 from contextlib import suppress
+from dataclasses import dataclass
 from multiprocessing.connection import Connection
 from pathlib import Path
 from typing import NoReturn
@@ -24,33 +28,58 @@ from launch.results.summary import mark_abandoned
 _PRELOAD = (
     "node.process",
     "node.programs.registry",
+    "node.programs.uplinking",
     "node.consensus.registry",
     "node.models.registry",
     "node.models.custom",
     "node.gaussian.rules",
+    "network.custom",
+    "fusion_center.registry",
 )
 _TICK = 0.05  # seconds
+_BEAT = 1.0  # seconds between a node's heartbeats
+_STOPPED, _SILENT = 2.0, 30.0
+"""Seconds after which a node is taken for frozen: one stopped by a signal, and any other."""
+
+
+@dataclass
+class _Child:
+    """`pulse` is memory that it shares: it sets the byte, and the warden clears it."""
+
+    identity: bytes
+    pulse: mmap.mmap
+    silence: float = 0.0
+    stopped: bool = False
+    frozen: bool = False
 
 
 class Warden:
-    """Orders are ("start", node, pickled process) and ("stop",); events, (node, how it ended)."""
+    """Takes ("start", identity, pickled process, address), ("kill", identity) and ("stop",).
+
+    It reports (identity, how it ended).
+    """
 
     def __init__(self, orders: int, events: int) -> None:
         self._orders = Connection(orders, writable=False)
         self._events = Connection(events, readable=False)
         self._lifeline, self._held_open = os.pipe()
-        self._children: dict[int, str] = {}
+        self._children: dict[int, _Child] = {}
+        self._checked = time.monotonic()
 
     def serve(self) -> bool:
         """Work until told to stop, and say whether that happened or the launcher vanished."""
         try:
             while True:
                 while self._orders.poll(_TICK):
-                    kind, *content = self._orders.recv()
-                    if kind == "stop":
-                        return True
-                    self._start(*content)
+                    match self._orders.recv():
+                        case ("start", identity, pickled, address):
+                            self._start(identity, pickled, address)
+                        case ("kill", identity):
+                            self._kill(identity)
+                        case _:
+                            return True
                 self._reap()
+                self._take_pulses()
         except (EOFError, BrokenPipeError):
             return False
         finally:
@@ -59,42 +88,65 @@ class Warden:
             for pid in self._children:
                 os.waitpid(pid, 0)
 
-    def _start(self, node: str, pickled: bytes) -> None:
+    def _start(self, identity: bytes, pickled: bytes, address: str) -> None:
         try:
+            pulse = mmap.mmap(-1, 1)
             pid = os.fork()
         except OSError as error:
-            self._events.send((node, f"could not be started: {error.strerror}"))
+            self._events.send((identity, f"could not be started: {error.strerror}"))
             return
         if not pid:
-            self._become(pickled)
-        self._children[pid] = node
+            self._become(pickled, address, pulse)
+        self._children[pid] = _Child(identity, pulse)
 
-    def _become(self, pickled: bytes) -> NoReturn:
+    def _kill(self, identity: bytes) -> None:
+        for pid, child in self._children.items():
+            if child.identity == identity:
+                os.kill(pid, signal.SIGKILL)
+
+    def _become(self, pickled: bytes, address: str, pulse: mmap.mmap) -> NoReturn:
         try:
             self._orders.close()
             self._events.close()
             os.close(self._held_open)
-            threading.Thread(target=self._end_with_warden, daemon=True).start()
-            pickle.loads(pickled).serve()
+            threading.Thread(target=self._beat, args=[pulse], daemon=True).start()
+            pickle.loads(pickled).serve(address)
         except BaseException:
             traceback.print_exc()
         finally:
             os._exit(1)
 
-    def _end_with_warden(self) -> None:
-        os.read(self._lifeline, 1)
+    def _beat(self, pulse: mmap.mmap) -> None:
+        """In a node: show life for as long as the warden lives, and then end."""
+        while not select.select([self._lifeline], [], [], _BEAT)[0]:
+            pulse[0] = 1
         os._exit(1)
+
+    def _take_pulses(self) -> None:
+        if time.monotonic() - self._checked < _BEAT / 4:
+            return
+        self._checked = time.monotonic()
+        for pid, child in self._children.items():
+            # Counted in the warden's own checks, so that a laptop's sleep freezes nobody.
+            child.silence = 0.0 if child.pulse[0] else child.silence + _BEAT / 4
+            child.pulse[0] = 0
+            if child.silence > (_STOPPED if child.stopped else _SILENT):
+                child.frozen = True
+                os.kill(pid, signal.SIGKILL)
 
     def _reap(self) -> None:
         while self._children:
-            pid, status = os.waitpid(-1, os.WNOHANG)
+            pid, status = os.waitpid(-1, os.WNOHANG | os.WUNTRACED | os.WCONTINUED)
             if not pid:
                 return
-            code = os.waitstatus_to_exitcode(status)
+            if os.WIFSTOPPED(status) or os.WIFCONTINUED(status):
+                self._children[pid].stopped = os.WIFSTOPPED(status)
+                continue
+            child, code = self._children.pop(pid), os.waitstatus_to_exitcode(status)
             how = f"exited with status {code}"
             if code < 0:
                 how = f"was ended by signal {-code} ({signal.strsignal(-code)})"
-            self._events.send((self._children.pop(pid), how))
+            self._events.send((child.identity, "froze, and was ended" if child.frozen else how))
 
 
 def main(orders: str, events: str, sockets: str, result: str) -> None:

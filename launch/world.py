@@ -1,23 +1,22 @@
-"""The world outside the nodes: the target, its sensors, and the links that bring their readings."""
+"""The world outside the nodes: the truth, the sensors' faults, and the sensing links."""
 
-from collections.abc import Iterator
-from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import ndtri
 
-from launch.scenario.replay import Recording
+from launch.nature import Nature, Playback, normal
+from launch.scenario.faults import Fault
 from launch.scenario.scenario import Scenario
+from launch.timeline import Conditions
 from network.arrays import Array
-from network.chance import Batch, Stream
-from network.link import Counts
+from network.chance import Batch
+from network.counts import Counts
 from network.plugins import describe
 from network.sensing import Reading, SensingLink
 from node.gaussian import linalg as la
-from node.gaussian.belief import Gaussian, difference
-from node.models.base import Noise, Tick
-from node.runner import RunError
+from node.gaussian.belief import Gaussian
+from node.models.base import Tick
+from node.plan import RunError
 
 
 class Scene(NamedTuple):
@@ -26,22 +25,6 @@ class Scene(NamedTuple):
     tick: Tick
     truth: Array | None
     readings: dict[str, tuple[Reading, ...]]
-
-
-def normal(stream: Stream, step: int, root: Array) -> Array:
-    """A draw of N(0, root rootᵀ), by inversion: one keyed uniform number per component."""
-    return la.apply(root, ndtri(stream.uniform(step, width=len(root))))
-
-
-@lru_cache(maxsize=1 << 15)
-def _root(noise: Noise) -> Array:
-    return la.cholesky(noise.joint if noise.gain.variance else noise.cov[:, :, None])
-
-
-def disturbed(value: Array, noise: Noise, stream: Stream, step: int) -> Array:
-    """(1 + α) value + w."""
-    draw = normal(stream, step, _root(noise))
-    return (1 + draw[0]) * value + draw[1:] if noise.gain.variance else value + draw
 
 
 class World:
@@ -54,59 +37,56 @@ class World:
         drawn = x0 + normal(batch.stream("start"), 0, la.cholesky(target.prior.cov))
         draw_x0 = scenario.settings.filter.draw_x0
         self.prior = Gaussian(drawn if draw_x0 else x0, P0)
-        self._start = x0 if draw_x0 else drawn
+        start = x0 if draw_x0 else drawn
         if target.start is not None:
-            self._start = np.repeat(target.start, batch.runs, axis=-1)
-        specs = {} if recording and recording.as_received else scenario.links.sensing
-        self._links = {
-            id: SensingLink(spec, batch, id)
-            for id, spec in specs.items()
-            if id in scenario.sensors and not spec.perfect
-        }
+            start = np.repeat(target.start, batch.runs, axis=-1)
+        self._source = Playback(scenario, batch) if recording else Nature(scenario, batch, start)
+        # A run's own log has been through the sensors' faults and the sensing links already.
+        self._raw = not (recording and recording.as_received)
+        self._links: dict[str, SensingLink] = {}
+        self._latest: dict[str, Array] = {}
+        self.adapt(Conditions())
 
     def counts(self) -> dict[str, Counts]:
         """The traffic on each sensing link that has a link model."""
         return {id: link.counts for id, link in self._links.items()}
 
-    def scenes(self) -> Iterator[Scene]:
-        recording = self._scenario.recording
-        for scene in self._recorded(recording) if recording else self._simulated():
-            for id, link in self._links.items():
-                silence = np.empty((0, len(self._scenario.sensors[id].names), self._batch.runs))
-                values = scene.readings[id][0].values if id in scene.readings else silence
-                scene.readings[id] = link.carry(scene.tick.step, values)
-            yield scene
+    def adapt(self, conditions: Conditions) -> None:
+        self._conditions = conditions
+        for id in self._scenario.sensors if self._raw else ():
+            link, spec = ("sensing", id, id), self._scenario.links.sensing[id]
+            if id not in self._links and (not spec.perfect or link in conditions.links):
+                self._links[id] = SensingLink(spec, self._batch, id)
+            if id in self._links:
+                self._links[id].change(conditions.of_link(link))
 
-    def _simulated(self) -> Iterator[Scene]:
-        scenario, x = self._scenario, self._start
-        motion, process = scenario.target.motion, self._batch.stream("target")
-        streams = {id: self._batch.stream("sensor", id) for id in scenario.sensors}
-        noise = motion.noise(scenario.settings.dt or 1.0)
-        for tick in scenario.ticks():
-            step, readings, what = tick.step, {}, "the target's model"
+    def scene(self, tick: Tick) -> Scene:
+        truth, readings = self._source.step(tick)
+        for fault in self._conditions.sensors if self._raw else ():
+            for id in fault.sensors:
+                if id in readings:
+                    readings[id] = self._faulty(fault, id, readings[id])
+        self._latest |= {id: found[-1].values[-1] for id, found in readings.items() if found}
+        for id, link in self._links.items():
+            silence = np.empty((0, len(self._scenario.sensors[id].names), self._batch.runs))
             try:
-                x = disturbed(motion.at(tick).function(x), noise, process, step)
-                for id, sensor in scenario.sensors.items():
-                    what = f"the sensor model of node {id}"
-                    z = disturbed(sensor.h.function(x), sensor.noise, streams[id], step)
-                    z = difference(z, np.zeros(1), sensor.angles)
-                    readings[id] = (Reading(step, z[None]),)
+                values = readings[id][0].values if readings.get(id) else silence
+                readings[id] = link.carry(tick.step, values)
             except (Exception, SystemExit) as error:
-                raise RunError(f"{what} failed at step {step}: {describe(error)}") from error
-            yield Scene(tick, x, dict(readings))
+                why = f"the sensing link of node {id} failed at step {tick.step}"
+                raise RunError(f"{why}: {describe(error)}") from error
+        for id in self._conditions.dead:
+            readings.pop(id, None)
+        return Scene(tick, truth, readings)
 
-    def _recorded(self, recording: Recording) -> Iterator[Scene]:
-        runs, n = self._batch.runs, len(self.prior.mean)
-        for tick in recording.ticks:
-            truth = None
-            known = self._scenario.scoring.known
-            if recording.truth is not None:
-                row = recording.truth[tick.step - 1]
-                if not np.isnan(row[list(known)]).any():
-                    truth = np.full((n, runs), np.nan)
-                    truth[: len(row)] = row[:, None]
-            readings = {
-                id: tuple(Reading(step, np.repeat(values, runs, axis=-1)) for step, values in found)
-                for id, found in recording.readings.get(tick.step, {}).items()
-            }
-            yield Scene(tick, truth, readings)
+    def _faulty(self, fault: Fault, id: str, readings: tuple[Reading, ...]) -> tuple[Reading, ...]:
+        """Biased; or stuck at the given value, else at the last one before the fault."""
+        table = fault.table
+        if table.kind == "sensor-outage":
+            return ()
+        if table.bias is not None:
+            return tuple(Reading(k, z + np.array(table.bias)[:, None]) for k, z in readings)
+        stuck = self._latest.get(id) if table.value is None else np.array(table.value)[:, None]
+        if stuck is None:
+            return readings
+        return tuple(Reading(k, np.broadcast_to(stuck, z.shape).copy()) for k, z in readings)

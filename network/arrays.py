@@ -1,5 +1,7 @@
 """Array types. The Monte Carlo runs are always the last axis; a live network has one run."""
 
+from typing import Any
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -9,7 +11,7 @@ Mask = NDArray[np.bool_]
 Where = Mask | None
 """The runs in which something happens, `(runs,)`. None means all, and is the fast case."""
 
-PerRun = int | NDArray[np.int64]
+PerRun = int | NDArray[Any]
 """A whole number for each run: `(runs,)`, or a plain int when all runs share it."""
 
 

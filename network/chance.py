@@ -33,9 +33,13 @@ class Stream:
     def __init__(self, batch: Batch, name: tuple[str, ...]) -> None:
         digest = blake2b(msgpack.packb([str(batch.seed), *name]), digest_size=16).digest()
         self.runs = batch.runs
-        self._first = batch.first
+        self._batch, self._name, self._first = batch, name, batch.first
         self._bits = np.random.Philox(key=int.from_bytes(digest, "little"))
         self._state = self._bits.state
+
+    def sibling(self, last: str) -> "Stream":
+        """The stream whose name differs from this one's in its last part."""
+        return self._batch.stream(*self._name[:-1], last)
 
     def uniform(self, step: int, round: int = 0, width: int = 1) -> Array:
         """`(width, runs)` numbers strictly between 0 and 1, the same whenever asked for."""

@@ -1,11 +1,11 @@
 """The wire format: one msgpack frame per link per tick. Nothing here is ever unpickled.
 
-frame  = [token, sender, step, round, [packet, ...]]
-packet = [step, round, CRC-32 of body, body]
-body   = msgpack of [shape, float64 bytes], or for a bundle [shape, bytes, origins, nodes]
+frame  = the run's token, then msgpack of [sender, step, round, [packet, ...]]
+packet = [step, round, CRC-32 of data, data, shape], and for a bundle also [origins, nodes]
+data   = little-endian float64
 """
 
-from typing import Any, NamedTuple
+from typing import Any
 from zlib import crc32
 
 import msgpack
@@ -16,16 +16,15 @@ from network.messages import Bundle, Packet, Packets, Payload
 
 _FLOAT = np.dtype("<f8")
 
+MAX_FRAME = 64 * 2**20  # bytes
+
 
 class FrameError(ValueError):
     """Bytes that are not a frame of this run."""
 
 
-class Frame(NamedTuple):
-    sender: str
-    step: int
-    round: int
-    packets: Packets
+Frame = tuple[str, int, int, Packets]
+"""The sender, the step, the round, and the packets that arrive in it."""
 
 
 def pack_array(array: Array) -> list[Any]:
@@ -37,45 +36,57 @@ def unpack_array(packed: list[Any]) -> Array:
 
 
 class Codec:
-    """Writes and reads the frames of one run, which all carry its secret token."""
+    """Writes and reads the frames of one run, which all start with its secret token."""
 
     def __init__(self, token: bytes) -> None:
         self._token = token
         self._pack = msgpack.Packer().pack
-        self._last: tuple[Payload | None, int, bytes] = (None, 0, b"")
 
-    def encode(self, frame: Frame) -> bytes:
-        packets = [[p.step, p.round, *self._body(p.payload)] for p in frame.packets]
-        data: bytes = self._pack([self._token, frame.sender, frame.step, frame.round, packets])
+    def encode(self, sender: str, step: int, round: int, packets: Packets) -> bytes:
+        data: bytes = self._token + self._pack((sender, step, round, [*map(_packed, packets)]))
+        if len(data) > MAX_FRAME:
+            raise FrameError(f"a message is larger than the limit of {MAX_FRAME >> 20} MiB")
         return data
 
     def decode(self, data: bytes) -> Frame:
+        if not data.startswith(self._token) or len(data) > MAX_FRAME:
+            raise FrameError("not a frame of this run")
         try:
-            token, sender, step, round, packets = msgpack.unpackb(data)
-            if token != self._token or (type(sender), type(step), type(round)) != (str, int, int):
-                raise FrameError("not a frame of this run")
-            return Frame(sender, step, round, tuple([_packet(sender, *p) for p in packets]))
-        except (ValueError, TypeError, msgpack.UnpackException) as error:
+            sender, step, round, packets = msgpack.unpackb(data[len(self._token) :])
+            if type(sender) is not str or type(step) is not int or type(round) is not int:
+                raise TypeError("its header is damaged")
+            return sender, step, round, tuple([_unpacked(sender, *p) for p in packets])
+        except (ValueError, TypeError, OverflowError, msgpack.UnpackException) as error:
             raise FrameError(str(error)) from error
 
-    def _body(self, payload: Payload) -> tuple[int, bytes]:
-        # A broadcast goes out on every link, and is packed once.
-        if payload is not self._last[0]:
-            if isinstance(payload, Bundle):
-                stacked = pack_array(np.array(list(payload.parts.values())))
-                body = self._pack([*stacked, list(payload.parts), payload.nodes])
-            else:
-                body = self._pack(pack_array(payload))
-            self._last = payload, crc32(body), body
-        return self._last[1:]
+
+def _packed(packet: Packet) -> tuple[Any, ...]:
+    _, step, round, payload, _, damaged = packet
+    keys: tuple[Any, ...] = ()
+    if isinstance(payload, Bundle):
+        keys, payload = (list(payload.parts), payload.nodes), np.array([*payload.parts.values()])
+    data = payload.astype(_FLOAT, copy=False).tobytes()
+    checksum = crc32(data)
+    if damaged:  # Really so: the receiver learns of it from the checksum alone.
+        data = bytes([int.from_bytes(data[:1]) ^ 1]) + data[1:]
+    return step, round, checksum, data, payload.shape, *keys
 
 
-def _packet(sender: str, step: int, round: int, checksum: int, body: bytes) -> Packet:
-    if crc32(body) != checksum:
-        raise FrameError("a packet fails its checksum")
-    packed = msgpack.unpackb(body)
-    values = unpack_array(packed)
-    if len(packed) == 2:
-        return Packet(sender, step, round, values)
-    _, _, origins, nodes = packed
-    return Packet(sender, step, round, Bundle(dict(zip(origins, values, strict=True)), nodes))
+def _unpacked(
+    sender: str,
+    step: int,
+    round: int,
+    checksum: int,
+    data: bytes,
+    shape: list[int],
+    origins: list[int] | None = None,
+    nodes: int = 0,
+) -> Packet:
+    if type(step) is not int or type(round) is not int:
+        raise TypeError("a packet's stamp is damaged")
+    if crc32(data) != checksum:
+        return Packet(sender, step, round, np.empty(0), None, True)
+    values: Payload = np.ndarray(shape, _FLOAT, data)
+    if origins is not None:
+        values = Bundle(dict(zip(origins, np.asarray(values), strict=True)), nodes)
+    return Packet(sender, step, round, values)

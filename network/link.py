@@ -4,102 +4,136 @@ The outlet decides each packet's fate and holds it while it is delayed. Whatever
 the two, a socket or a list, must lose nothing; the counts of the two ends prove that.
 """
 
-from dataclasses import dataclass, fields
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from network.arrays import PerRun, both, counted, split
-from network.chance import Batch
+from network.chance import Batch, Stream
+from network.counts import Counts
 from network.laws import LinkModel, Sampler
 from network.messages import Packet, Packets, size
+from network.spec import Changes, LinkSpec
 
 _ROUND_BITS = 24
+_REORDER, _DUPLICATE, _CORRUPT = 1, 2, 4
 
 
-@dataclass(frozen=True)
-class LinkSpec:
-    """The faults of one link. `stale` and `hold` act on sensing links only."""
-
-    delay: LinkModel | None = None
-    loss: LinkModel | None = None
-    stale: LinkModel | None = None
-    hold: bool = False
-
-    @property
-    def perfect(self) -> bool:
-        return self == LinkSpec()
-
-
-@dataclass(slots=True)
-class Counts:
-    """Packets on a link so far: sent = delivered + lost + expired + in_flight."""
-
-    sent: PerRun = 0
-    bytes: PerRun = 0
-    lost: PerRun = 0
-    delayed: PerRun = 0
-    in_flight: PerRun = 0
-    delivered: PerRun = 0
-    expired: PerRun = 0
-    reordered: PerRun = 0
-
-    @property
-    def dropped(self) -> PerRun:
-        return self.lost + self.expired
-
-    def as_list(self) -> list[PerRun]:
-        return [getattr(self, name) for name in COUNTED]
-
-    def __add__(self, other: "Counts") -> "Counts":
-        return Counts(*(a + b for a, b in zip(self.as_list(), other.as_list(), strict=True)))
-
-
-COUNTED = tuple(field.name for field in fields(Counts))
-
-
-def sampler(model: LinkModel | None, batch: Batch, *name: str) -> Sampler:
-    """A model's values on the link of this name; zero where there is no model."""
-    return (lambda step, round: 0) if model is None else model.start(batch.stream(*name))
+def sampler(model: LinkModel | None, batch: Batch, *name: str) -> Sampler | None:
+    """A model's values on the link of this name."""
+    return model.start(batch.stream(*name)) if model else None
 
 
 class Outlet:
-    """The sending end. Call `tick` once per tick, whether or not there is anything to send."""
+    """The sending end. Call `tick` once per tick, whether or not there is anything to send.
+
+    A packet first queues for bandwidth, then may be lost, then is delayed, and last may be
+    reordered, duplicated or corrupted.
+    """
 
     def __init__(self, spec: LinkSpec, batch: Batch, name: tuple[str, ...]) -> None:
         self.counts = Counts()
-        self._perfect = spec.perfect
+        self.spec = self._base = spec
+        self._batch, self._name = batch, name
+        self._changes: Changes = {}
         self._loss = sampler(spec.loss, batch, *name, "loss")
         self._delay = sampler(spec.delay, batch, *name, "delay")
         self._now = 0
-        self._held: dict[int, list[Packet]] = {}
+        self._held: dict[int, list[Packet]] = {}  # By 2 × the tick due, plus 1 to go last in it.
+        self._backlog: Any = 0.0  # bytes, in each run
+        self._latest: PerRun = 0
+
+    def change(self, changes: Changes) -> None:
+        """From now on the link is as it began, but for these changes."""
+        before, self._changes, self.spec = self._changes, changes, self._base.changed(changes)
+        if before.get("loss", ...) != changes.get("loss", ...):
+            self._loss = sampler(self.spec.loss, self._batch, *self._name, "loss")
+        if before.get("delay", ...) != changes.get("delay", ...):
+            self._delay = sampler(self.spec.delay, self._batch, *self._name, "delay")
+        if self.spec.down:
+            self.counts.severed = self.counts.severed + self.counts.in_flight
+            self.counts.in_flight, self._held, self._backlog, self._latest = 0, {}, 0.0, 0
 
     def tick(self, step: int, round: int, packets: Packets) -> Packets:
-        """Take this tick's packet, if any, and return those that reach the other end now."""
-        counts = self.counts
+        """Take this tick's packets, if any, and return those that reach the other end now."""
+        counts, spec = self.counts, self.spec
         for packet in packets:
             counts.sent += counted(packet.where)
             counts.bytes += counted(packet.where, size(packet.payload))
-        if self._perfect:
+        if spec.perfect and not self._held:
             return packets
         self._now += 1
-        loss, delay = self._loss(step, round), self._delay(step, round)
+        loss = self._loss(step, round) if self._loss else 0
+        delay = self._delay(step, round) if self._delay else 0
+        if spec.bandwidth:
+            self._backlog = np.maximum(self._backlog - spec.bandwidth, 0.0)
         for packet in packets:
-            for lost, where in split(loss, packet.where):
-                if lost:
-                    counts.lost += counted(where)
-                else:
-                    self._hold(packet.only(where), delay)
-        due = tuple(self._held.pop(self._now, ()))
+            if spec.down:
+                counts.severed += counted(packet.where)
+            elif spec.bandwidth:
+                self._queue(packet, spec.bandwidth, loss, delay, self._mishaps(step, round))
+            else:
+                self._send(packet, loss, delay, self._mishaps(step, round))
+        if not self._held:
+            return ()
+        due = (*self._held.pop(2 * self._now, ()), *self._held.pop(2 * self._now + 1, ()))
         for packet in due:
             counts.in_flight -= counted(packet.where)
         return due
 
-    def _hold(self, packet: Packet, delay: PerRun) -> None:
-        self.counts.in_flight += counted(packet.where)
-        for ticks, where in split(delay, packet.where):
-            self._held.setdefault(self._now + ticks, []).append(packet.only(where))
-            if ticks:
-                self.counts.delayed += counted(where)
+    @cached_property
+    def _chance(self) -> Stream:
+        return self._batch.stream(*self._name, "mishaps")
+
+    def _mishaps(self, step: int, round: int) -> PerRun:
+        """The sum of the flags of what befalls this tick's packet."""
+        spec = self.spec
+        if not (spec.reorder or spec.duplicate or spec.corrupt):
+            return 0
+        odds = np.array([[spec.reorder], [spec.duplicate], [spec.corrupt]])
+        happen = self._chance.uniform(step, round, width=3) < odds
+        return np.asarray(np.array([_REORDER, _DUPLICATE, _CORRUPT]) @ happen)
+
+    def _queue(
+        self, packet: Packet, bandwidth: float, loss: PerRun, delay: PerRun, mishaps: PerRun
+    ) -> None:
+        full = np.broadcast_to(self._backlog > self.spec.capacity, self._batch.runs)
+        for refused, where in split(full.astype(np.int64), packet.where):
+            if refused:
+                self.counts.overflowed += counted(where)
+            else:
+                self._backlog = self._backlog + counted(where, size(packet.payload))
+                wait = np.maximum(np.ceil(self._backlog / bandwidth - 1e-9).astype(np.int64) - 1, 0)
+                self._send(packet.only(where), loss, self._per_run(delay + wait), mishaps)
+
+    def _send(self, packet: Packet, loss: PerRun, delay: PerRun, mishaps: PerRun) -> None:
+        counts = self.counts
+        for lost, kept in split(loss, packet.where):
+            if lost:
+                counts.lost += counted(kept)
+                continue
+            if self.spec.fifo:
+                delay = self._per_run(np.maximum(delay, self._latest - self._now))
+                self._latest = np.maximum(self._latest, counted(kept, delay + self._now))
+            for ticks, alike in split(delay, kept):
+                for flags, where in split(mishaps, alike):
+                    self._hold(packet.only(where), ticks, flags)
+
+    def _hold(self, packet: Packet, ticks: int, flags: int) -> None:
+        counts, overtaken, each = self.counts, flags & _REORDER, counted(packet.where)
+        due = self._held.setdefault(2 * (self._now + ticks + overtaken) + overtaken, [])
+        due.append(packet._replace(damaged=True) if flags & _CORRUPT else packet)
+        counts.in_flight += each
+        if ticks or overtaken:
+            counts.delayed += each
+        if flags & _DUPLICATE:
+            due.append(packet)
+            counts.in_flight += each
+            counts.duplicated += each
+
+    def _per_run(self, values: PerRun) -> PerRun:
+        return np.broadcast_to(values, self._batch.runs)
 
 
 class Inlet:
@@ -111,13 +145,19 @@ class Inlet:
         self._newest: PerRun = 0
 
     def accept(self, step: int, packets: Packets) -> list[Packet]:
-        """The packets to hand to the node's program."""
-        accepted = []
+        """The packets to hand to the node's program. A duplicate follows its original."""
+        accepted: list[Packet] = []
+        counts = self.counts
         for packet in packets:
-            if self._expire and packet.step != step:
-                self.counts.expired += counted(packet.where)
+            where = packet.where
+            if packet.damaged:
+                counts.corrupted += counted(where)
+            elif self._expire and packet.step != step:
+                counts.expired += counted(where)
+            elif accepted and accepted[-1][1:3] == packet[1:3] and accepted[-1].where is where:
+                counts.repeats += counted(where)
             else:
-                self.counts.delivered += counted(packet.where)
+                counts.delivered += counted(where)
                 self._note_order(packet)
                 accepted.append(packet)
         return accepted

@@ -69,9 +69,10 @@ class Packet(NamedTuple):
     round: int
     payload: Payload
     where: Where = None
+    damaged: bool = False
 
     def only(self, where: Where) -> "Packet":
-        return self if where is self.where else self._replace(where=where)
+        return self if where is self.where else Packet(*self[:4], where, self.damaged)
 
 
 Packets = tuple[Packet, ...]

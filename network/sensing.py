@@ -5,10 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from network.arrays import Array, counted, split
+from network.arrays import Array, PerRun, counted, split
 from network.chance import Batch
-from network.link import Counts, Inlet, LinkSpec, Outlet, sampler
+from network.counts import Counts
+from network.link import Inlet, Outlet, sampler
 from network.messages import Packet
+from network.spec import Changes, LinkSpec
 
 
 class Reading(NamedTuple):
@@ -23,7 +25,7 @@ class Reading(NamedTuple):
 
 
 class SensingLink:
-    """Applies `stale`, then `loss` and `delay`, then `hold`."""
+    """Applies `stale`, then what any link does, then `hold`."""
 
     def __init__(self, spec: LinkSpec, batch: Batch, node: str) -> None:
         self._spec, self._node = spec, node
@@ -37,19 +39,22 @@ class SensingLink:
     def counts(self) -> Counts:
         return self._outlet.counts + self._inlet.counts
 
+    def change(self, changes: Changes) -> None:
+        self._outlet.change(changes)
+
     def carry(self, step: int, values: Array) -> tuple[Reading, ...]:
         """The readings that arrive at this step, given the sensor's (which may have no rows)."""
-        if self._spec.stale:
-            values = self._staled(step, values)
+        if self._age:
+            values = self._staled(self._age(step, 0), values)
         sent = (Packet(self._node, step, 0, values),) if len(values) else ()
         arrived = self._inlet.accept(step, self._outlet.tick(step, 0, sent))
-        readings = tuple(_reading(packet) for packet in arrived)
+        readings = tuple(as_reading(packet) for packet in arrived)
         return self._held(step, readings) if self._spec.hold and sent else readings
 
-    def _staled(self, step: int, values: Array) -> Array:
+    def _staled(self, ages: PerRun, values: Array) -> Array:
         self._recent.appendleft(values if len(values) else np.full((1, *values.shape[1:]), np.nan))
         values = self._recent[0]
-        for age, where in split(self._age(step, 0)):
+        for age, where in split(ages):
             if age := min(age, len(self._recent) - 1):
                 older = self._recent[age]
                 values = older if where is None else np.where(where, older, values)
@@ -62,7 +67,7 @@ class SensingLink:
         return () if isinstance(self._last, float) else (Reading(step, self._last),)
 
 
-def _reading(packet: Packet) -> Reading:
+def as_reading(packet: Packet) -> Reading:
     values = np.asarray(packet.payload)
     return Reading(
         packet.step, values if packet.where is None else np.where(packet.where, values, np.nan)

@@ -4,25 +4,44 @@ PUSH queues until its peer is there and, with no high-water mark, never drops. L
 the queues.
 """
 
-from collections.abc import Callable, Mapping, Sequence
+import time
+from collections.abc import Callable, Collection, Mapping
+from typing import NamedTuple
 
 import zmq
 
-from network.frames import Codec, Frame, FrameError
+from network.frames import MAX_FRAME, Codec, FrameError
 from network.messages import Packets
 
 Socket = zmq.Socket[bytes]
 Context = zmq.Context[Socket]
 
-PATIENCE_MS = 500
+PATIENCE_MS = 300
 """How long a node waits on its peers before it looks up to hear from the launcher."""
 
 
-def open_socket(context: Context, kind: int) -> Socket:
+class Secrets(NamedTuple):
+    """What only the processes of one run know: a token, and CURVE keys if they span machines.
+
+    The public key stays as secret as the other, and without it nobody can begin a handshake.
+    """
+
+    token: bytes
+    keys: tuple[bytes, bytes] | None = None
+
+
+def open_socket(context: Context, kind: int, secrets: Secrets) -> Socket:
     """A socket that loses nothing while open and never blocks shutdown."""
     socket = context.socket(kind)
     socket.linger = socket.sndhwm = socket.rcvhwm = 0
     socket.backlog = 4096
+    socket.maxmsgsize = 16 * MAX_FRAME  # ZeroMQ hangs up on anyone who sends more.
+    if secrets.keys:
+        socket.curve_publickey, socket.curve_secretkey = secrets.keys
+        if kind in (zmq.PULL, zmq.ROUTER):
+            socket.curve_server = True
+        else:
+            socket.curve_serverkey = secrets.keys[0]
     return socket
 
 
@@ -33,44 +52,81 @@ def bind(socket: Socket, address: str) -> str:
 
 
 class Port:
-    """A node's sockets to its neighbours."""
+    """A node's sockets to its neighbours.
 
-    def __init__(self, context: Context, node: str, address: str, token: bytes) -> None:
-        self.rejected = 0
-        self._context, self._node, self._codec = context, node, Codec(token)
-        self._pull = open_socket(context, zmq.PULL)
+    `awaited` are the sources that are alive. `rejected` counts what was no frame of theirs, and
+    `late` the packets that missed their deadline.
+    """
+
+    def __init__(
+        self, context: Context, node: str, sources: Collection[str], address: str, secrets: Secrets
+    ) -> None:
+        self.awaited, self._sources = set(sources), frozenset(sources)
+        self.rejected = self.late = 0
+        self._context, self._node, self._secrets = context, node, secrets
+        self._codec = Codec(secrets.token)
+        self._pull = open_socket(context, zmq.PULL, secrets)
         self._pull.rcvtimeo = PATIENCE_MS
         self.address = bind(self._pull, address)
         self._push: dict[str, Socket] = {}
         self._arrived: dict[tuple[int, int], dict[str, Packets]] = {}
 
-    def connect(self, addresses: Mapping[str, str]) -> None:
+    def connect(self, addresses: Mapping[str, str | None]) -> None:
+        """Reach each of these neighbours at a new address, or with None, no longer."""
         for neighbour, address in addresses.items():
-            self._push[neighbour] = open_socket(self._context, zmq.PUSH)
-            self._push[neighbour].connect(address)
+            if neighbour in self._push:
+                self._push.pop(neighbour).close()
+            if address:
+                self._push[neighbour] = open_socket(self._context, zmq.PUSH, self._secrets)
+                self._push[neighbour].connect(address)
 
     def send(self, step: int, round: int, outgoing: Mapping[str, Packets]) -> None:
-        """One frame on each out-edge, empty or not."""
+        """One frame to each live neighbour, empty or not. A broadcast is packed once."""
         encoded, data = None, b""
         for neighbour, packets in outgoing.items():
             if packets is not encoded:
-                encoded, data = packets, self._codec.encode(Frame(self._node, step, round, packets))
-            self._push[neighbour].send(data)
+                encoded, data = packets, self._codec.encode(self._node, step, round, packets)
+            if socket := self._push.get(neighbour):
+                socket.send(data)
 
-    def receive(
-        self, step: int, round: int, senders: Sequence[str], waiting: Callable[[], None]
-    ) -> dict[str, Packets]:
-        """Wait for each sender's frame of this round, calling `waiting` while none comes."""
+    def receive(self, step: int, round: int, waiting: Callable[[], None]) -> dict[str, Packets]:
+        """Wait for each live source's frame of this round, calling `waiting` while none comes."""
         arrived = self._arrived.setdefault((step, round), {})
-        for sender in senders:
-            while sender not in arrived:
-                try:
-                    frame = self._codec.decode(self._pull.recv())
-                except zmq.Again:
-                    waiting()
-                except FrameError:
-                    self.rejected += 1
-                else:
-                    of_round = self._arrived.setdefault((frame.step, frame.round), {})
-                    of_round[frame.sender] = frame.packets
+        while not arrived.keys() >= self.awaited:
+            try:
+                self._take()
+            except zmq.Again:
+                waiting()
         return self._arrived.pop((step, round))
+
+    def receive_by(self, step: int, round: int, deadline: float) -> dict[str, Packets]:
+        """Wait no longer than the deadline. Frames that missed an earlier one come along."""
+        arrived = self._arrived.setdefault((step, round), {})
+        while not arrived.keys() >= self.awaited:
+            if not self._pull.poll(max(0, int(1000 * (deadline - time.monotonic())))):
+                break
+            self._take()
+        frames: dict[str, Packets] = {}
+        for when in sorted(when for when in self._arrived if when <= (step, round)):
+            for sender, packets in self._arrived.pop(when).items():
+                frames[sender] = frames.get(sender, ()) + packets
+                self.late += len(packets) * (when < (step, round))
+        return frames
+
+    def drain(self) -> None:
+        """Take what is waiting, so that nothing piles up at a node that never listens."""
+        for _ in range(1000):
+            if not self._pull.poll(0):
+                return
+            self._take()
+
+    def _take(self) -> None:
+        try:
+            sender, step, round, packets = self._codec.decode(self._pull.recv())
+        except FrameError:
+            self.rejected += 1
+            return
+        if sender in self._sources:
+            self._arrived.setdefault((step, round), {})[sender] = packets
+        else:
+            self.rejected += 1

@@ -11,6 +11,8 @@ from network.messages import Packet, Payload
 
 T = TypeVar("T")
 
+CENTER = "fusion_center"
+
 
 @dataclass(frozen=True)
 class Place:
@@ -50,6 +52,14 @@ class Send(NamedTuple):
 
     payloads: Mapping[str, Payload]
     shown: Callable[[], Array] | None = None
+
+
+class Uplink(NamedTuple):
+    """Send the fusion center a payload about `step` when this step ends. It takes no round."""
+
+    step: int
+    payload: Array
+    where: Where = None
 
 
 class Delivery(NamedTuple):
@@ -102,5 +112,5 @@ class Inbox:
         return Inbox([d._replace(payload=np.ones(1)) for d in self._deliveries]).total()
 
 
-Exchange = Generator[Broadcast | Send, Inbox, T]
+Exchange = Generator[Broadcast | Send | Uplink, Inbox, T]
 """Some rounds of talk that end in a T. Every node must yield equally often in a step."""

@@ -1,6 +1,8 @@
 """The life of a node process: greet the launcher, connect to the neighbours, run steps."""
 
 import os
+import time
+from collections import deque
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -12,11 +14,16 @@ import zmq
 from network.chance import Batch
 from network.plugins import describe
 from network.sensing import Reading
-from network.sockets import Context, Port, open_socket
+from network.sockets import Context, Port, Secrets, open_socket
 from node import control
+from node.exchange import CENTER
 from node.gaussian.belief import Gaussian
 from node.models.base import Tick
-from node.runner import NodePlan, Report, RunError, Runner
+from node.plan import NodePlan, Report, RunError, Situation
+from node.runner import Runner
+
+_TALK = 0.7
+"""In real time, the share of a step that its rounds may take. The rest is for the center."""
 
 
 @dataclass(frozen=True)
@@ -28,60 +35,95 @@ class NodeProcess:
     prior: Gaussian
     launcher: str
     identity: bytes
-    address: str
-    token: bytes
+    secrets: Secrets
 
-    def serve(self) -> None:
-        """Run until killed."""
-        _Session(self).serve()
+    def serve(self, address: str) -> None:
+        """Listen for the neighbours at `address`, and run until killed."""
+        _Session(self).serve(address)
 
 
 class _Session:
     def __init__(self, node: NodeProcess) -> None:
-        self._node = node
+        self._node, self._place = node, node.plan.setup.place
         self._context = Context()  # Made here, since a context does not survive a fork.
-        self._context.set(zmq.MAX_SOCKETS, len(node.plan.links) + 16)
-        self._launcher = open_socket(self._context, zmq.DEALER)
+        self._context.set(zmq.MAX_SOCKETS, 2 * len(node.plan.links) + 16)
+        self._launcher = open_socket(self._context, zmq.DEALER, node.secrets)
         self._launcher.routing_id = node.identity
         self._launcher.connect(node.launcher)
+        self._orders: deque[list[Any]] = deque()
+        self._rounds = node.plan.setup.protocol.settings.rounds
 
-    def serve(self) -> None:
+    def serve(self, address: str) -> None:
         try:
             with np.errstate(all="ignore"):
-                self._work()
+                self._work(address)
         except RunError as error:
             self._tell("failed", str(error))
         except Exception as error:
-            self._tell("failed", f"node {self._node.plan.setup.place.id}: {describe(error)}")
+            self._tell("failed", f"node {self._place.id}: {describe(error)}")
         while True:  # Stay, so that the launcher hears the reason before it hears of a death.
             self._launcher.recv()
 
-    def _work(self) -> None:
-        node = self._node
+    def _work(self, address: str) -> None:
+        node, place = self._node, self._place
         self._runner = Runner(node.plan, node.batch, node.prior, traced=True)
-        self._port = Port(self._context, self._runner.place.id, node.address, node.token)
-        self._tell("hello", self._port.address, os.getpid())
+        self._port = port = Port(self._context, place.id, place.sources, address, node.secrets)
+        self._tell("hello", port.address, os.getpid())
         while True:
-            kind, *content = msgpack.unpackb(self._launcher.recv())
-            if kind == "peers":
-                self._port.connect(*content)
-                self._tell("ready")
-            else:
-                report = self._step(*control.unpack_step(*content))
-                self._tell("report", control.pack_report(report, self._runner.counts()))
+            while not self._orders:
+                self._listen()
+            match self._orders.popleft():
+                case ["step", tick, readings, seconds]:
+                    report = self._step(Tick(*tick), control.unpack_readings(readings), seconds)
+                    packed = control.pack_report(report, rejected=port.rejected, late=port.late)
+                    port.rejected = port.late = 0
+                    self._tell("report", tick[0], packed, control.pack_ends(self._runner.counts()))
+                case ["peers", addresses, sources]:
+                    port.connect(addresses)
+                    port.awaited = set(sources)
+                    self._tell("ready")
+                case ["situation", situation]:
+                    self._runner.adapt(Situation(*situation))
 
-    def _step(self, tick: Tick, readings: tuple[Reading, ...]) -> Report:
-        rounds, sources, round = self._runner.step(tick, readings), self._runner.place.sources, 0
+    def _step(self, tick: Tick, readings: tuple[Reading, ...], seconds: float | None) -> Report:
+        rounds, port, began = self._runner.step(tick, readings), self._port, time.monotonic()
+        step, round = tick.step, 0
         try:
             outgoing = next(rounds)
             while True:
                 round += 1
-                self._port.send(tick.step, round, outgoing)
-                waiting = partial(self._tell, "waiting", tick.step, round)
-                outgoing = rounds.send(self._port.receive(tick.step, round, sources, waiting))
+                port.send(step, round, outgoing)
+                if seconds is None:
+                    frames = port.receive(step, round, partial(self._look_up, step, round))
+                else:
+                    frames = port.receive_by(step, round, began + seconds * self._share(round))
+                outgoing = rounds.send(frames)
         except StopIteration as done:
             report: Report = done.value
-            return report
+        if CENTER in self._node.plan.links:
+            port.send(step, 1, {CENTER: report.uplink})
+        if not round:
+            port.drain()
+        self._rounds = report.rounds
+        return report
+
+    def _share(self, round: int) -> float:
+        """How much of the step has passed at the deadline of a round."""
+        if self._place.id == CENTER:
+            return (1 + _TALK) / 2
+        return _TALK * round / max(round, self._rounds)
+
+    def _look_up(self, step: int, round: int) -> None:
+        self._tell("waiting", step, round)
+        while self._launcher.poll(0):
+            self._listen()
+
+    def _listen(self) -> None:
+        order = msgpack.unpackb(self._launcher.recv())
+        if order[0] == "dead":
+            self._port.awaited.discard(order[1])
+        else:
+            self._orders.append(order)
 
     def _tell(self, *message: Any) -> None:
         self._launcher.send(msgpack.packb(message))

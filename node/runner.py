@@ -1,59 +1,48 @@
 """Drives one node's program through its links. Both engines use this, so both get one result."""
 
-from collections.abc import Callable, Generator, Mapping
+from collections.abc import Generator, Sequence
 from copy import copy
-from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
-from network.arrays import Array
+from network.arrays import Array, Where
 from network.chance import Batch
-from network.link import Counts, Inlet, LinkSpec, Outlet
+from network.counts import Counts
+from network.link import Inlet, Outlet
 from network.messages import Bundle, Packet, Packets, Payload
 from network.plugins import describe
 from network.sensing import Reading
-from node.exchange import Broadcast, Exchange, Inbox, Send
+from node import rejoining
+from node.exchange import CENTER, Broadcast, Exchange, Inbox, Send, Uplink
 from node.filters.base import Estimate
 from node.gaussian.belief import Gaussian
 from node.models.base import Tick
-from node.programs.base import Program, Setup
+from node.plan import Edge, Frames, NodePlan, Report, RunError, Situation
+from node.programs.base import Program
 
-Edge = tuple[str, str]
-Frames = Mapping[str, Packets]
-"""One round's packets, by the neighbour that they go to or come from."""
+Rounds = Generator[Frames, Frames, Report]
 
-
-class RunError(RuntimeError):
-    """The run could not go on. The message says which node failed, when, and why."""
-
-
-@dataclass(frozen=True)
-class NodePlan:
-    """Everything needed to start a node, in any process. `links` are its out-edges."""
-
-    program: Callable[[Setup], Program]
-    setup: Setup
-    links: Mapping[str, LinkSpec]
-
-
-class Report(NamedTuple):
-    """The end of a node's step. `trace` is its running value in each round, if asked for."""
-
-    estimate: Estimate
-    rounds: int
-    trace: list[float]
+_HANDED, _UPLINKED = 0, 1  # The rounds with which packets on an uplink are stamped.
 
 
 class Runner:
+    """`prior` is the belief before the node's first step, unless a neighbour hands it a better."""
+
     def __init__(self, plan: NodePlan, batch: Batch, prior: Gaussian, *, traced: bool) -> None:
-        self.place = plan.setup.place
+        self.place, self.protocol = plan.setup.place, copy(plan.setup.protocol)
         self._plan, self._prior, self._runs, self._traced = plan, prior, batch.runs, traced
-        self._program: Program | None = None
+        self._program: Any = None
+        self._latest: Gaussian | None = None
+        self._restarted: Sequence[str] = ()
+        me = self.place.id
         self._outlets = {
-            to: Outlet(spec, batch, ("peer", self.place.id, to)) for to, spec in plan.links.items()
+            to: Outlet(spec, batch, ("uplink" if to == CENTER else "peer", me, to))
+            for to, spec in plan.links.items()
         }
-        self._inlets = {source: Inlet(expire=True) for source in self.place.sources}
+        self._peers = {to: self._outlets[to] for to in self.place.neighbours}
+        self._inlets = {j: Inlet(expire=me != CENTER) for j in self.place.sources}
 
     def counts(self) -> list[tuple[Edge, Counts]]:
         """What this node's end of each of its links has seen."""
@@ -61,60 +50,108 @@ class Runner:
         sent = [((me, to), outlet.counts) for to, outlet in self._outlets.items()]
         return sent + [((source, me), inlet.counts) for source, inlet in self._inlets.items()]
 
-    def step(self, tick: Tick, readings: tuple[Reading, ...]) -> Generator[Frames, Frames, Report]:
-        """Yield a frame per out-edge and be sent one per in-edge, for each round of the step."""
-        exchange, step, round = self._exchange(tick, readings), tick.step, 0
-        trace: list[float] = []
+    def adapt(self, situation: Situation) -> None:
+        for to, outlet in self._outlets.items():
+            outlet.change(situation.links.get(to, {}))
+        self._restarted = situation.restarted
+        if situation.degraded:
+            self.protocol.degrade()
+
+    def step(self, tick: Tick, readings: tuple[Reading, ...]) -> Rounds:
+        """Yield a frame per out-edge and be sent one per live in-edge, round after round."""
+        restarted, self._restarted = self._restarted, ()
+        try:
+            if self.place.id == CENTER:
+                return self._fuse(tick, (yield {}))
+            return (yield from self._talk(tick, readings, restarted))
+        except (Exception, SystemExit) as error:
+            why = f"node {self.place.id} failed at step {tick.step}: {describe(error)}"
+            raise RunError(why) from error
+
+    def _talk(self, tick: Tick, readings: tuple[Reading, ...], restarted: Sequence[str]) -> Rounds:
+        step, round, trace = tick.step, 0, list[float]()
+        handover = rejoining.ROUNDS if set(restarted) - {CENTER} else 0
+        uplinked: Packets = ()
+        if CENTER in restarted and self._latest:
+            uplinked = self._packets(step, _HANDED, self._latest.packed())
+        exchange = self._exchange(tick, readings, restarted if handover else ())
         try:
             message = next(exchange)
             while True:
+                if isinstance(message, Uplink):
+                    uplinked += self._packets(message.step, _UPLINKED, *message[1:])
+                    message = exchange.send(Inbox([]))
+                    continue
                 round += 1
                 outgoing = self._post(message, step, round)
                 if self._traced:
                     trace.append(_shown(message))
-                frames = yield outgoing
-                packets: list[Packet] = []
-                for source, inlet in self._inlets.items():
-                    packets += inlet.accept(step, frames[source])
+                packets = self._accept(step, (yield outgoing))
+                if handover and round > handover:
+                    packets = [packet for packet in packets if packet.round > handover]
                 message = exchange.send(Inbox.of(packets, round))
         except StopIteration as done:
-            return Report(done.value, round, trace)
-        except (Exception, SystemExit) as error:
-            raise RunError(
-                f"node {self.place.id} failed at step {step}: {describe(error)}"
-            ) from error
+            estimate = self._checked(done.value)
+        if CENTER in self._outlets:
+            uplinked = self._outlets[CENTER].tick(step, 0, uplinked)
+        return Report(estimate, round, trace, uplink=uplinked)
 
-    def _exchange(self, tick: Tick, readings: tuple[Reading, ...]) -> Exchange[Estimate]:
+    def _exchange(
+        self, tick: Tick, readings: tuple[Reading, ...], restarted: Sequence[str]
+    ) -> Exchange[Estimate | Gaussian]:
+        offers: list[tuple[Array, Where]] = []
+        if restarted:
+            offers = yield from rejoining.handover(self.place, restarted, self._latest)
+        program: Program = self._started(offers)
+        result = program.step(tick, readings)
+        return (yield from result) if isinstance(result, Generator) else result
+
+    def _fuse(self, tick: Tick, frames: Frames) -> Report:
+        """The center's step, which is one round: it hears the uplinks."""
+        packets = self._accept(tick.step, frames)
+        offers = [
+            (np.asarray(p.payload), p.where) for p in packets if p[1:3] == (tick.step, _HANDED)
+        ]
+        packets = [packet for packet in packets if packet.round == _UPLINKED]
+        estimate = self._checked(self._started(offers).step(tick, packets))
+        return Report(estimate, 0, arrivals=[packet[:2] for packet in packets])
+
+    def _started(self, offers: list[tuple[Array, Where]]) -> Any:
         if self._program is None:
-            setup = self._plan.setup
-            self._program = self._plan.program(
-                replace(setup, prior=self._prior, protocol=copy(setup.protocol))
-            )
-        result = self._program.step(tick, readings)
-        if isinstance(result, Generator):
-            result = yield from result
-        return self._checked(Estimate(result) if isinstance(result, Gaussian) else result)
+            prior = rejoining.best_of(offers, self._prior)
+            setup = replace(self._plan.setup, prior=prior, protocol=self.protocol)
+            self._program = self._plan.program(setup)
+        return self._program
 
-    def _checked(self, estimate: Estimate) -> Estimate:
+    def _accept(self, step: int, frames: Frames) -> list[Packet]:
+        packets: list[Packet] = []
+        for source, inlet in self._inlets.items():
+            if frame := frames.get(source):
+                packets += inlet.accept(step, frame)
+        return packets
+
+    def _checked(self, result: Estimate | Gaussian) -> Estimate:
+        estimate = Estimate(result) if isinstance(result, Gaussian) else result
         if not isinstance(estimate, Estimate):
             raise TypeError(f"step must return a Gaussian or an Estimate, not {estimate!r}")
         shapes, expected = [np.shape(a) for a in estimate.belief], [a.shape for a in self._prior]
         if shapes != expected:
             raise ValueError(f"the estimate has shapes {shapes}; runs last, they are {expected}")
+        self._latest = estimate.belief
         return estimate
 
     def _post(self, message: Broadcast | Send, step: int, round: int) -> Frames:
         if isinstance(message, Broadcast):
             packets = self._packets(step, round, message.payload, message.where)
-            return {to: outlet.tick(step, round, packets) for to, outlet in self._outlets.items()}
+            return {to: outlet.tick(step, round, packets) for to, outlet in self._peers.items()}
         if not isinstance(message, Send):
             raise TypeError(f"step must yield Broadcast or Send, not {type(message).__name__}")
-        if strangers := message.payloads.keys() - self._outlets.keys():
+        if strangers := message.payloads.keys() - self._peers.keys():
             raise ValueError(f"there is no link to {min(strangers)}")
         posted = {to: self._packets(step, round, sent) for to, sent in message.payloads.items()}
-        return {to: out.tick(step, round, posted.get(to, ())) for to, out in self._outlets.items()}
+        return {to: out.tick(step, round, posted.get(to, ())) for to, out in self._peers.items()}
 
-    def _packets(self, step: int, round: int, payload: Payload, where: Any = None) -> Packets:
+    def _packets(self, step: int, round: int, payload: Payload, where: Where = None) -> Packets:
         if where is not None:
             if not where.any():
                 return ()
@@ -135,10 +172,3 @@ def _shown(message: Broadcast | Send) -> float:
     elif isinstance(message, Broadcast):
         value = message.payload
     return float(value.item(0)) if isinstance(value, np.ndarray) and value.size else np.nan
-
-
-def uneven_rounds(step: int, done: str, rounds: int, talking: str) -> RunError:
-    return RunError(
-        f"at step {step}, node {done} stopped after {rounds} rounds while node {talking} went on. "
-        "Every node must yield equally often; one with nothing to say yields Send({})"
-    )

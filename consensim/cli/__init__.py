@@ -7,7 +7,9 @@ from typing import Annotated
 
 import typer
 
+from consensim.cli.faults import fit, inject
 from consensim.cli.inspecting import check, examples
+from consensim.cli.reproducing import reproduce
 from consensim.cli.running import run
 from consensim.cli.studying import study
 
@@ -18,7 +20,7 @@ app = typer.Typer(
     rich_markup_mode="markdown",
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for command in (run, study, check, examples):
+for command in (run, study, check, examples, reproduce, inject, fit):
     app.command()(command)
 
 

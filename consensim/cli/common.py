@@ -50,7 +50,7 @@ def guarded() -> Iterator[None]:
 @contextmanager
 def ending_in_summary() -> Iterator[None]:
     """For a run or a study, whose summary says how it ended."""
-    from node.runner import RunError
+    from node.plan import RunError
 
     try:
         yield

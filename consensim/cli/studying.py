@@ -26,10 +26,11 @@ def study(
     with common.guarded():
         from consensim.terminal import summaries
         from consensim.terminal.progress import progress_bar
-        from launch.studies.study import Study
+        from launch.studies.study import Study, combinations
 
         changes = common.changes(set, seed=seed)
-        job = Study(scenario, runs, changes=changes, sweep=_swept(sweep or []), workers=workers)
+        cases = combinations(_swept(sweep or []))
+        job = Study(scenario, runs, changes=changes, cases=cases, workers=workers)
         folder = common.result_folder(out, f"{job.scenarios[0].source.name}-study", overwrite)
         summaries.introduce(job.summary["scenario"])
         with common.ending_in_summary(), progress_bar(f"{runs * len(job.scenarios):,} runs") as bar:

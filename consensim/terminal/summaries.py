@@ -11,6 +11,7 @@ from topologies.wording import counted
 Summary = dict[str, Any]
 
 _TRAFFIC = ("dropped", "delayed", "reordered")
+_RECOVERY = "steps_to_recover"
 _SHOWN = {"messages", "bytes", "diverged_runs", *_TRAFFIC}
 
 
@@ -48,10 +49,33 @@ def show_description(scenario: Summary) -> None:
         ("rule", scenario["rule"]),
         ("steps", number(scenario["steps"])),
         *((f"links.{name}", json.dumps(keys)) for name, keys in scenario["links"].items()),
+        *(("fault", f"{fault['label']}: {span(fault)}") for fault in scenario["faults"]),
         *_replay(scenario),
     ]
     show(facts(rows))
+    _show_variances(scenario)
     _remark(scenario)
+
+
+def span(fault: Summary) -> str:
+    if fault["until"] is None:
+        return f"from step {fault['at']}"
+    return f"steps {fault['at']} to {fault['until'] - 1}"
+
+
+def _show_variances(scenario: Summary) -> None:
+    if variances := list(scenario.get("variances", {}).items())[-10:]:
+        rows = ([id, number(v["guaranteed"]), number(v["actual"])] for id, v in variances)
+        show(table(["error variance", "guaranteed", "actual"], rows))
+
+
+def _show_faults(metrics: Summary) -> None:
+    rows = [
+        [f["label"], span(f), *(number(f[k]) for k in ("rmse_before", "rmse_during", _RECOVERY))]
+        for f in metrics.get("faults", ())
+    ]
+    if rows:
+        show(table(["fault", "when", "rmse before", "during", "steps to recover"], rows, labels=2))
 
 
 def _replay(scenario: Summary) -> Iterator[tuple[str, str]]:
@@ -79,7 +103,12 @@ def show_run(summary: Summary) -> None:
         ]
         rows = scored if metrics["rmse_components"] else [("rmse", "unknown without a truth")]
         rows.append(("disagreement", number(metrics["disagreement"], 3) + unit))
+        if "reference_distance" in metrics:
+            distance = f"estimates are {number(metrics['reference_distance'], 3)}{unit} from it"
+            rows.append(("reference", f"{number(metrics['reference_rmse'])}{unit}  ({distance})"))
         show(facts([*rows, *_counts(metrics), *_replay(scenario)]))
+        _show_variances(scenario)
+        _show_faults(metrics)
     _remark(summary)
     say(f"Result: {summary['folder']}")
 
@@ -103,6 +132,7 @@ def show_study(summary: Summary) -> None:
         metrics = cases[0]["metrics"]
         names = [name for name, value in metrics.items() if isinstance(value, int | float)]
         show(table(["metric", "value"], ([name, _with_interval(cases[0], name)] for name in names)))
+        _show_faults(metrics)
     elif cases:
         names = ["rmse", "rmse_run_median", "anees", "bytes", "diverged_runs"]
         rows = (

@@ -1,37 +1,89 @@
 """What an engine does."""
 
-from collections.abc import Iterable, Mapping
-from typing import Protocol
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import replace
 
-from network.link import Counts
+from launch.timeline import Conditions
+from network.counts import Counts
 from network.sensing import Reading
+from node.exchange import CENTER
+from node.gaussian.belief import Gaussian
 from node.models.base import Tick
-from node.runner import Edge, Report
+from node.plan import Edge, NodePlan, Report, Situation
 
 Readings = Mapping[str, tuple[Reading, ...]]
+Ends = Iterable[tuple[Edge, Counts]]
 
 
-class Engine(Protocol):
-    @property
-    def processes(self) -> dict[str, int]:
-        """The process id of each node that has a process of its own."""
+class Engine(ABC):
+    """`processes` has the process id of each node that has a process of its own.
 
+    `casualties` are the nodes that died without being told to, and how; the reader empties it.
+    """
+
+    def __init__(self, plans: Mapping[str, NodePlan]) -> None:
+        self.plans = plans
+        self.processes: dict[str, int] = {}
+        self.casualties: dict[str, str] = {}
+        self.dead: set[str] = set()
+        self._retired: dict[Edge, Counts] = {}
+
+    @abstractmethod
     def start(self) -> None: ...
 
+    @abstractmethod
     def step(self, tick: Tick, readings: Readings) -> dict[str, Report]:
-        """Run one step on every node. Reports come in the order of the nodes."""
+        """Run one step on every live node. Reports come in the order of the nodes."""
 
-    def counts(self) -> dict[Edge, Counts]:
-        """The traffic so far, on each link."""
-
+    @abstractmethod
     def close(self) -> None:
         """Release everything, in bounded time, whatever state the run is in."""
 
+    def adapt(self, conditions: Conditions, prior: Callable[[], Gaussian]) -> None:
+        """Kill, restart and instruct nodes between steps. A restarted one begins from `prior`."""
+        for id in self.plans:
+            if id in conditions.dead and id not in self.dead:
+                self.retire(id)
+                self.kill(id)
+        restarted = [id for id in self.plans if id in self.dead - conditions.dead]
+        restarted = [id for id in restarted if id not in self.casualties]
+        self.dead -= set(restarted)
+        if restarted:
+            self.restart(restarted, prior())
+        for id, plan in self.plans.items():
+            if id not in self.dead:
+                links = {to: conditions.of_link(link_of(id, to)) for to in plan.links}
+                self.instruct(id, Situation(links, restarted, conditions.degraded))
 
-def joined(ends: Iterable[Iterable[tuple[Edge, Counts]]]) -> dict[Edge, Counts]:
-    """Each link's counts, from those that the nodes keep of their own ends."""
-    links: dict[Edge, Counts] = {}
-    for of_node in ends:
-        for edge, counts in of_node:
-            links[edge] = links[edge] + counts if edge in links else counts
-    return links
+    def retire(self, node: str) -> None:
+        """Keep a dying node's counts. The packets that its links held are dropped."""
+        self.dead.add(node)
+        for edge, end in self.ends(node):
+            last = replace(end, in_flight=0, severed=end.severed + end.in_flight)
+            self._retired[edge] = self._retired.get(edge, Counts()) + last
+
+    def counts(self) -> dict[Edge, Counts]:
+        """The traffic so far on each link, from what the nodes count at their own ends."""
+        links = {(id, to): Counts() for id, plan in self.plans.items() for to in plan.links}
+        links |= self._retired
+        for id in self.plans:
+            for edge, end in () if id in self.dead else self.ends(id):
+                links[edge] = links[edge] + end
+        return links
+
+    @abstractmethod
+    def ends(self, node: str) -> Ends: ...
+
+    @abstractmethod
+    def kill(self, node: str) -> None: ...
+
+    @abstractmethod
+    def restart(self, nodes: list[str], prior: Gaussian) -> None: ...
+
+    @abstractmethod
+    def instruct(self, node: str, situation: Situation) -> None: ...
+
+
+def link_of(sender: str, to: str) -> tuple[str, str, str]:
+    return "uplink" if to == CENTER else "peer", sender, to

@@ -2,26 +2,44 @@
 
 from collections.abc import Mapping
 
-from launch.engines.base import Readings, joined
+from launch.engines.base import Ends, Engine, Readings
 from network.chance import Batch
-from network.link import Counts
+from node.exchange import CENTER
 from node.gaussian.belief import Gaussian
 from node.models.base import Tick
-from node.runner import Edge, Frames, NodePlan, Report, Runner, uneven_rounds
+from node.plan import Frames, NodePlan, Report, Situation, uneven_rounds
+from node.runner import Rounds, Runner
 
 
-class Inline:
+class Inline(Engine):
     def __init__(
         self, plans: Mapping[str, NodePlan], batch: Batch, prior: Gaussian, *, traced: bool = False
     ) -> None:
-        self.processes: dict[str, int] = {}
-        self._runners = {id: Runner(p, batch, prior, traced=traced) for id, p in plans.items()}
+        super().__init__(plans)
+        self._batch, self._traced = batch, traced
+        self._runners: dict[str, Runner] = {}
+        self.restart(list(plans), prior)
 
     def start(self) -> None:
         """There is nothing to start."""
 
+    def close(self) -> None:
+        """There is nothing to release."""
+
     def step(self, tick: Tick, readings: Readings) -> dict[str, Report]:
-        steps = {id: run.step(tick, readings.get(id, ())) for id, run in self._runners.items()}
+        live = [id for id in self.plans if id in self._runners]
+        steps = {id: self._runners[id].step(tick, readings.get(id, ())) for id in live}
+        center = steps.pop(CENTER, None)
+        reports = self._talk(tick, steps) if steps else {}
+        if center:
+            next(center)
+            try:
+                center.send({id: report.uplink for id, report in reports.items()})
+            except StopIteration as done:
+                reports[CENTER] = done.value
+        return reports
+
+    def _talk(self, tick: Tick, steps: dict[str, Rounds]) -> dict[str, Report]:
         reports: dict[str, Report] = {}
         sent: dict[str, Frames] = {}
         while not reports:
@@ -30,7 +48,7 @@ class Inline:
                 try:
                     if before:
                         sources = self._runners[id].place.sources
-                        sent[id] = step.send({source: before[source][id] for source in sources})
+                        sent[id] = step.send({j: before[j][id] for j in sources if j in before})
                     else:
                         sent[id] = next(step)
                 except StopIteration as done:
@@ -40,8 +58,15 @@ class Inline:
             raise uneven_rounds(tick.step, id, report.rounds, next(iter(sent)))
         return reports
 
-    def counts(self) -> dict[Edge, Counts]:
-        return joined(runner.counts() for runner in self._runners.values())
+    def ends(self, node: str) -> Ends:
+        return self._runners[node].counts()
 
-    def close(self) -> None:
-        """There is nothing to release."""
+    def kill(self, node: str) -> None:
+        del self._runners[node]
+
+    def restart(self, nodes: list[str], prior: Gaussian) -> None:
+        for id in nodes:
+            self._runners[id] = Runner(self.plans[id], self._batch, prior, traced=self._traced)
+
+    def instruct(self, node: str, situation: Situation) -> None:
+        self._runners[node].adapt(situation)

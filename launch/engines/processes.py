@@ -1,108 +1,198 @@
 """One OS process per node. The launcher hands out readings; it relays no peer traffic."""
 
 import secrets
-from collections.abc import Iterator, Mapping
+import time
+from collections.abc import Callable, Collection, Iterator, Mapping
 from contextlib import ExitStack
-from pathlib import Path
+from dataclasses import dataclass, field
 from typing import Any
 
 import msgpack
 import zmq
 
-from launch.engines.base import Readings, joined
-from launch.engines.supervisor import Supervisor
+from launch.engines.base import Ends, Engine, Readings
+from launch.engines.supervisor import Hosts
 from launch.signals import uninterrupted
 from network.chance import Batch
-from network.link import Counts
-from network.sockets import Context, bind, open_socket
+from network.counts import Counts
+from network.sockets import Context, Secrets, bind, open_socket
 from node import control
+from node.exchange import CENTER
 from node.gaussian.belief import Gaussian
 from node.models.base import Tick
+from node.plan import Edge, NodePlan, Report, RunError, Situation, uneven_rounds
 from node.process import NodeProcess
-from node.runner import Edge, NodePlan, Report, RunError, uneven_rounds
 
 
-class Processes:
+@dataclass
+class _Life:
+    """One process of a node. Its identity is secret, so that nobody else can speak for it."""
+
+    node: str
+    identity: bytes = field(default_factory=lambda: secrets.token_hex(12).encode())
+    address: str | None = None
+    ends: list[Any] = field(default_factory=list)
+    ready: bool = False
+
+
+class Processes(Engine):
+    """In real time, `deadline` gives a step's seconds, and `missed` counts late reports."""
+
     def __init__(
-        self, plans: Mapping[str, NodePlan], batch: Batch, prior: Gaussian, result: Path | None
+        self,
+        plans: Mapping[str, NodePlan],
+        batch: Batch,
+        prior: Gaussian,
+        hosts: Callable[[], Hosts],
+        deadline: Callable[[Tick], float] | None = None,
     ) -> None:
-        self.processes: dict[str, int] = {}
-        self._plans, self._batch, self._prior, self._result = plans, batch, prior, result
-        self._token = secrets.token_bytes(8)
-        # A secret identity for each node, so that nobody else can speak for it.
-        self._identities = {id: secrets.token_hex(12).encode() for id in plans}
-        self._nodes = {identity: id for id, identity in self._identities.items()}
-        self._ends: dict[str, list[tuple[Edge, Counts]]] = {id: [] for id in plans}
+        super().__init__(plans)
+        self.missed = 0
+        self._batch, self._prior, self._open_hosts, self._deadline = batch, prior, hosts, deadline
+        self._lives: dict[str, _Life] = {}
+        self._by_identity: dict[bytes, _Life] = {}
+        self._unsettled: set[str] = set()
         self._resources = ExitStack()
+        self._started = False
 
     def start(self) -> None:
         context = Context()
         self._resources.callback(context.destroy, linger=0)
         with uninterrupted():
-            self._supervisor = Supervisor(self._result)
-            self._resources.callback(self._supervisor.close)
-        self._socket = open_socket(context, zmq.ROUTER)
-        launcher = bind(self._socket, self._supervisor.address("launcher"))
+            self._hosts = self._open_hosts()
+            self._resources.callback(self._hosts.close)
+        self._secrets = Secrets(secrets.token_bytes(8), self._hosts.keys)
+        self._socket = open_socket(context, zmq.ROUTER, self._secrets)
+        self._address = bind(self._socket, self._hosts.launcher)
         self._poller = zmq.Poller()
         self._poller.register(self._socket, zmq.POLLIN)
-        self._poller.register(self._supervisor.events.fileno(), zmq.POLLIN)
-
-        for index, (id, plan) in enumerate(self._plans.items()):
-            contact = launcher, self._identities[id], self._supervisor.address(str(index))
-            process = NodeProcess(plan, self._batch, self._prior, *contact, self._token)
-            self._supervisor.start(id, process)
-        hellos = self._gather("hello")
-        self.processes = {id: pid for id, (_, pid) in hellos.items()}
-        for id, plan in self._plans.items():
-            self._tell(id, "peers", {to: hellos[to][0] for to in plan.links})
-        self._gather("ready")
-
-    def step(self, tick: Tick, readings: Readings) -> dict[str, Report]:
-        for id in self._plans:
-            self._tell(id, "step", *control.pack_step(tick, readings.get(id, ())))
-        reports: dict[str, Report] = {}
-        furthest, talking = 0, ""
-        for id, kind, content in self._messages():
-            if kind == "report":
-                reports[id], self._ends[id] = control.unpack_report(*content)
-            round = reports[id].rounds if kind == "report" else content[1]
-            if round > furthest:
-                furthest, talking = round, id
-            first = next(iter(reports), id)
-            for done in (first, id):
-                if done in reports and reports[done].rounds < furthest:
-                    raise uneven_rounds(tick.step, done, reports[done].rounds, talking)
-            if len(reports) == len(self._plans):
-                break
-        return {id: reports[id] for id in self._plans}
-
-    def counts(self) -> dict[Edge, Counts]:
-        return joined(self._ends.values())
+        self._poller.register(self._hosts.events.fileno(), zmq.POLLIN)
+        self.restart(list(self.plans), self._prior)
+        self._wait(lambda: all(life.ready for life in self._lives.values()))
+        self._started = True
 
     def close(self) -> None:
         self._resources.close()
 
+    def step(self, tick: Tick, readings: Readings) -> dict[str, Report]:
+        seconds = self._deadline(tick) if self._deadline else None
+        for id in self._lives:
+            self._tell(id, "step", tick, control.pack_readings(readings.get(id, ())), seconds)
+        reports: dict[str, Report] = {}
+        furthest, talking, awaited = 0, "", set(self._lives)
+        messages = self._messages(seconds)
+        while awaited and (message := next(messages, None)):
+            id, kind, content = message
+            if kind == "report" and content[0] == tick.step:
+                reports[id] = control.unpack_report(content[1])
+            if id in reports or kind == "died":
+                awaited.discard(id)
+            if id == CENTER or (id not in reports and kind != "waiting"):
+                continue
+            if (round := reports[id].rounds if id in reports else content[1]) > furthest:
+                furthest, talking = round, id
+            for done in (next(iter(reports), id), id):
+                if done != CENTER and done in reports and reports[done].rounds < furthest:
+                    raise uneven_rounds(tick.step, done, reports[done].rounds, talking)
+        self.missed += len(awaited)
+        return {id: reports[id] for id in self.plans if id in reports}
+
+    def counts(self) -> dict[Edge, Counts]:
+        """Where an end has died or lags behind, the other end's word stands."""
+        links = super().counts()
+        for edge, counts in links.items():
+            if self._deadline or not self._unsettled.isdisjoint(edge):
+                if (gap := counts.unaccounted) < 0:
+                    counts.sent -= gap
+                elif self._unsettled.isdisjoint(edge):
+                    counts.in_flight += gap
+                else:
+                    counts.severed += gap
+        return links
+
+    def ends(self, node: str) -> Ends:
+        return control.unpack_ends(self._lives[node].ends) if node in self._lives else ()
+
+    def kill(self, node: str) -> None:
+        life = self._lives[node]
+        self._forget(life)
+        self._hosts.kill(life.identity)
+        self._wait(lambda: life.identity not in self._by_identity)
+
+    def restart(self, nodes: list[str], prior: Gaussian) -> None:
+        for id in nodes:
+            life = self._lives[id] = _Life(id)
+            self._by_identity[life.identity] = life
+            contact = self._address, life.identity, self._secrets
+            self._hosts.start(NodeProcess(self.plans[id], self._batch, prior, *contact))
+        self._wait(lambda: all(life.address for life in self._lives.values()))
+        self._introduce(set(nodes))
+
+    def instruct(self, node: str, situation: Situation) -> None:
+        self._tell(node, "situation", situation)
+
+    def _introduce(self, changed: Collection[str]) -> None:
+        """Tell these nodes where their neighbours are, and the neighbours where they are."""
+        for id in self._lives:
+            plan = self.plans[id]
+            news = [to for to in plan.links if id in changed or to in changed]
+            sources = plan.setup.place.sources
+            if news or id in changed or any(source in changed for source in sources):
+                where = {to: self._lives[to].address if to in self._lives else None for to in news}
+                self._tell(id, "peers", where, [j for j in sources if j in self._lives])
+
+    def _forget(self, life: _Life) -> None:
+        del self._lives[life.node]
+        self._introduce({life.node})
+
+    def _mourn(self, life: _Life, how: str) -> None:
+        """A death that nobody ordered. The node's listeners may be waiting for it right now."""
+        if not self._started or len(self._lives.keys() - {CENTER, life.node}) == 0:
+            last = ", and no node is left" if self._started else ""
+            raise RunError(f"the process of node {life.node} {how}{last}")
+        self.casualties[life.node] = how
+        self._unsettled.add(life.node)
+        self.retire(life.node)
+        self._forget(life)
+        for listener in self.plans[life.node].links:
+            self._tell(listener, "dead", life.node)
+
     def _tell(self, node: str, *message: Any) -> None:
-        self._socket.send(self._identities[node], zmq.SNDMORE)
-        self._socket.send(msgpack.packb(message))
+        if life := self._lives.get(node):
+            self._socket.send(life.identity, zmq.SNDMORE)
+            self._socket.send(msgpack.packb(message))
 
-    def _gather(self, expected: str) -> dict[str, list[Any]]:
-        messages, answers = self._messages(), dict[str, list[Any]]()
-        while len(answers) < len(self._plans):
-            id, kind, content = next(messages)
-            if kind == expected:
-                answers[id] = content
-        return {id: answers[id] for id in self._plans}
+    def _wait(self, done: Callable[[], bool]) -> None:
+        messages = self._messages(None)
+        while not done():
+            next(messages)
 
-    def _messages(self) -> Iterator[tuple[str, str, list[Any]]]:
-        """What the nodes say, for as long as all of them are well."""
+    def _messages(self, seconds: float | None) -> Iterator[tuple[str, str, list[Any]]]:
+        """What the nodes say, and their deaths, until the time is up."""
+        end = time.monotonic() + (seconds or 0)
         while True:
-            if self._supervisor.events.fileno() in dict(self._poller.poll()):
-                node, how = self._supervisor.death()
-                raise RunError(f"the process of node {node} {how}")
-            identity, data, *_ = self._socket.recv_multipart()
-            if identity in self._nodes:
-                kind, *content = msgpack.unpackb(data)
-                if kind == "failed":
-                    raise RunError(*content)
-                yield self._nodes[identity], kind, content
+            left = None if seconds is None else max(0, int(1000 * (end - time.monotonic())))
+            if not (events := dict(self._poller.poll(left))):
+                return
+            if self._socket not in events:  # So a node's last words come before its death.
+                identity, how = self._hosts.death()
+                life = self._by_identity.pop(identity)
+                if self._lives.get(life.node) is life:
+                    self._mourn(life, how)
+                yield life.node, "died", []
+                continue
+            identity, *parts = self._socket.recv_multipart()
+            if (speaker := self._by_identity.get(identity)) is not None:
+                kind, *content = msgpack.unpackb(parts[0])
+                self._note(speaker, kind, content)
+                yield speaker.node, kind, content
+
+    def _note(self, life: _Life, kind: str, content: list[Any]) -> None:
+        if kind == "report":
+            life.ends = content[2]
+        elif kind == "hello":
+            life.address, self.processes[life.node] = content
+        elif kind == "ready":
+            life.ready = True
+        elif kind == "failed":
+            raise RunError(*content)

@@ -1,5 +1,6 @@
 """The launcher's handle on the warden, and the checks that the machine can hold the network."""
 
+import itertools
 import os
 import pickle
 import shutil
@@ -10,11 +11,12 @@ import tempfile
 from contextlib import suppress
 from multiprocessing.connection import Connection
 from pathlib import Path
+from typing import Protocol
 
 import zmq
 
+from node.plan import RunError
 from node.process import NodeProcess
-from node.runner import RunError
 from topologies.errors import InputError
 
 MAX_PROCESSES = 2000
@@ -51,11 +53,35 @@ def check_capacity(processes: int, degree: int) -> None:
         resource.setrlimit(resource.RLIMIT_NOFILE, (wanted, hard))
 
 
-class Supervisor:
-    """Starts the warden. `result` is the folder that it marks if the launcher is killed."""
+class Hosts(Protocol):
+    """Where node processes live. `launcher` is where the launcher is to bind its socket."""
 
-    def __init__(self, result: Path | None) -> None:
-        self._folder = tempfile.mkdtemp(prefix="consensim-")
+    launcher: str
+    keys: tuple[bytes, bytes] | None
+    events: Connection
+
+    def start(self, process: NodeProcess) -> None: ...
+
+    def kill(self, identity: bytes) -> None: ...
+
+    def death(self) -> tuple[bytes, str]:
+        """The identity of a process that died, and how, once `events` is readable."""
+
+    def close(self) -> None: ...
+
+
+class Supervisor:
+    """Hosts nodes on this machine. `result` is the folder to mark if the launcher is killed.
+
+    Nodes listen on `host` if one is given; else in a private folder or, failing that, on loopback.
+    """
+
+    keys: tuple[bytes, bytes] | None = None
+
+    def __init__(self, result: Path | None, host: str | None = None) -> None:
+        self._folder, self._host = tempfile.mkdtemp(prefix="consensim-"), host
+        self._numbers = itertools.count()
+        self.launcher = self._address("launcher")
         orders, self._orders = _pipe(keep_writer=True)
         events, self.events = _pipe(keep_writer=False)
         arguments = [str(orders), str(events), self._folder, str(result or ""), *sys.path]
@@ -70,25 +96,30 @@ class Supervisor:
         os.close(orders)
         os.close(events)
 
-    def address(self, name: str) -> str:
-        """Where to bind a socket: in the private folder if its path allows, else on loopback."""
-        if zmq.has("ipc") and len(os.fsencode(self._folder)) <= _LONGEST_FOLDER:
+    def _address(self, name: str) -> str:
+        if not self._host and zmq.has("ipc") and len(os.fsencode(self._folder)) <= _LONGEST_FOLDER:
             return f"ipc://{self._folder}/{name}"
-        return "tcp://127.0.0.1:*"
+        return f"tcp://{self._host or '127.0.0.1'}:*"
 
-    def start(self, node: str, process: NodeProcess) -> None:
-        try:
-            self._orders.send(("start", node, pickle.dumps(process)))
-        except BrokenPipeError:
-            raise _warden_lost() from None
+    def start(self, process: NodeProcess) -> None:
+        address = self._address(str(next(self._numbers)))
+        self._order("start", process.identity, pickle.dumps(process), address)
 
-    def death(self) -> tuple[str, str]:
-        """The node that died and how, once `events` is readable."""
+    def kill(self, identity: bytes) -> None:
+        self._order("kill", identity)
+
+    def death(self) -> tuple[bytes, str]:
         try:
-            node, how = self.events.recv()
+            identity, how = self.events.recv()
         except EOFError:
             raise _warden_lost() from None
-        return node, how
+        return identity, how
+
+    def _order(self, *order: object) -> None:
+        try:
+            self._orders.send(order)
+        except BrokenPipeError:
+            raise _warden_lost() from None
 
     def close(self) -> None:
         with suppress(OSError):

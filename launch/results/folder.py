@@ -2,11 +2,14 @@
 
 import itertools
 import re
+from collections.abc import Sequence
 from datetime import datetime
 from pathlib import Path
 
-from launch.results.summary import SUMMARY
+from launch.mailbox import is_running
+from launch.results.summary import SUMMARY, replace_file
 from launch.scenario.describe import resolved
+from launch.scenario.faults import Fault
 from launch.scenario.scenario import Scenario
 from topologies.errors import InputError
 
@@ -32,6 +35,8 @@ def claim(folder: Path, *, overwrite: bool) -> Path:
     present = [name for name in (*_OURS, "inputs") if (folder / name).exists()]
     if present and not (folder / SUMMARY).exists():
         raise InputError(f"{folder} holds a {present[0]} that is no result's; name another folder")
+    if is_running(folder):
+        raise InputError(f"{folder} belongs to a run that is still going; name another")
     if present and not overwrite:
         raise InputError(f"{folder} already holds a result; name another, or add --overwrite")
     try:
@@ -55,12 +60,17 @@ def _made(folder: Path) -> bool:
     return True
 
 
-def store_scenario(folder: Path, scenario: Scenario) -> None:
-    """With copies of the replayed data, so that the folder stands on its own."""
+def store_scenario(folder: Path, scenario: Scenario, faults: Sequence[Fault] | None = None) -> None:
+    """With copies of the replayed data, so that the folder stands on its own.
+
+    During a run, `faults` brings the list up to date.
+    """
     replay, copies = scenario.settings.replay, {}
     for key in ("measurements", "truth") if replay else ():
         if file := getattr(replay, key):
             copies[key] = f"inputs/{key}{''.join(Path(file).suffixes[-2:])}"
-            (folder / "inputs").mkdir(exist_ok=True)
-            (folder / copies[key]).write_bytes(scenario.source.path(file).read_bytes())
-    (folder / "scenario.toml").write_text(resolved(scenario, copies), encoding="utf-8")
+            if faults is None:
+                (folder / "inputs").mkdir(exist_ok=True)
+                (folder / copies[key]).write_bytes(scenario.source.path(file).read_bytes())
+    text = resolved(scenario, scenario.faults if faults is None else faults, copies)
+    replace_file(folder / "scenario.toml", text)

@@ -8,16 +8,19 @@ from typing import Any
 import msgpack
 import numpy as np
 
+from launch.engines.base import link_of
 from launch.results.csv_files import csv_text
 from launch.results.folder import store_scenario
 from launch.results.journal import JOURNAL, Record
 from launch.results.summary import FORMAT
 from launch.scenario.replay import TAKEN
 from launch.scenario.scenario import Scenario
-from launch.simulation import Step
+from launch.simulation import Simulation, Step
 from network.arrays import Array
+from network.counts import COUNTED, Counts
 from network.frames import pack_array
-from network.link import COUNTED, Counts
+from network.laws import Law
+from node.exchange import CENTER
 from topologies.tables import to_cell
 
 LinkCounts = dict[tuple[str, str, str], Counts]
@@ -38,10 +41,12 @@ class Recorder:
         listener: Callable[[Record], None],
     ) -> None:
         self._folder, self._scenario, self._listener = folder, scenario, listener
-        self._ids = {id: to_cell(id) for id in scenario.topology.nodes}
+        self._ids = {id: to_cell(id) for id in scenario.plans}
+        self._active: list[int] = []
+        self._buried = 0
         self._measured = list(dict.fromkeys(n for s in scenario.sensors.values() for n in s.names))
-        self._stamped = any(spec.delay for spec in scenario.links.sensing.values())
-        self._arcs = [(a, b) for a, links in scenario.links.peer.items() for b in links]
+        self._stamped = any(spec.lateness for spec in scenario.links.sensing.values())
+        self._arcs = [link_of(id, to) for id, plan in scenario.plans.items() for to in plan.links]
         store_scenario(folder, scenario)
         self._files = {
             name: resources.enter_context((folder / name).open("wb", buffering=0))
@@ -60,38 +65,67 @@ class Recorder:
         self._append(JOURNAL, msgpack.packb(record))
         self._listener(record)
 
-    def add(self, step: Step, links: LinkCounts) -> None:
+    def add(self, step: Step, simulation: Simulation) -> None:
         tick, truth, _ = step.scene
-        estimates = {id: report.estimate for id, report in step.reports.items()}
-        packed = np.array([e.belief.packed()[:, 0] for e in estimates.values()])
-        rows = zip(estimates, packed.tolist(), strict=True)
-        self._write("estimates.csv", ([*tick[:2], self._ids[id], *row] for id, row in rows))
+        subject = step.subject or step.scene
+        reports = step.reports if step.subject else {}
+        packed = np.array([r.estimate.belief.packed()[:, 0] for r in reports.values()])
+        rows = zip(reports, packed.tolist(), strict=True)
+        self._write("estimates.csv", ([*subject.tick[:2], self._ids[id], *row] for id, row in rows))
         self._write("measurements.csv", self._measurements(step))
         if truth is not None:
             self._write("truth.csv", [[*tick[:2], *_cells(truth)]])
+        self._note_events(tick.step, simulation)
         details: dict[str, dict[str, float]] = {}
-        for id, estimate in estimates.items():
-            for name, value in estimate.details.items():
+        for id, report in reports.items():
+            for name, value in report.estimate.details.items():
                 details.setdefault(name, {})[id] = float(np.asarray(value).item())
-        on_arcs = [links["peer", a, b] for a, b in self._arcs]
+        if "delay_probability" in details:
+            details["true_delay_probability"] = self._delay_odds(tick.step, reports)
+        links, conditions = simulation.links(), simulation.conditions
+        traffic = [(c.sent, c.dropped, c.delayed) for c in map(links.__getitem__, self._arcs)]
         self.note(
             {
                 "kind": "step",
                 "step": tick.step,
-                "time": tick.time,
-                "truth": None if truth is None else truth[:, 0].tolist(),
-                "nodes": list(estimates),
+                "time": subject.tick.time,
+                "truth": None if subject.truth is None else subject.truth[:, 0].tolist(),
+                "nodes": list(reports),
                 "estimates": pack_array(packed),
-                "rounds": pack_array(np.array([r.trace for r in step.reports.values()])),
+                "rounds": pack_array(
+                    np.array([r.trace for id, r in reports.items() if id != CENTER])
+                ),
                 "details": details,
-                "links": [[_one(c.sent), _one(c.dropped), _one(c.delayed)] for c in on_arcs],
+                "arrivals": reports[CENTER].arrivals if CENTER in reports else [],
+                "links": [[*map(_one, counts)] for counts in traffic],
+                "down": [
+                    i for i, a in enumerate(self._arcs) if "down" in conditions.links.get(a, ())
+                ],
+                "dead": [id for id in self._ids if id in simulation.engine.dead],
+                "others": step.others,
                 **step.score._asdict(),
             }
         )
 
+    def _note_events(self, step: int, simulation: Simulation) -> None:
+        for node, _, how in simulation.deaths[self._buried :]:
+            self.note({"kind": "death", "step": step, "node": node, "how": how})
+        self._buried = len(simulation.deaths)
+        before, self._active = self._active, simulation.timeline.active(step)
+        for index in sorted({*before} ^ {*self._active}):
+            fault = simulation.timeline.faults[index]
+            facts = {"index": index, "label": fault.label, "begins": index in self._active}
+            self.note({"kind": "fault", "step": step, **facts})
+
+    def _delay_odds(self, step: int, nodes: Iterable[str]) -> dict[str, float]:
+        """The long-run share of stale readings under each node's law of this step."""
+        laws = {id: self._scenario.links.sensing[id].stale for id in nodes if id != CENTER}
+        chains = {id: law.at(step) for id, law in laws.items() if isinstance(law, Law)}
+        return {id: float(c.stationary @ np.greater(c.values, 0)) for id, c in chains.items()}
+
     def write_links(self, links: LinkCounts) -> None:
         rows = [
-            [kind, to_cell(a), to_cell(b), *map(_one, counts.as_list())]
+            [kind, to_cell(a), to_cell(b), *map(_one, counts.as_tuple())]
             for (kind, a, b), counts in links.items()
         ]
         text = csv_text([["class", "from", "to", *COUNTED], *rows])
@@ -119,13 +153,16 @@ class Recorder:
             "format": FORMAT,
             "name": scenario.source.name,
             "steps": scenario.steps,
-            "nodes": topology.nodes,
+            "lag": max(0, scenario.settings.filter.lag),
+            "nodes": list(scenario.plans),
             "positions": [topology.positions[id] for id in topology.nodes],
             "directed": topology.directed,
-            "links": self._arcs,
+            "links": [arc[1:] for arc in self._arcs],
             "state": motion.names,
             "units": motion.units,
             "position": motion.position,
+            "components": scenario.scoring.components,
+            "known": scenario.scoring.known,
         }
 
     def _write(self, name: str, rows: Iterable[Sequence[Any]]) -> None:

@@ -49,7 +49,7 @@ def read_result(folder: str | Path) -> Result:
     except (OSError, ValueError):
         raise InputError(f"{folder / SUMMARY} is missing or damaged") from None
     nodes, state = tuple(journal[0]["nodes"]), tuple(journal[0]["state"])
-    steps = [record for record in journal if record["kind"] == "step"]
+    steps = [record for record in journal if record["kind"] == "step"][journal[0]["lag"] :]
     n, column = len(state), {id: index for index, id in enumerate(nodes)}
     packed = np.full((len(steps), len(nodes), n + n * (n + 1) // 2), np.nan)
     truth, details = np.full((len(steps), n), np.nan), dict[str, Array]()

@@ -9,7 +9,7 @@ from typing import Any
 
 from launch.signals import uninterrupted
 from network.plugins import describe
-from node.runner import RunError
+from node.plan import RunError
 
 FORMAT = 1
 SUMMARY = "summary.json"
@@ -20,10 +20,18 @@ def to_json(value: Any, *, ascii: bool = False) -> str:
     return json.dumps(_finite(value), indent=2, ensure_ascii=ascii, allow_nan=False)
 
 
+def replace_file(path: Path, text: str) -> None:
+    """A reader, or a full disk, finds the old text or the new, never a part."""
+    draft = path.with_name(f".{path.name}.new")
+    try:
+        draft.write_text(text, encoding="utf-8")
+        draft.replace(path)
+    finally:
+        draft.unlink(missing_ok=True)
+
+
 def write_summary(folder: Path, summary: dict[str, Any]) -> None:
-    draft = folder / f".{SUMMARY}.new"
-    draft.write_text(to_json(summary) + "\n", encoding="utf-8")
-    draft.replace(folder / SUMMARY)
+    replace_file(folder / SUMMARY, to_json(summary) + "\n")
 
 
 def read_summary(folder: Path) -> dict[str, Any]:

@@ -1,8 +1,10 @@
 """From `[consensus]` to each node's protocol, refusing what cannot work on this network."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
+from launch.scenario.faults import Fault
+from launch.scenario.links import Links
 from launch.scenario.schema import ConsensusTable
 from launch.scenario.validation import chosen
 from node.consensus.base import Protocol, Settings
@@ -43,8 +45,14 @@ def places(topology: Topology, reliable: bool) -> dict[str, Place]:
 
 
 def build_consensus(
-    table: ConsensusTable, algorithm: Algorithm, topology: Topology, reliable: bool
+    table: ConsensusTable,
+    algorithm: Algorithm,
+    topology: Topology,
+    links: Links,
+    faults: Sequence[Fault],
 ) -> Consensus:
+    planned = [fault for fault in faults if fault.on_peers and not fault.table.unplanned]
+    reliable = links.reliable and not planned
     name = table.protocol or algorithm.protocol or ("ratio" if topology.directed else "metropolis")
     kind, everyone = chosen("consensus.protocol", name, PROTOCOLS), places(topology, reliable)
     if not algorithm.peers:
@@ -68,11 +76,17 @@ def build_consensus(
     except InexactError as why:
         warning = f"{name} cannot be exact on this graph ({why}), so tree is used instead"
         return Consensus("tree", Tree.for_network(everyone, settings), True, (warning,))
+    splits = algorithm.inverts_noise and any(f.dead or f.table.kind == "partition" for f in planned)
     exact = issubclass(kind, Exact) or (name == "flood" and reliable and rounds >= diameter)
-    return Consensus(name, protocols, exact, tuple(_risks(name, settings, reliable)))
+    return Consensus(name, protocols, exact, tuple(_risks(name, settings, reliable, splits)))
 
 
-def _risks(name: str, settings: Settings, reliable: bool) -> Iterator[str]:
+def _risks(name: str, settings: Settings, reliable: bool, splits: bool) -> Iterator[str]:
+    if splits and name != "flood":
+        yield (
+            f"{name} gives an average, and that times the node count overstates the information "
+            'while nodes are dead or cut off; "flood" counts each node once'
+        )
     if name == "flood" and settings.rounds < settings.diameter:
         yield (
             f"flood has {counted(settings.rounds, 'round')} on a graph of diameter "

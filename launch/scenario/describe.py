@@ -1,14 +1,24 @@
 """A scenario in writing: described for `check`, and resolved into a file that runs the same."""
 
 from collections import Counter
+from collections.abc import Sequence
 from typing import Any
 
 import tomli_w
 
+from launch.scenario.faults import Fault
 from launch.scenario.keys import Document
 from launch.scenario.scenario import Scenario
 from launch.scenario.schema import ModelTable, given
 from network.plugins import is_plugin
+from node.exchange import CENTER
+
+_VARIANCES = ("guaranteed", "actual")
+
+
+def fault_facts(fault: Fault) -> dict[str, Any]:
+    table = fault.table
+    return {"kind": table.kind, "label": fault.label, "at": table.at, "until": table.until}
 
 
 def describe(scenario: Scenario) -> dict[str, Any]:
@@ -31,9 +41,17 @@ def describe(scenario: Scenario) -> dict[str, Any]:
         "protocol": consensus.name if peers else None,
         "rounds": consensus.settings.rounds if peers else None,
         "links": {k: v for k, v in given(settings.links).items() if v},
+        "center": CENTER in scenario.plans,
+        "faults": [fault_facts(fault) for fault in scenario.faults],
         "notes": list(scenario.notes),
         "warnings": list(scenario.warnings),
     }
+    if scenario.gains:
+        chosen = list(scenario.scoring.components)
+        description["variances"] = {
+            id: {name: float(getattr(g, name).diagonal()[chosen].sum()) for name in _VARIANCES}
+            for id, g in scenario.gains.items()
+        }
     if recording:
         unused = sum(recording.unused.values())
         description["replay"] = {"rows": recording.rows, "unused": unused, "why": recording.unused}
@@ -46,7 +64,7 @@ def _sensor_model(scenario: Scenario, id: str) -> str:
     return next((t.model for t in tables if isinstance(t, ModelTable) and t.model), "none")
 
 
-def resolved(scenario: Scenario, replay: Document | None = None) -> str:
+def resolved(scenario: Scenario, faults: Sequence[Fault], replay: Document) -> str:
     """TOML with the graph and the defaults written out. `replay` says where the data now are."""
     topology, consensus = scenario.topology, scenario.consensus
     document = given(scenario.settings)
@@ -64,18 +82,19 @@ def resolved(scenario: Scenario, replay: Document | None = None) -> str:
     }
     if scenario.algorithm.peers:
         document["consensus"] |= {"protocol": consensus.name, "rounds": consensus.settings.rounds}
+    document["faults"] = [given(fault.table) for fault in faults]
     if replay:
         document["replay"] |= replay
     return tomli_w.dumps(_anchored(document, scenario))
 
 
 def _anchored(item: Any, scenario: Scenario, key: str = "") -> Any:
-    """With absolute paths to the user's Python files, and without empty tables."""
+    """With absolute paths to the user's Python files and traces, and without empty tables."""
     if isinstance(item, dict) and key != "params":
         inner = {name: _anchored(value, scenario, name) for name, value in item.items()}
-        return {k: v for k, v in inner.items() if v != {} and (k, v) != ("edge", [])}
+        return {k: v for k, v in inner.items() if v != {} and (v != [] or k == "edges")}
     if isinstance(item, list):
         return [_anchored(value, scenario) for value in item]
-    if key in ("model", "algorithm") and isinstance(item, str) and is_plugin(item):
+    if key == "file" or (key in ("model", "algorithm", "local") and is_plugin(item)):
         return str(scenario.source.path(item))
     return item

@@ -6,6 +6,7 @@ from launch.scenario.keys import GRAPH_SOURCES, dotted
 from launch.scenario.schema import Settings, TopologyTable, given
 from launch.scenario.source import Source
 from launch.scenario.validation import Problems
+from node.exchange import CENTER
 from topologies.checks import connected
 from topologies.errors import InputError, suggest
 from topologies.generators import generate
@@ -22,6 +23,8 @@ def build_graph(settings: Settings, source: Source) -> Topology:
         if node not in known:
             mend = suggest(node, topology.nodes)
             problems.add(f"{dotted(['nodes', node])} is not in the graph; {mend}")
+    if CENTER in known:
+        problems.add(f'topology has a node "{CENTER}", which is the center\'s name; rename it')
     problems.refuse()
     moved = {id: tuple(node.position) for id, node in settings.nodes.items() if node.position}
     positions = topology.positions | moved

@@ -3,13 +3,20 @@
 from collections.abc import Callable
 from typing import Annotated, Any
 
+import numpy as np
 from pydantic import Field
 
 from launch.scenario import limits
-from launch.scenario.schema import LinkModelKeys
-from launch.scenario.validation import Probability, built, chosen, probability_mend, within
+from launch.scenario.schema import LinkModelKeys, Positive, Whole
+from launch.scenario.source import Source
+from launch.scenario.traces import read_trace
+from launch.scenario.validation import Probability, built, chosen, loading, probability_mend, within
 from network import laws
-from network.laws import Chain, Law
+from network.chance import Batch
+from network.custom import UserModel
+from network.laws import Chain, Law, LinkModel
+from network.plugins import Plugin, describe, is_plugin
+from network.traces import Trace
 from topologies.errors import InputError
 
 Ticks = Annotated[int, Field(ge=0, le=limits.MAX_DELAY)]
@@ -69,8 +76,59 @@ DELAYS: Builders = {"fixed": _fixed, "iid": _iid, "markov": _markov}
 LOSSES: Builders = {"iid": _iid_loss, "gilbert-elliott": _bursts, "markov": _markov_loss}
 
 
+def build_model(key: str, written: LinkModelKeys | None, source: Source) -> LinkModel | None:
+    """The model of `key` (delay, stale or loss), or None if it never does anything."""
+    name = written.get("model") if isinstance(written, dict) else None
+    if not isinstance(written, dict) or not (name == "trace" or is_plugin(str(name))):
+        return build_law(key, written)
+    with within(key):
+        if key == "stale":
+            raise InputError('model must be "iid" or "markov": filters need to know its law')
+        model = built(_trace if name == "trace" else _own, written, key, source)
+    return model if model.largest else None
+
+
+def _trace(
+    key: str,
+    source: Source,
+    *,
+    model: str,
+    file: str,
+    tick: Positive | None = None,
+    start: Whole | None = None,
+    encoding: str | None = None,
+) -> LinkModel:
+    try:
+        trace = read_trace(source.path(file), encoding)
+    except InputError as error:
+        raise InputError(f"file cannot be used: {error}") from None
+    values = trace.lost if key == "loss" else np.nan_to_num(trace.ticks(tick))
+    return Trace(tuple(values.astype(int).tolist()), start)
+
+
+def _own(
+    key: str,
+    source: Source,
+    *,
+    model: str,
+    largest: Ticks | None = None,
+    params: dict[str, Any] | None = None,
+) -> LinkModel:
+    with loading("model"):
+        plugin = Plugin.read(model, source.folder)
+    largest = 1 if key == "loss" else largest or getattr(plugin.load(), "largest", None)
+    if not isinstance(largest, int):
+        raise InputError("largest is missing; give the longest delay that the model can return")
+    made = UserModel(plugin, params or {}, largest)
+    try:
+        made.start(Batch(seed=0, runs=3).stream("trial"))(1, 0)
+    except Exception as error:
+        raise InputError(f"model failed on a trial of 3 runs with {describe(error)}") from error
+    return made
+
+
 def build_law(key: str, written: LinkModelKeys | None) -> Law | None:
-    """The law of `key` (delay, stale or loss), or None if it never does anything."""
+    """A model that is a Markov chain, or a schedule of them."""
     if written is None or written == "none":
         return None
     table = dict(written) if isinstance(written, dict) else _from_number(key, written)

@@ -12,3 +12,5 @@ MAX_WINDOW = 1_000  # steps by which a stamped reading can be late, and still be
 MAX_DELAY = 10_000  # ticks
 MAX_CHAIN = 1_000  # states of a link model
 MAX_POINTS = 100_000  # of a quadrature rule
+MAX_TRACE = 2_000_000  # packets
+MAX_ROBUST_STATE = 40  # components; the design solves for their n² second moments

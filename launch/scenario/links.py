@@ -5,62 +5,84 @@ from typing import Any
 
 from launch.scenario.graph import checked_node
 from launch.scenario.keys import dotted
-from launch.scenario.laws import build_law
-from launch.scenario.schema import EdgeTable, LinkTable, Settings, given
+from launch.scenario.laws import build_model
+from launch.scenario.schema import EdgeTable, LinkTable, SensingTable, Settings, given
+from launch.scenario.source import Source
 from launch.scenario.validation import Problems
-from network.link import LinkSpec
+from network.spec import LinkSpec
 from topologies.errors import InputError
 from topologies.graph import Edge, Topology
 
-_LAWS = ("delay", "loss", "stale")
+_MODELS = ("delay", "loss", "stale")
+_KEYS = tuple(SensingTable.model_fields)
+
+Link = tuple[str, str, str]
+"""A link's class (sensing, peer or uplink), its sender and its receiver."""
 
 
 @dataclass(frozen=True)
 class Links:
-    """`sensing` is by node; `peer` by sender, then receiver."""
+    """`sensing` and `uplink` are by node; `peer` by sender, then receiver."""
 
     sensing: dict[str, LinkSpec]
     peer: dict[str, dict[str, LinkSpec]]
+    uplink: dict[str, LinkSpec]
 
     @property
     def reliable(self) -> bool:
         return all(spec.perfect for links in self.peer.values() for spec in links.values())
 
 
-def build_links(settings: Settings, topology: Topology) -> Links:
+def link_fields(table: LinkTable, source: Source) -> dict[str, Any]:
+    """The fields of a `LinkSpec` that a table sets."""
+    written = {key: value for key, value in given(table).items() if key in _KEYS}
+    delay = written.get("delay")
+    if isinstance(delay, dict) and delay.get("model") == "trace":
+        written.setdefault("loss", delay)  # A trace is played back with its losses.
+    problems, fields = Problems(), {}
+    for key, value in written.items():
+        with problems.under():
+            plain = None if value == "none" else value
+            fields[key] = build_model(key, value, source) if key in _MODELS else plain
+    problems.refuse()
+    return fields
+
+
+def build_links(settings: Settings, source: Source, topology: Topology, center: bool) -> Links:
     problems = Problems()
 
     def changed(spec: LinkSpec, table: LinkTable | None, key: str) -> LinkSpec:
-        changes: dict[str, Any] = {}
-        for name, written in given(table).items() if table else ():
+        if table is not None:
             with problems.under(key):
-                if name in _LAWS:
-                    changes[name] = build_law(name, written)
-                elif hasattr(spec, name):
-                    changes[name] = written
-        spec = replace(spec, **changes)
-        if changes and spec.stale and spec.delay:
-            problems.add(
-                f"{key} has both stale and delay, but a stale link brings exactly one unstamped "
-                "value each step; keep one of them"
-            )
+                spec = replace(spec, **link_fields(table, source))
+            if contradiction := _contradiction(spec):
+                problems.add(f"{key} {contradiction}; keep one of them")
         return spec
 
-    shared = changed(LinkSpec(), settings.links.sensing, "links.sensing")
-    sensing = dict.fromkeys(topology.nodes, shared)
-    for id, node in settings.nodes.items():
-        if id in sensing:
-            sensing[id] = changed(shared, node.sensing, dotted(["nodes", id, "sensing"]))
+    def by_node(kind: str) -> dict[str, LinkSpec]:
+        shared = changed(LinkSpec(), getattr(settings.links, kind), f"links.{kind}")
+        own = {id: getattr(node, kind) for id, node in settings.nodes.items()}
+        return {
+            id: changed(shared, own.get(id), dotted(["nodes", id, kind])) for id in topology.nodes
+        }
 
     shared = changed(LinkSpec(), settings.links.peer, "links.peer")
     peer = {id: dict.fromkeys(topology.successors[id], shared) for id in topology.nodes}
     for index, table in enumerate(settings.links.edge):
         key = f"links.edge.{index}"
         with problems.under():
-            for source, to in named_arcs(key, table, topology):
-                peer[source][to] = changed(peer[source][to], table, key)
+            for sender, to in named_arcs(key, table, topology):
+                peer[sender][to] = changed(peer[sender][to], table, key)
+    sensing, uplink = by_node("sensing"), by_node("uplink")
     problems.refuse()
-    return Links(sensing, peer)
+    return Links(sensing, peer, uplink if center else {})
+
+
+def _contradiction(spec: LinkSpec) -> str:
+    if spec.stale and spec.lateness:
+        late = "delay" if spec.delay else "reorder" if spec.reorder else "bandwidth"
+        return f"has both stale and {late}, but a stale link brings one unstamped value each step"
+    return "has both fifo and reorder" if spec.fifo and spec.reorder else ""
 
 
 def named_arcs(key: str, table: EdgeTable, topology: Topology) -> list[Edge]:

@@ -1,12 +1,13 @@
 """From `[target]`, `[sensor]` and the nodes' own sensors to models."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from launch.scenario.keys import dotted
-from launch.scenario.schema import GainTable, ModelTable, Settings, given
+from launch.scenario.schema import GainTable, SensorTable, Settings, given
 from launch.scenario.source import Source
 from launch.scenario.validation import Problems, built, chosen, loading, within
 from network.arrays import Array
@@ -29,6 +30,12 @@ class Target:
     motion: Motion
     prior: Gaussian
     start: Array | None
+    dt: float
+
+    def coupled(self, sensors: Mapping[str, Sensor]) -> bool:
+        """Whether the model has more than additive noises that are independent of each other."""
+        parts = [self.motion.structure, *(sensor.coupling for sensor in sensors.values())]
+        return any(part is not None and not part.plain for part in parts)
 
 
 def build_target(settings: Settings, source: Source, notes: list[str]) -> Target:
@@ -50,7 +57,8 @@ def build_target(settings: Settings, source: Source, notes: list[str]) -> Target
         else:
             motion = built(chosen("model", table.model, TARGETS), own, n)
         motion = replace(motion, gain=_gain(table.multiplicative, motion.Q(dt), "Q"))
-    return Target(motion, prior, None if table.start is None else np.array(table.start)[:, None])
+    start = None if table.start is None else np.array(table.start)[:, None]
+    return Target(motion, prior, start, dt)
 
 
 def build_sensors(
@@ -61,27 +69,33 @@ def build_sensors(
     for id in topology.nodes:
         own = settings.nodes[id].sensor if id in settings.nodes else None
         table = settings.sensor if own is None else _overridden(settings.sensor, own)
-        if isinstance(table, ModelTable):
+        if isinstance(table, SensorTable):
             with problems.under("sensor" if own is None else dotted(["nodes", id, "sensor"])):
                 site = Site(topology.positions[id], target.motion)
                 sensors[id] = _sensor(table, source, site, target, notes)
     problems.refuse()
     if not sensors and settings.sensor is None:
         raise InputError('sensor is missing; add a [sensor] table, such as model = "range", R = 1')
+    gains = [target.motion.gain, *(sensor.noise.gain for sensor in sensors.values())]
+    if target.coupled(sensors) and any(gain.variance for gain in gains):
+        raise InputError(
+            "multiplicative does not go with the general linear model's own noises; "
+            "write it as an entry of target.state_noise"
+        )
     return sensors
 
 
-def _overridden(shared: Any, own: ModelTable | str) -> ModelTable | str:
+def _overridden(shared: Any, own: SensorTable | str) -> SensorTable | str:
     """A node's keys go on top of the shared sensor's, unless it names another model."""
-    if isinstance(own, str) or not isinstance(shared, ModelTable):
+    if isinstance(own, str) or not isinstance(shared, SensorTable):
         return own
     if own.model not in (None, shared.model):
         return own
-    return ModelTable.model_validate(given(shared) | given(own))
+    return SensorTable.model_validate(given(shared) | given(own))
 
 
 def _sensor(
-    table: ModelTable, source: Source, site: Site, target: Target, notes: list[str]
+    table: SensorTable, source: Source, site: Site, target: Target, notes: list[str]
 ) -> Sensor:
     own = table.model_extra or {}
     if table.model and is_plugin(table.model):

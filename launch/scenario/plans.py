@@ -1,149 +1,144 @@
-"""From `[filter]` to what each node runs."""
+"""From `[filter]` to what each node, and the center, runs."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import partial
+from typing import Any
 
+from fusion_center.base import Network
+from fusion_center.registry import FUSIONS, Fusion
 from launch.scenario import limits
-from launch.scenario.consensus import Consensus
-from launch.scenario.laws import build_law
-from launch.scenario.links import Links
-from launch.scenario.models import Target
+from launch.scenario.assumptions import Assumer
+from launch.scenario.faults import Fault
+from launch.scenario.robust import designed
 from launch.scenario.schema import FilterTable
 from launch.scenario.source import Source
-from launch.scenario.validation import chosen, loading, within
-from network.laws import Law
+from launch.scenario.validation import chosen, loading
 from network.plugins import Plugin, is_plugin
-from node.filters.staleness import Staleness
-from node.gaussian.rule import Rule
-from node.gaussian.rules import RULES
-from node.models.base import Sensor
-from node.models.matrices import smallest_eigenvalue
-from node.programs.base import Options, Setup
+from node.consensus.base import Protocol, Settings
+from node.consensus.flood import Flood
+from node.exchange import CENTER, Place
+from node.filters.steady import Gains
+from node.models.base import Tick
+from node.plan import NodePlan
+from node.programs.base import Setup
 from node.programs.registry import ALGORITHMS, Algorithm, UserProgram
-from node.runner import NodePlan
+from node.programs.uplinking import Uplinking
 from topologies.errors import InputError
-from topologies.graph import Topology
-from topologies.wording import counted
-
-_WINDOW = 10  # steps; the default's upper limit, since a filter's cost grows with it
 
 
-def choose_algorithm(table: FilterTable, source: Source) -> Algorithm:
-    if is_plugin(table.algorithm):
-        with loading("filter.algorithm"):
-            return Algorithm(UserProgram(Plugin.read(table.algorithm, source.folder)), peers=True)
-    if table.params is not None:
+def choose_algorithms(table: FilterTable, source: Source) -> tuple[Algorithm, Algorithm]:
+    """The algorithm, and the one that runs on the nodes: itself, unless it has a center."""
+
+    def named(key: str, name: str, known: Mapping[str, Algorithm]) -> Algorithm:
+        if not is_plugin(name):
+            return chosen(key, name, known)
+        with loading(key):
+            program = UserProgram(Plugin.read(name, source.folder))
+        return Algorithm(program, peers=key == "filter.algorithm", depth=None)
+
+    local = algorithm = named("filter.algorithm", table.algorithm, ALGORITHMS | FUSIONS)
+    if isinstance(algorithm, Fusion):
+        alone = {name: known for name, known in ALGORITHMS.items() if not known.peers}
+        local = named("filter.local", table.local or algorithm.local, alone)
+    if table.params is not None and not isinstance(local.program, UserProgram):
         raise InputError("filter.params is for an algorithm of your own; remove it")
-    return chosen("filter.algorithm", table.algorithm, ALGORITHMS)
+    behind = isinstance(algorithm, Fusion) and algorithm.sends_estimates and not local.steady
+    if table.lag and not (behind and table.lag > 0) and not (algorithm.steady and local.steady):
+        raise InputError(
+            f"filter.lag is {table.lag}, which {table.algorithm} does not offer; robust and "
+            "robust-centralized predict and smooth, and oose and ci can aim at an earlier step"
+        )
+    return algorithm, local
 
 
 @dataclass(frozen=True)
 class Planner:
-    """Appends to `warnings` wherever the filters will assume less than the world does."""
+    """`gains` collects each steady-state design that it makes."""
 
-    table: FilterTable
-    algorithm: Algorithm
-    topology: Topology
-    target: Target
-    sensors: Mapping[str, Sensor]
-    links: Links
-    consensus: Consensus
-    warnings: list[str]
+    assumer: Assumer
+    protocols: Mapping[str, Protocol]
+    faults: Sequence[Fault]
+    gains: dict[str, Gains] = field(default_factory=dict)
 
-    def plans(self) -> dict[str, NodePlan]:
-        table, motion, sensors = self.table, self.target.motion, self.sensors
-        if not self._multiplicative():
-            motion, sensors = motion.additive(), {k: s.additive() for k, s in sensors.items()}
-        if self.algorithm.inverts_noise:
-            self._check_noise()
-        staleness, window = self._staleness(), self._window()
-        depth = max([window, *(belief.depth for belief in staleness.values())])
-        rule = self._rule(bool(staleness), depth)
-        share_prior = table.share_prior and not self.consensus.exact
-        plans = {}
-        for id, protocol in self.consensus.protocols.items():
-            setup = Setup(
-                protocol.place,
-                motion,
-                sensors.get(id),
-                rule,
-                self.target.prior,
-                protocol,
-                table.params or {},
-                Options(staleness.get(id), window, depth, share_prior),
+    def plans(self, algorithm: Algorithm, local: Algorithm) -> dict[str, NodePlan]:
+        table, links = self.assumer.table, self.assumer.links
+        if not isinstance(algorithm, Fusion):
+            setups = self.assumer.setups(algorithm, table.algorithm, self.protocols)
+            return {
+                id: NodePlan(self._program(local, id), s, links.peer[id])
+                for id, s in setups.items()
+            }
+        # The local filters matter only where the center fuses their estimates.
+        assumer = self.assumer if algorithm.sends_estimates else replace(self.assumer, warnings=[])
+        setups = assumer.setups(local, table.local or algorithm.local, self.protocols)
+        lag = 0 if local.steady else table.lag
+        plans = {
+            id: NodePlan(
+                partial(Uplinking, self._program(local, id), algorithm.sends_estimates, lag),
+                setup,
+                links.peer[id] | {CENTER: links.uplink[id]},
             )
-            plans[id] = NodePlan(self.algorithm.program, setup, self.links.peer[id])
-        return plans
+            for id, setup in setups.items()
+        }
+        return plans | {CENTER: self._center(algorithm, setups)}
 
-    def _multiplicative(self) -> bool:
-        if self.table.multiplicative is not None:
-            return self.table.multiplicative
-        gains = [self.target.motion.gain, *(s.noise.gain for s in self.sensors.values())]
-        if not self.algorithm.multiplicative and any(gain.variance for gain in gains):
-            self.warnings.append(
-                f"{self.table.algorithm} ignores the multiplicative noise; "
-                "filter.multiplicative = true makes it allow for it"
-            )
-        return self.algorithm.multiplicative
+    def _program(self, algorithm: Algorithm, id: str) -> Callable[..., Any]:
+        if not algorithm.steady:
+            return algorithm.program
+        self.gains[id] = designed(self.assumer, id)
+        return partial(algorithm.program, self.gains[id])
 
-    def _check_noise(self) -> None:
-        for id, sensor in self.sensors.items():
-            if smallest_eigenvalue(sensor.noise.cov) <= 1e-12:
-                raise InputError(
-                    f'sensor.R of node "{id}" is singular, and {self.table.algorithm} needs its '
-                    'inverse; give every component some noise, or use "ukf"'
-                )
+    def _center(self, algorithm: Fusion, setups: Mapping[str, Setup]) -> NodePlan:
+        assumer, table = self.assumer, self.assumer.table
+        if not assumer.sensors:
+            raise InputError(f"sensor is none at every node, so {table.algorithm} has no input")
+        if not algorithm.sends_estimates:
+            setups = assumer.setups(algorithm, table.algorithm, self.protocols)
+        if table.algorithm == "oose":
+            self._check_known_gains(setups)
+        network = Network(
+            {id: setup.sensor for id, setup in setups.items() if setup.sensor},
+            {id: setup.options for id, setup in setups.items()},
+            assumer.target.prior,
+            table.max_age,
+            table.fusion == "sequential",
+            table.lag,
+        )
+        place = Place(CENTER, len(setups), len(setups), tuple(setups), (), {})
+        silent = Flood(place, Settings(0, 0.0, 0.0, 0))
+        setup = replace(next(iter(setups.values())), place=place, sensor=None, protocol=silent)
+        return NodePlan(partial(self._program(algorithm, CENTER), network), setup, {})
 
-    def _staleness(self) -> dict[str, Staleness]:
-        """What each node assumes: the link's true law, unless `filter.stale` states another."""
-        with within("filter"):
-            stated = build_law("stale", self.table.stale)
-        most, beliefs, deepest = self.algorithm.depth, {}, 0
-        for id in self.sensors:
-            told = self.algorithm.told
-            law = self.links.sensing[id].stale if told or self.table.stale is None else stated
-            if isinstance(law, Law):
-                if self.links.sensing[id].delay:
-                    raise InputError(
-                        "filter.stale models unstamped readings, but those of a sensing link with "
-                        "delay carry time stamps; remove one of the two"
-                    )
-                wanted = law.largest if self.table.depth is None else self.table.depth
-                deepest = max(deepest, wanted)
-                if depth := wanted if most is None else min(wanted, most):
-                    beliefs[id] = Staleness(law.memoryless() if told else law, depth)
-        if most is not None and deepest > most and not is_plugin(self.table.algorithm):
-            self.warnings.append(
-                f"readings are up to {counted(deepest, 'step')} stale, but {self.table.algorithm} "
-                f"allows for {most or 'no delay'}; multistep and dgif allow for any"
-            )
-        return beliefs
-
-    def _window(self) -> int:
-        delays = [self.links.sensing[id].delay for id in self.sensors]
-        longest = max((delay.largest for delay in delays if delay), default=0)
-        window = min(longest, _WINDOW if self.table.window is None else self.table.window)
-        if longest > window and self.table.window is None:
-            self.warnings.append(
-                f"readings can be {longest} steps late, and those later than {window} are left "
-                "out and counted as too_late; filter.window sets this limit"
-            )
-        return window
-
-    def _rule(self, stale: bool, depth: int) -> Rule:
-        table, n = self.table, len(self.target.motion.names)
-        rule = chosen("filter.rule", table.rule, RULES)(table.kappa, table.order)
-        widest = max((len(sensor.names) for sensor in self.sensors.values()), default=0)
-        # GAMDF integrates over the sensor's noises too.
-        variables = n + 1 + widest if stale and self.algorithm.depth == 1 else n
-        if rule.evaluations(variables) > limits.MAX_POINTS:
-            raise InputError(
-                f"filter.rule {table.rule} needs more than the limit of {limits.MAX_POINTS:,} "
-                f'points in {variables} dimensions; lower filter.order, or use "cubature"'
-            )
-        if self.algorithm.peers and n * (depth + 1) > limits.MAX_JOINT:
-            raise InputError(
-                f"filter would keep {depth + 1} states of {n} components, more than the limit of "
-                f"{limits.MAX_JOINT} in all; lower filter.depth or filter.window"
-            )
-        return rule
+    def _check_known_gains(self, setups: Mapping[str, Setup]) -> None:
+        """The center can follow only Kalman filters that miss nothing."""
+        motion, sensors, table = (
+            self.assumer.target.motion,
+            self.assumer.sensors,
+            self.assumer.table,
+        )
+        planned = [fault for fault in self.faults if not fault.table.unplanned]
+        restarts = any(f.table.until and set(f.dead) - {CENTER} for f in planned)
+        outages = any(f.table.kind == "sensor-outage" for f in planned)
+        changed = any(kind == "sensing" for fault in planned for kind, *_ in fault.links)
+        structure = motion.structure
+        reasons = {
+            "a linear target": motion.at(Tick(1, 1.0, 1.0)).matrix is None,
+            "linear sensors": any(sensor.h.matrix is None for sensor in sensors.values()),
+            "additive, independent noise": motion.gain.variance
+            or (structure and not structure.plain)
+            or any(
+                s.noise.gain.variance or not (s.coupling and s.coupling.plain)
+                for s in sensors.values()
+            ),
+            "sensing links without faults": changed
+            or not all(self.assumer.links.sensing[id].perfect for id in sensors),
+            "nodes that neither restart nor miss a reading": restarts or outages,
+            "plain Kalman filters on the nodes": table.local not in (None, "ukf", "multistep")
+            or any(setup.options.staleness for setup in setups.values()),
+            f"at most {limits.MAX_JOINT} state components in all nodes together": len(sensors)
+            * len(motion.names)
+            > limits.MAX_JOINT,
+        }
+        if unmet := next((need for need, broken in reasons.items() if broken), None):
+            raise InputError(f'filter.algorithm "oose" needs {unmet}; use "ci", which does not')

@@ -4,20 +4,24 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
 
+from fusion_center.registry import FUSIONS
 from launch.scenario import defaults
+from launch.scenario.assumptions import Assumer
 from launch.scenario.consensus import Consensus, build_consensus
+from launch.scenario.faults import Fault, Victims
 from launch.scenario.graph import build_graph
 from launch.scenario.links import Links, build_links
 from launch.scenario.models import Target, build_sensors, build_target
-from launch.scenario.plans import Planner, choose_algorithm
+from launch.scenario.plans import Planner, choose_algorithms
 from launch.scenario.replay import Recording, build_recording
-from launch.scenario.schema import ModelTable, Settings, TargetTable, given
+from launch.scenario.schema import SensorTable, Settings, TargetTable, given
 from launch.scenario.scoring import Scoring, build_scoring
 from launch.scenario.source import Source, read_source
 from launch.scenario.validation import Problems, validated
+from node.filters.steady import Gains
 from node.models.base import Sensor, Tick
+from node.plan import NodePlan
 from node.programs.registry import Algorithm
-from node.runner import NodePlan
 from topologies.errors import InputError
 from topologies.graph import Topology
 
@@ -35,6 +39,8 @@ class Scenario:
     algorithm: Algorithm
     consensus: Consensus
     plans: dict[str, NodePlan]
+    gains: dict[str, Gains]
+    faults: tuple[Fault, ...]
     recording: Recording | None
     steps: int
     scoring: Scoring
@@ -44,6 +50,10 @@ class Scenario:
     def __repr__(self) -> str:
         nodes, algorithm = len(self.topology.nodes), self.settings.filter.algorithm
         return f"<Scenario {self.source.name}: {algorithm} on {nodes} nodes, {self.steps} steps>"
+
+    @property
+    def victims(self) -> Victims:
+        return Victims(self.source, self.topology, self.links, self.sensors)
 
     def ticks(self) -> Iterator[Tick]:
         if self.recording:
@@ -80,22 +90,30 @@ def _build(source: Source) -> Scenario:
             names = target.motion.names
             recording = build_recording(settings, settings.replay, source, sensors, names, notes)
         steps = len(recording.ticks) if recording else settings.steps or defaults.STEPS
-        scoring = build_scoring(settings, topology, target.motion, steps, recording)
-    reliable = True
     with problems.under():
-        links = build_links(settings, topology)
-        reliable = links.reliable
+        algorithm, local = choose_algorithms(settings.filter, source)
+    center = settings.filter.algorithm in FUSIONS
     with problems.under():
-        algorithm = choose_algorithm(settings.filter, source)
-        consensus = build_consensus(settings.consensus, algorithm, topology, reliable)
+        links = build_links(settings, source, topology, center)
+    problems.refuse()
+
+    faults: tuple[Fault, ...] = ()
+    with problems.under():
+        scoring = build_scoring(settings, topology, target.motion, steps, recording, center)
+    with problems.under():
+        faults = Victims(source, topology, links, sensors).faults(settings.faults)
+    with problems.under():
+        consensus = build_consensus(settings.consensus, algorithm, topology, links, faults)
     problems.refuse()
 
     if recording:
         _check_replay(recording, links)
     warnings += consensus.warnings
-    planner = Planner(
-        settings.filter, algorithm, topology, target, sensors, links, consensus, warnings
-    )
+    for fault in faults:
+        if fault.table.at > steps:
+            notes.append(f"{fault.label} would begin at step {fault.table.at}, after the last")
+    assumer = Assumer(settings.filter, target, sensors, links, consensus.exact, warnings)
+    planner = Planner(assumer, consensus.protocols, faults)
     return Scenario(
         source,
         settings,
@@ -105,12 +123,14 @@ def _build(source: Source) -> Scenario:
         links,
         algorithm,
         consensus,
-        planner.plans(),
+        planner.plans(algorithm, local),
+        planner.gains,
+        faults,
         recording,
         steps,
         scoring,
         tuple(notes),
-        tuple(warnings),
+        tuple(dict.fromkeys(warnings)),
     )
 
 
@@ -123,9 +143,9 @@ def _with_defaults(settings: Settings, topology: Topology, notes: list[str]) -> 
     if "Q" in given(settings.target):
         del target["q"]
     changes: dict[str, Any] = {"target": TargetTable(**target | given(settings.target))}
-    if (sensor := settings.sensor or ModelTable()) != "none":
+    if (sensor := settings.sensor or SensorTable()) != "none":
         own = given(sensor)
-        changes["sensor"] = ModelTable(**defaults.default_sensor(topology, sensor.model) | own)
+        changes["sensor"] = SensorTable(**defaults.default_sensor(topology, sensor.model) | own)
     notes.append("no target.model is given, so the target and sensors are scaled to the graph")
     return settings.model_copy(update=changes)
 

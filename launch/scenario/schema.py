@@ -5,7 +5,7 @@ from typing import Annotated, Any, Literal
 from pydantic import BeforeValidator, Field
 
 from launch.scenario import limits
-from launch.scenario.validation import Table
+from launch.scenario.validation import Probability, Table
 from node.models.matrices import Matrix
 
 
@@ -55,6 +55,11 @@ class ModelTable(Table, extra="allow"):
     multiplicative: GainTable | None = None
 
 
+class SensorTable(ModelTable):
+    bias: Vector | None = None
+    scale: Vector | None = None
+
+
 class TargetTable(ModelTable):
     x0: Annotated[Vector, Field(max_length=limits.MAX_STATE)] | None = None
     P0: Matrix | None = None
@@ -64,6 +69,12 @@ class TargetTable(ModelTable):
 class LinkTable(Table):
     delay: LinkModelKeys | None = None
     loss: LinkModelKeys | None = None
+    reorder: Probability | None = None
+    duplicate: Probability | None = None
+    corrupt: Probability | None = None
+    bandwidth: Annotated[float, Field(ge=0.01)] | Literal["none"] | None = None
+    queue: Annotated[float, Field(ge=0)] | None = None
+    fifo: bool | None = None
 
 
 class SensingTable(LinkTable):
@@ -80,13 +91,27 @@ class EdgeTable(LinkTable):
 class LinksTable(Table):
     sensing: SensingTable = SensingTable()
     peer: LinkTable = LinkTable()
+    uplink: LinkTable = LinkTable()
     edge: list[EdgeTable] = Field(default_factory=list)
 
 
 class NodeTable(Table):
     position: Annotated[list[float], Field(min_length=2, max_length=3)] | None = None
-    sensor: ModelTable | Literal["none"] | None = None
+    sensor: SensorTable | Literal["none"] | None = None
     sensing: SensingTable | None = None
+    uplink: LinkTable | None = None
+
+
+class FaultTable(EdgeTable):
+    kind: str
+    at: Annotated[int, Field(ge=1)] = 1
+    until: Annotated[int, Field(ge=1)] | None = None
+    node: NodeId | None = None
+    nodes: NodeIds | None = None
+    links: Literal["peer", "sensing", "uplink"] | None = None
+    bias: Vector | None = None
+    value: Vector | None = None
+    unplanned: bool | None = None
 
 
 class FilterTable(Table):
@@ -100,6 +125,16 @@ class FilterTable(Table):
     stale: LinkModelKeys | None = None
     depth: Annotated[int, Field(ge=0, le=limits.MAX_DEPTH)] | None = None
     window: Annotated[int, Field(ge=0, le=limits.MAX_WINDOW)] | None = None
+    learn_delay: bool = False
+    memory: Annotated[float, Field(ge=2)] = 50.0
+    hypotheses: Annotated[int, Field(ge=1, le=256)] = 4
+    points: Annotated[int, Field(ge=16, le=limits.MAX_POINTS)] = 1024
+    gate: Positive | None = None
+    recovery: bool = True
+    local: str | None = None
+    fusion: Literal["batch", "sequential"] = "batch"
+    max_age: Annotated[int, Field(ge=0, le=limits.MAX_WINDOW)] = 30
+    lag: Annotated[int, Field(ge=-1, le=limits.MAX_DEPTH)] = 0
     params: dict[str, Any] | None = None
 
 
@@ -115,6 +150,9 @@ class MetricsTable(Table):
     components: (
         Annotated[list[int | str], BeforeValidator(_as_list), Field(min_length=1)] | None
     ) = None
+    reference: bool = False
+    limit: bool | Literal["bound", "particles"] = False
+    particles: Annotated[int, Field(ge=16, le=limits.MAX_POINTS)] = 2000
 
 
 class ReplayTable(Table):
@@ -135,11 +173,12 @@ class Settings(Table):
     warmup: Annotated[float, Field(ge=0)] = 0.0
     topology: TopologyTable
     target: TargetTable = TargetTable()
-    sensor: ModelTable | Literal["none"] | None = None
+    sensor: SensorTable | Literal["none"] | None = None
     nodes: dict[str, NodeTable] = Field(default_factory=dict)
     filter: FilterTable = FilterTable()
     consensus: ConsensusTable = ConsensusTable()
     links: LinksTable = LinksTable()
+    faults: list[FaultTable] = Field(default_factory=list)
     metrics: MetricsTable = MetricsTable()
     replay: ReplayTable | None = None
 

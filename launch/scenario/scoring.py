@@ -7,6 +7,7 @@ import numpy as np
 from launch.scenario.graph import checked_node
 from launch.scenario.replay import Recording
 from launch.scenario.schema import Settings
+from node.exchange import CENTER
 from node.models.base import Motion
 from node.models.custom import indices
 from topologies.errors import InputError
@@ -24,10 +25,18 @@ class Scoring:
 
 
 def build_scoring(
-    settings: Settings, topology: Topology, motion: Motion, steps: int, recording: Recording | None
+    settings: Settings,
+    topology: Topology,
+    motion: Motion,
+    steps: int,
+    recording: Recording | None,
+    center: bool,
 ) -> Scoring:
     table, names = settings.metrics, motion.names
-    nodes = [checked_node("metrics.nodes", node, topology) for node in table.nodes or ()]
+    nodes = table.nodes or ([CENTER] if center else topology.nodes)
+    for node in nodes:
+        if not (center and node == CENTER):
+            checked_node("metrics.nodes", node, topology)
     known = tuple(range(len(names)))
     if recording:
         truth = np.empty((1, 0)) if recording.truth is None else recording.truth
@@ -48,4 +57,4 @@ def build_scoring(
         first = max(1, int(np.ceil(settings.warmup / (settings.dt or 1.0) - 1e-9)))
     if first > steps:
         raise InputError(f"warmup is {settings.warmup:g}, longer than the run; shorten it")
-    return Scoring(tuple(dict.fromkeys(nodes)) or topology.nodes, components, known, first)
+    return Scoring(tuple(dict.fromkeys(nodes)), components, known, first)

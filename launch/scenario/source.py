@@ -13,7 +13,7 @@ from topologies.graph import Topology, from_networkx
 from topologies.readers import is_graph_file
 from topologies.text import read_text_with_notes
 
-_PATH_KEYS = ("topology.file", "replay.measurements", "replay.truth", "model", "algorithm")
+_PATH_KEYS = ("file", "replay.measurements", "replay.truth", "model", "algorithm", "local")
 
 
 @dataclass(frozen=True)

@@ -41,6 +41,8 @@ def _numbers_per_run(scenario: Scenario) -> int:
     held = 8 * belief * len(topology.nodes) + 2 * (belief + 8) * len(topology.edges)
     if scenario.consensus.name == "flood":
         held += len(topology.nodes) ** 2 // 4
+    if scenario.settings.filter.algorithm == "oose":
+        held += 6 * (n * len(scenario.sensors)) ** 2
     return held + 8 * n * setup.rule.evaluations(n)
 
 
@@ -48,8 +50,9 @@ def run_batch(scenario: Scenario, batch: Batch, on_step: Callable[[int], None]) 
     began = time.perf_counter()
     world = World(scenario, batch)
     simulation = Simulation(scenario, world, Inline(scenario.plans, batch, world.prior))
-    for step in simulation.steps():
-        on_step(step.scene.tick.step)
+    for tick in scenario.ticks():
+        simulation.step(tick)
+        on_step(tick.step)
     sums = simulation.finish()
     sums.seconds = time.perf_counter() - began
     return sums

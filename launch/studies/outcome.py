@@ -50,7 +50,7 @@ class StudyResult:
 
 
 def case_of(changes: dict[str, Any], scenario: Scenario, sums: Sums) -> Case:
-    found, runs = metrics(sums, scenario), sums.runs
+    found, runs = metrics(sums, scenario, scenario.faults), sums.runs
     low, high = rmse_band(sums)
     by_step = {
         "step": np.arange(1.0, scenario.steps + 1),
@@ -58,6 +58,7 @@ def case_of(changes: dict[str, Any], scenario: Scenario, sums: Sums) -> Case:
         **step_series(sums),
         "rmse_low": low,
         "rmse_high": high,
+        **{name: step_series(other)["rmse"] for name, other in sums.others.items()},
     }
     by_run = {
         "run": scenario.settings.run + np.arange(float(len(runs["diverged"]))),
@@ -79,6 +80,9 @@ def flat(case: Case) -> dict[str, Any]:
     for name, value in case.metrics.items():
         if name == "rmse_components":
             row |= {f"rmse_{part}": number for part, number in value.items()}
+        elif name == "faults":
+            for index, fault in enumerate(value):
+                row |= {f"fault{index}_{k}": fault[k] for k in ("rmse_during", "steps_to_recover")}
         elif isinstance(value, int | float):
             row[name] = value
         if name in case.intervals:

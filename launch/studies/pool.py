@@ -20,7 +20,7 @@ from launch.signals import uninterrupted
 from launch.studies.batches import Job, run_batch
 from launch.tally import Sums
 from network.chance import Batch
-from node.runner import RunError
+from node.plan import RunError
 
 Progress = Callable[[int, int], None]
 """Told a job's index and the step that it has reached."""
@@ -49,6 +49,7 @@ def _on_workers(
     pool = loky.ProcessPoolExecutor(
         workers, initializer=_become_worker, initargs=(os.getpid(),), env=ONE_THREAD
     )
+    busy = True
     with tempfile.NamedTemporaryFile(prefix="consensim-") as board:
         try:
             with uninterrupted(), _children_deaf_to_ctrl_c():
@@ -63,12 +64,13 @@ def _on_workers(
                     progress(index, int.from_bytes(cell))
                 for future in done:
                     yield jobs[pending.pop(future)], future.result()
+            busy = False
         except loky.BrokenProcessPool as error:
             why = "a worker process died, perhaps for lack of memory; try fewer --workers"
             raise RunError(why) from error
         finally:
             with uninterrupted():
-                pool.shutdown(kill_workers=True)
+                pool.shutdown(kill_workers=busy)
 
 
 @contextmanager

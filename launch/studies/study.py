@@ -8,6 +8,7 @@ from contextlib import closing
 from pathlib import Path
 from typing import Any
 
+from launch.findings import findings
 from launch.results.folder import store_scenario
 from launch.results.summary import FORMAT, concluding, write_summary
 from launch.scenario import limits
@@ -15,7 +16,7 @@ from launch.scenario.describe import describe
 from launch.scenario.keys import plain
 from launch.scenario.scenario import Scenario, load
 from launch.studies.batches import Job, batches
-from launch.studies.outcome import Case, StudyResult, case_of, write_tables
+from launch.studies.outcome import Case, StudyResult, as_typed, case_of, write_tables
 from launch.studies.pool import locally
 from launch.tally import Sums, merged
 from topologies.errors import InputError
@@ -30,13 +31,13 @@ class Study:
         runs: int,
         *,
         changes: Mapping[str, Any] | None = None,
-        sweep: Mapping[str, Sequence[Any]] | None = None,
+        cases: Sequence[Mapping[str, Any]] = ({},),
         workers: int | None = None,
     ) -> None:
         _check_count("runs", runs, limits.MAX_RUNS)
         _check_count("workers", 1 if workers is None else workers, limits.MAX_WORKERS)
         self._runs, self._workers = int(runs), workers
-        self._sets = _combinations(sweep or {})
+        self._sets = [dict(case) for case in cases]
         self.scenarios: list[Scenario] = [
             load(scenario, {**(changes or {}), **s}) for s in self._sets
         ]
@@ -64,6 +65,14 @@ class Study:
                 {"set": c.set, "metrics": c.metrics, "intervals": c.intervals, "seconds": c.seconds}
                 for c in done
             ]
+            found = (
+                findings(cases[i].metrics, self.scenarios[i], self._runs) for i in sorted(cases)
+            )
+            summary["warnings"] = [
+                f"{_label(case.set)}: {text}" if case.set else text
+                for case, texts in zip(done, found, strict=True)
+                for text in texts
+            ]
             summary["seconds"] = round(time.monotonic() - began, 3)
             if folder and done:
                 write_tables(folder, done)
@@ -86,7 +95,7 @@ class Study:
                 meter.finished(job)
                 parts[case := job.case][job] = sums
                 if len(parts[case]) == len(cuts[case]):
-                    total = merged(parts[case].pop(Job(case, batch)) for batch in cuts[case])
+                    total = merged([parts[case].pop(Job(case, batch)) for batch in cuts[case]])
                     cases[case] = case_of(self._sets[case], self.scenarios[case], total)
 
 
@@ -111,12 +120,17 @@ class _Meter:
             self._tell(self._done / self._total)
 
 
+def _label(changes: Mapping[str, Any]) -> str:
+    return ", ".join(f"{key}={as_typed(value)}" for key, value in changes.items())
+
+
 def _check_count(name: str, count: Any, limit: int) -> None:
     if type(plain(count)) is not int or not 1 <= count <= limit:
         raise InputError(f"{name} is {count}; give a whole number from 1 to {limit:,}")
 
 
-def _combinations(sweep: Mapping[str, Sequence[Any]]) -> list[dict[str, Any]]:
+def combinations(sweep: Mapping[str, Sequence[Any]]) -> list[dict[str, Any]]:
+    """The cases of a sweep; its last key varies fastest."""
     lists = {key: plain(values) for key, values in sweep.items()}
     for key, values in lists.items():
         if not isinstance(values, list) or not values:

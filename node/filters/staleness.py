@@ -23,22 +23,25 @@ def repeatable(z: Gaussian, sensor: Sensor) -> Gaussian:
 class Staleness:
     """`shares`, `(states, runs)`, is the probability of each state of the law's chain at `step`.
 
-    A delay beyond `depth`, or from before step 1, is taken for the largest possible one.
+    A delay beyond `depth`, or from before the node's `first` step, counts as the largest possible.
     """
 
     law: Law
     depth: int
     step: int = 0
+    first: int = 0
     shares: Array = field(default_factory=lambda: np.ones((1, 1)))
 
     @property
     def _delays(self) -> list[int]:
-        return [min(value, self.depth, self.step - 1) for value in self.law.at(self.step).values]
+        longest = min(self.depth, self.step - self.first)
+        return [min(value, longest) for value in self.law.at(self.step).values]
 
     def predicted(self, step: int) -> "Staleness":
         chain = self.law.at(step)
         if chain.independent or not self.step or chain is not self.law.at(self.step):
-            return replace(self, step=step, shares=chain.stationary[:, None])
+            shares = chain.stationary[:, None]
+            return replace(self, step=step, first=self.first or step, shares=shares)
         return replace(self, step=step, shares=chain.transition.T @ self.shares)
 
     @property

@@ -30,7 +30,7 @@ class Gaussian(NamedTuple):
         return Gaussian(packed[:n], la.unpack(packed[n:], n))
 
 
-def select(where: Mask, first: Gaussian, second: Gaussian) -> Gaussian:
+def select(where: Mask | np.bool_, first: Gaussian, second: Gaussian) -> Gaussian:
     """`first` in the runs of `where`, `second` in the others."""
     return Gaussian(
         np.where(where, first.mean, second.mean), np.where(where, first.cov, second.cov)

@@ -11,6 +11,7 @@ from network.arrays import Array
 from node.gaussian import linalg as la
 from node.gaussian.belief import Angles
 from node.gaussian.rule import Map, Moments
+from node.models.structure import Coupling, Structure
 
 T = TypeVar("T")
 
@@ -50,6 +51,11 @@ class Noise:
         top = np.append(self.gain.variance, self.cross)
         return np.vstack([top, np.hstack([self.cross, self.cov])])[:, :, None]
 
+    @cached_property
+    def root(self) -> Array:
+        """The square root of the covariance of (α, w), or of w alone if α is zero."""
+        return la.cholesky(self.joint if self.gain.variance else self.cov[:, :, None])
+
     def covariance_at(self, g: Moments) -> Array:
         """What the noise adds to the covariance of g."""
         if not self.gain.variance:
@@ -73,6 +79,7 @@ class Motion:
     scored: tuple[int, ...]
     units: tuple[str, ...] = ()
     gain: Gain = Gain()
+    structure: Structure | None = None
 
     def noise(self, dt: float) -> Noise:
         return Noise(self.Q(dt), self.gain)
@@ -88,6 +95,7 @@ class Sensor:
     h: Map
     noise: Noise
     names: tuple[str, ...]
+    coupling: Coupling | None = None
 
     @property
     def angles(self) -> Angles:

@@ -10,7 +10,7 @@ Matrix = float | list[float] | list[list[float]]
 
 def matrix(value: Matrix, key: str, columns: int) -> Array:
     """A matrix with this many columns; a flat list is one row."""
-    result = np.atleast_2d(_array(value, key))
+    result = np.atleast_2d(numbers(value, key))
     if result.shape[1] != columns:
         raise InputError(
             f"{key} has {result.shape[1]} columns; it needs one for each of the "
@@ -21,7 +21,7 @@ def matrix(value: Matrix, key: str, columns: int) -> Array:
 
 def covariance(value: Matrix, key: str, size: int) -> Array:
     """A covariance: a matrix, its diagonal as a list, or a multiple of the identity."""
-    given = _array(value, key)
+    given = numbers(value, key)
     result = given if given.ndim == 2 else np.diag(given) if given.ndim else given * np.eye(size)
     if result.shape != (size, size):
         raise InputError(
@@ -40,13 +40,23 @@ def covariance(value: Matrix, key: str, size: int) -> Array:
     return 0.5 * (result + result.T)
 
 
+def bound(value: Matrix | None, key: str, actual: Array) -> Array:
+    """An upper bound of a covariance; by default, the covariance itself."""
+    if value is None:
+        return actual
+    result = covariance(value, f"{key}_bound", len(actual))
+    if np.linalg.eigvalsh(result - actual)[0] < -1e-9 * np.abs(result).max():
+        raise InputError(f"{key}_bound is below {key}; it must be an upper bound of it")
+    return result
+
+
 def smallest_eigenvalue(cov: Array) -> float:
     """That of the correlation matrix, so that units do not matter."""
     scale = np.sqrt(np.where(cov.diagonal() > 0, cov.diagonal(), 1.0))
     return float(np.linalg.eigvalsh(cov / np.outer(scale, scale))[0])
 
 
-def _array(value: Matrix, key: str) -> Array:
+def numbers(value: Matrix, key: str) -> Array:
     try:
         result = np.array(value, dtype=float)
     except (TypeError, ValueError):

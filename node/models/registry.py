@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 
-from node.models import geometric, growth, kinematic, linear, turn
+from node.models import geometric, growth, kinematic, linear, moving_average, turn
 from node.models.base import Motion, Sensor
 
 TARGETS: dict[str, Callable[..., Motion]] = {
@@ -11,6 +11,7 @@ TARGETS: dict[str, Callable[..., Motion]] = {
     "constant-acceleration": kinematic.constant_acceleration,
     "coordinated-turn": turn.coordinated_turn,
     "growth": growth.growth_target,
+    "moving-average": moving_average.moving_average_target,
 }
 
 SENSORS: dict[str, Callable[..., Sensor]] = {
@@ -21,4 +22,5 @@ SENSORS: dict[str, Callable[..., Sensor]] = {
     "range-bearing": geometric.range_bearing_sensor,
     "rssi": geometric.rssi_sensor,
     "growth": growth.growth_sensor,
+    "moving-average": moving_average.moving_average_sensor,
 }

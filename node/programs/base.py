@@ -42,6 +42,10 @@ class Setup:
     params: Mapping[str, Any] = field(default_factory=dict)
     options: Options = Options()
 
+    @property
+    def runs(self) -> int:
+        return int(self.prior.mean.shape[-1])
+
 
 class Program(typing.Protocol):
     """An algorithm on one node, built from a `Setup`."""

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
+from typing import Any
 
 from network.plugins import Plugin
 from node.filters.multistep import Multistep
@@ -10,6 +11,7 @@ from node.programs.averaging import ConsensusUkf, Gcf
 from node.programs.base import Program, Setup
 from node.programs.dgif import Dgif
 from node.programs.local import Local
+from node.programs.robust import Robust
 
 
 @dataclass(frozen=True)
@@ -18,15 +20,19 @@ class Algorithm:
 
     `depth` is the largest unstamped delay that it can model, None for any. One that is `told`
     gets each step's true delay probabilities. `protocol` is its default, if it has its own.
+    `window` is the most steps by which, unless told otherwise, it accepts a stamped reading late.
+    One that is `steady` takes its designed gains before its setup.
     """
 
-    program: Callable[[Setup], Program]
+    program: Callable[..., Any]
     peers: bool = False
     multiplicative: bool = True
     depth: int | None = 0
     inverts_noise: bool = False
     told: bool = False
     protocol: str | None = None
+    window: int = 10
+    steady: bool = False
 
 
 @dataclass(frozen=True)
@@ -44,6 +50,7 @@ ALGORITHMS = {
     "gedpf": Algorithm(Local, multiplicative=False, depth=1),
     "gamdf": Algorithm(Local, depth=1),
     "multistep": Algorithm(partial(Local, delay_filter=Multistep.start), depth=None),
+    "robust": Algorithm(Robust, depth=1, steady=True),
     "dgif": Algorithm(Dgif, peers=True, depth=None, inverts_noise=True),
     "gcf": Algorithm(Gcf, peers=True, multiplicative=False, depth=1),
     "fcukf": Algorithm(ConsensusUkf, peers=True, multiplicative=False, protocol="hankel"),

@@ -6,9 +6,10 @@ import pytest
 from network import laws
 from network.chance import Batch
 from network.laws import Law
-from network.link import Inlet, LinkSpec, Outlet
+from network.link import Inlet, Outlet
 from network.messages import Packet
 from network.sensing import SensingLink
+from network.spec import LinkSpec
 
 TRANSITION = np.array([[0.8, 0.2, 0.0], [0.3, 0.4, 0.3], [0.1, 0.4, 0.5]])
 

@@ -1,0 +1,59 @@
+"""`consensim reproduce`."""
+
+import io
+import sys
+from contextlib import redirect_stdout
+from typing import Annotated, Any
+
+import typer
+
+from consensim.cli import common
+
+
+def reproduce(
+    paper: Annotated[
+        str | None,
+        typer.Argument(help="yang2016, zhang2015, liu2020, ge2010 or tao2023. Default: all."),
+    ] = None,
+    runs: Annotated[
+        int | None,
+        typer.Option(metavar="N", min=1, help="Runs of each case. Default: the paper's."),
+    ] = None,
+    out: common.Out = None,
+    overwrite: common.Overwrite = False,
+    workers: common.Workers = None,
+    json: common.Json = False,
+) -> None:
+    """Compute a paper's tables, and show them beside its own figures."""
+    found: dict[str, Any] = {}
+    screen = io.StringIO() if json else sys.stdout
+    with common.guarded():
+        from consensim.papers import reproduction
+        from consensim.terminal.comparisons import show_experiment
+        from consensim.terminal.progress import progress_bar
+        from consensim.terminal.text import say
+        from launch.results.folder import claim
+        from launch.results.summary import FORMAT, concluding
+        from launch.scenario.validation import chosen
+
+        papers = reproduction.PAPERS
+        papers = {paper: chosen("paper", paper, papers)} if paper else papers
+        folder = common.result_folder(out, paper or "papers", overwrite)
+        summary = {"format": FORMAT, "status": "running", "folder": str(folder), "papers": found}
+        with common.ending_in_summary(), concluding(folder, summary, lambda: None):
+            for name, chosen_paper in papers.items():
+                found[name] = {"citation": chosen_paper.citation, "experiments": []}
+                with redirect_stdout(screen):
+                    say(f"{name}: {chosen_paper.citation}", "bold")
+                for experiment in chosen_paper.experiments:
+                    own = claim(folder / f"{name}-{experiment.name}", overwrite=overwrite)
+                    with progress_bar(experiment.title) as bar:
+                        done = reproduction.reproduce(experiment, runs, workers, own, bar)
+                    found[name]["experiments"].append(done.as_json())
+                    with redirect_stdout(screen):
+                        show_experiment(done.as_json())
+    if json:
+        common.print_json(summary)
+    else:
+        say(f"Result: {folder}")
+    common.leave(summary)

@@ -1,0 +1,52 @@
+"""A paper's figures beside ours."""
+
+from typing import Any
+
+from consensim.terminal.text import number, say, show, table
+from topologies.wording import counted
+
+Summary = dict[str, Any]
+
+
+def show_experiment(experiment: Summary) -> None:
+    rows, axes = experiment["rows"], experiment["axes"]
+    runs = f"{counted(experiment['runs'], 'run')} of {experiment['scenario']}"
+    print()
+    say(f"{experiment['title']} ({runs})", "bold")
+    if axes:
+        _show_sweep(rows, axes)
+        mean = sum(row["seconds_per_run"] for row in rows) / len(rows)
+        say(f"Each figure is the {experiment['quantity']}; {number(1000 * mean, 2)} ms a run.")
+    else:
+        _show_rows(rows, experiment["beside"])
+    if diverged := sum(row["diverged_runs"] for row in rows):
+        say(f"{diverged:,} runs diverged in all.", "yellow")
+    if experiment["remark"]:
+        say(experiment["remark"], "dim")
+
+
+def _show_rows(rows: list[Summary], beside: list[str]) -> None:
+    def cells(row: Summary) -> list[str]:
+        interval, difference = row["interval"], row["difference"]
+        half = number((interval[1] - interval[0]) / 2, 2) if interval else "-"
+        return [
+            row["label"],
+            "-" if row["paper"] is None else f"{row['paper']:.6g}",
+            number(row["ours"], 5) + ("" if half == "-" else f" ± {half}"),
+            "-" if difference is None else f"{difference:+z.1%}",
+            number(1000 * row["seconds_per_run"], 2),
+            *(number(row[name]) for name in beside),
+        ]
+
+    metrics = {row["metric"] for row in rows}
+    header = [metrics.pop() if len(metrics) == 1 else "", "paper", "ours", "difference", "ms a run"]
+    show(table([*header, *(name.replace("_", " ") for name in beside)], map(cells, rows)))
+
+
+def _show_sweep(rows: list[Summary], axes: list[str]) -> None:
+    lines: dict[str, dict[float, str]] = {}
+    for row in rows:
+        name = f"{row['at'][0]:g}" if len(axes) == 2 else row["label"]
+        lines.setdefault(name, {})[row["at"][-1]] = number(row["ours"], 3)
+    columns = [f"{value:g}" for value in next(iter(lines.values()))]
+    show(table([" \\ ".join(axes), *columns], ([k, *v.values()] for k, v in lines.items())))

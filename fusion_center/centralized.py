@@ -1,0 +1,67 @@
+"""One filter on all measurements. With a window, it filters again when a late one arrives."""
+
+from collections.abc import Mapping, Sequence
+from functools import partial
+from itertools import accumulate, groupby
+from typing import NamedTuple
+
+import numpy as np
+
+from fusion_center.base import Network
+from network.arrays import Array
+from network.messages import Packet
+from network.sensing import as_reading
+from node.filters.base import Estimate, Observation
+from node.filters.refilter import Refilter
+from node.filters.ukf import predict
+from node.gaussian.belief import Gaussian, Innovation, condition
+from node.gaussian.rule import Map, Rule
+from node.models.base import Motion, Sensor, Tick
+from node.programs.base import Setup
+
+_TOGETHER = 32  # sensors in one update; more are taken group by group, to keep the cost linear
+
+
+def stacked_update(belief: Gaussian, observations: Sequence[Observation], rule: Rule) -> Gaussian:
+    """Condition on several sensors' values as on one measurement."""
+    sensors = [sensor for sensor, _ in observations]
+    starts = list(accumulate((len(sensor.names) for sensor in sensors), initial=0))
+    angles = tuple(start + i for s, start in zip(sensors, starts, strict=False) for i in s.angles)
+    z = rule.propagate(Map(partial(_all_of, sensors), angles), belief)
+    S = z.cov.copy()
+    for sensor, start in zip(sensors, starts, strict=False):
+        own = slice(start, start + len(sensor.names))
+        S[own, own] += sensor.noise.covariance_at(z._replace(mean=z.mean[own], cov=z.cov[own, own]))
+    y = np.concatenate([y for _, y in observations])
+    return condition(belief, z.cross, Innovation(y, Gaussian(z.mean, S), angles))
+
+
+def _all_of(sensors: Sequence[Sensor], x: Array) -> Array:
+    return np.concatenate([sensor.h.function(x) for sensor in sensors])
+
+
+class Stacked(NamedTuple):
+    belief: Gaussian
+    motion: Motion
+    rule: Rule
+    groups: Mapping[Sensor, int]
+
+    @property
+    def estimate(self) -> Estimate:
+        return Estimate(self.belief)
+
+    def advanced(self, tick: Tick, observations: Sequence[Observation]) -> "Stacked":
+        belief = predict(self.belief, self.motion, self.rule, tick)
+        for _, group in groupby(observations, lambda seen: self.groups[seen.sensor]):
+            belief = stacked_update(belief, list(group), self.rule)
+        return self._replace(belief=belief)
+
+
+class Centralized:
+    def __init__(self, network: Network, setup: Setup) -> None:
+        groups = {sensor: i // _TOGETHER for i, sensor in enumerate(network.sensors.values())}
+        start = Stacked(setup.prior, setup.motion, setup.rule, groups)
+        self._filter = Refilter(start, network.sensors, setup.options.window)
+
+    def step(self, tick: Tick, packets: Sequence[Packet]) -> Estimate:
+        return self._filter.step(tick, [(packet.sender, as_reading(packet)) for packet in packets])

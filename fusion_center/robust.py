@@ -1,0 +1,24 @@
+"""The robust steady-state estimator of all sensors together."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from fusion_center.base import Network, readings_by_node
+from network.messages import Packet
+from node.filters.steady import Gains, Steady
+from node.gaussian.belief import Gaussian
+from node.models.base import Tick
+from node.programs.base import Setup
+from node.programs.robust import newest
+
+
+class RobustCentralized:
+    def __init__(self, gains: Gains, network: Network, setup: Setup) -> None:
+        self._filter, self._runs = Steady(gains, setup.prior), setup.runs
+        self._sizes = {id: len(sensor.names) for id, sensor in network.sensors.items()}
+
+    def step(self, tick: Tick, packets: Sequence[Packet]) -> Gaussian:
+        readings = readings_by_node(packets)
+        values = [newest(readings.get(id, ()), m, self._runs) for id, m in self._sizes.items()]
+        return self._filter.step(np.concatenate(values))

@@ -1,0 +1,146 @@
+"""What an algorithm's filters assume about the world, and warnings where that is too little."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+from fusion_center.registry import Fusion
+from launch.scenario import limits
+from launch.scenario.laws import build_law
+from launch.scenario.links import Links
+from launch.scenario.models import Target
+from launch.scenario.schema import FilterTable
+from launch.scenario.validation import chosen, within
+from network.laws import Law
+from node.consensus.base import Protocol
+from node.filters.staleness import Staleness
+from node.gaussian.rule import Rule
+from node.gaussian.rules import RULES
+from node.models.base import Sensor
+from node.models.matrices import smallest_eigenvalue
+from node.programs.base import Options, Setup
+from node.programs.registry import Algorithm
+from topologies.errors import InputError
+from topologies.wording import counted
+
+
+@dataclass(frozen=True)
+class Assumer:
+    """`exact` says that consensus gives every node the true average."""
+
+    table: FilterTable
+    target: Target
+    sensors: Mapping[str, Sensor]
+    links: Links
+    exact: bool
+    warnings: list[str]
+
+    def setups(
+        self, algorithm: Algorithm, name: str, protocols: Mapping[str, Protocol]
+    ) -> dict[str, Setup]:
+        table, motion, sensors = self.table, self.target.motion, self.sensors
+        if not self._multiplicative(algorithm, name):
+            motion, sensors = motion.additive(), {k: s.additive() for k, s in sensors.items()}
+        if algorithm.inverts_noise:
+            self._check_noise(name)
+        if self.target.coupled(sensors) and not algorithm.steady:
+            self.warnings.append(
+                f"{name} ignores the noise in the model's coefficients and that which sensors "
+                "share with the target; robust and robust-centralized allow for both"
+            )
+        staleness, window = self._staleness(algorithm, name), self._window(algorithm, name)
+        depth = max([window, *(belief.depth for belief in staleness.values())])
+        rule = self._rule(algorithm, bool(staleness), depth)
+        share_prior = table.share_prior and not self.exact
+        return {
+            id: Setup(
+                protocol.place,
+                motion,
+                sensors.get(id),
+                rule,
+                self.target.prior,
+                protocol,
+                table.params or {},
+                Options(staleness.get(id), window, depth, share_prior),
+            )
+            for id, protocol in protocols.items()
+        }
+
+    def stale_law(self, id: str, *, told: bool = False) -> Law | None:
+        """The link's true law, unless `filter.stale` states another."""
+        if self.table.stale is None or told:
+            true = self.links.sensing[id].stale
+            return (true.memoryless() if told else true) if isinstance(true, Law) else None
+        with within("filter"):
+            stated = build_law("stale", self.table.stale)
+        if stated and self.links.sensing[id].lateness:
+            raise InputError(
+                "filter.stale models unstamped readings, but those of a sensing link with "
+                "delay carry time stamps; remove one of the two"
+            )
+        return stated
+
+    def _multiplicative(self, algorithm: Algorithm, name: str) -> bool:
+        if self.table.multiplicative is not None:
+            return self.table.multiplicative
+        gains = [self.target.motion.gain, *(s.noise.gain for s in self.sensors.values())]
+        if not algorithm.multiplicative and any(gain.variance for gain in gains):
+            self.warnings.append(
+                f"{name} ignores the multiplicative noise; "
+                "filter.multiplicative = true makes it allow for it"
+            )
+        return algorithm.multiplicative
+
+    def _check_noise(self, name: str) -> None:
+        for id, sensor in self.sensors.items():
+            if smallest_eigenvalue(sensor.noise.cov) <= 1e-12:
+                raise InputError(
+                    f'sensor.R of node "{id}" is singular, and {name} needs its '
+                    'inverse; give every component some noise, or use "ukf"'
+                )
+
+    def _staleness(self, algorithm: Algorithm, name: str) -> dict[str, Staleness]:
+        most, beliefs, deepest = algorithm.depth, {}, 0
+        for id in self.sensors:
+            if law := self.stale_law(id, told=algorithm.told):
+                wanted = law.largest if self.table.depth is None else self.table.depth
+                deepest = max(deepest, wanted)
+                if depth := wanted if most is None else min(wanted, most):
+                    beliefs[id] = Staleness(law, depth)
+        if most is not None and deepest > most:
+            self.warnings.append(
+                f"readings are up to {counted(deepest, 'step')} stale, but {name} allows for "
+                f"{most or 'no delay'}; multistep, dgif and cgif allow for any"
+            )
+        return beliefs
+
+    def _window(self, algorithm: Algorithm, name: str) -> int:
+        uplinks = self.links.uplink if isinstance(algorithm, Fusion) else {}
+        links = [(self.links.sensing[id], uplinks.get(id)) for id in self.sensors]
+        longest = max((a.lateness + (b.lateness if b else 0) for a, b in links), default=0)
+        if self.table.window is not None:
+            return min(longest, self.table.window)
+        if longest > algorithm.window and not algorithm.steady:
+            mend = "filter.window sets this limit" if algorithm.window else 'use "oosm" for them'
+            self.warnings.append(
+                f"readings can be {counted(longest, 'step')} late, and {name} leaves out those "
+                f"later than {algorithm.window}, counted as too_late; {mend}"
+            )
+        return min(longest, algorithm.window)
+
+    def _rule(self, algorithm: Algorithm, stale: bool, depth: int) -> Rule:
+        table, n = self.table, len(self.target.motion.names)
+        rule = chosen("filter.rule", table.rule, RULES)(table.kappa, table.order)
+        widest = max((len(sensor.names) for sensor in self.sensors.values()), default=0)
+        # GAMDF integrates over the sensor's noises too.
+        variables = n + 1 + widest if stale and algorithm.depth == 1 else n
+        if rule.evaluations(variables) > limits.MAX_POINTS:
+            raise InputError(
+                f"filter.rule {table.rule} needs more than the limit of {limits.MAX_POINTS:,} "
+                f'points in {variables} dimensions; lower filter.order, or use "cubature"'
+            )
+        if (algorithm.peers or algorithm.inverts_noise) and n * (depth + 1) > limits.MAX_JOINT:
+            raise InputError(
+                f"filter would keep {depth + 1} states of {n} components, more than the limit of "
+                f"{limits.MAX_JOINT} in all; lower filter.depth or filter.window"
+            )
+        return rule

@@ -1,0 +1,68 @@
+"""The faults of one link, and changes to them in a form that can cross a socket."""
+
+import math
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+from network.laws import Law, LinkModel, markov
+from network.traces import Trace
+
+Changes = dict[str, Any]
+"""New values for fields of a `LinkSpec`, made of plain numbers, lists and dicts."""
+
+_QUEUE = 10  # ticks' worth of bytes
+
+
+@dataclass(frozen=True)
+class LinkSpec:
+    """`stale` and `hold` act on sensing links only. `bandwidth` and `queue` are in bytes."""
+
+    delay: LinkModel | None = None
+    loss: LinkModel | None = None
+    stale: LinkModel | None = None
+    hold: bool = False
+    reorder: float = 0.0
+    duplicate: float = 0.0
+    corrupt: float = 0.0
+    bandwidth: float | None = None
+    queue: float | None = None
+    fifo: bool = False
+    down: bool = False
+
+    @cached_property
+    def perfect(self) -> bool:
+        faults = self.loss, self.stale, self.duplicate, self.corrupt, self.down
+        return not self.lateness and not any(faults)
+
+    @property
+    def capacity(self) -> float:
+        """The most bytes that may be waiting when a packet joins the queue."""
+        return _QUEUE * (self.bandwidth or 0) if self.queue is None else self.queue
+
+    @cached_property
+    def lateness(self) -> int:
+        """The most ticks by which a packet that is no larger than the bandwidth can be late."""
+        queueing = 1 + math.ceil(self.capacity / self.bandwidth) if self.bandwidth else 0
+        return (self.delay.largest if self.delay else 0) + bool(self.reorder) + queueing
+
+    def changed(self, changes: Changes) -> "LinkSpec":
+        return replace(self, **{key: _unpacked(value) for key, value in changes.items()})
+
+
+def packed(value: Any) -> Any:
+    """A field's value as it stands in `Changes`."""
+    if isinstance(value, Law):
+        chains = [[chain.transition.tolist(), list(chain.values)] for chain in value.chains]
+        return {"chains": chains, "starts": list(value.starts)}
+    if isinstance(value, Trace):
+        return {"values": list(value.values), "first": value.first}
+    return value
+
+
+def _unpacked(value: Any) -> Any:
+    if not isinstance(value, dict):
+        return value
+    if "chains" in value:
+        return Law(tuple(markov(*chain) for chain in value["chains"]), tuple(value["starts"]))
+    return Trace(tuple(value["values"]), value["first"])

@@ -1,0 +1,63 @@
+"""What an engine tells a node, and what it hears back."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+from network.messages import Packets
+from network.spec import Changes, LinkSpec
+from node.filters.base import Estimate
+from node.programs.base import Setup
+
+Edge = tuple[str, str]
+Frames = Mapping[str, Packets]
+"""One round's packets, by the neighbour that they go to or come from."""
+
+
+class RunError(RuntimeError):
+    """The run could not go on. The message says which node failed, when, and why."""
+
+
+@dataclass(frozen=True)
+class NodePlan:
+    """Everything needed to start a node, or the center, in any process.
+
+    `links` are its out-edges, among them the uplink if there is a center.
+    """
+
+    program: Callable[[Any], Any]
+    setup: Setup
+    links: Mapping[str, LinkSpec]
+
+
+class Situation(NamedTuple):
+    """What faults mean for one node, from the coming step on.
+
+    `links` are changes to its out-edges. `restarted` are those who rejoin in that step, anywhere in
+    the network. `degraded` says that an unplanned fault has happened.
+    """
+
+    links: Mapping[str, Changes] = {}
+    restarted: Sequence[str] = ()
+    degraded: bool = False
+
+
+class Report(NamedTuple):
+    """The end of a node's step.
+
+    If asked for, `trace` is its running value in each round, and `arrivals` the sender and step of
+    each packet that reached the center. `uplink` is what reaches the center from this node now.
+    """
+
+    estimate: Estimate
+    rounds: int
+    trace: Sequence[float] = ()
+    arrivals: Sequence[tuple[str, int]] = ()
+    uplink: Packets = ()
+
+
+def uneven_rounds(step: int, done: str, rounds: int, talking: str) -> RunError:
+    return RunError(
+        f"at step {step}, node {done} stopped after {rounds} rounds while node {talking} went on. "
+        "Every node must yield equally often; one with nothing to say yields Send({})"
+    )

@@ -1,0 +1,38 @@
+"""A node that serves a fusion center: it filters locally, and sends its readings or estimates."""
+
+from collections import deque
+from collections.abc import Callable, Generator, Sequence
+
+import numpy as np
+
+from network.sensing import Reading
+from node.exchange import Exchange, Uplink
+from node.filters.base import Estimate
+from node.filters.refilter import rows_present
+from node.gaussian.belief import Gaussian
+from node.models.base import Tick
+from node.programs.base import Program, Setup
+
+
+class Uplinking:
+    """It reports its estimate of `lag` steps ago, so as to speak of the same step as the center."""
+
+    def __init__(
+        self, local: Callable[[Setup], Program], sends_estimates: bool, lag: int, setup: Setup
+    ) -> None:
+        self._local, self._sends_estimates = local(setup), sends_estimates
+        self._informed = setup.sensor is not None
+        self._recent: deque[Estimate] = deque(maxlen=1 + lag)
+
+    def step(self, tick: Tick, readings: Sequence[Reading]) -> Exchange[Estimate]:
+        stepped = self._local.step(tick, readings)
+        result = (yield from stepped) if isinstance(stepped, Generator) else stepped
+        estimate = Estimate(result) if isinstance(result, Gaussian) else result
+        if not self._sends_estimates:
+            estimate = estimate._replace(counts={})  # What counts is what the center leaves out.
+            for step, values in readings:
+                yield Uplink(step, values, np.greater(rows_present(values), 0))
+        elif self._informed:
+            yield Uplink(tick.step, estimate.belief.packed())
+        self._recent.append(estimate)
+        return self._recent[0]._replace(counts=estimate.counts)
