@@ -17,10 +17,11 @@ if TYPE_CHECKING:
 def __getattr__(name: str) -> Any:
     if name == "__version__":
         return import_module("importlib.metadata").version("consensim")
-    if not name.startswith("_") or name == "__all__":
-        public = import_module("consensim.public")
-        if name == "__all__" or name in public.__all__:
-            return getattr(public, name)
+    if name == "__all__":
+        return import_module("consensim.public").__all__
+    for home in () if name.startswith("_") else ("consensim.toolkit", "consensim.public"):
+        if name in (module := import_module(home)).__all__:
+            return getattr(module, name)
     raise AttributeError(f"module 'consensim' has no attribute {name!r}")
 
 

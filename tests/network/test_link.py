@@ -1,5 +1,7 @@
 """A link's measured statistics are its parameters."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -10,6 +12,7 @@ from network.link import Inlet, Outlet
 from network.messages import Packet
 from network.sensing import SensingLink
 from network.spec import LinkSpec
+from network.traces import Trace
 
 TRANSITION = np.array([[0.8, 0.2, 0.0], [0.3, 0.4, 0.3], [0.1, 0.4, 0.5]])
 
@@ -115,3 +118,43 @@ def test_a_stale_link_brings_one_old_value_each_step():
 def test_hold_repeats_the_last_value_that_came():
     found = ages(LinkSpec(loss=law(laws.bernoulli(0.4)), hold=True))[30:].astype(int)
     assert shares(found, 3)[:3] == pytest.approx([0.6, 0.24, 0.096], abs=0.01)
+
+
+def test_reordered_packets_arrive_behind_the_next_one():
+    delays, counts = carried(LinkSpec(reorder=0.2))
+    assert shares(delays, 2) == pytest.approx([0.8, 0.2], abs=0.01)
+    assert counts.reordered.mean() / 400 == pytest.approx(0.2 * 0.8, abs=0.01)
+
+
+def test_duplicates_and_corrupt_packets_are_counted_and_dropped():
+    delays, counts = carried(LinkSpec(duplicate=0.3, corrupt=0.2))
+    assert counts.duplicated.mean() / 400 == pytest.approx(0.3, abs=0.01)
+    assert counts.corrupted.mean() / 400 == pytest.approx(0.2, abs=0.01)
+    assert (delays < 0).mean() == pytest.approx(0.2 * 0.7, abs=0.01)
+    assert not counts.unaccounted.any()
+
+
+def test_fifo_makes_a_packet_wait_for_those_before_it():
+    spec = LinkSpec(delay=law(laws.markov(TRANSITION)))
+    sent = np.arange(400)[:, None]
+    delays, counts = carried(replace(spec, fifo=True))
+    assert np.array_equal(delays + sent, np.maximum.accumulate(carried(spec)[0] + sent))
+    assert not np.any(counts.reordered)
+
+
+def test_bandwidth_queues_packets_and_then_drops_them():
+    delays, counts = carried(LinkSpec(bandwidth=2, queue=16), runs=1)  # A packet is 8 bytes.
+    assert delays[:4, 0].tolist() == [3, 6, 9, -1]
+    assert (counts.delivered, counts.overflowed) == (102, 298)
+    assert not carried(LinkSpec(bandwidth=8), runs=1)[0].any()
+
+
+def test_a_trace_keeps_its_losses_beside_its_delays():
+    delays, _ = carried(LinkSpec(delay=Trace((0, 1, 0, 3)), loss=Trace((0, 0, 1, 0))), ticks=4)
+    assert {tuple(run) for run in delays.T} == {tuple(np.roll([0, 1, -1, 3], k)) for k in range(4)}
+
+
+def test_every_effect_at_once_is_the_same_alone_and_in_a_batch():
+    models = {"delay": law(laws.markov(TRANSITION)), "loss": Trace((0, 0, 1, 0, 0))}
+    spec = LinkSpec(**models, duplicate=0.2, corrupt=0.2, bandwidth=6, fifo=True)
+    assert np.array_equal(carried(spec, runs=1, first=5)[0][:, 0], carried(spec, runs=9)[0][:, 5])

@@ -126,3 +126,12 @@ def assert_a_batch_is_its_runs(scenario, set=None, runs=3):
     np.testing.assert_allclose(case.by_run["rmse"], [m["rmse"] for m in alone], rtol=1e-8)
     for name in ("messages", "bytes", "dropped", "delayed", "reordered"):
         assert case.metrics[name] == pytest.approx(np.mean([m[name] for m in alone]))
+
+
+def assert_accounted(folder):
+    """On every link, sent + duplicated = delivered + dropped + in flight."""
+    drops = ("lost", "overflowed", "severed", "corrupted", "expired", "repeats")
+    for link in rows(Path(folder) / "links.csv"):
+        fates = [int(link[name]) for name in ("delivered", *drops, "in_flight")]
+        assert int(link["sent"]) + int(link["duplicated"]) == sum(fates)
+        assert min(fates) >= 0
