@@ -7,10 +7,12 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+from launch.cluster import connect
 from launch.engines.base import Engine
 from launch.engines.inline import Inline
 from launch.engines.processes import Processes
-from launch.engines.supervisor import Supervisor, check_capacity
+from launch.engines.remote import ClusterHosts
+from launch.engines.supervisor import Hosts, Supervisor, check_capacity
 from launch.findings import findings
 from launch.mailbox import Mailbox, Message
 from launch.metrics import metrics, overall_rmse
@@ -37,17 +39,25 @@ class Run:
     """Making one checks that it can start. `summary` is kept up to date, however it ends."""
 
     def __init__(
-        self, scenario: Scenario, engine: str, *, speed: float | None = None, realtime: bool = False
+        self,
+        scenario: Scenario,
+        engine: str,
+        *,
+        speed: float | None = None,
+        realtime: bool = False,
+        scheduler: str | None = None,
     ) -> None:
         chosen("engine", engine, ENGINES)
-        if realtime and engine != "processes":
+        if (realtime or scheduler) and engine != "processes":
             raise InputError(
-                "realtime needs the engine processes, whose nodes have their own clocks"
+                f"{'realtime' if realtime else 'scheduler'} needs the engine processes"
             )
         if engine == "processes":
             ends = (max(len(p.links), len(p.setup.place.sources)) for p in scenario.plans.values())
             check_capacity(len(scenario.plans), max(ends))
-        self._scenario, self._realtime = scenario, realtime
+        if scheduler:
+            connect(scheduler).close()
+        self._scenario, self._realtime, self._scheduler = scenario, realtime, scheduler
         self._pacer = Pacer(1.0 if realtime and speed is None else speed)
         self.summary: dict[str, Any] = {
             "format": FORMAT,
@@ -102,7 +112,9 @@ class Run:
         plans = self._scenario.plans
         if self.summary["engine"] == "inline":
             return Inline(plans, batch, world.prior, traced=True)
-        hosts = partial(Supervisor, self._folder.absolute())
+        hosts: Callable[[], Hosts] = partial(Supervisor, self._folder.absolute())
+        if self._scheduler:
+            hosts = partial(ClusterHosts, self._scheduler)
         return Processes(
             plans, batch, world.prior, hosts, self._seconds if self._realtime else None
         )

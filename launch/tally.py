@@ -77,7 +77,7 @@ class Tally:
     def count_events(self, estimates: Iterable[Estimate]) -> None:
         for estimate in estimates:
             for name, amount in estimate.counts.items():
-                if np.any(amount):
+                if amount if isinstance(amount, int) else amount.any():
                     self.count(name, amount)
 
     def add(self, step: int, truth: Array | None, estimates: Mapping[str, Estimate]) -> StepScore:

@@ -30,6 +30,8 @@ def split(values: PerRun, where: Where = None) -> list[tuple[int, Where]]:
     """
     if isinstance(values, int):
         return [(values, where)]
+    if len(values) == 1:
+        return [(int(values[0]), where)]
     present = np.flatnonzero(np.bincount(values if where is None else values[where])).tolist()
     if len(present) == 1:
         return [(present[0], where)]
@@ -38,4 +40,4 @@ def split(values: PerRun, where: Where = None) -> list[tuple[int, Where]]:
 
 def counted(where: Where, amount: PerRun = 1) -> PerRun:
     """`amount` in the runs of `where`, zero in the others."""
-    return amount if where is None else np.multiply(where, amount, dtype=np.int64)
+    return amount if where is None else where * amount

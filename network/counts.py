@@ -3,7 +3,8 @@
 from dataclasses import dataclass, fields
 from operator import add, attrgetter
 
-from network.arrays import PerRun
+from network.arrays import PerRun, counted
+from network.messages import Packets, size
 
 
 @dataclass(slots=True)
@@ -33,6 +34,11 @@ class Counts:
     def unaccounted(self) -> PerRun:
         """Zero, unless an end of the link died before it could report."""
         return self.sent + self.duplicated - self.delivered - self.dropped - self.in_flight
+
+    def add_sent(self, packets: Packets) -> None:
+        for _, _, _, payload, where, _ in packets:
+            self.sent += 1 if where is None else counted(where)
+            self.bytes += size(payload) if where is None else counted(where, size(payload))
 
     def as_tuple(self) -> tuple[PerRun, ...]:
         values: tuple[PerRun, ...] = _ALL(self)

@@ -52,9 +52,11 @@ class Codec:
         if not data.startswith(self._token) or len(data) > MAX_FRAME:
             raise FrameError("not a frame of this run")
         try:
-            sender, step, round, packets = msgpack.unpackb(data[len(self._token) :])
+            sender, step, round, packets = msgpack.unpackb(data[len(self._token) :], use_list=False)
             if type(sender) is not str or type(step) is not int or type(round) is not int:
                 raise TypeError("its header is damaged")
+            if len(packets) == 1:
+                return sender, step, round, (_unpacked(sender, *packets[0]),)
             return sender, step, round, tuple([_unpacked(sender, *p) for p in packets])
         except (ValueError, TypeError, OverflowError, msgpack.UnpackException) as error:
             raise FrameError(str(error)) from error

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from network.arrays import PerRun, both, counted, split
+from network.arrays import PerRun, Where, both, counted, split
 from network.chance import Batch, Stream
 from network.counts import Counts
 from network.laws import LinkModel, Sampler
@@ -58,9 +58,7 @@ class Outlet:
     def tick(self, step: int, round: int, packets: Packets) -> Packets:
         """Take this tick's packets, if any, and return those that reach the other end now."""
         counts, spec = self.counts, self.spec
-        for packet in packets:
-            counts.sent += counted(packet.where)
-            counts.bytes += counted(packet.where, size(packet.payload))
+        counts.add_sent(packets)
         if spec.perfect and not self._held:
             return packets
         self._now += 1
@@ -68,6 +66,8 @@ class Outlet:
         delay = self._delay(step, round) if self._delay else 0
         if spec.bandwidth:
             self._backlog = np.maximum(self._backlog - spec.bandwidth, 0.0)
+        if spec.simple and type(loss) is type(delay) is int and not (loss or delay or self._held):
+            return packets
         for packet in packets:
             if spec.down:
                 counts.severed += counted(packet.where)
@@ -157,18 +157,19 @@ class Inlet:
             elif accepted and accepted[-1][1:3] == packet[1:3] and accepted[-1].where is where:
                 counts.repeats += counted(where)
             else:
-                counts.delivered += counted(where)
-                self._note_order(packet)
+                stamp = (packet.step << _ROUND_BITS) + packet.round
+                if where is None and type(self._newest) is int and stamp >= self._newest:
+                    counts.delivered += 1
+                    self._newest = stamp
+                else:
+                    self._deliver(stamp, where)
                 accepted.append(packet)
         return accepted
 
-    def _note_order(self, packet: Packet) -> None:
-        stamp = (packet.step << _ROUND_BITS) + packet.round
-        if packet.where is None and isinstance(self._newest, int):
-            if stamp < self._newest:
-                self.counts.reordered += 1
-            else:
-                self._newest = stamp
+    def _deliver(self, stamp: int, where: Where) -> None:
+        self.counts.delivered += counted(where)
+        if where is None and isinstance(self._newest, int):
+            self.counts.reordered += 1
         else:
-            self.counts.reordered += counted(both(packet.where, np.less(stamp, self._newest)))
-            self._newest = np.maximum(self._newest, counted(packet.where, stamp))
+            self.counts.reordered += counted(both(where, np.less(stamp, self._newest)))
+            self._newest = np.maximum(self._newest, counted(where, stamp))

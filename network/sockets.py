@@ -16,6 +16,8 @@ from network.messages import Packets
 Socket = zmq.Socket[bytes]
 Context = zmq.Context[Socket]
 
+_send = zmq.backend.Socket.send  # Without the wrapper, which costs as much as packing a frame.
+
 PATIENCE_MS = 300
 """How long a node waits on its peers before it looks up to hear from the launcher."""
 
@@ -87,16 +89,18 @@ class Port:
             if packets is not encoded:
                 encoded, data = packets, self._codec.encode(self._node, step, round, packets)
             if socket := self._push.get(neighbour):
-                socket.send(data)
+                _send(socket, data)
 
-    def receive(self, step: int, round: int, waiting: Callable[[], None]) -> dict[str, Packets]:
+    def receive(
+        self, step: int, round: int, waiting: Callable[[int, int], None]
+    ) -> dict[str, Packets]:
         """Wait for each live source's frame of this round, calling `waiting` while none comes."""
         arrived = self._arrived.setdefault((step, round), {})
         while not arrived.keys() >= self.awaited:
             try:
                 self._take()
             except zmq.Again:
-                waiting()
+                waiting(step, round)
         return self._arrived.pop((step, round))
 
     def receive_by(self, step: int, round: int, deadline: float) -> dict[str, Packets]:

@@ -35,6 +35,11 @@ class LinkSpec:
         faults = self.loss, self.stale, self.duplicate, self.corrupt, self.down
         return not self.lateness and not any(faults)
 
+    @cached_property
+    def simple(self) -> bool:
+        """Whether it does nothing to a packet but lose or delay it."""
+        return replace(self, delay=None, loss=None, stale=None).perfect and not self.fifo
+
     @property
     def capacity(self) -> float:
         """The most bytes that may be waiting when a packet joins the queue."""

@@ -1,7 +1,7 @@
 """How an algorithm talks: it yields what it sends, and gets back what arrived in that round."""
 
 from collections.abc import Callable, Generator, Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple, TypeVar
 
 import numpy as np
@@ -62,7 +62,8 @@ class Uplink(NamedTuple):
     where: Where = None
 
 
-class Delivery(NamedTuple):
+@dataclass(slots=True)
+class Delivery:
     """A payload that arrives now in the runs of `where`, sent `age` rounds ago."""
 
     sender: str
@@ -87,7 +88,9 @@ class Inbox:
 
     @staticmethod
     def of(packets: list[Packet], round: int) -> "Inbox":
-        return Inbox([Delivery(p.sender, p.payload, p.where, round - p.round) for p in packets])
+        return Inbox(
+            [Delivery(j, load, where, round - sent) for j, _, sent, load, where, _ in packets]
+        )
 
     def __iter__(self) -> Iterator[Delivery]:
         return iter(self._deliveries)
@@ -109,7 +112,7 @@ class Inbox:
 
     def count(self) -> Array | float:
         """How many payloads arrived in each run."""
-        return Inbox([d._replace(payload=np.ones(1)) for d in self._deliveries]).total()
+        return Inbox([replace(d, payload=np.ones(1)) for d in self._deliveries]).total()
 
 
 Exchange = Generator[Broadcast | Send | Uplink, Inbox, T]

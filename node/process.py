@@ -4,7 +4,6 @@ import os
 import time
 from collections import deque
 from dataclasses import dataclass
-from functools import partial
 from typing import Any
 
 import msgpack
@@ -94,7 +93,7 @@ class _Session:
                 round += 1
                 port.send(step, round, outgoing)
                 if seconds is None:
-                    frames = port.receive(step, round, partial(self._look_up, step, round))
+                    frames = port.receive(step, round, self._look_up)
                 else:
                     frames = port.receive_by(step, round, began + seconds * self._share(round))
                 outgoing = rounds.send(frames)

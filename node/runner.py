@@ -42,17 +42,23 @@ class Runner:
             for to, spec in plan.links.items()
         }
         self._peers = {to: self._outlets[to] for to in self.place.neighbours}
+        self._broadcasts = Counts()  # Counted once for all links, while none has a fault.
+        self._clear = all(outlet.spec.perfect for outlet in self._peers.values())
         self._inlets = {j: Inlet(expire=me != CENTER) for j in self.place.sources}
 
     def counts(self) -> list[tuple[Edge, Counts]]:
         """What this node's end of each of its links has seen."""
         me = self.place.id
-        sent = [((me, to), outlet.counts) for to, outlet in self._outlets.items()]
+        sent = [
+            ((me, to), outlet.counts if to == CENTER else outlet.counts + self._broadcasts)
+            for to, outlet in self._outlets.items()
+        ]
         return sent + [((source, me), inlet.counts) for source, inlet in self._inlets.items()]
 
     def adapt(self, situation: Situation) -> None:
         for to, outlet in self._outlets.items():
             outlet.change(situation.links.get(to, {}))
+        self._clear &= all(outlet.spec.perfect for outlet in self._peers.values())
         self._restarted = situation.restarted
         if situation.degraded:
             self.protocol.degrade()
@@ -143,6 +149,9 @@ class Runner:
     def _post(self, message: Broadcast | Send, step: int, round: int) -> Frames:
         if isinstance(message, Broadcast):
             packets = self._packets(step, round, message.payload, message.where)
+            if self._clear:
+                self._broadcasts.add_sent(packets)
+                return dict.fromkeys(self._peers, packets)
             return {to: outlet.tick(step, round, packets) for to, outlet in self._peers.items()}
         if not isinstance(message, Send):
             raise TypeError(f"step must yield Broadcast or Send, not {type(message).__name__}")
@@ -159,7 +168,7 @@ class Runner:
         if not isinstance(payload, Bundle):
             # A frozen copy, as a socket would make: in one process, nodes share memory.
             payload = np.array(payload, dtype=float, order="C")
-            payload.flags.writeable = False
+            payload.setflags(write=False)
             if payload.shape[-1:] != (self._runs,):
                 raise ValueError(f"a payload of shape {payload.shape} must have the runs last")
         return (Packet(self.place.id, step, round, payload, where),)

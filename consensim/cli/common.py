@@ -30,6 +30,9 @@ Seed = Annotated[int | None, typer.Option(metavar="N", help="The seed, in place 
 Workers = Annotated[
     int | None, typer.Option(metavar="N", help="Processes to use. Default: all cores.")
 ]
+Scheduler = Annotated[
+    str | None, typer.Option(metavar="ADDRESS", help="Use the workers of this Dask scheduler.")
+]
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON object and nothing else.")]
 
 

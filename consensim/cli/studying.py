@@ -20,18 +20,23 @@ def study(
     overwrite: common.Overwrite = False,
     seed: common.Seed = None,
     workers: common.Workers = None,
+    scheduler: common.Scheduler = None,
     json: common.Json = False,
 ) -> None:
     """Run a scenario many times, for statistics with confidence intervals."""
     with common.guarded():
         from consensim.terminal import summaries
         from consensim.terminal.progress import progress_bar
+        from launch.results.folder import new_folder
         from launch.studies.study import Study, combinations
 
         changes = common.changes(set, seed=seed)
         cases = combinations(_swept(sweep or []))
-        job = Study(scenario, runs, changes=changes, cases=cases, workers=workers)
-        folder = common.result_folder(out, f"{job.scenarios[0].source.name}-study", overwrite)
+        job = Study(
+            scenario, runs, changes=changes, cases=cases, workers=workers, scheduler=scheduler
+        )
+        name = f"{job.scenarios[0].source.name}-study"
+        folder = new_folder(name) if out is None else job.claim(out, overwrite=overwrite)
         summaries.introduce(job.summary["scenario"])
         with common.ending_in_summary(), progress_bar(f"{runs * len(job.scenarios):,} runs") as bar:
             job.execute(folder, bar)

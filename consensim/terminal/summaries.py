@@ -141,6 +141,10 @@ def show_study(summary: Summary) -> None:
         )
         header = [*cases[0]["set"], "rmse", "run median", "anees", "bytes", "diverged"]
         show(table(header, rows, labels=len(cases[0]["set"])))
+    if resumed := summary.get("resumed_runs"):
+        say(f"{counted(resumed, 'run')} had been done before.", "dim")
+    if summary["status"] != "finished":
+        say(f"To resume, give the same command with --out {summary['folder']}")
     if any(case["intervals"] for case in cases):
         say("± is half the width of a 95% confidence interval.", "dim")
     _remark(summary)

@@ -2,12 +2,18 @@
 
 from collections.abc import Mapping
 
+import numpy as np
+
 from launch.engines.base import Ends, Engine, Readings
+from launch.engines.pooling import Pool, Pooled
 from network.chance import Batch
+from network.counts import Counts
+from node.consensus.weighted import Laplacian
 from node.exchange import CENTER
 from node.gaussian.belief import Gaussian
 from node.models.base import Tick
-from node.plan import Frames, NodePlan, Report, Situation, uneven_rounds
+from node.plan import Edge, Frames, NodePlan, Report, Situation, uneven_rounds
+from node.programs.registry import UserProgram
 from node.runner import Rounds, Runner
 
 
@@ -19,6 +25,15 @@ class Inline(Engine):
         self._batch, self._traced = batch, traced
         self._runners: dict[str, Runner] = {}
         self.restart(list(plans), prior)
+        self._pool: Pool | None = None
+        protocols = {id: runner.protocol for id, runner in self._runners.items()}
+        weighted = {id: p for id, p in protocols.items() if isinstance(p, Laplacian)}
+        # A user's own program may do what it likes between rounds, so it gets them all.
+        own = any(isinstance(plan.program, UserProgram) for plan in plans.values())
+        if weighted and not own and all(p.place.reliable for p in weighted.values()):
+            self._pool = Pool(weighted, batch.runs, traced=traced)
+            for runner in self._runners.values():
+                runner.protocol = Pooled(runner.protocol, self._pool)
 
     def start(self) -> None:
         """There is nothing to start."""
@@ -31,6 +46,11 @@ class Inline(Engine):
         steps = {id: self._runners[id].step(tick, readings.get(id, ())) for id in live}
         center = steps.pop(CENTER, None)
         reports = self._talk(tick, steps) if steps else {}
+        if self._pool and self._pool.trace:
+            traces, self._pool.trace = np.transpose(self._pool.trace).tolist(), []
+            reports = {
+                id: reports[id]._replace(trace=t) for id, t in zip(live, traces, strict=True)
+            }
         if center:
             next(center)
             try:
@@ -57,6 +77,13 @@ class Inline(Engine):
             id, report = next(iter(reports.items()))
             raise uneven_rounds(tick.step, id, report.rounds, next(iter(sent)))
         return reports
+
+    def counts(self) -> dict[Edge, Counts]:
+        links = super().counts()
+        if self._pool:
+            pooled = {id: self._pool.counts(index) for index, id in enumerate(self.plans)}
+            return {edge: counts + pooled[edge[0]] for edge, counts in links.items()}
+        return links
 
     def ends(self, node: str) -> Ends:
         return self._runners[node].counts()

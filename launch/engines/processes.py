@@ -11,6 +11,7 @@ import msgpack
 import zmq
 
 from launch.engines.base import Ends, Engine, Readings
+from launch.engines.lock_step import LockStep
 from launch.engines.supervisor import Hosts
 from launch.signals import uninterrupted
 from network.chance import Batch
@@ -20,8 +21,10 @@ from node import control
 from node.exchange import CENTER
 from node.gaussian.belief import Gaussian
 from node.models.base import Tick
-from node.plan import Edge, NodePlan, Report, RunError, Situation, uneven_rounds
+from node.plan import Edge, NodePlan, Report, RunError, Situation
 from node.process import NodeProcess
+
+_SILENCE = 120.0  # seconds, while nodes start or are killed
 
 
 @dataclass
@@ -79,21 +82,18 @@ class Processes(Engine):
         for id in self._lives:
             self._tell(id, "step", tick, control.pack_readings(readings.get(id, ())), seconds)
         reports: dict[str, Report] = {}
-        furthest, talking, awaited = 0, "", set(self._lives)
+        awaited, pace = set(self._lives), LockStep(tick.step)
         messages = self._messages(seconds)
         while awaited and (message := next(messages, None)):
             id, kind, content = message
             if kind == "report" and content[0] == tick.step:
                 reports[id] = control.unpack_report(content[1])
-            if id in reports or kind == "died":
                 awaited.discard(id)
-            if id == CENTER or (id not in reports and kind != "waiting"):
-                continue
-            if (round := reports[id].rounds if id in reports else content[1]) > furthest:
-                furthest, talking = round, id
-            for done in (next(iter(reports), id), id):
-                if done != CENTER and done in reports and reports[done].rounds < furthest:
-                    raise uneven_rounds(tick.step, done, reports[done].rounds, talking)
+                pace.finished(id, reports[id].rounds)
+            elif kind == "waiting":
+                pace.waiting(id, content[1], awaited)
+            elif kind == "died":
+                awaited.discard(id)
         self.missed += len(awaited)
         return {id: reports[id] for id in self.plans if id in reports}
 
@@ -163,9 +163,11 @@ class Processes(Engine):
             self._socket.send(msgpack.packb(message))
 
     def _wait(self, done: Callable[[], bool]) -> None:
-        messages = self._messages(None)
         while not done():
-            next(messages)
+            if not next(self._messages(_SILENCE), None):
+                raise RunError(
+                    f"no node has answered for {_SILENCE:g} s; can they reach {self._address}?"
+                )
 
     def _messages(self, seconds: float | None) -> Iterator[tuple[str, str, list[Any]]]:
         """What the nodes say, and their deaths, until the time is up."""

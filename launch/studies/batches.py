@@ -6,6 +6,8 @@ from collections.abc import Callable
 from itertools import pairwise
 from typing import NamedTuple
 
+import numpy as np
+
 from launch.engines.inline import Inline
 from launch.scenario.scenario import Scenario
 from launch.simulation import Simulation
@@ -46,7 +48,16 @@ def _numbers_per_run(scenario: Scenario) -> int:
     return held + 8 * n * setup.rule.evaluations(n)
 
 
+def keep_freed_memory() -> None:
+    """Once glibc has freed a block this large, it stops handing smaller ones back to the system.
+
+    Else every temporary array of a batch is mapped afresh, which more than doubles a step's time.
+    """
+    np.empty(30 * 2**20, np.uint8)
+
+
 def run_batch(scenario: Scenario, batch: Batch, on_step: Callable[[int], None]) -> Sums:
+    keep_freed_memory()
     began = time.perf_counter()
     world = World(scenario, batch)
     simulation = Simulation(scenario, world, Inline(scenario.plans, batch, world.prior))

@@ -22,8 +22,8 @@ from launch.tally import Sums
 from network.chance import Batch
 from node.plan import RunError
 
-Progress = Callable[[int, int], None]
-"""Told a job's index and the step that it has reached."""
+Progress = Callable[[Job, int], None]
+"""Told a job and the step that it has reached."""
 
 Finished = Generator[tuple[Job, Sums], None, None]
 
@@ -39,8 +39,8 @@ def locally(
         yield from _on_workers(scenarios, jobs, progress, workers)
         return
     with threadpool_limits(1):
-        for index, job in enumerate(jobs):
-            yield job, run_batch(scenarios[job.case], job.batch, partial(progress, index))
+        for job in jobs:
+            yield job, run_batch(scenarios[job.case], job.batch, partial(progress, job))
 
 
 def _on_workers(
@@ -61,7 +61,7 @@ def _on_workers(
                 done, _ = wait(list(pending)[: 4 * workers], 0.1, FIRST_COMPLETED)
                 for index in list(pending.values())[: 2 * workers]:
                     cell = os.pread(board.fileno(), _CELL, index * _CELL)
-                    progress(index, int.from_bytes(cell))
+                    progress(jobs[index], int.from_bytes(cell))
                 for future in done:
                     yield jobs[pending.pop(future)], future.result()
             busy = False

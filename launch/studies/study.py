@@ -4,20 +4,23 @@ import itertools
 import math
 import time
 from collections.abc import Callable, Mapping, Sequence
-from contextlib import closing
+from contextlib import ExitStack, closing
 from pathlib import Path
 from typing import Any
 
+from launch.cluster import connect
 from launch.findings import findings
-from launch.results.folder import store_scenario
+from launch.results.folder import claim, store_scenario
 from launch.results.summary import FORMAT, concluding, write_summary
 from launch.scenario import limits
 from launch.scenario.describe import describe
 from launch.scenario.keys import plain
 from launch.scenario.scenario import Scenario, load
 from launch.studies.batches import Job, batches
+from launch.studies.checkpoints import Checkpoints
 from launch.studies.outcome import Case, StudyResult, as_typed, case_of, write_tables
 from launch.studies.pool import locally
+from launch.studies.remote import remotely
 from launch.tally import Sums, merged
 from topologies.errors import InputError
 
@@ -33,10 +36,13 @@ class Study:
         changes: Mapping[str, Any] | None = None,
         cases: Sequence[Mapping[str, Any]] = ({},),
         workers: int | None = None,
+        scheduler: str | None = None,
     ) -> None:
         _check_count("runs", runs, limits.MAX_RUNS)
         _check_count("workers", 1 if workers is None else workers, limits.MAX_WORKERS)
-        self._runs, self._workers = int(runs), workers
+        if scheduler and workers:
+            raise InputError("workers and scheduler are both set; a cluster has its own workers")
+        self._runs, self._workers, self._scheduler = int(runs), workers, scheduler
         self._sets = [dict(case) for case in cases]
         self.scenarios: list[Scenario] = [
             load(scenario, {**(changes or {}), **s}) for s in self._sets
@@ -52,6 +58,15 @@ class Study:
             "cases": [],
             "scenario": describe(first) | {"warnings": list(warnings)},
         }
+
+        if scheduler:
+            connect(scheduler).close()
+
+    def claim(self, folder: Path, *, overwrite: bool) -> Path:
+        """A folder in which this very study was cut short is taken as it is, to resume there."""
+        if not overwrite and Checkpoints(folder, self.scenarios, self._runs).resumable:
+            return folder
+        return claim(folder, overwrite=overwrite)
 
     def execute(
         self, folder: Path | None, on_progress: Callable[[float], None] = lambda share: None
@@ -78,42 +93,63 @@ class Study:
                 write_tables(folder, done)
 
         with concluding(folder, summary, conclude):
-            if folder:
+            kept = Checkpoints(folder, self.scenarios, self._runs) if folder else None
+            if folder and kept:
+                kept.open()
                 summary["folder"] = str(folder)
                 write_summary(folder, summary)
                 store_scenario(folder, self.scenarios[0])
-            self._compute(cases, on_progress)
+            self._compute(cases, kept, on_progress)
+        if kept:
+            kept.discard()
         return StudyResult(self._runs, [cases[i] for i in sorted(cases)], folder, summary)
 
-    def _compute(self, cases: dict[int, Case], on_progress: Callable[[float], None]) -> None:
+    def _compute(
+        self, cases: dict[int, Case], kept: Checkpoints | None, on_progress: Callable[[float], None]
+    ) -> None:
         cuts = [batches(scenario, self._runs) for scenario in self.scenarios]
         jobs = [Job(case, batch) for case, cut in enumerate(cuts) for batch in cut]
         meter = _Meter(jobs, [scenario.steps for scenario in self.scenarios], on_progress)
         parts: list[dict[Job, Sums]] = [{} for _ in cuts]
-        with closing(locally(self.scenarios, jobs, meter.reached, self._workers)) as finished:
-            for job, sums in finished:
-                meter.finished(job)
-                parts[case := job.case][job] = sums
-                if len(parts[case]) == len(cuts[case]):
-                    total = merged([parts[case].pop(Job(case, batch)) for batch in cuts[case]])
-                    cases[case] = case_of(self._sets[case], self.scenarios[case], total)
+
+        def take(job: Job, sums: Sums) -> None:
+            meter.finished(job)
+            parts[case := job.case][job] = sums
+            if len(parts[case]) == len(cuts[case]):
+                total = merged([parts[case].pop(Job(case, batch)) for batch in cuts[case]])
+                cases[case] = case_of(self._sets[case], self.scenarios[case], total)
+
+        left = []
+        for job in jobs:
+            if sums := kept.load(job) if kept else None:
+                take(job, sums)
+                self.summary["resumed_runs"] = self.summary.get("resumed_runs", 0) + job.batch.runs
+            else:
+                left.append(job)
+        with ExitStack() as resources:
+            if self._scheduler:
+                client = resources.enter_context(closing(connect(self._scheduler)))
+                finished = remotely(self.scenarios, left, client)
+            else:
+                finished = locally(self.scenarios, left, meter.reached, self._workers)
+            for job, sums in resources.enter_context(closing(finished)):
+                if kept:
+                    kept.save(job, sums)
+                take(job, sums)
 
 
 class _Meter:
     """Turns the steps that the jobs have reached into the share of the work that is done."""
 
     def __init__(self, jobs: list[Job], steps: list[int], tell: Callable[[float], None]) -> None:
-        self._jobs, self._steps, self._tell = jobs, steps, tell
+        self._steps, self._tell = steps, tell
         self._reached = dict.fromkeys(jobs, 0)
         self._done, self._total = 0, sum(job.batch.runs * steps[job.case] for job in jobs)
 
-    def reached(self, index: int, step: int) -> None:
-        self._advance(self._jobs[index], step)
-
     def finished(self, job: Job) -> None:
-        self._advance(job, self._steps[job.case])
+        self.reached(job, self._steps[job.case])
 
-    def _advance(self, job: Job, step: int) -> None:
+    def reached(self, job: Job, step: int) -> None:
         if step > self._reached[job]:
             self._done += (step - self._reached[job]) * job.batch.runs
             self._reached[job] = step

@@ -3,9 +3,13 @@
 On faulty links a node uses each neighbour's newest value of this step, else its own.
 """
 
+from collections.abc import Sequence
+from functools import cached_property
+
 import numpy as np
 
 from network.arrays import Array, PerRun, Where, both
+from network.messages import Payload
 from node.consensus.base import Average, Protocol, moved
 from node.exchange import Broadcast, Exchange
 
@@ -49,26 +53,30 @@ class Laplacian(Protocol):
 
     directed = False
 
+    @cached_property
+    def weights(self) -> Array:
+        """That of the node's own value, then that of each source's."""
+        epsilon, degree = self.settings.epsilon, self.place.out_degree
+        return np.array([1 - epsilon * degree] + [epsilon] * degree)
+
     def average(self, value: Array) -> Exchange[Average]:
-        a, heard = value, Newest()
+        a, heard, sources = value, Newest(), self.place.sources
+        everyone_speaks = self.place.reliable and not self.settings.threshold
         speak: Where = None
         for round in range(self.settings.rounds):
             inbox = yield Broadcast(a, speak)
+            if everyone_speaks and len(inbox) == len(sources):
+                a = self.mixed([a, *[delivery.payload for delivery in inbox]])
+                continue
             for delivery in inbox.within(round):
                 heard.take(delivery.sender, delivery.array, delivery.where, round - delivery.age)
-            a, speak = self.settle(a, self.mixed(a, heard))
+            a, speak = self.settle(a, self.mixed([a, *[heard.get(j, a) for j in sources]]))
         return Average(a, self.place.nodes)
 
-    def mixed(self, a: Array, heard: Newest) -> Array:
-        epsilon = self.settings.epsilon
-        return (1 - epsilon * self.place.out_degree) * a + epsilon * self.around(heard, a)
-
-    def around(self, heard: Newest, otherwise: Array) -> Array:
-        """The sum over the neighbours."""
-        total = np.zeros_like(otherwise)
-        for source in self.place.sources:
-            total += heard.get(source, otherwise)
-        return total
+    def mixed(self, values: Sequence[Payload]) -> Array:
+        stacked = np.array(values)
+        mixed: Array = self.weights.dot(stacked.reshape(len(values), -1))
+        return mixed.reshape(stacked.shape[1:])
 
     def settle(self, old: Array, new: Array) -> tuple[Array, Where]:
         """The value to keep, and the runs in which to send it."""
@@ -83,13 +91,11 @@ class Laplacian(Protocol):
 class Metropolis(Laplacian):
     """a += Σ (a_j − a) / (1 + max(d, d_j)), which needs no global constant."""
 
-    def mixed(self, a: Array, heard: Newest) -> Array:
+    @cached_property
+    def weights(self) -> Array:
         place = self.place
-        weights = [1 / (1 + max(place.out_degree, place.degrees[j])) for j in place.sources]
-        new = (1 - sum(weights)) * a
-        for source, weight in zip(place.sources, weights, strict=True):
-            new += weight * heard.get(source, a)
-        return new
+        others = [1 / (1 + max(place.out_degree, place.degrees[j])) for j in place.sources]
+        return np.array([1 - sum(others), *others])
 
 
 class Dynamic(Laplacian):
@@ -99,10 +105,15 @@ class Dynamic(Laplacian):
     to the average.
     """
 
+    @cached_property
+    def weights(self) -> Array:
+        epsilon, degree = self.settings.epsilon, self.place.out_degree
+        return np.array([1 - epsilon * (2 * degree + 1)] + [epsilon] * degree)
+
     def average(self, value: Array) -> Exchange[Average]:
         a, heard, inputs = value, Newest(), Newest()
         size, epsilon, speak = len(value), self.settings.epsilon, None
-        own_weight, drive = 1 - epsilon * (2 * self.place.out_degree + 1), value
+        sources, drive = self.place.sources, value
         for round in range(self.settings.rounds):
             with_input = round == 0 or not self.place.reliable
             inbox = yield Broadcast(np.concatenate([a, value]) if with_input else a, speak)
@@ -112,6 +123,6 @@ class Dynamic(Laplacian):
                 if len(delivery.array) > size:
                     inputs.take(delivery.sender, delivery.array[size:], *sent)
             if with_input:
-                drive = value + self.around(inputs, value)
-            a, speak = self.settle(a, own_weight * a + epsilon * (self.around(heard, a) + drive))
+                drive = epsilon * sum((inputs.get(j, value) for j in sources), value)
+            a, speak = self.settle(a, self.mixed([a, *[heard.get(j, a) for j in sources]]) + drive)
         return Average(a, self.place.nodes)

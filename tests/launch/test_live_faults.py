@@ -122,7 +122,7 @@ def test_truncated_and_oversized_frames_with_the_right_token_are_rejected():
     sender.connect(port.address)
     for frame in (good[:-2], good + bytes(MAX_FRAME), Codec(token).encode("c", 1, 1, ()), good):
         sender.send(frame)
-    assert (port.receive(1, 1, lambda: None), port.rejected) == ({"b": ()}, 3)
+    assert (port.receive(1, 1, lambda *when: None), port.rejected) == ({"b": ()}, 3)
     context.destroy(linger=0)
 
 

@@ -1,0 +1,92 @@
+"""Node processes, beside a bare pyzmq and msgpack loop on the same grid."""
+
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import psutil
+
+import consensim
+from benchmarks import bare
+from benchmarks.timing import Rows
+from launch.results.journal import Record
+from launch.run import Run
+from network.frames import unpack_array
+
+_ROUNDS = 100
+_GRIDS = {(3, 3): 40, (10, 10): 6, (25, 40): 2}  # and the steps to time
+
+
+def _ours(scenario: consensim.Scenario) -> tuple[float, float, Record]:
+    """Seconds per message after the first step, filtering and recording included; MB per node."""
+    run, times, records = Run(scenario, "processes"), list[float](), list[Record]()
+    memory: list[float] = []
+
+    def listen(record: Record) -> None:
+        if record["kind"] == "step":
+            times.append(time.monotonic())
+            records[:] = [record]
+            if record["step"] == scenario.steps:
+                pids = run.summary["processes"].values()
+                memory.extend(psutil.Process(pid).memory_full_info().pss / 1e6 for pid in pids)
+
+    with tempfile.TemporaryDirectory() as folder:
+        run.execute(Path(folder), listen)
+    each_step = run.summary["metrics"]["messages"] / scenario.steps
+    return (times[-1] - times[0]) / (scenario.steps - 1) / each_step, max(memory), records[0]
+
+
+def _theirs(rows: int, cols: int, rounds: int) -> tuple[float, float]:
+    command = [sys.executable, bare.__file__, str(rows), str(cols), str(rounds)]
+    seconds, value = subprocess.run(command, capture_output=True, check=True).stdout.split()
+    return float(seconds), float(value)
+
+
+def _check(rows: int, cols: int, rounds: int, value: float, record: Record) -> None:
+    """Both must be powers of the same Metropolis matrix."""
+    near = [bare.neighbours(node, rows, cols) for node in range(rows * cols)]
+    W = np.zeros((len(near), len(near)))
+    for i, around in enumerate(near):
+        W[i, around] = [1 / (1 + max(len(around), len(near[j]))) for j in around]
+    W += np.diag(1 - W.sum(axis=1))
+    trace = unpack_array(record["rounds"])
+    ours = np.linalg.matrix_power(W, _ROUNDS - 1) @ trace[:, 0]
+    theirs = np.linalg.matrix_power(W, rounds)[0] @ np.arange(len(W))
+    if not np.allclose(trace[:, -1], ours) or not np.isclose(value, theirs):
+        raise SystemExit("the two consensus loops disagree")
+
+
+def rows(graph: str | None) -> Rows:
+    yield (
+        "Processes",
+        "Bare loop, µs per message",
+        "consensim",
+        "Ratio",
+        "MB (PSS) per node, at most",
+    )
+    for (rows, cols), steps in _GRIDS.items():
+        changes: dict[str, Any] = {"topology.rows": rows, "topology.cols": cols, "links": {}}
+        changes |= {"steps": steps + 1, "consensus.rounds": _ROUNDS, "filter.share_prior": False}
+        scenario, rounds = consensim.load("field25", changes), steps * _ROUNDS
+        turns = [(_theirs(rows, cols, rounds), _ours(scenario)) for _ in range(1 + (rows < 20))]
+        (seconds, value), (ours, memory, record) = (
+            min(t, key=lambda r: r[0]) for t in zip(*turns, strict=True)
+        )
+        _check(rows, cols, rounds, value, record)
+        theirs = seconds / (2 * len(scenario.topology.edges) * rounds)
+        figures = 1e6 * theirs, 1e6 * ours, ours / theirs, memory
+        yield f"{rows * cols:,}", *(f"{figure:.3g}" for figure in figures)
+    if graph:
+        scenario = consensim.load(graph, {"steps": 10})
+        ours, memory, _ = _ours(scenario)
+        yield (
+            f"{len(scenario.plans)}, {Path(graph).name}",
+            "",
+            f"{1e6 * ours:.3g}",
+            "",
+            f"{memory:.3g}",
+        )

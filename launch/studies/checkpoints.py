@@ -1,0 +1,81 @@
+"""A study's finished batches, kept on disk until it ends so that it can resume."""
+
+import shutil
+import tomllib
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from hashlib import blake2b
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+import msgpack
+
+from launch.results.summary import SUMMARY
+from launch.scenario.describe import resolved
+from launch.scenario.scenario import Scenario
+from launch.studies.batches import Job
+from launch.tally import Sums
+from network.frames import pack_array, unpack_array
+from network.plugins import is_plugin
+
+
+class Checkpoints:
+    """They are those of one study: its cases, their files, its runs and this version."""
+
+    def __init__(self, folder: Path, scenarios: Sequence[Scenario], runs: int) -> None:
+        digest = blake2b(f"{version('consensim')} {runs}".encode(), digest_size=10)
+        for scenario in scenarios:
+            text = resolved(scenario, scenario.faults, {})
+            digest.update(text.encode())
+            for file in _files(tomllib.loads(text)):
+                with suppress(OSError):
+                    digest.update(scenario.source.path(file).read_bytes())
+        self._folder, self._path = folder, folder / f".batches-{digest.hexdigest()}"
+
+    @property
+    def resumable(self) -> bool:
+        return self._path.is_dir() and (self._folder / SUMMARY).exists()
+
+    def open(self) -> None:
+        """Forget those of any other study, or of one whose result was cleared away."""
+        if not self.resumable:
+            for other in self._folder.glob(".batches-*"):
+                shutil.rmtree(other)
+            self._path.mkdir()
+
+    def load(self, job: Job) -> Sums | None:
+        """None unless the batch is there, whole."""
+        try:
+            return _unpacked(msgpack.unpackb(self._file(job).read_bytes()))
+        except (OSError, ValueError, TypeError, msgpack.UnpackException):
+            return None
+
+    def save(self, job: Job, sums: Sums) -> None:
+        self._file(job).write_bytes(msgpack.packb(_packed(sums)))
+
+    def discard(self) -> None:
+        shutil.rmtree(self._path, ignore_errors=True)
+
+    def _file(self, job: Job) -> Path:
+        return self._path / f"{job.case}-{job.batch.first}-{job.batch.runs}"
+
+
+def _files(item: Any, key: str = "") -> Iterator[str]:
+    if isinstance(item, dict | list):
+        for name, inner in item.items() if isinstance(item, dict) else (("", v) for v in item):
+            yield from _files(inner, name)
+    elif isinstance(item, str) and (key in ("file", "measurements", "truth") or is_plugin(item)):
+        yield item.rpartition(":")[0] if is_plugin(item) else item
+
+
+def _packed(sums: Sums) -> list[Any]:
+    arrays = [{name: pack_array(a) for name, a in part.items()} for part in (sums.runs, sums.steps)]
+    return [*arrays, {name: _packed(other) for name, other in sums.others.items()}, sums.seconds]
+
+
+def _unpacked(packed: list[Any]) -> Sums:
+    runs, steps = ({name: unpack_array(a) for name, a in part.items()} for part in packed[:2])
+    return Sums(
+        runs, steps, {name: _unpacked(other) for name, other in packed[2].items()}, packed[3]
+    )
