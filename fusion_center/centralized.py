@@ -12,12 +12,12 @@ from network.arrays import Array
 from network.messages import Packet
 from network.sensing import as_reading
 from node.filters.base import Estimate, Observation
-from node.filters.refilter import Refilter
 from node.filters.ukf import predict
 from node.gaussian.belief import Gaussian, Innovation, condition
 from node.gaussian.rule import Map, Rule
 from node.models.base import Motion, Sensor, Tick
 from node.programs.base import Setup
+from node.programs.local import refiltering
 
 _TOGETHER = 32  # sensors in one update; more are taken group by group, to keep the cost linear
 
@@ -27,7 +27,8 @@ def stacked_update(belief: Gaussian, observations: Sequence[Observation], rule: 
     sensors = [sensor for sensor, _ in observations]
     starts = list(accumulate((len(sensor.names) for sensor in sensors), initial=0))
     angles = tuple(start + i for s, start in zip(sensors, starts, strict=False) for i in s.angles)
-    z = rule.propagate(Map(partial(_all_of, sensors), angles), belief)
+    sighted = any(sensor.h.sighted for sensor in sensors)
+    z = rule.propagate(Map(partial(_all_of, sensors), angles, sighted=sighted), belief)
     S = z.cov.copy()
     for sensor, start in zip(sensors, starts, strict=False):
         own = slice(start, start + len(sensor.names))
@@ -61,7 +62,7 @@ class Centralized:
     def __init__(self, network: Network, setup: Setup) -> None:
         groups = {sensor: i // _TOGETHER for i, sensor in enumerate(network.sensors.values())}
         start = Stacked(setup.prior, setup.motion, setup.rule, groups)
-        self._filter = Refilter(start, network.sensors, setup.options.window)
+        self._filter = refiltering(start, network.sensors, setup)
 
     def step(self, tick: Tick, packets: Sequence[Packet]) -> Estimate:
         return self._filter.step(tick, [(packet.sender, as_reading(packet)) for packet in packets])

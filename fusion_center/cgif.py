@@ -13,23 +13,24 @@ from node.filters.window import Window
 from node.gaussian import information
 from node.models.base import Tick
 from node.programs.base import Setup
-from node.programs.dgif import Informant
+from node.programs.dgif import informed
+from node.programs.intake import Intake
 
 
 class Cgif:
     def __init__(self, network: Network, setup: Setup) -> None:
         self._setup, self._window = setup, Window.start(setup.prior, setup.options.depth)
-        self._informants = {
-            id: Informant(sensor, setup.rule, network.options[id])
+        self._intakes = {
+            id: Intake(sensor, setup.rule, network.options[id])
             for id, sensor in network.sensors.items()
         }
 
     def step(self, tick: Tick, packets: Sequence[Packet]) -> Estimate:
         prior = self._window.predicted(self._setup.motion, self._setup.rule, tick)
         readings, total = readings_by_node(packets), information.nothing(*prior.joint.mean.shape)
-        too_late: PerRun = 0
-        for id, informant in self._informants.items():
-            total += informant.inform(prior, tick, readings.get(id, ()))
-            too_late = too_late + informant.too_late
+        counts: dict[str, PerRun] = {}
+        for id, intake in self._intakes.items():
+            total += informed(prior, intake, self._setup.rule, tick, readings.get(id, ()))
+            counts = {name: counts.get(name, 0) + count for name, count in intake.counts.items()}
         self._window = prior.absorbed(total)
-        return Estimate(self._window.state(), counts={"too_late": too_late})
+        return Estimate(self._window.state(), counts=counts)

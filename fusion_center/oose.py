@@ -72,7 +72,7 @@ class Oose:
         if tick.dt:
             F, Q = self._motion.at(tick).function(F), self._motion.Q(tick.dt)
         for i, sensor in enumerate(self._network.sensors.values()):
-            H, R = sensor.h.function(np.eye(n)), sensor.noise.cov
+            H, R = np.asarray(sensor.h.matrix), sensor.noise.cov
             P = F @ self._joint[i * n : (i + 1) * n, i * n : (i + 1) * n, 0] @ F.T + Q
             K = la.solve((H @ P @ H.T + R)[:, :, None], (H @ P)[:, :, None])[:, :, 0].T
             KH.append(K @ H)

@@ -1,6 +1,7 @@
 """Reaching a Dask cluster. Whoever can reach its scheduler can run code on it: keep it private."""
 
 import logging
+from importlib import import_module
 from importlib.metadata import PackageNotFoundError, version
 from typing import Any
 
@@ -12,14 +13,14 @@ _TIMEOUT = 10  # seconds
 def connect(address: str) -> Any:
     """A client of a cluster whose workers all have this version of consensim."""
     try:
-        from distributed import Client
+        distributed = import_module("distributed")
     except ImportError:
         raise InputError(
             'a scheduler needs Dask; in consensim\'s folder, run pip install ".[cluster]"'
         ) from None
     logging.getLogger("distributed").setLevel(logging.CRITICAL)  # We say what went wrong.
     try:
-        client = Client(address, timeout=_TIMEOUT, set_as_default=False)
+        client = distributed.Client(address, timeout=_TIMEOUT, set_as_default=False)
     except (OSError, ValueError, RuntimeError):
         raise InputError(
             f"no Dask scheduler answers at {address}; give the address that dask scheduler "

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from launch.bound import bound_by_step
 from launch.scenario.describe import fault_facts
 from launch.scenario.faults import Fault
 from launch.scenario.scenario import Scenario
@@ -47,6 +48,9 @@ def metrics(sums: Sums, scenario: Scenario, faults: Sequence[Fault]) -> dict[str
         reference = _errors(sums.others["reference"], scenario)
         found |= {f"reference_{name}": reference[name] for name in ("rmse", "rmse_time_mean")}
         found["reference_distance"] = overall_rmse(sums.others["distance"])
+    if "limit" in sums.others:
+        limit = yardstick_series(sums, scenario)["limit"][scenario.scoring.first_step - 1 :]
+        found |= {"limit_rmse": _mean(limit**2) ** 0.5, "limit_rmse_time_mean": _mean(limit)}
     if designs := [scenario.gains[id] for id in scenario.scoring.nodes if id in scenario.gains]:
         chosen = list(scenario.scoring.components)
         for name in ("guaranteed", "actual"):
@@ -56,6 +60,16 @@ def metrics(sums: Sums, scenario: Scenario, faults: Sequence[Fault]) -> dict[str
     if faults:
         found["faults"] = [fault_facts(fault) | _effect(fault, sums) for fault in faults]
     return found
+
+
+def yardstick_series(sums: Sums, scenario: Scenario) -> dict[str, Array]:
+    """Each yardstick's RMSE at each step."""
+    return {
+        name: step_series(other)["rmse"]
+        if "runs" in other.steps
+        else bound_by_step(other, scenario)
+        for name, other in sums.others.items()
+    }
 
 
 def overall_rmse(sums: Sums) -> float:

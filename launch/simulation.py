@@ -7,7 +7,10 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
+from launch.bound import Bound
 from launch.engines.base import Engine, link_of
+from launch.particles import Particles
+from launch.scenario.limit import limit_kind
 from launch.scenario.links import Link
 from launch.scenario.scenario import Scenario
 from launch.tally import NO_SCORE, StepScore, Sums, Tally
@@ -65,6 +68,10 @@ class Simulation:
             self._yardsticks["reference"] = Reference(scenario, world.prior)
             whole = replace(scoring, known=scoring.components)
             self._others["distance"] = Tally(whole, scenario.steps, runs)
+        kind = limit_kind(scenario)
+        self._bound = Bound(scenario, world.start) if kind == "bound" else None
+        if kind == "particles":
+            self._yardsticks["limit"] = Particles(scenario, world.batch, world.prior)
         for name in self._yardsticks:
             self._others[name] = Tally(replace(scoring, nodes=(name,)), scenario.steps, runs)
 
@@ -96,7 +103,10 @@ class Simulation:
         for name in ("duplicated", "corrupted"):
             if np.any(getattr(total, name)):
                 self._tally.count(name, getattr(total, name))
-        return replace(self._tally.sums, others={k: t.sums for k, t in self._others.items()})
+        others = {name: tally.sums for name, tally in self._others.items()}
+        return replace(
+            self._tally.sums, others=others | ({"limit": self._bound.sums} if self._bound else {})
+        )
 
     def _strike(self, step: int) -> None:
         if (active := self.timeline.active(step)) != self._active:
@@ -112,7 +122,7 @@ class Simulation:
         self.engine.casualties.clear()
 
     def _measure(self, scene: Scene, estimates: dict[str, Estimate]) -> dict[str, float]:
-        step, errors = scene.tick.step, {}
+        step, errors = scene.tick.step, {"limit": self._bound.step(scene)} if self._bound else {}
         for name, yardstick in self._yardsticks.items():
             try:
                 belief = yardstick.step(scene)

@@ -40,6 +40,7 @@ class World:
         start = x0 if draw_x0 else drawn
         if target.start is not None:
             start = np.repeat(target.start, batch.runs, axis=-1)
+        self.batch, self.start = batch, start
         self._source = Playback(scenario, batch) if recording else Nature(scenario, batch, start)
         # A run's own log has been through the sensors' faults and the sensing links already.
         self._raw = not (recording and recording.as_received)

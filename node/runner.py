@@ -18,6 +18,7 @@ from node import rejoining
 from node.exchange import CENTER, Broadcast, Exchange, Inbox, Send, Uplink
 from node.filters.base import Estimate
 from node.gaussian.belief import Gaussian
+from node.gaussian.recovery import Recovering
 from node.models.base import Tick
 from node.plan import Edge, Frames, NodePlan, Report, RunError, Situation
 from node.programs.base import Program
@@ -33,6 +34,8 @@ class Runner:
     def __init__(self, plan: NodePlan, batch: Batch, prior: Gaussian, *, traced: bool) -> None:
         self.place, self.protocol = plan.setup.place, copy(plan.setup.protocol)
         self._plan, self._prior, self._runs, self._traced = plan, prior, batch.runs, traced
+        rule = plan.setup.rule
+        self._rule = rule.for_runs(batch.runs) if isinstance(rule, Recovering) else rule
         self._program: Any = None
         self._latest: Gaussian | None = None
         self._restarted: Sequence[str] = ()
@@ -125,7 +128,7 @@ class Runner:
     def _started(self, offers: list[tuple[Array, Where]]) -> Any:
         if self._program is None:
             prior = rejoining.best_of(offers, self._prior)
-            setup = replace(self._plan.setup, prior=prior, protocol=self.protocol)
+            setup = replace(self._plan.setup, prior=prior, protocol=self.protocol, rule=self._rule)
             self._program = self._plan.program(setup)
         return self._program
 
@@ -144,6 +147,9 @@ class Runner:
         if shapes != expected:
             raise ValueError(f"the estimate has shapes {shapes}; runs last, they are {expected}")
         self._latest = estimate.belief
+        if isinstance(self._rule, Recovering) and not isinstance(self._rule.acted, int):
+            counts = {**estimate.counts, "recoveries": self._rule.acted}
+            estimate, self._rule.acted = estimate._replace(counts=counts), 0
         return estimate
 
     def _post(self, message: Broadcast | Send, step: int, round: int) -> Frames:

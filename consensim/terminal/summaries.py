@@ -11,6 +11,16 @@ from topologies.wording import counted
 Summary = dict[str, Any]
 
 _TRAFFIC = ("dropped", "delayed", "reordered")
+_LIMITS = {"bound": "posterior Cramer-Rao bound", "particles": "centralized particle filter"}
+_COLUMNS = {
+    "rmse": "rmse",
+    "reference_rmse": "reference",
+    "limit_rmse": "limit",
+    "rmse_run_median": "run median",
+    "anees": "anees",
+    "bytes": "bytes",
+    "diverged_runs": "diverged",
+}
 _RECOVERY = "steps_to_recover"
 _SHOWN = {"messages", "bytes", "diverged_runs", *_TRAFFIC}
 
@@ -103,6 +113,9 @@ def show_run(summary: Summary) -> None:
         ]
         rows = scored if metrics["rmse_components"] else [("rmse", "unknown without a truth")]
         rows.append(("disagreement", number(metrics["disagreement"], 3) + unit))
+        if "limit_rmse" in metrics:
+            kind = _LIMITS[scenario["limit"]]
+            rows.append(("limit", f"{number(metrics['limit_rmse'])}{unit}  ({kind})"))
         if "reference_distance" in metrics:
             distance = f"estimates are {number(metrics['reference_distance'], 3)}{unit} from it"
             rows.append(("reference", f"{number(metrics['reference_rmse'])}{unit}  ({distance})"))
@@ -134,12 +147,12 @@ def show_study(summary: Summary) -> None:
         show(table(["metric", "value"], ([name, _with_interval(cases[0], name)] for name in names)))
         _show_faults(metrics)
     elif cases:
-        names = ["rmse", "rmse_run_median", "anees", "bytes", "diverged_runs"]
+        columns = {k: v for k, v in _COLUMNS.items() if all(k in case["metrics"] for case in cases)}
         rows = (
-            [*map(as_typed, case["set"].values()), *(_with_interval(case, name) for name in names)]
+            [*map(as_typed, case["set"].values()), *(_with_interval(case, k) for k in columns)]
             for case in cases
         )
-        header = [*cases[0]["set"], "rmse", "run median", "anees", "bytes", "diverged"]
+        header = [*cases[0]["set"], *columns.values()]
         show(table(header, rows, labels=len(cases[0]["set"])))
     if resumed := summary.get("resumed_runs"):
         say(f"{counted(resumed, 'run')} had been done before.", "dim")

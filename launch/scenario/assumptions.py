@@ -1,7 +1,9 @@
 """What an algorithm's filters assume about the world, and warnings where that is too little."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+
+import numpy as np
 
 from fusion_center.registry import Fusion
 from launch.scenario import limits
@@ -12,7 +14,8 @@ from launch.scenario.schema import FilterTable
 from launch.scenario.validation import chosen, within
 from network.laws import Law
 from node.consensus.base import Protocol
-from node.filters.staleness import Staleness
+from node.filters.staleness import Staleness, Watchful
+from node.gaussian.recovery import Recovering
 from node.gaussian.rule import Rule
 from node.gaussian.rules import RULES
 from node.models.base import Sensor
@@ -21,6 +24,8 @@ from node.programs.base import Options, Setup
 from node.programs.registry import Algorithm
 from topologies.errors import InputError
 from topologies.wording import counted
+
+_DIMENSIONS = 4
 
 
 @dataclass(frozen=True)
@@ -50,7 +55,10 @@ class Assumer:
         staleness, window = self._staleness(algorithm, name), self._window(algorithm, name)
         depth = max([window, *(belief.depth for belief in staleness.values())])
         rule = self._rule(algorithm, bool(staleness), depth)
+        self._check_additions(algorithm, name, depth)
         share_prior = table.share_prior and not self.exact
+        additions = self.exact, table.gate, table.hypotheses, table.points
+        options = Options(None, window, depth, share_prior, *additions)
         return {
             id: Setup(
                 protocol.place,
@@ -60,7 +68,7 @@ class Assumer:
                 self.target.prior,
                 protocol,
                 table.params or {},
-                Options(staleness.get(id), window, depth, share_prior),
+                replace(options, staleness=staleness.get(id)),
             )
             for id, protocol in protocols.items()
         }
@@ -105,13 +113,32 @@ class Assumer:
                 wanted = law.largest if self.table.depth is None else self.table.depth
                 deepest = max(deepest, wanted)
                 if depth := wanted if most is None else min(wanted, most):
-                    beliefs[id] = Staleness(law, depth)
+                    beliefs[id] = self._belief(name, law, depth)
         if most is not None and deepest > most:
             self.warnings.append(
                 f"readings are up to {counted(deepest, 'step')} stale, but {name} allows for "
                 f"{most or 'no delay'}; multistep, dgif and cgif allow for any"
             )
         return beliefs
+
+    def _belief(self, name: str, law: Law, depth: int) -> Staleness:
+        table, on_points = self.table, name == "likelihood"
+        guessed = on_points and table.stale is not None
+        if guessed if table.learn_delay is None else table.learn_delay:
+            return Watchful(Law((law.at(1),)), depth, memory=table.memory)
+        return Watchful(law, depth) if on_points else Staleness(law, depth)
+
+    def _check_additions(self, algorithm: Algorithm, name: str, depth: int) -> None:
+        table, n = self.table, len(self.target.motion.names)
+        if table.learn_delay and (algorithm.told or algorithm.steady or name == "hypotheses"):
+            raise InputError(f'filter.learn_delay does not go with {name}; use "multistep"')
+        if table.gate and algorithm.steady:
+            raise InputError(f"filter.gate does not go with {name}, whose gains are fixed")
+        if name == "likelihood" and (size := n * (max(1, depth) + 1)) > _DIMENSIONS:
+            self.warnings.append(
+                f"likelihood spreads its points over {size} dimensions here, and suits up to "
+                f'{_DIMENSIONS}; "dgif" will be more accurate'
+            )
 
     def _window(self, algorithm: Algorithm, name: str) -> int:
         uplinks = self.links.uplink if isinstance(algorithm, Fusion) else {}
@@ -143,4 +170,12 @@ class Assumer:
                 f"filter would keep {depth + 1} states of {n} components, more than the limit of "
                 f"{limits.MAX_JOINT} in all; lower filter.depth or filter.window"
             )
-        return rule
+        return self._recovering(rule) if table.recovery else rule
+
+    def _recovering(self, rule: Rule) -> Rule:
+        axes = list(self.target.motion.position)
+        origins = [(*s.origin, 0.0)[: len(axes)] for s in self.sensors.values() if s.origin]
+        if not origins:
+            return rule
+        low, high = np.min(origins, axis=0), np.max(origins, axis=0)
+        return Recovering(rule, axes, (low + high)[:, None] / 2, float(np.linalg.norm(high - low)))

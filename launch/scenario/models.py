@@ -104,8 +104,25 @@ def _sensor(
         _note_if_slow(plugin, batched, notes)
     else:
         sensor = built(chosen("model", table.model, SENSORS), own, site)
+    if table.bias or table.scale:
+        sensor = _calibrated(sensor, table.scale or [1.0], table.bias or [0.0])
     R = sensor.noise.cov
     return replace(sensor, noise=Noise(R, _gain(table.multiplicative, R, "R")))
+
+
+def _calibrated(sensor: Sensor, scale: list[float], bias: list[float]) -> Sensor:
+    size = len(sensor.names)
+    for key, values in (("scale", scale), ("bias", bias)):
+        if len(values) not in (1, size):
+            raise InputError(
+                f"{key} needs one number, or one for each of {', '.join(sensor.names)}"
+            )
+    factors, offsets = (np.broadcast_to(values, size)[:, None] for values in (scale, bias))
+    if any(factors[i] != 1 for i in sensor.angles):
+        raise InputError("scale must be 1 for an angle, which wraps around; give one per component")
+    if sensor.coupling and not sensor.coupling.plain:
+        raise InputError("bias and scale do not go with noise that is shared with the target")
+    return sensor.calibrated(factors, offsets)
 
 
 def _plugin(reference: str, source: Source) -> Plugin:

@@ -128,13 +128,14 @@ class Planner:
             "additive, independent noise": motion.gain.variance
             or (structure and not structure.plain)
             or any(
-                s.noise.gain.variance or not (s.coupling and s.coupling.plain)
+                s.noise.gain.variance or (s.coupling and not s.coupling.plain)
                 for s in sensors.values()
             ),
             "sensing links without faults": changed
             or not all(self.assumer.links.sensing[id].perfect for id in sensors),
             "nodes that neither restart nor miss a reading": restarts or outages,
             "plain Kalman filters on the nodes": table.local not in (None, "ukf", "multistep")
+            or table.gate
             or any(setup.options.staleness for setup in setups.values()),
             f"at most {limits.MAX_JOINT} state components in all nodes together": len(sensors)
             * len(motion.names)

@@ -41,7 +41,7 @@ def _general(assumer: Assumer, ids: list[str]) -> tuple[Structure, list[Coupling
     sensors = [assumer.sensors[id] for id in ids]
     couplings = [sensor.coupling for sensor in sensors if sensor.coupling]
     if len(couplings) < len(sensors):
-        raise _refusal("linear sensors")
+        raise _refusal("linear sensors without bias or scale")
     if len(target.F) > limits.MAX_ROBUST_STATE:
         raise _refusal(f"a state of at most {limits.MAX_ROBUST_STATE} components")
     gains: list[tuple[Gain, int]] = [(motion.gain, -1)]

@@ -125,7 +125,7 @@ class FilterTable(Table):
     stale: LinkModelKeys | None = None
     depth: Annotated[int, Field(ge=0, le=limits.MAX_DEPTH)] | None = None
     window: Annotated[int, Field(ge=0, le=limits.MAX_WINDOW)] | None = None
-    learn_delay: bool = False
+    learn_delay: bool | None = None
     memory: Annotated[float, Field(ge=2)] = 50.0
     hypotheses: Annotated[int, Field(ge=1, le=256)] = 4
     points: Annotated[int, Field(ge=16, le=limits.MAX_POINTS)] = 1024

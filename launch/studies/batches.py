@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from launch.engines.inline import Inline
+from launch.scenario.limit import limit_kind
 from launch.scenario.scenario import Scenario
 from launch.simulation import Simulation
 from launch.tally import Sums
@@ -45,6 +46,12 @@ def _numbers_per_run(scenario: Scenario) -> int:
         held += len(topology.nodes) ** 2 // 4
     if scenario.settings.filter.algorithm == "oose":
         held += 6 * (n * len(scenario.sensors)) ** 2
+    points = scenario.settings.metrics.particles * (limit_kind(scenario) == "particles")
+    if scenario.settings.filter.algorithm == "likelihood":
+        points += setup.options.points
+    if scenario.settings.filter.algorithm == "hypotheses":
+        held *= setup.options.hypotheses
+    held += 8 * points * (n * (setup.options.depth + 2) + 4) * len(topology.nodes)
     return held + 8 * n * setup.rule.evaluations(n)
 
 

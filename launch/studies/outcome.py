@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from launch.metrics import metrics, run_rmse, step_series
+from launch.metrics import metrics, run_rmse, step_series, yardstick_series
 from launch.results.csv_files import csv_text
 from launch.scenario.scenario import Scenario
 from launch.studies.intervals import Interval, intervals, rmse_band
@@ -58,7 +58,7 @@ def case_of(changes: dict[str, Any], scenario: Scenario, sums: Sums) -> Case:
         **step_series(sums),
         "rmse_low": low,
         "rmse_high": high,
-        **{name: step_series(other)["rmse"] for name, other in sums.others.items()},
+        **yardstick_series(sums, scenario),
     }
     by_run = {
         "run": scenario.settings.run + np.arange(float(len(runs["diverged"]))),

@@ -41,7 +41,8 @@ class Gamdf:
         prior, staleness = _with_noise(x.belief, sensor), self.staleness.predicted(tick.step)
         if not observations:
             return replace(self, joint=prior, staleness=staleness)
-        y, (on_time, late) = observations[0].y, staleness.weights
+        y, staleness = staleness.screened(observations[0].y)
+        on_time, late = staleness.weights
 
         now = observation(x.belief, sensor, self.rule)
         before = self.rule.propagate(Map(self._reading, sensor.angles), self.joint)

@@ -81,7 +81,8 @@ class Multistep:
     def advanced(self, tick: Tick, observations: Sequence[Observation]) -> "Multistep":
         stack = self.stack.predicted(self.motion, self.sensor, self.rule, tick)
         staleness = self.staleness.predicted(tick.step)
-        for sensor, y in observations[:1]:
+        for sensor, value in observations[:1]:
+            y, staleness = staleness.screened(value)
             weights = staleness.weights
             candidates = [repeatable(stack.reading(d), sensor) for d in range(len(weights))]
             predicted, staleness = staleness.weigh(y, candidates, sensor)

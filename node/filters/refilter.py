@@ -25,6 +25,7 @@ class Refilter:
     def __init__(self, start: Filter, sensors: Mapping[str, Sensor], window: int) -> None:
         self._filter, self._sensors = start, sensors
         self._order = {source: index for index, source in enumerate(sensors)}
+        self._totals: Mapping[str, PerRun] = {}
         self._history: deque[_Past] = deque(maxlen=window + 1)
 
     def step(self, tick: Tick, arrivals: Iterable[tuple[str, Reading]]) -> Estimate:
@@ -45,7 +46,9 @@ class Refilter:
             past.before = self._filter
             self._filter = self._filter.advanced(past.tick, self._observations(past))
         estimate = self._filter.estimate
-        return estimate._replace(counts={**estimate.counts, "too_late": too_late})
+        before, self._totals = self._totals, estimate.counts
+        counts = {name: total - before.get(name, 0) for name, total in self._totals.items()}
+        return estimate._replace(counts=counts | {"too_late": too_late})
 
     def _observations(self, past: _Past) -> list[Observation]:
         sources = sorted(past.values, key=self._order.__getitem__)

@@ -1,4 +1,4 @@
-"""A node's belief about how old its unstamped reading is."""
+"""A node's belief about how old its unstamped reading is, and about the law behind that."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
@@ -10,13 +10,13 @@ from network.laws import Law
 from node.gaussian.belief import Gaussian, Innovation, mixture
 from node.models.base import Sensor
 
-_JITTER = 1e-9
-"""A repeated value has no innovation variance at all, so this share of R is added to it."""
+_DOUBT = 1e-9
+"""How far a value's being repeated, or not, is left open to other explanations."""
 
 
-def repeatable(z: Gaussian, sensor: Sensor) -> Gaussian:
-    """The prediction of a reading that the node may have seen before."""
-    return Gaussian(z.mean, z.cov + _JITTER * sensor.noise.cov[:, :, None])
+def repeatable(z: Gaussian, sensor: Sensor, jitter: float = 1e-9) -> Gaussian:
+    """The prediction of a reading that may have been seen before, and so has no variance."""
+    return Gaussian(z.mean, z.cov + jitter * sensor.noise.cov[:, :, None])
 
 
 @dataclass(frozen=True)
@@ -33,9 +33,19 @@ class Staleness:
     shares: Array = field(default_factory=lambda: np.ones((1, 1)))
 
     @property
-    def _delays(self) -> list[int]:
+    def delays(self) -> list[int]:
+        """That of each state."""
         longest = min(self.depth, self.step - self.first)
         return [min(value, longest) for value in self.law.at(self.step).values]
+
+    @property
+    def weights(self) -> Array:
+        """The probability of each delay, `(depth + 1, runs)`."""
+        return np.asarray(np.eye(self.depth + 1)[:, self.delays] @ self.shares)
+
+    @property
+    def details(self) -> dict[str, Array]:
+        return {"delay_probability": self.weights[1:].sum(axis=0)}
 
     def predicted(self, step: int) -> "Staleness":
         chain = self.law.at(step)
@@ -44,22 +54,78 @@ class Staleness:
             return replace(self, step=step, first=self.first or step, shares=shares)
         return replace(self, step=step, shares=chain.transition.T @ self.shares)
 
-    @property
-    def weights(self) -> Array:
-        """The probability of each delay, `(depth + 1, runs)`."""
-        return np.asarray(np.eye(self.depth + 1)[:, self._delays] @ self.shares)
-
-    @property
-    def details(self) -> dict[str, Array]:
-        return {"delay_probability": self.weights[1:].sum(axis=0)}
+    def screened(self, y: Array) -> tuple[Array, "Staleness"]:
+        """What is new in `y`, and the belief given whether it is. The papers take all for new."""
+        return y, self
 
     def weigh(
         self, y: Array, candidates: Sequence[Gaussian], sensor: Sensor
     ) -> tuple[Gaussian, "Staleness"]:
         """The prediction of `y` from one per delay, and the belief after seeing `y`."""
         fits = np.array([Innovation(y, z, sensor.angles).log_likelihood() for z in candidates])
+        return mixture(self.weights, candidates, sensor.angles), self.updated(fits)
+
+    def updated(self, fits: Array) -> "Staleness":
+        """Given the reading's log-likelihood under each delay."""
         with np.errstate(divide="ignore"):
-            log_shares = np.log(self.shares) + fits[self._delays]
+            log_shares = np.log(self.shares) + fits[self.delays]
         shares = np.exp(log_shares - log_shares.max(axis=0))
-        posterior = replace(self, shares=shares / shares.sum(axis=0))
-        return mixture(self.weights, candidates, sensor.angles), posterior
+        return replace(self, shares=shares / shares.sum(axis=0))
+
+
+@dataclass(frozen=True)
+class Watchful(Staleness):
+    """Notices that a value is repeated: it is then certainly late, and tells nothing new.
+
+    With a `memory` in steps, it also learns the transition matrix by online EM. `origins[i, j]` is
+    the probability of the state before being i if the present one is j; `counts` adds up the
+    transitions that are believed to have happened.
+    """
+
+    memory: float = 0.0
+    origins: Array | None = None
+    counts: Array | float = 0.0
+    recent: tuple[Array | float, ...] = ()
+
+    @property
+    def details(self) -> dict[str, Array]:
+        if not self.memory:
+            return super().details
+        late = np.greater(self.law.at(self.step).values, 0)
+        visits = self._pseudo_counts(self.counts).sum(axis=0)
+        return super().details | {"learned_delay_rate": late @ visits / visits.sum(axis=0)}
+
+    def predicted(self, step: int) -> "Watchful":
+        chain, recent = self.law.at(step), (np.nan, *self.recent[: self.depth])
+        if not self.step or chain is not self.law.at(self.step):
+            first, shares = self.first or step, chain.stationary[:, None]
+            return replace(self, step=step, first=first, shares=shares, origins=None, recent=recent)
+        counts, transition = self.counts, chain.transition[:, :, None]
+        if self.memory:
+            if self.origins is not None:
+                counts = (1 - 1 / self.memory) * counts + self.origins * self.shares
+            pseudo = self._pseudo_counts(counts)
+            transition = pseudo / pseudo.sum(axis=1, keepdims=True)
+        moved = replace(self, step=step, counts=counts, recent=recent)
+        return moved._with_pairs(self.shares[:, None] * transition)
+
+    def screened(self, y: Array) -> tuple[Array, "Watchful"]:
+        same = [np.all(y == before, axis=0) for before in self.recent[1:]]
+        noted = replace(self, recent=(y, *self.recent[1:]))
+        if same and self.origins is not None:
+            before = replace(self, step=self.step - 1).delays
+            repeats = np.equal.outer(np.add(before, 1), self.delays)[:, :, None]
+            unknown = np.isnan(y + self.recent[1]).any(axis=0)
+            fits = np.where(unknown | (repeats == same[0]), 1.0, _DOUBT)
+            noted = noted._with_pairs(self.origins * self.shares * fits)
+        return np.where(np.any(same, axis=0), np.nan, y), noted
+
+    def _with_pairs(self, pairs: Array) -> "Watchful":
+        shares = pairs.sum(axis=0)
+        origins = pairs / np.where(shares > 0, shares, 1.0)
+        return replace(self, shares=shares / shares.sum(axis=0), origins=origins)
+
+    def _pseudo_counts(self, counts: Array | float) -> Array:
+        """The stated law weighs as one transition from each state, and ignorance as another."""
+        stated = self.law.at(self.step).transition
+        return (stated + 1 / len(stated))[:, :, None] + counts

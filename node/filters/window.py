@@ -62,6 +62,7 @@ class Window(NamedTuple):
         self, sensor: Sensor, rule: Rule, y: Array, staleness: Staleness
     ) -> tuple[Array, Staleness]:
         """The information in a reading of unknown age (Yang et al. 2016, section 4)."""
+        y, staleness = staleness.screened(y)
         weights = staleness.weights
         moments = [rule.propagate(sensor.h, self.state(lag)) for lag in range(len(weights))]
         candidates = [z.plus(sensor.noise.covariance_at(z)).belief for z in moments]

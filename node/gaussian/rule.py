@@ -10,11 +10,15 @@ from node.gaussian.belief import Angles, Gaussian
 
 
 class Map(NamedTuple):
-    """A function from `(n, M)` to `(m, M)`. A linear one also gives its `(m, n)` matrix."""
+    """A function from `(n, M)` to `(m, M)`. A linear one also gives its `(m, n)` matrix.
+
+    One that is `sighted` is a sensor's view of the target's position.
+    """
 
     function: Callable[[Array], Array]
     angles: Angles = ()
     matrix: Array | None = None
+    sighted: bool = False
 
 
 def linear_map(matrix: Array) -> Map:

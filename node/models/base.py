@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Generic, NamedTuple, TypeVar
 
 import numpy as np
@@ -90,19 +90,30 @@ class Motion:
 
 @dataclass(frozen=True, eq=False)
 class Sensor:
-    """`h` maps the state to the components called `names`."""
+    """`h` maps the state to the components called `names`. `origin` is where it looks from."""
 
     h: Map
     noise: Noise
     names: tuple[str, ...]
     coupling: Coupling | None = None
+    origin: tuple[float, ...] | None = None
 
     @property
     def angles(self) -> Angles:
         return self.h.angles
 
+    def calibrated(self, scale: Array, bias: Array) -> "Sensor":
+        """One that reads scale · h(x) + bias; both are columns."""
+        matrix = None if self.h.matrix is None else scale * self.h.matrix
+        function = partial(_calibrated, self.h.function, scale, bias)
+        return replace(self, h=self.h._replace(function=function, matrix=matrix), coupling=None)
+
     def additive(self) -> "Sensor":
         return replace(self, noise=Noise(self.noise.cov))
+
+
+def _calibrated(h: Callable[[Array], Array], scale: Array, bias: Array, x: Array) -> Array:
+    return scale * h(x) + bias
 
 
 class Site(NamedTuple):

@@ -3,6 +3,7 @@
 A coordinate that only one of the two has is measured from 0, so an anchor's height counts.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -61,19 +62,26 @@ def _view(site: Site, at: list[float] | None, *, planar: bool = False) -> _View:
     return _View(site.position if at is None else tuple(at), site.target.position)
 
 
+def _sensor(view: _View, h: Callable[[Array], Array], R: Matrix, *names: str) -> Sensor:
+    angles = tuple(index for index, name in enumerate(names) if name == "bearing")
+    noise = Noise(covariance(R, "R", len(names)))
+    return Sensor(Map(h, angles, sighted=True), noise, names, origin=view.origin)
+
+
 def range_sensor(site: Site, *, R: Matrix, at: list[float] | None = None) -> Sensor:
-    return Sensor(Map(_view(site, at).range), Noise(covariance(R, "R", 1)), ("range",))
+    view = _view(site, at)
+    return _sensor(view, view.range, R, "range")
 
 
 def bearing_sensor(site: Site, *, R: Matrix, at: list[float] | None = None) -> Sensor:
     """Radians, anticlockwise from the x axis."""
-    h = Map(_view(site, at, planar=True).bearing, angles=(0,))
-    return Sensor(h, Noise(covariance(R, "R", 1)), ("bearing",))
+    view = _view(site, at, planar=True)
+    return _sensor(view, view.bearing, R, "bearing")
 
 
 def range_bearing_sensor(site: Site, *, R: Matrix, at: list[float] | None = None) -> Sensor:
-    h = Map(_view(site, at, planar=True).range_bearing, angles=(1,))
-    return Sensor(h, Noise(covariance(R, "R", 2)), ("range", "bearing"))
+    view = _view(site, at, planar=True)
+    return _sensor(view, view.range_bearing, R, "range", "bearing")
 
 
 def rssi_sensor(
@@ -85,5 +93,5 @@ def rssi_sensor(
     at: list[float] | None = None,
 ) -> Sensor:
     """Log-distance path loss in dBm: `power` at 1 m or nearer."""
-    h = Map(_PathLoss(_view(site, at), power, exponent))
-    return Sensor(h, Noise(covariance(R, "R", 1)), ("rssi",))
+    view = _view(site, at)
+    return _sensor(view, _PathLoss(view, power, exponent), R, "rssi")

@@ -2,16 +2,15 @@
 
 from collections.abc import Sequence
 
-from network.arrays import PerRun
 from network.sensing import Reading
 from node.consensus.base import Protocol
 from node.exchange import Exchange
 from node.filters.base import Estimate
-from node.filters.refilter import rows_present
 from node.filters.window import Window
 from node.gaussian.belief import Gaussian
 from node.models.base import Tick
 from node.programs.base import Setup
+from node.programs.intake import Intake
 from node.programs.local import Local
 
 
@@ -37,16 +36,12 @@ class ConsensusUkf:
 
     def __init__(self, setup: Setup) -> None:
         self._setup, self._window = setup, Window.start(setup.prior, setup.options.depth)
+        self._intake = Intake(setup.sensor, setup.rule, setup.options)
 
     def step(self, tick: Tick, readings: Sequence[Reading]) -> Exchange[Estimate]:
         setup = self._setup
         window = self._window.predicted(setup.motion, setup.rule, tick)
-        too_late: PerRun = 0
-        for step, values in readings:
-            if setup.sensor is None or (lag := tick.step - step) > window.depth:
-                too_late = too_late + rows_present(values)
-                continue
-            for y in values:
-                window = window.updated(setup.sensor, setup.rule, y, lag)
+        for sensor, y, age in self._intake.usable(tick, readings, window.state):
+            window = window.updated(sensor, setup.rule, y, age)
         self._window = Window((yield from averaged(window.joint, setup.protocol)), window.n)
-        return Estimate(self._window.state(), counts={"too_late": too_late})
+        return Estimate(self._window.state(), counts=self._intake.counts)

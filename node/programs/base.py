@@ -21,12 +21,17 @@ class Options:
 
     `staleness` is the node's prior on an unstamped delay, if its filter models one. `window` is
     how many steps late a stamped reading may be. `depth` is the largest of either in the network.
+    `exact` says that consensus gives the true average. The others are keys of `[filter]`.
     """
 
     staleness: Staleness | None = None
     window: int = 0
     depth: int = 0
     share_prior: bool = False
+    exact: bool = False
+    gate: float | None = None
+    hypotheses: int = 1
+    points: int = 0
 
 
 @dataclass(frozen=True)

@@ -10,7 +10,8 @@ from node.filters.multistep import Multistep
 from node.programs.averaging import ConsensusUkf, Gcf
 from node.programs.base import Program, Setup
 from node.programs.dgif import Dgif
-from node.programs.local import Local
+from node.programs.likelihood import Likelihood
+from node.programs.local import Local, hypotheses
 from node.programs.robust import Robust
 
 
@@ -50,9 +51,11 @@ ALGORITHMS = {
     "gedpf": Algorithm(Local, multiplicative=False, depth=1),
     "gamdf": Algorithm(Local, depth=1),
     "multistep": Algorithm(partial(Local, delay_filter=Multistep.start), depth=None),
+    "hypotheses": Algorithm(hypotheses, depth=None),
     "robust": Algorithm(Robust, depth=1, steady=True),
     "dgif": Algorithm(Dgif, peers=True, depth=None, inverts_noise=True),
     "gcf": Algorithm(Gcf, peers=True, multiplicative=False, depth=1),
     "fcukf": Algorithm(ConsensusUkf, peers=True, multiplicative=False, protocol="hankel"),
     "wacukf": Algorithm(ConsensusUkf, peers=True, multiplicative=False),
+    "likelihood": Algorithm(Likelihood, peers=True, depth=None, inverts_noise=True),
 }

@@ -10,8 +10,8 @@ import pytest
 import consensim
 from tests.support.scenarios import assert_accounted, assert_same, field, inline, linear, rows
 
-ALONE = ["ukf", "osukf", "gedpf", "gamdf", "multistep", "robust"]
-PEERS = ["dgif", "dgif", "dgif", "gcf", "fcukf", "wacukf"]
+ALONE = ["ukf", "osukf", "gedpf", "gamdf", "multistep", "hypotheses", "robust"]
+PEERS = ["dgif", "dgif", "dgif", "gcf", "fcukf", "wacukf", "likelihood"]
 CENTERS = ["centralized", "cgif", "ci", "oose", "oosm", "robust-centralized"]
 
 
@@ -65,7 +65,8 @@ def drawn(draw):
         steps=12,
         seed=draw.randrange(1000),
         topology={"edges": list(graph.edges), "directed": directed},
-        filter={"algorithm": algorithm, "rule": draw.choice(["unscented", "cubature", "taylor"])},
+        filter={"algorithm": algorithm, "rule": draw.choice(["unscented", "cubature", "taylor"])}
+        | some(draw, {"gate": 3, "learn_delay": True}),
         consensus={
             "protocol": draw.choice([*protocols, "hankel", "spectral", "tree"]),
             "rounds": 4,

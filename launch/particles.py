@@ -1,0 +1,64 @@
+"""A centralized bootstrap particle filter that is told the true model and the true delay laws."""
+
+from dataclasses import replace
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.special import ndtri
+
+from launch.scenario.scenario import Scenario
+from launch.world import Scene
+from network.arrays import Array
+from network.chance import Batch
+from network.laws import Law
+from node.filters.cloud import moments, moved, normalised
+from node.filters.staleness import Watchful
+from node.gaussian import linalg as la
+from node.gaussian.belief import Gaussian
+from node.programs.intake import Intake
+from node.programs.likelihood import Evidence
+
+
+class Particles:
+    def __init__(self, scenario: Scenario, batch: Batch, prior: Gaussian) -> None:
+        setup = next(iter(scenario.plans.values())).setup
+        laws = {id: scenario.links.sensing[id].stale for id in scenario.sensors}
+        beliefs = {
+            id: Watchful(law, law.largest) for id, law in laws.items() if isinstance(law, Law)
+        }
+        depth = max([setup.options.window, *(belief.depth for belief in beliefs.values())])
+        options = replace(setup.options, depth=depth)
+        self._intakes = {
+            id: Intake(sensor, setup.rule, replace(options, staleness=beliefs.get(id)))
+            for id, sensor in scenario.sensors.items()
+        }
+        self._motion, self._chance = scenario.target.motion, batch.stream("particles")
+        self._shape = len(prior.mean), scenario.settings.metrics.particles, batch.runs
+        start = prior.mean[:, None] + la.product(la.cholesky(prior.cov), self._normal(0))
+        self._cloud: Array = np.array([start] * (depth + 1))
+
+    def step(self, scene: Scene) -> Gaussian:
+        tick = scene.tick
+        cloud = moved(self._cloud, self._motion, tick, self._normal(tick.step))
+        evidence = [
+            Evidence(cloud, intake, tick, scene.readings.get(id, ()))
+            for id, intake in self._intakes.items()
+        ]
+        weights = normalised(sum((each.total for each in evidence), np.zeros(cloud.shape[2:])))
+        for each in evidence:
+            each.conclude(weights)
+        self._cloud = np.take_along_axis(cloud, self._resampled(weights, tick.step)[None, None], 2)
+        return moments(cloud[0], weights)
+
+    def _normal(self, step: int) -> Array:
+        n, count, _ = self._shape
+        return np.reshape(ndtri(self._chance.uniform(step, width=n * count)), self._shape)
+
+    def _resampled(self, weights: Array, step: int) -> NDArray[np.intp]:
+        """Systematic resampling: the parent of each new particle."""
+        count = len(weights)
+        marks = (np.arange(count)[:, None] + self._chance.uniform(step, round=1)) / count
+        parents = [
+            np.searchsorted(w, m) for w, m in zip(weights.cumsum(axis=0).T, marks.T, strict=True)
+        ]
+        return np.transpose(parents).clip(max=count - 1)

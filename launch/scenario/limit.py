@@ -1,0 +1,30 @@
+"""From `metrics.limit` to the yardstick that shows how well any estimator could do."""
+
+from typing import TYPE_CHECKING
+
+from node.models.matrices import smallest_eigenvalue
+from topologies.errors import InputError
+
+if TYPE_CHECKING:
+    from launch.scenario.scenario import Scenario
+
+
+def limit_kind(scenario: "Scenario") -> str | None:
+    """The posterior Cramer-Rao bound where it holds, and else a particle filter."""
+    asked, sensors = scenario.settings.metrics.limit, scenario.sensors.values()
+    if not asked:
+        return None
+    if scenario.settings.filter.lag or scenario.target.coupled(scenario.sensors):
+        raise InputError(
+            "metrics.limit is that of a filter, on a model whose sensors share no noise with "
+            "the target; remove it"
+        )
+    if any(smallest_eigenvalue(sensor.noise.cov) <= 1e-12 for sensor in sensors):
+        raise InputError("metrics.limit needs the inverse of sensor.R; give every component noise")
+    gains = [scenario.target.motion.gain, *(sensor.noise.gain for sensor in sensors)]
+    holds = not scenario.recording and not any(gain.variance for gain in gains)
+    if asked == "bound" and not holds:
+        raise InputError(
+            'metrics.limit "bound" needs a simulation with additive noise; use "particles"'
+        )
+    return asked if isinstance(asked, str) else "bound" if holds else "particles"

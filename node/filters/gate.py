@@ -1,0 +1,72 @@
+"""An outlier gate that cannot lock a filter out for good."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from network.arrays import Array, PerRun
+from node.filters.base import Estimate, Filter, Observation
+from node.filters.ukf import observation, predict
+from node.gaussian import linalg as la
+from node.gaussian.belief import Gaussian, difference
+from node.gaussian.rule import Rule
+from node.models.base import Motion, Sensor, Tick
+
+PATIENCE = 10
+"""After this many outliers in a row it is the filter that is wrong: they pass, until one fits."""
+
+
+@dataclass(frozen=True)
+class Gate:
+    """One sensor's. `width` is in standard deviations of each component's innovation.
+
+    `streak` is each component's present run of outliers, and `stopped` all that it has held back.
+    """
+
+    width: float
+    streak: PerRun = 0
+    stopped: PerRun = 0
+
+    def passed(
+        self, y: Array, states: Sequence[Gaussian], sensor: Sensor, rule: Rule
+    ) -> tuple[Array, "Gate"]:
+        """`y` with NaN for what fits none of the states that it may be a reading of."""
+        outlying = ~np.isnan(y)
+        for state in states:
+            z = observation(state, sensor, rule)
+            outlying &= difference(y, z.mean, sensor.angles) ** 2 > self.width**2 * la.diagonal(
+                z.cov
+            )
+        streak = np.where(np.isnan(y), self.streak, outlying * (self.streak + 1))
+        stop = outlying & (streak <= PATIENCE)
+        return np.where(stop, np.nan, y), Gate(self.width, streak, self.stopped + stop.sum(axis=0))
+
+
+@dataclass(frozen=True)
+class Gated:
+    """Any filter, behind a gate for each sensor. `past` holds its last `depth` predictions."""
+
+    inner: Filter
+    motion: Motion
+    rule: Rule
+    width: float
+    depth: int = 0
+    gates: Mapping[Sensor, Gate] = field(default_factory=dict)
+    past: tuple[Gaussian, ...] = ()
+
+    @property
+    def estimate(self) -> Estimate:
+        """Its count is a running total, since filtering again may revise it."""
+        stopped = sum((gate.stopped for gate in self.gates.values()), 0)
+        return self.inner.estimate._replace(counts={"gated": stopped})
+
+    def advanced(self, tick: Tick, observations: Sequence[Observation]) -> "Gated":
+        states = (predict(self.inner.estimate.belief, self.motion, self.rule, tick), *self.past)
+        gates, passed = dict(self.gates), []
+        for sensor, value in observations:
+            gate = gates.get(sensor, Gate(self.width))
+            y, gates[sensor] = gate.passed(value, states, sensor, self.rule)
+            passed.append(Observation(sensor, y))
+        inner = self.inner.advanced(tick, passed)
+        return replace(self, inner=inner, gates=gates, past=states[: self.depth])

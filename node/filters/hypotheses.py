@@ -1,0 +1,98 @@
+"""A Gaussian sum over delay histories, pruned to the most probable few.
+
+The hypotheses lie side by side on the runs' axis, so each step of the algebra is done once.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from network.arrays import Array
+from node.filters.base import Estimate, Observation
+from node.filters.multistep import Stack
+from node.filters.staleness import Staleness, repeatable
+from node.gaussian.belief import Gaussian, Innovation, condition, mixture
+from node.gaussian.rule import Rule
+from node.models.base import Motion, Sensor, Tick
+
+_JITTER = 1e-6
+_NEGLIGIBLE = -200.0  # A log-weight at which a hypothesis gives up its place.
+
+
+@dataclass(frozen=True)
+class Hypotheses:
+    """`log_weights` is `(hypotheses, runs)`, and the last axis of the others is both, flattened."""
+
+    stack: Stack
+    staleness: Staleness
+    log_weights: Array
+    motion: Motion
+    sensor: Sensor
+    rule: Rule
+
+    @staticmethod
+    def start(
+        count: int,
+        prior: Gaussian,
+        staleness: Staleness,
+        motion: Motion,
+        sensor: Sensor,
+        rule: Rule,
+    ) -> "Hypotheses":
+        copies = Gaussian(*(np.tile(part, count) for part in prior))
+        log_weights = np.full((count, prior.mean.shape[-1]), -np.inf)
+        log_weights[0] = 0
+        stack = Stack.start(copies, sensor, staleness.depth)
+        return Hypotheses(stack, staleness, log_weights, motion, sensor, rule)
+
+    @property
+    def estimate(self) -> Estimate:
+        weights = np.exp(self.log_weights)
+        weights /= weights.sum(axis=0)
+        means, covs = (np.split(part, len(weights), axis=-1) for part in self.stack.state)
+        late = np.broadcast_to(1 - self.staleness.weights[0], weights.size).reshape(weights.shape)
+        details = {"delay_probability": (weights * late).sum(axis=0)}
+        return Estimate(mixture(weights, list(map(Gaussian, means, covs))), details)
+
+    def advanced(self, tick: Tick, observations: Sequence[Observation]) -> "Hypotheses":
+        stack = self.stack.predicted(self.motion, self.sensor, self.rule, tick)
+        moved = replace(self, stack=stack, staleness=self.staleness.predicted(tick.step))
+        return moved._updated(observations[0].y) if observations else moved
+
+    def _updated(self, value: Array) -> "Hypotheses":
+        stack, angles, (count, runs) = self.stack, self.sensor.angles, self.log_weights.shape
+        y, delays = np.tile(value, count), range(self.staleness.depth + 1)
+        candidates = [repeatable(stack.reading(d), self.sensor, _JITTER) for d in delays]
+        fits = np.array([Innovation(y, z, angles).log_likelihood() for z in candidates])
+        with np.errstate(divide="ignore"):
+            fits += np.log(self.staleness.weights)
+        # A missing reading gives nothing to branch on.
+        missing = np.isnan(y).all(axis=0)
+        fits[0, missing], fits[1:, missing] = 0.0, -np.inf
+
+        scores = (fits + self.log_weights.ravel()).reshape(-1, runs)
+        best = np.argsort(-scores, axis=0, kind="stable")[:count]
+        log_weights = np.take_along_axis(scores, best, axis=0)
+        log_weights -= log_weights[0]
+        negligible = log_weights < _NEGLIGIBLE
+        best, log_weights[negligible] = np.where(negligible, best[0], best), -np.inf
+        delay, parent = np.divmod(best, count)
+        delay, parent = delay.ravel(), (parent * runs + np.arange(runs)).ravel()
+
+        def chosen(by_delay: Sequence[Array]) -> Array:
+            return np.moveaxis(np.array(by_delay)[delay, ..., parent], 0, -1)
+
+        predicted = Gaussian(
+            chosen([z.mean for z in candidates]), chosen([z.cov for z in candidates])
+        )
+        prior = Gaussian(*(part[..., parent] for part in stack.joint))
+        joint = condition(
+            prior, chosen([*map(stack.cross, delays)]), Innovation(y, predicted, angles)
+        )
+        shares = np.broadcast_to(self.staleness.shares, (len(self.staleness.shares), y.shape[-1]))
+        shares = shares[:, parent] * (np.equal.outer(self.staleness.delays, delay) | missing)
+        staleness = replace(self.staleness, shares=shares / shares.sum(axis=0))
+        return replace(
+            self, stack=stack._replace(joint=joint), staleness=staleness, log_weights=log_weights
+        )

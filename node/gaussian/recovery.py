@@ -1,0 +1,57 @@
+"""Recovery from a belief that has grown far wider than the scene.
+
+Points that far out see a range or a bearing from all sides at once and find no slope, so the
+filter would never use a reading again. The slope is then taken from a narrowed belief.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from network.arrays import Array, PerRun
+from node.gaussian import linalg as la
+from node.gaussian.belief import Gaussian
+from node.gaussian.rule import Map, Moments, Rule, affine
+
+_LOST = 1.0  # scene sizes of standard deviation, beyond which it acts
+_NARROWED = 0.1  # scene sizes, to which it narrows
+
+
+@dataclass
+class Recovering(Rule):
+    """`rule`, with recovery. The scene takes in the sensors, and the estimate if it lies outside.
+
+    Each run of a node has its own copy, which notes in `acted` the runs in which it did.
+    """
+
+    rule: Rule
+    axes: list[int]
+    centre: Array
+    size: float
+    runs: int = 1
+    acted: PerRun = 0
+
+    def for_runs(self, runs: int) -> "Recovering":
+        return replace(self, runs=runs)
+
+    def evaluations(self, n: int) -> int:
+        return self.rule.evaluations(n)
+
+    def approximate(self, g: Map, belief: Gaussian) -> Moments:
+        usual = self.rule.approximate(g, belief)
+        if not g.sighted:
+            return usual
+        spread = sum(belief.cov[axis, axis] for axis in self.axes)
+        if not np.any(spread > (_LOST * self.size) ** 2):
+            return usual
+        scene = np.maximum(self.size**2, ((belief.mean[self.axes] - self.centre) ** 2).sum(axis=0))
+        if not (lost := spread > _LOST**2 * scene).any():
+            return usual
+        self.acted = self.acted | lost.reshape(-1, self.runs).any(axis=0)
+        narrowed = Gaussian(belief.mean, belief.cov * np.minimum(1, _NARROWED**2 * scene / spread))
+        near = self.rule.approximate(g, narrowed)
+        slope = near.slope()
+        unexplained = near.cov - la.product(near.cross, la.transpose(slope))
+        wide = affine(near.mean, slope, belief).plus(unexplained)
+        mean, cov, cross = (np.where(lost, a, b) for a, b in zip(wide[:3], usual[:3], strict=True))
+        return Moments(mean, cov, cross, lambda: np.where(lost, slope, usual.slope()))

@@ -1,0 +1,111 @@
+"""Consensus on log-likelihoods at points that all nodes share.
+
+It uses what no linear update can, such as the information that multiplicative noise puts into a
+reading's variance. The points must cover the posterior, so it suits few dimensions.
+"""
+
+from collections.abc import Sequence
+from functools import cache
+
+import numpy as np
+from scipy.special import ndtri
+
+from network.arrays import Array
+from network.sensing import Reading
+from node.exchange import Exchange
+from node.filters.base import Estimate
+from node.filters.cloud import log_likelihood, moments, moved, normalised
+from node.filters.window import Window
+from node.gaussian import linalg as la
+from node.gaussian.belief import Gaussian
+from node.models.base import Tick
+from node.programs.averaging import averaged
+from node.programs.base import Setup
+from node.programs.intake import Intake
+
+_WIDER = 1.5
+"""Points reach this much farther than the prior would place them, so that surprises find some."""
+
+
+class Evidence:
+    """The log-likelihood, `total`, of one sensor's readings at each point of a cloud.
+
+    That of an unstamped reading is a mixture over its age.
+    """
+
+    def __init__(
+        self, cloud: Array, intake: Intake, tick: Tick, readings: Sequence[Reading]
+    ) -> None:
+        self.total: Array = np.zeros(cloud.shape[2:])
+        self._intake, self._by_age = intake, np.empty((0, 0, 0))
+        evenly = np.full(cloud.shape[2:], 1 / cloud.shape[2])
+        for sensor, y, age in intake.usable(
+            tick, readings, lambda age: moments(cloud[age], evenly)
+        ):
+            if intake.staleness is None:
+                self.total += log_likelihood(cloud[age], sensor, y)
+                continue
+            y, intake.staleness = intake.staleness.screened(y)
+            weights = intake.staleness.weights
+            fits = np.array([log_likelihood(x, sensor, y) for x in cloud[: len(weights)]])
+            best = fits.max(axis=0)
+            relative = np.exp(fits - best)
+            mixed = (weights[:, None] * relative).sum(axis=0) + 1e-300
+            self.total, self._by_age = best + np.log(mixed), relative / mixed
+
+    def conclude(self, weights: Array) -> None:
+        """Update the belief about the reading's age, given the points' final weights."""
+        if self._intake.staleness and self._by_age.size:
+            fits = np.einsum("dpr,pr->dr", self._by_age, weights)
+            self._intake.staleness = self._intake.staleness.updated(np.log(fits + 1e-300))
+
+
+@cache
+def _lattice(size: int, count: int) -> tuple[Array, Array]:
+    """Evenly spread points `(size, count)`, and log-weights that make them exactly N(0, I).
+
+    They are a Kronecker sequence on the generalised golden ratio.
+    """
+    ratio = 2.0
+    for _ in range(64):
+        ratio = (1 + ratio) ** (1 / (size + 1))
+    uniform = (0.5 + np.outer(ratio ** -np.arange(1.0, size + 1), np.arange(1, count + 1))) % 1
+    wider = _WIDER ** min(1, 2 / size)
+    points = wider * ndtri(uniform)
+    log_weights = -0.5 * (1 - wider**-2) * (points**2).sum(axis=0)[:, None]
+    mean, cov = moments(points[:, :, None], normalised(log_weights))
+    return la.solve_lower(la.cholesky(cov), (points - mean)[:, :, None])[:, :, 0], log_weights
+
+
+class Likelihood:
+    """It keeps a Gaussian over the states that the next step's readings can be of."""
+
+    def __init__(self, setup: Setup) -> None:
+        self._setup, self._intake = setup, Intake(setup.sensor, setup.rule, setup.options)
+        self._belief, self._n = Window.start(setup.prior, max(0, setup.options.depth - 1))
+
+    def step(self, tick: Tick, readings: Sequence[Reading]) -> Exchange[Estimate]:
+        setup, belief, n = self._setup, self._belief, self._n
+        if not setup.options.exact:  # The sum means something only if all have the same points.
+            belief = yield from averaged(belief, setup.protocol)
+        size, count, runs = len(belief.mean), setup.options.points, setup.runs
+        unit, log_prior = _lattice(size + n, count)
+        past = belief.mean[:, None] + la.product(la.cholesky(belief.cov), unit[n:, :, None])
+        past = past.reshape(-1, n, count, runs)
+        draws = np.repeat(unit[:n, :, None], runs, axis=2)
+        cloud = moved(np.concatenate([past, past[-1:]]), setup.motion, tick, draws)
+
+        evidence = Evidence(cloud, self._intake, tick, readings)
+        total = (
+            yield from setup.protocol.average(evidence.total - evidence.total.max(axis=0))
+        ).total
+        weights = normalised(log_prior + total)
+        evidence.conclude(weights)
+
+        kept = cloud[:-1].reshape(size, count, runs)
+        mean, cov = moments(kept, weights)
+        # Each point stands for a cell of the prior. That matters once few of them carry the weight.
+        cell = (2 * np.pi * _WIDER**2) * count ** (-2 / len(unit)) * (weights**2).sum(axis=0)
+        prior = moments(kept, np.broadcast_to(normalised(log_prior), weights.shape))
+        self._belief = Gaussian(mean, cov + np.minimum(cell, 1) * prior.cov)
+        return Estimate(self._belief.marginal(slice(n)), self._intake.details, self._intake.counts)
