@@ -41,7 +41,8 @@ class Staleness:
     @property
     def weights(self) -> Array:
         """The probability of each delay, `(depth + 1, runs)`."""
-        return np.asarray(np.eye(self.depth + 1)[:, self.delays] @ self.shares)
+        delays = self.delays if self.step else [0]
+        return np.asarray(np.eye(self.depth + 1)[:, delays] @ self.shares)
 
     @property
     def details(self) -> dict[str, Array]:

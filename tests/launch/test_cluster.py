@@ -54,7 +54,7 @@ def test_a_cluster_gives_the_local_numbers_also_when_a_worker_is_killed(tmp_path
 def test_an_interrupted_study_resumes_from_its_finished_batches(tmp_path):
     file, out = saved(NOISY, tmp_path), tmp_path / "out"
     arguments = "study", file, "--runs", 8000, "--workers", 1, "--out", out, "--json"
-    with started(*arguments) as process:
+    with started(*arguments):
         until(lambda: batches_done(out) >= 2)
     assert "already holds a result" in cli(*arguments, "--seed", 2).stderr
     resumed = json.loads(cli(*arguments).stdout)

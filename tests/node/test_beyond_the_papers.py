@@ -54,7 +54,8 @@ def test_a_node_learns_its_delay_rate_from_a_wrong_start(algorithm):
         "filter": {"algorithm": algorithm, "learn_delay": True, "memory": 400},
         "filter.stale": {"model": "iid", "pmf": [0.95, 0.05]},
     }
-    learned = inline(walk(steps=500), changes).details["learned_delay_rate"]
+    changes |= {"steps": 500, "topology": {"nodes": ["a"]}, "nodes": {}}
+    learned = inline("growth-grid9", changes).details["learned_delay_rate"]
     assert learned[-1].item() == pytest.approx(0.75, abs=0.06)
 
 
@@ -104,9 +105,9 @@ def test_on_a_linear_model_the_bound_is_the_kalman_covariance(tmp_path):
 
 
 def test_a_nonlinear_filter_stays_above_the_bound_and_near_it():
-    plain = {"steps": 30, "links": {}, "metrics.limit": True}
-    metrics = studied("turn-delay3", plain, runs=1000)
-    assert 0.98 < metrics["rmse"] / metrics["limit_rmse"] < 1.15
+    changes = {"steps": 5, "links": {}, "metrics.limit": True}
+    metrics = studied("turn-delay3", changes, runs=2000)
+    assert 0.98 < metrics["rmse"] / metrics["limit_rmse"] < 1.1
 
 
 def test_on_a_linear_model_the_particle_filter_has_the_kalman_filters_error():
