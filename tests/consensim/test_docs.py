@@ -1,0 +1,81 @@
+"""The manual's commands work as they are printed."""
+
+import os
+import re
+import subprocess
+import sys
+import tomllib
+from pathlib import Path
+
+import pytest
+
+import consensim
+from tests.support.scenarios import FAULTY, assert_a_batch_is_its_runs, assert_engines_agree, field
+
+ROOT = Path(__file__).resolve().parents[2]
+PAGES = sorted((ROOT / "docs").glob("*.md"))
+
+
+def blocks(page, language):
+    return re.findall(rf"^```{language}\n(.*?)^```", page.read_text(), re.M | re.S)
+
+
+def save_files(page, folder):
+    """A block that starts with a file's name in a comment is that file."""
+    for block in blocks(page, "(?:python|toml)"):
+        if named := re.match(r"# (\w+\.(?:py|toml))\n", block):
+            (folder / named[1]).write_text(block)
+
+
+@pytest.mark.parametrize("name", ["tutorial", "faults", "your-own-code"])
+def test_the_commands_of_a_page_succeed(name, tmp_path):
+    page = ROOT / "docs" / f"{name}.md"
+    save_files(page, tmp_path)
+    assert (script := "".join(blocks(page, "sh")))
+    path = {"PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"}
+    done = subprocess.run(
+        ["sh", "-ec", script], cwd=tmp_path, env=os.environ | path, capture_output=True, text=True
+    )
+    assert done.returncode == 0, done.stderr
+
+
+def test_the_python_example_and_the_example_file_work(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    exec(blocks(ROOT / "docs" / "outputs.md", "python")[0], names := {})
+    assert names["same"].means.shape == (5, 25, 4)
+    assert consensim.load(tomllib.loads(blocks(ROOT / "docs" / "topology-file.md", "toml")[0])).steps == 200
+
+
+def test_the_guides_algorithm_runs_on_both_engines_under_faults(tmp_path):
+    save_files(ROOT / "docs" / "your-own-code.md", tmp_path)
+    scenario = field(
+        filter={"algorithm": f"{tmp_path}/diffusion.py:Diffusion", "params": {"rounds": 3}},
+        links={"peer": FAULTY | {"duplicate": 0.2, "corrupt": 0.1}, "sensing": {"loss": 0.2}},
+        faults=[{"kind": "crash", "node": 2, "at": 4, "until": 8}],
+    )
+    assert assert_engines_agree(scenario).metrics["rmse"] < 3
+    assert_a_batch_is_its_runs(scenario)
+
+
+@pytest.mark.parametrize("engine", ["processes", "inline"])
+def test_a_program_whose_nodes_yield_unequally_is_told_so(engine, tmp_path):
+    (tmp_path / "own.py").write_text(
+        "from consensim import Send\n"
+        "class Uneven:\n"
+        "    def __init__(self, setup): self.setup = setup\n"
+        "    def step(self, tick, readings):\n"
+        "        for _ in range(self.setup.place.index): yield Send({})\n"
+        "        return self.setup.prior\n"
+    )
+    with pytest.raises(consensim.RunError, match="must yield equally often"):
+        consensim.run(field(filter={"algorithm": f"{tmp_path}/own.py:Uneven"}), engine=engine)
+
+
+@pytest.mark.parametrize("page", [ROOT / "README.md", *PAGES], ids=lambda page: page.name)
+def test_every_link_leads_somewhere(page):
+    for target, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text()):
+        found = page.parent / target if target else page
+        assert found.exists(), target
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", found.read_text(), re.M)
+            assert anchor in [re.sub(r"[^\w -]", "", h).replace(" ", "-").lower() for h in headings]
