@@ -5,7 +5,7 @@ PYTHON ?= $(shell for p in python3 python3.14 python3.13 python3.12 python3.11 p
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --editable
 
-.PHONY: demo test lint install
+.PHONY: demo test lint bench install
 
 demo: .venv/.product
 	$(BIN)/consensim run field25
@@ -19,6 +19,9 @@ lint: .venv/.lint
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
+bench: .venv/.bench
+	$(BIN)/python -m benchmarks $(ARGS)
+
 install: .venv/.product
 
 .venv/.created:
@@ -30,6 +33,6 @@ install: .venv/.product
 	$(INSTALL) .
 	@touch $@
 
-.venv/.test .venv/.lint: .venv/.%: pyproject.toml .venv/.created
+.venv/.test .venv/.lint .venv/.bench: .venv/.%: pyproject.toml .venv/.created
 	$(INSTALL) '.[$*]'
 	@touch $@
