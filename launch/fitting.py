@@ -12,7 +12,7 @@ def fit(trace: LinkTrace, tick: float | None, states: int) -> dict[str, Any]:
     """The trace's statistics, and `loss` and `delay` as a topology file has them."""
     lost = trace.lost
     bursts = np.count_nonzero(lost[1:] & ~lost[:-1]) + int(lost[0])
-    rate, burst = float(lost.mean()), float(lost.sum() / bursts) if bursts else 1.0
+    rate, burst = round(float(lost.mean()), 6), float(lost.sum() / bursts) if bursts else 1.0
     ticks = trace.ticks(tick)[~lost]
     return {
         "packets": len(lost),
@@ -21,7 +21,8 @@ def fit(trace: LinkTrace, tick: float | None, states: int) -> dict[str, Any]:
         "tick": tick or trace.usual_tick,
         "loss": {
             "model": "gilbert-elliott",
-            "rate": round(rate, 6),
+            "rate": rate,
+            # The model cannot lose this share in shorter bursts.
             "burst": round(max(burst, rate / (1 - rate) + 1e-3 if rate < 1 else 1), 4),
         },
         "delay": _markov(ticks, states) if len(ticks) else 0,

@@ -76,7 +76,7 @@ class Nature:
                 id: Noise(s.coupling.R) for id, s in self._sensors.items() if s.coupling
             }
 
-    def step(self, tick: Tick) -> tuple[Array, Readings]:
+    def step(self, tick: Tick) -> tuple[Array | None, Readings]:
         step, readings, what = tick.step, Readings(), "the target's model"
         try:
             x = self._x = self._moved(tick)
@@ -97,6 +97,27 @@ class Nature:
         x = self._shared.moved(self._x)
         self._shared.draw(tick.step)
         return x
+
+
+class Tracked(Nature):
+    """The sensors are simulated, and the target follows a recorded track."""
+
+    def __init__(self, scenario: Scenario, batch: Batch, start: Array) -> None:
+        super().__init__(scenario, batch, start)
+        self._track, self._x0 = Playback(scenario, batch), scenario.target.prior.mean
+
+    def _moved(self, tick: Tick) -> Array:
+        if self._shared:
+            self._shared.draw(tick.step)
+        return self._x
+
+    def step(self, tick: Tick) -> tuple[Array | None, Readings]:
+        truth, _ = self._track.step(tick)
+        if truth is None:
+            return None, {}
+        # No sensor depends on what the track lacks, but 0 × NaN would still be NaN.
+        self._x = np.where(np.isnan(truth), self._x0, truth)
+        return truth, super().step(tick)[1]
 
 
 class Playback:

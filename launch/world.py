@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from launch.nature import Nature, Playback, normal
+from launch.nature import Nature, Playback, Tracked, normal
 from launch.scenario.faults import Fault
 from launch.scenario.scenario import Scenario
 from launch.timeline import Conditions
@@ -40,7 +40,11 @@ class World:
         start = x0 if draw_x0 else drawn
         if target.start is not None:
             start = np.repeat(target.start, batch.runs, axis=-1)
-        self._source = Playback(scenario, batch) if recording else Nature(scenario, batch, start)
+        self._source: Nature | Playback
+        if recording and not recording.simulated:
+            self._source = Playback(scenario, batch)
+        else:
+            self._source = (Tracked if recording else Nature)(scenario, batch, start)
         # A run's own log has been through the sensors' faults and the sensing links already.
         self._raw = not (recording and recording.as_received)
         self._links: dict[str, SensingLink] = {}

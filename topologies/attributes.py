@@ -39,14 +39,16 @@ def names_from(nodes: Mapping[str, Attributes], attribute: str) -> dict[str, str
 
 
 def positions_from(
-    nodes: Mapping[str, Attributes], attributes: Sequence[str] | None
+    nodes: Mapping[str, Attributes],
+    attributes: Sequence[str] | None,
+    coordinates: str | None = None,
 ) -> tuple[Positions, list[str]]:
     """Positions in metres, and notes, from the named attributes or else from the usual ones."""
     if attributes is not None:
-        return _read(nodes, _chosen(nodes, attributes))
+        return _read(nodes, _chosen(nodes, attributes), coordinates)
     usual = _usual(nodes)
     usable = [keys for keys in usual if any(_parses(has, keys) for has in nodes.values())]
-    positions, notes = _read(nodes, usable[0]) if usable else ({}, [])
+    positions, notes = _read(nodes, usable[0], coordinates) if usable else ({}, [])
     unused = [key for keys in usual if keys not in usable[:1] for key in keys if key != DRAWN]
     if unused:
         source = f"positions come from {listed(usable[0])}" if usable else "found no positions"
@@ -100,7 +102,9 @@ def _in_degrees(keys: Sequence[str]) -> bool:
     return len(keys) > 1 and _plain(keys[0]) in LONGITUDE and _plain(keys[1]) in LATITUDE
 
 
-def _read(nodes: Mapping[str, Attributes], keys: list[str]) -> tuple[Positions, list[str]]:
+def _read(
+    nodes: Mapping[str, Attributes], keys: list[str], coordinates: str | None
+) -> tuple[Positions, list[str]]:
     positions = {}
     for node, has in nodes.items():
         try:
@@ -112,15 +116,34 @@ def _read(nodes: Mapping[str, Attributes], keys: list[str]) -> tuple[Positions, 
                 f"node {quoted(node)} has {', '.join(keys)} = {values}; a position is 2 or 3 "
                 f"numbers below {limits.MAX_COORDINATE:g}, or is left out altogether"
             ) from None
-    notes = ["positions are those of the drawing, taken as metres"] if keys == [DRAWN] else []
-    if positions and _in_degrees(keys):
+    notes = []
+    if coordinates == "lat-lon" and not _in_degrees(keys):
+        positions = {node: (p[1], p[0], *p[2:]) for node, p in positions.items()}
+    if positions and (coordinates != "metres" if coordinates else _in_degrees(keys)):
         positions, note = _projected(positions)
         notes.append(note)
+    elif not coordinates and keys == [DRAWN]:
+        notes.append("positions are those of the drawing, taken as metres")
+    elif not coordinates and _may_be_degrees(positions):
+        notes.append(
+            f"took {listed(keys)} as metres, but the values could be degrees; set "
+            'topology.coordinates to "lon-lat" or "lat-lon" if they are, or else to "metres"'
+        )
     flat = [node for node, point in positions.items() if len(point) == 2]
     if 0 < len(flat) < len(positions):
         positions.update({node: (*positions[node], 0.0) for node in flat})
         notes.append(f"took z = 0 for {counted(len(flat), 'node')} without it: {listed(flat)}")
     return positions, notes
+
+
+def _may_be_degrees(positions: Positions) -> bool:
+    """Whether all fit on the globe and lie well away from the origin, as metres seldom do."""
+    if len(positions) < 2:
+        return False
+    points = np.array([point[:2] for point in positions.values()])
+    reach, extent = np.abs(points).max(axis=0), np.ptp(points, axis=0)
+    fits = reach.max() <= 180 and reach.min() <= 90 and bool((points % 1).any())
+    return bool(fits and (np.abs(points).min(axis=0) > np.maximum(extent / 2, 1)).any())
 
 
 def _parses(has: Attributes, keys: list[str]) -> bool:
@@ -166,7 +189,7 @@ def _projected(degrees: Positions) -> tuple[Positions, str]:
         if abs(lat) > 90 or abs(lon) > 360:
             raise InputError(
                 f"node {quoted(node)} has latitude {lat:g} and longitude {lon:g}, which is not on "
-                "Earth; check that they are not swapped, or name them x and y if they are metres"
+                'Earth; check that they are not swapped, or set topology.coordinates = "metres"'
             )
     metres, note = project(np.array([point[:2] for point in degrees.values()]))
     rows = zip(degrees.items(), metres.tolist(), strict=True)

@@ -15,7 +15,25 @@ TARGET_ALSO = ("dest", "destination")
 IDENTITY = ("id", "node", "node id", "name", "label", "sensor", "sensor id", "anchor", "mote id")
 LATITUDE = ("latitude", "lat")
 LONGITUDE = ("longitude", "lon", "lng", "long")
-_OTHER_NAMES = ("time", "timestamp", "step", "seq", "weight", "delay", "range", "t", "x", "y", "z")
+TIME = ("time", "t", "timestamp", "datetime", "seconds", "date")
+_OTHER_NAMES = (*TIME, "step", "seq", "weight", "delay", "range", "x", "y", "z")
+
+METRES = {"km": 1000.0, "cm": 0.01, "mm": 0.001, "ft": 0.3048}
+DEGREES = ("deg", "degree", "degrees", "°")
+SECONDS = {
+    spelling: length
+    for length, spellings in {
+        1e-9: "ns nsec nanoseconds",
+        1e-6: "us µs μs usec microseconds",
+        1e-3: "ms msec millis milliseconds",
+        1.0: "s sec secs seconds",
+        60.0: "min minutes",
+        3600.0: "h hours",
+        86400.0: "days",
+    }.items()
+    for spelling in spellings.split()
+}
+_SUFFIXES = frozenset([*METRES, *DEGREES, *SECONDS, "m", "rad"])
 
 
 def number(text: str) -> float | None:
@@ -59,7 +77,24 @@ def plain_name(name: str) -> str:
     >>> plain_name("Time (s)"), plain_name("Node_ID")
     ('time', 'nodeid')
     """
-    return re.sub(r"[\s_-]+", "", _UNIT.sub("", name.strip())).casefold()
+    return re.sub(r"[\s_-]+", "", without_unit(name)).casefold()
+
+
+def without_unit(name: str) -> str:
+    """A column's name as typed, up to the unit in brackets."""
+    return _UNIT.sub("", name.strip())
+
+
+def measure(name: str) -> tuple[str, str]:
+    """A column's plain name and its unit, which may also be the name's last word.
+
+    >>> measure("Time (ms)"), measure("range_cm"), measure("node_id")
+    (('time', 'ms'), ('range', 'cm'), ('nodeid', ''))
+    """
+    stem, _, last = name.replace(" ", "_").rpartition("_")
+    if stem and last.lower() in _SUFFIXES:
+        return plain_name(stem), last.lower()
+    return plain_name(name), unit(name)
 
 
 def unit(name: str) -> str:
@@ -79,4 +114,4 @@ _COLUMN_NAMES = frozenset(
 
 def is_column_name(text: str) -> bool:
     """Whether the cell is a word that commonly heads a column."""
-    return plain_name(text) in _COLUMN_NAMES
+    return plain_name(text) in _COLUMN_NAMES or measure(text)[0] in _COLUMN_NAMES

@@ -108,6 +108,7 @@ def from_networkx(
     *,
     name_attribute: str | None = None,
     position_attributes: Sequence[str] | None = None,
+    coordinates: str | None = None,
 ) -> Topology:
     """A graph from any networkx class. Nodes that print alike, as 1 and "1" do, are one node."""
     nodes: dict[str, dict[str, object]] = {}
@@ -119,6 +120,7 @@ def from_networkx(
         directed=graph.is_directed(),
         name_attribute=name_attribute,
         position_attributes=position_attributes,
+        coordinates=coordinates,
     )
 
 
@@ -129,6 +131,7 @@ def assemble(
     directed: bool,
     name_attribute: str | None = None,
     position_attributes: Sequence[str] | None = None,
+    coordinates: str | None = None,
 ) -> Topology:
     """A graph from nodes and links with their attributes, as a file or a library holds them."""
     everyone = dict(nodes)
@@ -146,7 +149,7 @@ def assemble(
         raise InputError(f"the id {quoted(broken[0])} is not valid Unicode; rename the node")
     edges, notes = _distinct(links, directed)
     notes += _lookalikes(everyone)
-    positions, more = positions_from(everyone, position_attributes)
+    positions, more = positions_from(everyone, position_attributes, coordinates)
     attributes = {edge: kept for edge, has in edges.items() if (kept := _scalars(has))}
     return Topology(tuple(everyone), tuple(edges), directed, positions, (*notes, *more), attributes)
 

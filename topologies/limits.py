@@ -26,4 +26,9 @@ def check_items(count: int) -> None:
 def check_nesting(depth: int) -> None:
     """Refuse brackets or elements that are nested too deeply."""
     if depth > MAX_NESTING:
-        raise InputError(f"is nested deeper than the limit of {MAX_NESTING} levels; flatten it")
+        raise too_deep()
+
+
+def too_deep() -> InputError:
+    """The refusal of what is nested too deeply."""
+    return InputError(f"is nested deeper than the limit of {MAX_NESTING} levels; flatten it")

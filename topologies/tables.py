@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from topologies import dialect, headers, limits
-from topologies.cells import is_gap, moment, number, plain_name, unit
+from topologies.cells import SECONDS, is_gap, measure, moment, number, plain_name
 from topologies.dialect import Row
 from topologies.errors import InputError
 from topologies.text import read_text_with_notes
@@ -19,7 +19,8 @@ from topologies.wording import counted, naming, quoted
 
 _MAYBE_THOUSANDS = re.compile(r"[-+−]?[1-9]\d{0,2}[.,]\d{3}")
 _YEAR_LAST = re.compile(r"\d\d?[-/.]\d\d?[-/.]\d{2,4}\b")
-_SECONDS = {"ns": 1e-9, "us": 1e-6, "µs": 1e-6, "μs": 1e-6, "ms": 1e-3, "min": 60.0, "h": 3600.0}
+_SERIAL_1970, _SERIAL_2100 = 25_569, 73_051  # days, as spreadsheets count them
+_UNIX_UNITS = {"ms": 1e12, "us": 1e15, "ns": 1e18}  # where the Unix times since 2001 begin
 # What starts a formula in a spreadsheet, or a comment or a guarded cell here.
 _RISKY_START = re.compile(r"[-=+@'#%＝＋－＠]|//|```|sep=", re.IGNORECASE)
 # What reading would strip or alter, and a formula behind another locale's separator.
@@ -56,9 +57,16 @@ class Table:
                 return (exact or found)[0]
         return None
 
+    def quantity(self, name: str) -> int | None:
+        """Like `column`, but the title may also end in a unit, as range_cm does."""
+        if (column := self.column(name)) is not None:
+            return column
+        found = [i for i, c in enumerate(self.header or ()) if measure(c)[0] == plain_name(name)]
+        return found[0] if len(found) == 1 else None
+
     def unit(self, column: int) -> str:
-        """The unit that the header gives in brackets, in lower case; empty if there is none."""
-        return unit(self.header[column]) if self.header else ""
+        """The unit that the header gives, in lower case; empty if there is none."""
+        return measure(self.header[column])[1] if self.header else ""
 
     def numbers(self, column: int) -> NDArray[np.float64]:
         """A column's numbers, with NaN where a cell is empty or says NaN or NA."""
@@ -75,11 +83,14 @@ class Table:
                 raise self._refusal(index, column, f"is not a number; {mend}")
         return values
 
-    def seconds(self, column: int) -> NDArray[np.float64]:
-        """A column of times: numbers in the header's unit, or date-times, counted from 1970 UTC."""
+    def seconds(self, column: int, *, trusted: bool = False) -> NDArray[np.float64]:
+        """A column of times: numbers in the header's unit, or date-times, counted from 1970 UTC.
+
+        Unless `trusted`, bare numbers that look like dates in another unit are refused.
+        """
         cells = {i: row[column] for i, row in enumerate(self.rows) if not is_gap(row[column])}
         if not cells or number(next(iter(cells.values()))) is not None:
-            return self.numbers(column) * _SECONDS.get(self.unit(column), 1.0)
+            return self._counted_time(column, trusted)
         values = np.full(len(self.rows), np.nan)
         zoned = set()
         for index, cell in cells.items():
@@ -92,6 +103,33 @@ class Table:
                 mend = "give a time zone in every row or in none"
                 raise self._refusal(index, column, f"differs from the rows above; {mend}")
             values[index] = time.replace(tzinfo=time.tzinfo or UTC).timestamp()
+        return values
+
+    def _counted_time(self, column: int, trusted: bool) -> NDArray[np.float64]:
+        values, unit = self.numbers(column), self.unit(column)
+        distinct = np.unique(values[~np.isnan(values)])
+        if not len(distinct):
+            return values
+        first, low, high = int(np.nanargmin(values)), distinct[0], distinct[-1]
+        if max(-low, high) > 1e30:
+            raise self._refusal(int(np.nanargmax(np.abs(values))), column, "is no time; mend it")
+        serial = low > _SERIAL_1970 and high < _SERIAL_2100
+        if unit == "days" and serial:  # Spreadsheets keep times to the millisecond.
+            return np.round((values - _SERIAL_1970) * SECONDS[unit], 3)
+        if unit in SECONDS:
+            # Dividing by 1000 gives the float that the same time in seconds would be read as.
+            length = SECONDS[unit]
+            return values * length if length >= 1 else values / round(1 / length)
+        if unit not in ("", "utc", "unix", "epoch"):
+            mend = "title the column like time (s), with ns, us, ms, s, min, h or days"
+            raise self._refusal(first, column, f"has the unknown unit {quoted(unit)}; {mend}")
+        doubts = {u: f"Unix time in {u}" for u, at in _UNIX_UNITS.items() if at < low < 5 * at}
+        # As days, these rows are at most an hour apart; as seconds, they come faster than 20 Hz.
+        if serial and 0 < high - low < 400 and np.median(np.diff(distinct)) < 0.05:
+            doubts["days"] = "a spreadsheet's date"
+        for other, what in () if trusted else doubts.items():
+            mend = f'title the column "time ({other})" if so, or else "time (s)"'
+            raise self._refusal(first, column, f"may be {what}; {mend}")
         return values
 
     @cached_property

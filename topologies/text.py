@@ -7,7 +7,8 @@ import re
 import zlib
 from pathlib import Path
 
-from topologies import limits
+from topologies import codepages, limits
+from topologies.codepages import decodes
 from topologies.errors import InputError, suggest
 from topologies.wording import naming, quoted
 
@@ -29,45 +30,41 @@ _CONTAINERS = {
 }
 _XML_ENCODING = re.compile(rb"""\s*<\?xml[^>]{0,80}?encoding\s*=\s*["']([\w.-]+)""")
 _CONTROL = re.compile(r"[\x00-\x08\x0e-\x1a\x1c-\x1f\ud800-\udfff]")
-_COMMON_ENCODINGS = ("utf-8", "utf-16", "cp1252", "cp1250", "cp1251", "gbk", "big5", "shift_jis")
-
-
-def read_text(path: Path, *, encoding: str | None = None) -> str:
-    """The file's text, with plain line feeds. Refuses a file whose code page needs a guess."""
-    text, guessed = _read(path, encoding)
-    if guessed:
-        raise InputError(
-            f"{path}: is not UTF-8; it may be {guessed}, {_sample(text)}. Save it as UTF-8"
-        )
-    return text
+_COMMON_ENCODINGS = (
+    "utf-8",
+    "utf-16",
+    "cp1252",
+    "cp1250",
+    "cp1251",
+    "gbk",
+    "big5",
+    "cp932",
+    "cp949",
+)
 
 
 def read_text_with_notes(path: Path, *, encoding: str | None = None) -> tuple[str, tuple[str, ...]]:
-    """Like `read_text`, but guesses an unmarked code page and returns a note that says so."""
-    text, guessed = _read(path, encoding)
-    if not guessed:
-        return text, ()
-    note = (
-        f"{path.name} is not UTF-8 and was read as {guessed}, {_sample(text)}; "
-        "if that is wrong, save it as UTF-8 or name its encoding"
-    )
-    return text, (note,)
-
-
-def _read(path: Path, encoding: str | None) -> tuple[str, str | None]:
-    """The text, and the code page if that was a guess."""
+    """The file's text, with plain line feeds, and a note if its code page had to be guessed."""
     with naming(path):
         data = _read_bytes(path)
         stated = _marked(data) or encoding or _unmarked_utf16(data) or _declared(data)
-        guessed = None if stated or _decodes(data, "utf-8") else _guess(data)
-        text = _decode(data, stated or guessed or "utf-8")
+        guesses = [] if stated or decodes(data, "utf-8") else _guess(data)
+        text = _decode(data, stated or next(iter(guesses), "utf-8"))
         # Joined files keep a mark at each seam, and DOS tools end a file with Ctrl-Z.
         text = _line_feeds(text).replace("\n\ufeff", "\n").lstrip("\ufeff").rstrip("\x1a")
         if _CONTROL.search(text):
             raise InputError("holds binary data, not text; export it as a text file")
         if not text or text.isspace():
             raise InputError("is empty; check that it was saved or copied in full")
-        return text, guessed
+    if not guesses:
+        return text, ()
+    line, word = _sample(text)
+    others = "".join(f" ({quoted(_sample(data.decode(e))[1])} in {e})" for e in guesses[1:])
+    note = (
+        f"{path.name} is not UTF-8 and was read as {guesses[0]}, in which line {line} has "
+        f"{quoted(word)}{others}; if that is wrong, save it as UTF-8 or name its encoding"
+    )
+    return text, (note,)
 
 
 def _line_feeds(text: str) -> str:
@@ -133,42 +130,22 @@ def _unmarked_utf16(data: bytes) -> str | None:
 def _declared(data: bytes) -> str | None:
     """The code page in an XML declaration. Editors leave a stale one when they convert a file."""
     match = _XML_ENCODING.match(data)
-    if not match or _decodes(data, "utf-8") or match[1].lower().startswith(b"utf"):
+    if not match or decodes(data, "utf-8") or match[1].lower().startswith(b"utf"):
         return None
     return match[1].decode()
 
 
-def _decodes(data: bytes, encoding: str) -> bool:
-    try:
-        data.decode(encoding)
-    except UnicodeError:
-        return False
-    return True
-
-
-def _guess(data: bytes) -> str:
-    """Choose between the two commonest legacy code pages."""
+def _guess(data: bytes) -> list[str]:
     if _CONTROL.search(data[:4096].rstrip(b"\x1a").decode("latin-1")):
         raise InputError("holds binary data, not text; export it as a text file")
-    if _looks_chinese(data):
-        return "gbk"
+    if found := codepages.plausible(data):
+        return found
     lenient = data.decode("utf-8", "replace")
     foreign = len(lenient) - len(lenient.encode("ascii", "ignore"))
     if foreign >= 2 * lenient.count("\ufffd"):
         _decode(data, "utf-8")  # UTF-8 with a few damaged bytes: this names the line
-    return "cp1252"
-
-
-def _looks_chinese(data: bytes) -> bool:
-    """Most Western text is valid GBK too, but as rare characters in the middle of Latin words."""
-    if not _decodes(data, "gbk"):
-        return False
-    text = data.decode("gbk")[:1_000_000]
-    foreign = re.findall(r"[^\x00-\x7f]", text)
-    common = sum(bool(character.encode("gb2312", "ignore")) for character in foreign)
-    inside_words = len(re.findall(r"[A-Za-z][^\x00-\x7f][a-z]", text))
-    has_phrase = re.search(r"[\u4e00-\u9fff]{3}", text) is not None
-    return common - (0 if has_phrase else inside_words) >= 0.7 * len(foreign)
+    # What Windows-1252 leaves undefined are letters in the Windows console.
+    return ["cp1252" if decodes(data, "cp1252") else "cp850"]
 
 
 def _decode(data: bytes, encoding: str) -> str:
@@ -184,9 +161,9 @@ def _decode(data: bytes, encoding: str) -> str:
         raise InputError(f"the encoding {quoted(encoding)} is unknown; {mend}") from None
 
 
-def _sample(text: str) -> str:
-    """The first word that depends on the code page, for the user to judge the guess by."""
+def _sample(text: str) -> tuple[int, str]:
+    """The first word that depends on the code page, after its line, to judge the guess by."""
     start = next((i for i, character in enumerate(text) if not character.isascii()), 0)
     word = re.search(r"\w*[^\x00-\x7f]\w*", text[max(0, start - 20) : start + 20])
     line = text.count("\n", 0, start) + 1
-    return f"in which line {line} has {quoted(word[0] if word else '')}"
+    return line, word[0] if word else ""

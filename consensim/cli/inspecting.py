@@ -1,4 +1,4 @@
-"""`consensim check` and `consensim examples`."""
+"""`consensim check`, `consensim examples` and `consensim schema`."""
 
 import tomllib
 from typing import Annotated
@@ -43,3 +43,10 @@ def examples(
     else:
         for key, description in descriptions.items():
             print(f"{key:<17}{description}")
+
+
+def schema() -> None:
+    """Print the JSON Schema of topology files, with which an editor completes and checks them."""
+    from launch.scenario.json_schema import json_schema
+
+    common.print_json(json_schema())

@@ -83,6 +83,9 @@ def resolved(scenario: Scenario, faults: Sequence[Fault], replay: Document) -> s
     if scenario.algorithm.peers:
         document["consensus"] |= {"protocol": consensus.name, "rounds": consensus.settings.rounds}
     document["faults"] = [given(fault.table) for fault in faults]
+    # The graph is written without its attributes, so what they came to goes before the overrides.
+    del document["links"]["attributes"]
+    document["links"]["edge"][:0] = map(given, scenario.links.from_attributes)
     if replay:
         document["replay"] |= replay
     return tomli_w.dumps(_anchored(document, scenario))
@@ -91,7 +94,8 @@ def resolved(scenario: Scenario, faults: Sequence[Fault], replay: Document) -> s
 def _anchored(item: Any, scenario: Scenario, key: str = "") -> Any:
     """With absolute paths to the user's Python files and traces, and without empty tables."""
     if isinstance(item, dict) and key != "params":
-        inner = {name: _anchored(value, scenario, name) for name, value in item.items()}
+        # A node's id is no key, even if it is spelled like one.
+        inner = {k: _anchored(v, scenario, "" if key == "nodes" else k) for k, v in item.items()}
         return {k: v for k, v in inner.items() if v != {} and (v != [] or k == "edges")}
     if isinstance(item, list):
         return [_anchored(value, scenario) for value in item]

@@ -1,5 +1,6 @@
 """From `[topology]` and the nodes' positions to a connected graph with everything placed."""
 
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
 from launch.scenario.keys import GRAPH_SOURCES, dotted
@@ -10,24 +11,26 @@ from node.exchange import CENTER
 from topologies.checks import connected
 from topologies.errors import InputError, suggest
 from topologies.generators import generate
-from topologies.graph import Topology, from_edges, with_direction, within_radius
+from topologies.graph import Topology, from_edges, from_networkx, with_direction, within_radius
 from topologies.positions import placed
 from topologies.readers import read_graph
 
+_OF_NETWORKX = ("name_attribute", "position_attributes", "coordinates", "radius")
 
-def build_graph(settings: Settings, source: Source) -> Topology:
+
+def build_graph(settings: Settings, source: Source, problems: Problems) -> Topology:
+    """What leaves the graph usable is added to `problems`; anything else is raised."""
     table = settings.topology
     topology = _as_given(table, source)
-    problems, known = Problems(), set(topology.nodes)
+    known = set(topology.nodes)
     for node in settings.nodes:
         if node not in known:
             mend = suggest(node, topology.nodes)
             problems.add(f"{dotted(['nodes', node])} is not in the graph; {mend}")
     if CENTER in known:
         problems.add(f'topology has a node "{CENTER}", which is the center\'s name; rename it')
-    problems.refuse()
     moved = {id: tuple(node.position) for id, node in settings.nodes.items() if node.position}
-    positions = topology.positions | moved
+    positions = topology.positions | {id: point for id, point in moved.items() if id in known}
     width = max(map(len, positions.values()), default=2)
     topology = replace(topology, positions={k: (*p, 0.0)[:width] for k, p in positions.items()})
     if table.radius and not (table.file or table.generator):
@@ -40,8 +43,11 @@ def _as_given(table: TopologyTable, source: Source) -> Topology:
     del keys["largest_component"]
     directed = keys.pop("directed", None)
     kinds = [kind for kind in GRAPH_SOURCES if kind in keys]
-    if not kinds and source.graph:
-        return source.graph if directed is None else with_direction(source.graph, directed)
+    if not kinds and source.graph is not None:
+        _refuse_strays(keys, _OF_NETWORKX, "a networkx graph")
+        keys.pop("radius", None)
+        topology = from_networkx(source.graph, **keys)
+        return topology if directed is None else with_direction(topology, directed)
     if not kinds and "nodes" in keys:
         kinds = ["edges"]
     if len(kinds) != 1:
@@ -49,13 +55,25 @@ def _as_given(table: TopologyTable, source: Source) -> Topology:
         raise InputError(f"topology needs exactly one of file, edges and generator; it has {found}")
     kind = kinds[0]
     main = keys.pop(kind, [])
-    if stray := sorted(keys.keys() - set(GRAPH_SOURCES[kind])):
-        raise InputError(f"topology.{stray[0]} does not go with topology.{kind}; remove it")
+    _refuse_strays(keys, GRAPH_SOURCES[kind], f"topology.{kind}")
     if kind == "file":
         return read_graph(source.path(main), directed=directed, **keys)
     if kind == "generator":
         return generate(main, directed=bool(directed), **keys)
     return from_edges(main, nodes=keys.get("nodes", ()), directed=bool(directed))
+
+
+def _refuse_strays(keys: Iterable[str], allowed: Sequence[str], kind: str) -> None:
+    if stray := [key for key in keys if key not in allowed]:
+        raise InputError(
+            "\n".join(f"topology.{k} does not go with {kind}; remove it" for k in stray)
+        )
+
+
+def stand_in(settings: Settings) -> Topology:
+    """In place of a graph that was refused, so that the nodes' tables can still be checked."""
+    nodes = tuple(dict.fromkeys(["", *settings.nodes]))
+    return Topology(nodes, (), False, dict.fromkeys(nodes, (0.0, 0.0)))
 
 
 def checked_node(key: str, node: str, topology: Topology) -> str:

@@ -8,12 +8,20 @@ from pathlib import Path
 from typing import Any
 
 from topologies.errors import InputError
+from topologies.limits import check_nesting
 
 Document = dict[str, Any]
 
 _PART = re.compile(r"""\s*("(?:[^"\\]|\\.)*"|'[^']*'|[^."'=]+?)\s*(?:\.|$)""")
 GRAPH_SOURCES = {
-    "file": ("format", "radius", "name_attribute", "position_attributes", "encoding"),
+    "file": (
+        "format",
+        "radius",
+        "name_attribute",
+        "position_attributes",
+        "coordinates",
+        "encoding",
+    ),
     "edges": ("nodes", "radius"),
     "generator": ("n", "rows", "cols", "spacing", "radius", "seed"),
 }
@@ -48,7 +56,7 @@ def value(text: str) -> Any:
     text = text.strip()
     try:
         return tomllib.loads(f"value = {text}")["value"]
-    except (tomllib.TOMLDecodeError, RecursionError):
+    except (ValueError, RecursionError):
         if not text or text[0] in "[{\"'":
             raise InputError(
                 f"{text or 'nothing'} is not a TOML value; write one like 0.3, flood, [1, 2] or "
@@ -65,12 +73,13 @@ def assignment(text: str, flag: str) -> tuple[str, str]:
     return match[1].strip(), match[2]
 
 
-def plain(item: Any) -> Any:
+def plain(item: Any, depth: int = 0) -> Any:
     """A deep copy made of TOML's types, from Python's and NumPy's."""
+    check_nesting(depth)
     if isinstance(item, Mapping):
-        return {str(key): plain(inner) for key, inner in item.items()}
+        return {str(key): plain(inner, depth + 1) for key, inner in item.items()}
     if isinstance(item, list | tuple | range):
-        return [plain(inner) for inner in item]
+        return [plain(inner, depth + 1) for inner in item]
     if isinstance(item, Path):
         return str(item)
     return item.tolist() if hasattr(item, "tolist") else item

@@ -1,6 +1,7 @@
 """Link models as they are written in a topology file."""
 
 from collections.abc import Callable
+from difflib import get_close_matches
 from typing import Annotated, Any
 
 import numpy as np
@@ -10,14 +11,22 @@ from launch.scenario import limits
 from launch.scenario.schema import LinkModelKeys, Positive, Whole
 from launch.scenario.source import Source
 from launch.scenario.traces import read_trace
-from launch.scenario.validation import Probability, built, chosen, loading, probability_mend, within
+from launch.scenario.validation import (
+    Probability,
+    built,
+    chosen,
+    loading,
+    probability_mend,
+    shown,
+    within,
+)
 from network import laws
 from network.chance import Batch
 from network.custom import UserModel
 from network.laws import Chain, Law, LinkModel
 from network.plugins import Plugin, describe, is_plugin
 from network.traces import Trace
-from topologies.errors import InputError
+from topologies.errors import InputError, suggest
 
 Ticks = Annotated[int, Field(ge=0, le=limits.MAX_DELAY)]
 Row = Annotated[list[Probability], Field(min_length=1, max_length=limits.MAX_CHAIN)]
@@ -84,11 +93,11 @@ def build_model(key: str, written: LinkModelKeys | None, source: Source) -> Link
     with within(key):
         if key == "stale":
             raise InputError('model must be "iid" or "markov": filters need to know its law')
-        model = built(_trace if name == "trace" else _own, written, key, source)
+        model = built(trace_model if name == "trace" else own_model, written, key, source)
     return model if model.largest else None
 
 
-def _trace(
+def trace_model(
     key: str,
     source: Source,
     *,
@@ -106,7 +115,7 @@ def _trace(
     return Trace(tuple(values.astype(int).tolist()), start)
 
 
-def _own(
+def own_model(
     key: str,
     source: Source,
     *,
@@ -149,7 +158,9 @@ def build_law(key: str, written: LinkModelKeys | None) -> Law | None:
                 starts.append(at)
     law = Law(tuple(chains), tuple(starts))
     if key == "stale" and law.largest > limits.MAX_DEPTH:
-        raise InputError(f"stale reaches {law.largest} steps; the limit is {limits.MAX_DEPTH}")
+        raise InputError(
+            f"stale reaches {law.largest} steps, past the limit of {limits.MAX_DEPTH}; shorten it"
+        )
     return law if law.largest else None
 
 
@@ -166,7 +177,13 @@ def _from_number(key: str, number: float) -> dict[str, Any]:
 
 
 def _chain(key: str, table: dict[str, Any]) -> Chain:
-    keys = dict(table)
-    return built(
-        chosen("model", keys.pop("model", None), LOSSES if key == "loss" else DELAYS), keys
-    )
+    keys, builders = dict(table), LOSSES if key == "loss" else DELAYS
+    name = keys.pop("model", None)
+    if name is None and (near := get_close_matches("model", keys, n=1)):
+        raise InputError(f'{near[0]} is not a known key; did you mean "model"?')
+    if isinstance(name, str) and name not in builders:
+        if name == "trace" or is_plugin(name):
+            raise InputError(f"model is {shown(name)}, which is no chain; {suggest('', builders)}")
+        others = [] if key == "stale" else ["trace"]
+        raise InputError(f"model is {shown(name)}; {suggest(name, [*builders, *others])}")
+    return built(chosen("model", name, builders), keys, also=["schedule"])

@@ -3,6 +3,7 @@
 from dataclasses import dataclass, replace
 from typing import Any
 
+from launch.scenario.edge_attributes import edge_tables
 from launch.scenario.graph import checked_node
 from launch.scenario.keys import dotted
 from launch.scenario.laws import build_model
@@ -10,7 +11,7 @@ from launch.scenario.schema import EdgeTable, LinkTable, SensingTable, Settings,
 from launch.scenario.source import Source
 from launch.scenario.validation import Problems
 from network.spec import LinkSpec
-from topologies.errors import InputError
+from topologies.errors import InputError, suggest
 from topologies.graph import Edge, Topology
 
 _MODELS = ("delay", "loss", "stale")
@@ -22,11 +23,15 @@ Link = tuple[str, str, str]
 
 @dataclass(frozen=True)
 class Links:
-    """`sensing` and `uplink` are by node; `peer` by sender, then receiver."""
+    """`sensing` and `uplink` are by node; `peer` by sender, then receiver.
+
+    `from_attributes` is what `[links.attributes]` comes to on this graph.
+    """
 
     sensing: dict[str, LinkSpec]
     peer: dict[str, dict[str, LinkSpec]]
     uplink: dict[str, LinkSpec]
+    from_attributes: tuple[EdgeTable, ...] = ()
 
     @property
     def reliable(self) -> bool:
@@ -48,8 +53,15 @@ def link_fields(table: LinkTable, source: Source) -> dict[str, Any]:
     return fields
 
 
-def build_links(settings: Settings, source: Source, topology: Topology, center: bool) -> Links:
-    problems = Problems()
+def build_links(
+    settings: Settings,
+    source: Source,
+    topology: Topology,
+    center: bool,
+    notes: list[str],
+    problems: Problems,
+) -> Links:
+    """A table that is refused is added to `problems`, and changes no link."""
 
     def changed(spec: LinkSpec, table: LinkTable | None, key: str) -> LinkSpec:
         if table is not None:
@@ -68,14 +80,16 @@ def build_links(settings: Settings, source: Source, topology: Topology, center: 
 
     shared = changed(LinkSpec(), settings.links.peer, "links.peer")
     peer = {id: dict.fromkeys(topology.successors[id], shared) for id in topology.nodes}
-    for index, table in enumerate(settings.links.edge):
-        key = f"links.edge.{index}"
+    derived: list[EdgeTable] = []
+    with problems.under():
+        derived = edge_tables(settings.links.attributes, topology, notes)
+    listed = [(f"links.edge.{index}", table) for index, table in enumerate(settings.links.edge)]
+    for key, table in [*(("links.attributes", table) for table in derived), *listed]:
         with problems.under():
             for sender, to in named_arcs(key, table, topology):
                 peer[sender][to] = changed(peer[sender][to], table, key)
     sensing, uplink = by_node("sensing"), by_node("uplink")
-    problems.refuse()
-    return Links(sensing, peer, uplink if center else {})
+    return Links(sensing, peer, uplink if center else {}, tuple(derived))
 
 
 def _contradiction(spec: LinkSpec) -> str:
@@ -98,4 +112,7 @@ def named_arcs(key: str, table: EdgeTable, topology: Topology) -> list[Edge]:
         checked_node(key, node, topology)
     if present := [(x, y) for x, y in arcs if y in topology.successors[x]]:
         return present
-    raise InputError(f'{key} names a link from "{a}" to "{b}", which the graph does not have')
+    raise InputError(
+        f'{key} names a link from "{a}" to "{b}", which the graph does not have; '
+        f"{suggest(b, topology.successors[a])}"
+    )

@@ -8,16 +8,18 @@ from fusion_center.registry import FUSIONS
 from launch.scenario import defaults
 from launch.scenario.assumptions import Assumer
 from launch.scenario.consensus import Consensus, build_consensus
-from launch.scenario.faults import Fault, Victims
-from launch.scenario.graph import build_graph
+from launch.scenario.faults import Fault, Victims, named_nodes
+from launch.scenario.graph import build_graph, checked_node, stand_in
 from launch.scenario.links import Links, build_links
 from launch.scenario.models import Target, build_sensors, build_target
 from launch.scenario.plans import Planner, choose_algorithms
 from launch.scenario.replay import Recording, build_recording
-from launch.scenario.schema import SensorTable, Settings, TargetTable, given
+from launch.scenario.schema import AttributesTable, SensorTable, Settings, TargetTable, given
 from launch.scenario.scoring import Scoring, build_scoring
 from launch.scenario.source import Source, read_source
-from launch.scenario.validation import Problems, validated
+from launch.scenario.survey import survey
+from launch.scenario.validation import Problems
+from node.exchange import CENTER
 from node.filters.steady import Gains
 from node.models.base import Sensor, Tick
 from node.plan import NodePlan
@@ -77,37 +79,51 @@ def load(scenario: Any, changes: Mapping[str, Any] | None = None) -> Scenario:
 
 
 def _build(source: Source) -> Scenario:
-    settings = validated(Settings, source.document)
-    topology = build_graph(settings, source)
+    problems, graph = Problems(), None
+    settings = survey(source.document, problems)
+    if not problems.touch("topology"):
+        with problems.under():
+            graph = build_graph(settings, source, problems)
+    topology = graph or stand_in(settings)
     notes, warnings = [*source.notes, *topology.notes], list[str]()
-    settings = _with_defaults(settings, topology, notes)
+    if not problems.touch("target.model"):
+        settings = _with_defaults(settings, topology, notes)
+    if graph is None:
+        sound = settings.links.model_copy(update={"edge": [], "attributes": AttributesTable()})
+        settings = settings.model_copy(update={"links": sound})
 
-    problems, recording = Problems(), None
+    recording, sensed = None, False
     with problems.under():
         target = build_target(settings, source, notes)
         sensors = build_sensors(settings, source, topology, target, notes)
-        if settings.replay:
-            names = target.motion.names
-            recording = build_recording(settings, settings.replay, source, sensors, names, notes)
-        steps = len(recording.ticks) if recording else settings.steps or defaults.STEPS
+        sensed = not problems.touch("sensor", "nodes", "target")
+        if settings.replay and graph and sensed and not problems.touch("replay", "dt"):
+            recording = build_recording(settings, settings.replay, source, sensors, target, notes)
+    steps = len(recording.ticks) if recording else settings.steps or defaults.STEPS
+    algorithm = None
     with problems.under():
         algorithm, local = choose_algorithms(settings.filter, source)
-    center = settings.filter.algorithm in FUSIONS
-    with problems.under():
-        links = build_links(settings, source, topology, center)
-    problems.refuse()
+    # While the algorithm is unknown, the center may be named.
+    center = settings.filter.algorithm in FUSIONS or not algorithm or problems.touch("filter")
+    links = build_links(settings, source, topology, center, notes, problems)
 
     faults: tuple[Fault, ...] = ()
-    with problems.under():
-        scoring = build_scoring(settings, topology, target.motion, steps, recording, center)
-    with problems.under():
-        faults = Victims(source, topology, links, sensors).faults(settings.faults)
-    with problems.under():
-        consensus = build_consensus(settings.consensus, algorithm, topology, links, faults)
+    if graph and sensed:
+        if (recording or not settings.replay) and not problems.touch("steps", "dt", "replay"):
+            with problems.under():
+                scoring = build_scoring(settings, graph, target.motion, steps, recording, center)
+        with problems.under():
+            faults = Victims(source, graph, links, sensors).faults(settings.faults)
+    elif graph:
+        _check_named_nodes(settings, graph, problems)
+    if graph and algorithm and not problems.touch("filter.algorithm"):
+        with problems.under():
+            consensus = build_consensus(settings.consensus, algorithm, graph, links, faults)
     problems.refuse()
+    assert algorithm
 
     if recording:
-        _check_replay(recording, links)
+        _check_replay(recording, links, notes)
     warnings += consensus.warnings
     for fault in faults:
         if fault.table.at > steps:
@@ -150,11 +166,29 @@ def _with_defaults(settings: Settings, topology: Topology, notes: list[str]) -> 
     return settings.model_copy(update=changes)
 
 
-def _check_replay(recording: Recording, links: Links) -> None:
+def _check_named_nodes(settings: Settings, graph: Topology, problems: Problems) -> None:
+    """What can be said of the faults and metrics without the models."""
+    named = {f"faults.{index}": named_nodes(table) for index, table in enumerate(settings.faults)}
+    for key, nodes in (named | {"metrics.nodes": settings.metrics.nodes or []}).items():
+        for node in nodes:
+            with problems.under():
+                if node != CENTER:
+                    checked_node(key, node, graph)
+
+
+def _check_replay(recording: Recording, links: Links, notes: list[str]) -> None:
+    if recording.as_received:
+        if not all(spec.perfect for spec in links.sensing.values()):
+            notes.append(
+                "replay.measurements has a step column, so it holds what the nodes received, "
+                "and the sensing links do not act on it again"
+            )
+        return
     for step, readings in recording.readings.items():
         for id, (reading, *_) in readings.items():
             if len(reading.values) > 1 and (links.sensing[id].stale or links.sensing[id].hold):
                 raise InputError(
                     f'replay.measurements has several rows of node "{id}" at time '
-                    f"{recording.ticks[step - 1].time:g}, but stale and hold carry one per step"
+                    f"{recording.ticks[step - 1].time:g}, but stale and hold carry one per step; "
+                    "keep one row, or lower dt"
                 )

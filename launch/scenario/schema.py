@@ -2,7 +2,7 @@
 
 from typing import Annotated, Any, Literal
 
-from pydantic import BeforeValidator, Field
+from pydantic import BeforeValidator, Field, WithJsonSchema
 
 from launch.scenario import limits
 from launch.scenario.validation import Probability, Table
@@ -17,10 +17,22 @@ def _as_list(value: Any) -> Any:
     return value if isinstance(value, list) else [value]
 
 
-NodeId = Annotated[str, BeforeValidator(_as_text)]
-NodeIds = Annotated[list[NodeId], BeforeValidator(_as_list)]
+def _one_or_many(*types: str) -> WithJsonSchema:
+    return WithJsonSchema({"type": [*types, "array"], "items": {"type": list(types)}})
+
+
+NodeId = Annotated[str, BeforeValidator(_as_text), WithJsonSchema({"type": ["string", "number"]})]
+NodeIds = Annotated[list[NodeId], BeforeValidator(_as_list), _one_or_many("string", "number")]
 Pair = Annotated[list[NodeId], Field(min_length=2, max_length=2)]
-Vector = Annotated[list[float], BeforeValidator(_as_list), Field(min_length=1)]
+Vector = Annotated[
+    list[float], BeforeValidator(_as_list), Field(min_length=1), _one_or_many("number")
+]
+Components = Annotated[
+    list[int | str],
+    BeforeValidator(_as_list),
+    Field(min_length=1),
+    _one_or_many("integer", "string"),
+]
 Positive = Annotated[float, Field(gt=0)]
 Whole = Annotated[int, Field(ge=0)]
 LinkModelKeys = float | dict[str, Any] | Literal["none"]
@@ -38,6 +50,7 @@ class TopologyTable(Table):
     encoding: str | None = None
     name_attribute: str | None = None
     position_attributes: list[str] | None = None
+    coordinates: Literal["metres", "lon-lat", "lat-lon"] | None = None
     n: int | None = None
     rows: int | None = None
     cols: int | None = None
@@ -88,10 +101,26 @@ class EdgeTable(LinkTable):
     to: NodeId | None = None
 
 
+class AttributeTable(Table):
+    name: str
+    scale: Positive = 1.0
+
+
+class AttributesTable(Table):
+    delay: AttributeTable | str | None = None
+    loss: AttributeTable | str | None = None
+    reorder: AttributeTable | str | None = None
+    duplicate: AttributeTable | str | None = None
+    corrupt: AttributeTable | str | None = None
+    bandwidth: AttributeTable | str | None = None
+    queue: AttributeTable | str | None = None
+
+
 class LinksTable(Table):
     sensing: SensingTable = SensingTable()
     peer: LinkTable = LinkTable()
     uplink: LinkTable = LinkTable()
+    attributes: AttributesTable = AttributesTable()
     edge: list[EdgeTable] = Field(default_factory=list)
 
 
@@ -147,16 +176,14 @@ class ConsensusTable(Table):
 
 class MetricsTable(Table):
     nodes: Annotated[NodeIds, Field(min_length=1)] | None = None
-    components: (
-        Annotated[list[int | str], BeforeValidator(_as_list), Field(min_length=1)] | None
-    ) = None
+    components: Components | None = None
     reference: bool = False
     limit: bool | Literal["bound", "particles"] = False
     particles: Annotated[int, Field(ge=16, le=limits.MAX_POINTS)] = 2000
 
 
 class ReplayTable(Table):
-    measurements: str
+    measurements: str | None = None
     truth: str | None = None
     encoding: str | None = None
 

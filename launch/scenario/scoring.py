@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from launch.scenario.clock import elapsed
 from launch.scenario.graph import checked_node
 from launch.scenario.replay import Recording
 from launch.scenario.schema import Settings
@@ -50,9 +51,9 @@ def build_scoring(
             "has in metrics.components"
         )
     if recording:
-        elapsed = np.array([tick.time for tick in recording.ticks])
-        elapsed += recording.ticks[0].dt - elapsed[0]
-        first = 1 + int(np.searchsorted(elapsed, settings.warmup - 1e-9))
+        start = recording.ticks[0]
+        ages = start.dt + elapsed(np.array([tick.time for tick in recording.ticks]), start.time)
+        first = 1 + int(np.searchsorted(ages, settings.warmup - 1e-9))
     else:
         first = max(1, int(np.ceil(settings.warmup / (settings.dt or 1.0) - 1e-9)))
     if first > steps:

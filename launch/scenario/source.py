@@ -1,5 +1,6 @@
 """Finding and reading what the user named: a TOML file, a bundled example or a bare graph."""
 
+import re
 import tomllib
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
@@ -7,23 +8,37 @@ from pathlib import Path
 from typing import Any
 
 from launch.scenario import keys
-from topologies import bundled
+from topologies import bundled, limits
 from topologies.errors import InputError, suggest
-from topologies.graph import Topology, from_networkx
 from topologies.readers import is_graph_file
 from topologies.text import read_text_with_notes
+from topologies.wording import naming, quoted
 
 _PATH_KEYS = ("file", "replay.measurements", "replay.truth", "model", "algorithm", "local")
+# Found before parsing, since tomllib takes quadratic time and memory over such a key.
+_DEEP_KEY = re.compile(
+    rf"""(?:\.[ \t]*+(?:[\w-]++|"[^"\n]*+"|'[^'\n]*+')[ \t]*+){{{limits.MAX_NESTING}}}"""
+)
+_HINTS = {
+    r"[“”‘’]": 'use straight quotes, as in "text"',
+    r"[\u00a0\u200b\u3000]": "it holds a special space, so type its spaces again",
+    r"\\": "write a Windows path with / or in 'single quotes'",
+    r"=\s*-?\d+,\d+\s*$": "write a decimal point, not a comma",
+    r"=\s*-?\.\d": "write 0.5, not .5",
+    r"=\s*(True|False|TRUE|FALSE)\b": "write true and false in lower case",
+    r"=\s*(?!true|false)[^\W\d]": 'put text in "quotes"',
+    r"^\s*[\w.]+\s*:": "write key = value",
+}
 
 
 @dataclass(frozen=True)
 class Source:
-    """A scenario as written. Paths in it start from `folder`; `graph` is one given in Python."""
+    """A scenario as written. Paths in it start from `folder`; `graph` is from networkx."""
 
     label: str
     document: keys.Document
     folder: Path
-    graph: Topology | None = None
+    graph: Any = None
     notes: tuple[str, ...] = ()
 
     @property
@@ -44,7 +59,7 @@ def read_source(scenario: Any) -> Source:
     if isinstance(scenario, str | Path):
         return _from_name(str(scenario))
     if hasattr(scenario, "is_directed"):
-        return Source("graph", {"topology": {}}, Path.cwd(), from_networkx(scenario))
+        return Source("graph", {"topology": {}}, Path.cwd(), scenario.copy())
     if isinstance(scenario, Mapping):
         return Source("scenario.toml", keys.plain(scenario), Path.cwd())
     raise InputError(
@@ -70,13 +85,24 @@ def _from_name(name: str) -> Source:
 
 def _from_toml(label: str, path: Path, folder: Path) -> Source:
     text, notes = read_text_with_notes(path)
-    try:
-        return Source(label, tomllib.loads(text), folder, notes=notes)
-    except tomllib.TOMLDecodeError as error:
-        slashes = r"; write a Windows path with / or in 'single quotes'" if "\\" in text else ""
-        raise InputError(f"{label}: is not valid TOML: {error}{slashes}") from None
-    except RecursionError:
-        raise InputError(f"{label}: is nested too deeply to be a topology file") from None
+    with naming(Path(label)):
+        if _DEEP_KEY.search(text):
+            raise limits.too_deep()
+        try:
+            document = tomllib.loads(text)
+        except RecursionError:
+            raise limits.too_deep() from None
+        except ValueError as error:
+            raise InputError(f"is not valid TOML: {error}{_hint(str(error), text)}") from None
+    return Source(label, document, folder, notes=notes)
+
+
+def _hint(error: str, text: str) -> str:
+    """The line that the parser stopped at, and the mend if the slip is a common one."""
+    number = re.search(r"at line (\d+)", error)
+    line = text.split("\n")[int(number[1]) - 1] if number else text.rstrip().rpartition("\n")[2]
+    mends = (mend for slip, mend in _HINTS.items() if re.search(slip, line[:1000]))
+    return f" in {quoted(line.strip())}; {next(mends, 'mend that line')}"
 
 
 def _from_here(key: str, value: Any) -> Any:

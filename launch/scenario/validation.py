@@ -2,12 +2,20 @@
 
 import inspect
 import json
-from collections.abc import Callable, Iterator, Mapping
+import re
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from functools import cache
 from typing import Annotated, Any, TypeVar, get_args, get_type_hints
 
-from pydantic import AfterValidator, BaseModel, ConfigDict, ValidationError, create_model
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    ConfigDict,
+    ValidationError,
+    WithJsonSchema,
+    create_model,
+)
 from pydantic_core import ErrorDetails
 
 from launch.scenario.keys import dotted
@@ -16,6 +24,12 @@ from topologies.errors import InputError, suggest
 
 T = TypeVar("T")
 M = TypeVar("M", bound=BaseModel)
+
+Place = tuple[str | int, ...]
+Mistakes = dict[Place, str]
+"""What is wrong with each key, worded to follow the key."""
+
+MISSING = "is missing; add it"
 
 
 class Table(BaseModel):
@@ -35,7 +49,11 @@ def _probability(value: float) -> float:
     return value
 
 
-Probability = Annotated[float, AfterValidator(_probability)]
+Probability = Annotated[
+    float,
+    AfterValidator(_probability),
+    WithJsonSchema({"type": "number", "minimum": 0, "maximum": 1}),
+]
 
 
 class Problems:
@@ -43,12 +61,33 @@ class Problems:
 
     def __init__(self) -> None:
         self._lines: dict[str, None] = {}
+        self._settled: set[str] = set()
 
     def __bool__(self) -> bool:
         return bool(self._lines)
 
     def add(self, line: str) -> None:
-        self._lines[line] = None
+        key = line.partition(" ")[0]
+        enclosing = (key[: dot.start()] for dot in re.finditer(r"\.|$", key))
+        if self._settled.isdisjoint(enclosing):
+            self._lines[line] = None
+
+    def settle(self, key: str, reason: str) -> None:
+        """Note the last word on a key: later problems with it are only consequences."""
+        self._lines[f"{key} {reason}"] = None
+        self._settled.add(key)
+
+    def touch(self, *keys: str) -> bool:
+        """Whether any of these keys, or one inside them, is settled."""
+        return any(f"{settled}.".startswith(f"{k}.") for settled in self._settled for k in keys)
+
+    @contextmanager
+    def about(self, key: str) -> Iterator[None]:
+        """Note the refusal of a file, with the key that names it, and carry on."""
+        try:
+            yield
+        except InputError as error:
+            self.add(f"{key} cannot be used: {error}")
 
     @contextmanager
     def under(self, table: str = "") -> Iterator[None]:
@@ -56,7 +95,7 @@ class Problems:
         try:
             yield
         except InputError as error:
-            for line in str(error).splitlines() if table else [str(error)]:
+            for line in str(error).splitlines():
                 self.add(f"{table}.{line}" if table else line)
 
     def refuse(self, most: int = 20) -> None:
@@ -85,21 +124,32 @@ def loading(key: str) -> Iterator[None]:
         raise InputError(f"{key} cannot be loaded: {error}") from error
 
 
-def validated(model: type[M], data: Mapping[str, Any]) -> M:
+def mistakes(model: type[BaseModel], data: Mapping[str, Any], also: Iterable[str] = ()) -> Mistakes:
+    """`also` are further keys of the same table, for suggestions."""
+    try:
+        model.model_validate(data)
+    except ValidationError as error:
+        found: Mistakes = {}
+        for detail in sorted(error.errors(), key=_vagueness):
+            found.setdefault(*_explained(model, data, detail, also))
+        outer = {place[:end] for place in found for end in range(len(place))}
+        return {place: reason for place, reason in found.items() if place not in outer}
+    return {}
+
+
+def validated(model: type[M], data: Mapping[str, Any], also: Iterable[str] = ()) -> M:
     try:
         return model.model_validate(data)
-    except ValidationError as error:
-        lines: dict[str, str] = {}
-        # A union reports once per branch; a reason of our own is the most telling.
-        for detail in sorted(error.errors(), key=lambda d: d["type"] != "value_error"):
-            lines.setdefault(*_explained(model, data, detail))
-        specific = [k for k in lines if not any(other.startswith(f"{k}.") for other in lines)]
-        raise InputError("\n".join(f"{key} {lines[key]}" for key in specific)) from None
+    except ValidationError:
+        found = mistakes(model, data, also)
+        raise InputError("\n".join(f"{dotted(p)} {why}" for p, why in found.items())) from None
 
 
-def built(builder: Callable[..., T], table: Mapping[str, Any], *context: Any) -> T:
+def built(
+    builder: Callable[..., T], table: Mapping[str, Any], *context: Any, also: Iterable[str] = ()
+) -> T:
     """Call a builder, whose keyword-only arguments are the keys that `table` may have."""
-    checked = validated(keys_of(builder), table)
+    checked = validated(keys_of(builder), table, also)
     return builder(*context, **{key: getattr(checked, key) for key in table})
 
 
@@ -127,7 +177,23 @@ def shown(value: Any) -> str:
     return text if len(text) <= 60 else text[:60] + "…"
 
 
-def _explained(model: type[BaseModel], data: Any, detail: ErrorDetails) -> tuple[str, str]:
+def _vagueness(detail: ErrorDetails) -> int:
+    """A union reports once per branch. That of the value's own type is the most telling."""
+    if detail["type"] == "value_error" or _misspelt(detail):
+        return 0
+    return 2 if detail["type"].endswith("_type") or detail["type"] == "literal_error" else 1
+
+
+def _misspelt(detail: ErrorDetails) -> str:
+    if detail["type"] != "literal_error" or not isinstance(detail["input"], str):
+        return ""
+    mend = suggest(detail["input"], re.findall(r"'([^']*)'", detail["msg"]))
+    return mend if mend.startswith("did you mean") else ""
+
+
+def _explained(
+    model: type[BaseModel], data: Any, detail: ErrorDetails, also: Iterable[str]
+) -> tuple[Place, str]:
     path: list[str | int] = []
     part: Any
     for part in detail["loc"]:  # Which also names the branches of unions.
@@ -137,14 +203,17 @@ def _explained(model: type[BaseModel], data: Any, detail: ErrorDetails) -> tuple
             path.append(part)
             data = data[part]
     if detail["type"] == "missing":
-        return dotted([*path, detail["loc"][-1]]), "is missing"
+        return (*path, detail["loc"][-1]), MISSING
     if detail["type"] == "extra_forbidden":
-        return dotted(path), f"is not a known key; {suggest(str(path[-1]), _keys(model, path))}"
-    reason = detail["msg"].removeprefix("Value error, ").replace("Input should", "it should")
+        mend = suggest(str(path[-1]), [*_keys(model, path), *also])
+        return tuple(path), f"is not a known key; {mend}"
+    reason = detail["msg"].removeprefix("Value error, ")
+    reason = re.sub(r"^(Input|List|Value) should", "it should", reason)
     reason = reason.replace("valid ", "").replace("a integer", "a whole number")
+    reason = reason.replace(" after validation", "").replace("a boolean", "true or false")
     if "dictionary" in reason:
         reason = "it should be a table"
-    return dotted(path), f"is {shown(data)}; {reason}"
+    return tuple(path), f"is {shown(data)}; {_misspelt(detail) or reason}"
 
 
 def _keys(model: type[BaseModel], path: list[str | int]) -> list[str]:

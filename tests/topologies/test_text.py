@@ -4,7 +4,13 @@ import pytest
 
 from topologies import limits
 from topologies.errors import InputError
-from topologies.text import read_text, read_text_with_notes
+from topologies.text import read_text_with_notes
+
+
+def read_text(path, **keys):
+    text, notes = read_text_with_notes(path, **keys)
+    assert not notes
+    return text
 
 
 @pytest.fixture
@@ -34,6 +40,14 @@ def test_unicode_files_read_alike_and_need_no_note(saved, encoding, end, pack):
         ("Genève", "cp1252"),
         ("北京", "gbk"),
         ("Zürich北京站", "gbk"),
+        ("传感器节点", "gbk"),
+        ("Москва", "cp1251"),
+        ("Київ", "cp1251"),
+        ("время", "cp866"),
+        ("東京", "cp932"),
+        ("センサー", "cp932"),
+        ("서울부산대구인천광주", "cp949"),
+        ("Zeitüberschreitung", "cp850"),
     ],
 )
 def test_a_code_page_is_never_guessed_silently(saved, word, encoding):
@@ -41,8 +55,11 @@ def test_a_code_page_is_never_guessed_silently(saved, word, encoding):
     text, (note,) = read_text_with_notes(path)
     assert text == f"a\n{word},1\n"
     assert f'{encoding}, in which line 2 has "{word}"' in note
-    with pytest.raises(InputError, match="Save it as UTF-8"):
-        read_text(path)
+
+
+def test_a_second_reading_of_a_code_page_is_shown(saved):
+    _, (note,) = read_text_with_notes(saved("서울,1".encode("cp949")))
+    assert '"서울" in cp949' in note
 
 
 def test_a_named_encoding_is_used(saved):

@@ -56,6 +56,7 @@ def read_graph(
     directed: bool | None = None,
     name_attribute: str | None = None,
     position_attributes: Sequence[str] | None = None,
+    coordinates: str | None = None,
     encoding: str | None = None,
 ) -> Topology:
     """Read a graph file. The keywords are the keys of a topology file's `[topology]` table."""
@@ -76,6 +77,7 @@ def read_graph(
             directed=arcs,
             name_attribute=name_attribute,
             position_attributes=position_attributes,
+            coordinates=coordinates,
         )
         notes = (*text_notes, *draft.notes, *link_notes, *topology.notes)
         topology = _linked(replace(topology, notes=notes), radius, draft.doubt)

@@ -2,13 +2,11 @@
 
 import math
 
-from topologies.cells import IDENTITY, LATITUDE, LONGITUDE
+from topologies.cells import IDENTITY, LATITUDE, LONGITUDE, METRES
 from topologies.errors import InputError
 from topologies.readers.draft import Draft, Source
 from topologies.tables import Table, from_cell
 from topologies.wording import listed, quoted
-
-_METRES = {"km": 1000.0, "cm": 0.01, "mm": 0.001, "ft": 0.3048}
 
 
 def coordinate_columns(table: Table, source: Source) -> dict[str, int]:
@@ -17,11 +15,15 @@ def coordinate_columns(table: Table, source: Source) -> dict[str, int]:
     if chosen and table.header and not isinstance(chosen, str):
         return {name: i for name in chosen if (i := table.column(name)) is not None}
     for axes in (("x",), ("y",), ("z",)), (("easting",), ("northing",)), (LONGITUDE, LATITUDE):
-        found = [table.column(*spellings) for spellings in axes]
+        found = [_first(table, spellings) for spellings in axes]
         if None not in found[:2]:
             names = ("longitude", "latitude") if LATITUDE in axes else "xyz"
             return {name: i for name, i in zip(names, found, strict=False) if i is not None}
     return {}
+
+
+def _first(table: Table, spellings: tuple[str, ...]) -> int | None:
+    return next((c for c in map(table.quantity, spellings) if c is not None), None)
 
 
 def read(table: Table, source: Source) -> Draft:
@@ -54,7 +56,7 @@ def _refuse_totals(table: Table, values: dict[str, list[float]]) -> None:
 
 
 def _metres(table: Table, column: int, draft: Draft) -> list[float]:
-    scale = _METRES.get(table.unit(column), 1.0)
+    scale = METRES.get(table.unit(column), 1.0)
     if scale != 1 and table.header:
         draft.notes.append(f"converted {quoted(table.header[column])} to metres")
     return [scale * value for value in table.numbers(column).tolist()]

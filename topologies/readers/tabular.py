@@ -24,6 +24,7 @@ def reader(read: TableReader | None) -> Callable[[Source], Draft]:
         if not table.rows:
             raise InputError("has a header but no rows; add the data")
         if read in (None, adjacency.read):
+            table = _labels_first(table)
             numbered = adjacency.without_number_labels(table)
             table = numbered if read or _is_matrix(numbered) else table
         chosen, notes = (read, []) if read else _choose(table, source)
@@ -31,6 +32,30 @@ def reader(read: TableReader | None) -> Callable[[Source], Draft]:
         return replace(draft, notes=[*table.notes, *notes, *draft.notes])
 
     return read_file
+
+
+def _labels_first(table: Table) -> Table:
+    """A matrix whose column of labels stands elsewhere, with that column moved to the left."""
+    spare = table.width - len(table.rows)
+    top, start = (table.header, 0) if table.header or spare else (tuple(table.rows[0]), 1)
+    if spare + start != 1 or table.width < 3:
+        return table
+    rows, lines = table.rows[start:], table.lines[start:]
+    for column in range(1, table.width):
+        labels = [row[column] for row in rows]
+        if top:
+            others = sorted(top[:column] + top[column + 1 :])
+            found = number(top[column]) is None and others == sorted(labels)
+        else:
+            found = len(rows) > 2 and all(number(c) is None and not is_gap(c) for c in labels)
+        if found:
+            order = [column, *range(column), *range(column + 1, table.width)]
+            header = tuple(top[i] for i in order) if top else None
+            cells = [[row[i] for i in order] for row in rows]
+            moved = replace(table, header=header, rows=cells, lines=lines)
+            if _is_labelled_matrix(moved) or _is_matrix(moved):
+                return moved
+    return table
 
 
 def _choose(table: Table, source: Source) -> tuple[TableReader, list[str]]:
