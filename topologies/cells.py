@@ -6,6 +6,7 @@ from datetime import datetime
 
 _NUMBER = re.compile(r"[-+−]?(?:\d+(?:[.,]\d*)?|[.,]\d+)(?:[eE][-+−]?\d+)?", re.ASCII)
 _YEAR_FIRST = re.compile(r"(\d{4})[-/.](\d\d?)[-/.](\d\d?)(?:[Tt ]+(\d\d?)(:.*))?", re.ASCII)
+_YEAR_LAST = re.compile(r"(\d\d?)([-/.])(\d\d?)\2(\d{4})( .*|)", re.ASCII)
 _UNIT = re.compile(r"\s?[(\[][^()\[\]]*[)\]]$")
 _GAPS = frozenset({"", "nan", "-nan", "na", "n/a", "#n/a", "<na>", "null", "none"})
 
@@ -61,6 +62,20 @@ def moment(text: str) -> datetime | None:
         return None
 
 
+def year_first(cells: list[str]) -> list[str]:
+    """Dates that end in the year, turned round if the column shows whether days or months lead.
+
+    >>> year_first(["01/02/2024 9:00", "13/02/2024 9:00"]), year_first(["01/02/2024"])
+    (['2024-02-01 9:00', '2024-02-13 9:00'], ['01/02/2024'])
+    """
+    dates = [match for cell in cells if (match := _YEAR_LAST.fullmatch(cell))]
+    # Only the day comes first where dates are written with points.
+    day_first = any(int(date[1]) > 12 or date[2] == "." for date in dates)
+    if len(dates) < len(cells) or day_first == any(int(date[3]) > 12 for date in dates):
+        return cells
+    return [date.expand(r"\4-\3-\1\5" if day_first else r"\4-\1-\3\5") for date in dates]
+
+
 def is_gap(text: str) -> bool:
     """Whether the cell says that there is no value."""
     return text.lower() in _GAPS
@@ -68,7 +83,7 @@ def is_gap(text: str) -> bool:
 
 def is_value(text: str) -> bool:
     """Whether the cell is a number or a date, and so neither a title nor a column's name."""
-    return number(text) is not None or moment(text) is not None
+    return number(text) is not None or bool(moment(text) or _YEAR_LAST.fullmatch(text))
 
 
 def plain_name(name: str) -> str:

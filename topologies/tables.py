@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from topologies import dialect, headers, limits
-from topologies.cells import SECONDS, is_gap, measure, moment, number, plain_name
+from topologies.cells import SECONDS, is_gap, measure, moment, number, plain_name, year_first
 from topologies.dialect import Row
 from topologies.errors import InputError
 from topologies.text import read_text_with_notes
@@ -93,7 +93,7 @@ class Table:
             return self._counted_time(column, trusted)
         values = np.full(len(self.rows), np.nan)
         zoned = set()
-        for index, cell in cells.items():
+        for index, cell in zip(cells, year_first(list(cells.values())), strict=True):
             if (time := moment(cell)) is None:
                 what = "may be day or month first" if _YEAR_LAST.match(cell) else "is not a date"
                 mend = "write every time like 2024-01-31T12:00:00.5, or every time in seconds"

@@ -5,7 +5,7 @@ import math
 from launch.scenario import limits
 from launch.scenario.schema import AttributesTable, AttributeTable, EdgeTable
 from launch.scenario.validation import Problems
-from topologies.cells import is_gap, number, plain_name
+from topologies.cells import is_gap, number, plain_name, without_unit
 from topologies.errors import InputError, suggest
 from topologies.graph import Edge, Topology
 from topologies.wording import counted, quoted
@@ -63,6 +63,7 @@ def _attribute(key: str, name: str, topology: Topology) -> str:
     present = dict.fromkeys(k for has in topology.edge_attributes.values() for k in has)
     alike = [name] if name in present else [k for k in present if plain_name(k) == plain_name(name)]
     if len(alike) != 1:
-        mend = suggest(name, present) if present else "the edges have none, so remove the key"
+        names = map(without_unit, present)
+        mend = suggest(name, names) if present else "the edges have none, so remove the key"
         raise InputError(f"{key} names {quoted(name)}, which is no attribute of an edge; {mend}")
     return alike[0]

@@ -141,7 +141,8 @@ def _parts(table: Table, rest: list[int], sensors: Mapping[str, Sensor]) -> dict
     parts = {}
     for column in rest:
         title = from_cell(table.header[column])
-        spellings = title, from_cell(without_unit(table.header[column]))
+        bare = from_cell(without_unit(table.header[column]))
+        spellings = title, bare, bare.removesuffix(f"_{table.unit(column)}")
         tried = [*map(exact.get, spellings), *(loose.get(s.casefold()) for s in spellings)]
         if len(meant := set(next(filter(None, tried), []))) > 1:
             nodes = listed(sorted(id for id, _ in meant))

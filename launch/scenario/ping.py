@@ -10,10 +10,11 @@ from topologies.errors import InputError
 WRAP = 2**16
 
 # The statistics at the end have a space before their equals signs.
-_REPLY = re.compile(r"[^\s=<]([=<])(\d{1,9}(?:[.,]\d+)?) ?(?:ms\b|[^\s\d]{1,5} TTL=)", re.I)
+_REPLY = re.compile(r"[^\s=<]([=<])(\d{1,9}(?:[.,]\d+)?)\s?(?:ms\b|[^\s\d]{1,5} TTL=)", re.I)
 _SEQUENCE = re.compile(r"\b(?:icmp_[sr]eq[= ]|seq=)(\d{1,9})\b")
 _NO_REPLY = re.compile(r"timed out|unreachable|General failure|TTL expired", re.I)
 _SENT = re.compile(r"\b(\d{1,12}) packets transmitted")
+_COLOUR = re.compile(r"\x1b\[[\d;]*m")
 _START = re.compile(r"^PING6?[ (].*", re.M)
 
 
@@ -25,6 +26,7 @@ def is_output(text: str) -> bool:
 
 def packets(text: str) -> tuple[Array, Array]:
     """Sequence numbers, and delays in milliseconds with NaN for a lost packet."""
+    text = _COLOUR.sub("", text).replace("\xa0", " ")
     found = _numbered(text) if _SEQUENCE.search(text) or _SENT.search(text) else _listed(text)
     if not found:
         raise InputError("is the output of a ping that sent nothing; record it again")

@@ -177,13 +177,11 @@ def _check_named_nodes(settings: Settings, graph: Topology, problems: Problems) 
 
 
 def _check_replay(recording: Recording, links: Links, notes: list[str]) -> None:
-    if recording.as_received:
-        if not all(spec.perfect for spec in links.sensing.values()):
-            notes.append(
-                "replay.measurements has a step column, so it holds what the nodes received, "
-                "and the sensing links do not act on it again"
-            )
-        return
+    if recording.as_received and not all(spec.perfect for spec in links.sensing.values()):
+        notes.append(
+            "replay.measurements has a step column, so it holds what the nodes received, "
+            "and the sensing links do not act on it again"
+        )
     for step, readings in recording.readings.items():
         for id, (reading, *_) in readings.items():
             if len(reading.values) > 1 and (links.sensing[id].stale or links.sensing[id].hold):

@@ -10,6 +10,7 @@ from topologies.graph import from_edges
 from topologies.readers import adjacency, edges, positions
 from topologies.readers.draft import Draft, Source
 from topologies.tables import Table, parse_table
+from topologies.wording import listed
 
 TableReader = Callable[[Table, Source], Draft]
 
@@ -24,7 +25,7 @@ def reader(read: TableReader | None) -> Callable[[Source], Draft]:
         if not table.rows:
             raise InputError("has a header but no rows; add the data")
         if read in (None, adjacency.read):
-            table = _labels_first(table)
+            table = _without_remarks(_labels_first(table))
             numbered = adjacency.without_number_labels(table)
             table = numbered if read or _is_matrix(numbered) else table
         chosen, notes = (read, []) if read else _choose(table, source)
@@ -58,6 +59,28 @@ def _labels_first(table: Table) -> Table:
     return table
 
 
+def _without_remarks(table: Table) -> Table:
+    """A labelled matrix without the columns of text that stand beside it."""
+    top, start = (table.header, 0) if table.header else (tuple(table.rows[0]), 1)
+    rows = table.rows[start:]
+    labels = {row[0] for row in rows}
+    if not 2 < len(labels) == len(rows) or not labels < set(top[1:]):
+        return table
+    remarks = [i for i, title in enumerate(top) if i and title not in labels]
+    if any(number(row[i]) is not None for row in rows for i in remarks):
+        return table
+    kept = [i for i in range(table.width) if i not in remarks]
+    note = f"{table.path.name}: skipped the text under {listed([top[i] for i in remarks])}"
+    matrix = replace(
+        table,
+        header=tuple(top[i] for i in kept),
+        rows=[[row[i] for i in kept] for row in rows],
+        lines=table.lines[start:],
+        notes=(*table.notes, note),
+    )
+    return matrix if _is_labelled_matrix(matrix) else table
+
+
 def _choose(table: Table, source: Source) -> tuple[TableReader, list[str]]:
     if _is_labelled_matrix(table):
         return adjacency.read, []
@@ -68,6 +91,8 @@ def _choose(table: Table, source: Source) -> tuple[TableReader, list[str]]:
     placeable = table.width in (3, 4) and _all_numbers(table, start=1)
     if source.radius is not None and placeable:
         return positions.read, []
+    if len(table.rows) == 1 and table.width > 3 and set(map(number, table.rows[0])) == {None}:
+        raise InputError("seems to be a header without rows; add them, or set topology.format")
     if _lists_neighbours(table):
         raise InputError(
             "seems to list several neighbours in a row; write one edge in each row, or set "
