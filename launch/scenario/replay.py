@@ -1,12 +1,13 @@
 """`[replay]`: recorded measurements and truth, arranged into steps."""
 
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
+from itertools import pairwise
 
 import numpy as np
 
-from launch.scenario.clock import TAKEN, arranged, elapsed, step_numbers, time_and_rest
+from launch.scenario.clock import TAKEN, Steps, arranged, elapsed, step_numbers, time_and_rest
 from launch.scenario.logs import in_si, read_log
 from launch.scenario.models import Target
 from launch.scenario.schema import ReplayTable, Settings
@@ -93,29 +94,33 @@ def _measured(
 
     unused = Counter({"no such node, or it has no sensor": sum(log.strangers.values())})
     unused["no value"] = 0 if own else log.blank  # A run writes them to keep a step's time.
-    rows: dict[tuple[int, str, int], list[Array]] = {}
-    for id, (index, values) in log.readings.items():
-        for step, stamp, row in zip(
-            steps[index].tolist(), taken[index].tolist(), values, strict=True
-        ):
-            if 1 <= step <= len(ticks):
-                rows.setdefault((step, id, stamp), []).append(row)
-            else:
-                unused["after the last step" if step else "no time"] += 1
-    if not rows:
+    readings: dict[int, dict[str, tuple[Reading, ...]]] = {}
+    used = 0
+    for id, (rows, values) in sorted(log.readings.items()):
+        timed, in_run = steps[rows] > 0, steps[rows] <= len(ticks)
+        unused["no time"] += int((~timed).sum())
+        unused["after the last step"] += int((~in_run).sum())
+        rows, values = rows[timed & in_run], values[timed & in_run]
+        used += len(rows)
+        for step, reading in _grouped(steps[rows], taken[rows], values):
+            of_step = readings.setdefault(step, {})
+            of_step[id] = (*of_step.get(id, ()), reading)
+    if not used:
         raise InputError(
             f"{table.path}: none of its {counted(len(times), 'row')} can be used; each needs a "
             f"time, a value and one of the nodes {listed(list(sensors))}, in a column named node "
             "or as the value's title"
         )
-    readings: dict[int, dict[str, tuple[Reading, ...]]] = {}
-    for (step, id, stamp), found in sorted(rows.items()):
-        # Sorted, so that the order of the file's rows changes nothing.
-        stack = np.array(sorted(found, key=lambda row: row.tobytes()))[:, :, None]
-        of_step = readings.setdefault(step, {})
-        of_step[id] = (*of_step.get(id, ()), Reading(stamp, stack))
-    count = sum(map(len, rows.values())) + unused.total()
-    return Recording(ticks, readings, None, own, count, dict(+unused))
+    return Recording(ticks, readings, None, own, used + unused.total(), dict(+unused))
+
+
+def _grouped(steps: Steps, taken: Steps, values: Array) -> Iterator[tuple[int, Reading]]:
+    """One node's rows by step and stamp. Sorted by value too, so their order changes nothing."""
+    order = np.lexsort((*values.T, taken, steps))
+    steps, taken, stack = steps[order], taken[order], values[order, :, None]
+    starts = np.flatnonzero(np.diff(steps, prepend=0) | np.diff(taken, prepend=0)).tolist()
+    for start, end in pairwise([*starts, len(stack)]):
+        yield steps.item(start), Reading(taken.item(start), stack[start:end])
 
 
 def _track(table: Table, state: tuple[str, ...], notes: list[str]) -> _Track:
