@@ -45,6 +45,7 @@ class World:
             self._source = Playback(scenario, batch)
         else:
             self._source = (Tracked if recording else Nature)(scenario, batch, start)
+        self.batch, self.start = batch, start
         # A run's own log has been through the sensors' faults and the sensing links already.
         self._raw = not (recording and recording.as_received)
         self._links: dict[str, SensingLink] = {}
