@@ -102,7 +102,7 @@ def _add_models(
 
 
 def _add_link_models(tables: Schema) -> None:
-    recorded = {"trace": laws.trace_model}
+    recorded: Builders = {"trace": laws.trace_model}
     for key, builders, own, most in (
         ("delay", {**laws.DELAYS, **recorded}, laws.own_model, {}),
         ("loss", {**laws.LOSSES, **recorded}, laws.own_model, {"maximum": 1}),

@@ -43,7 +43,10 @@ def test_the_python_example_and_the_example_file_work(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     exec(blocks(ROOT / "docs" / "outputs.md", "python")[0], names := {})
     assert names["same"].means.shape == (5, 25, 4)
-    assert consensim.load(tomllib.loads(blocks(ROOT / "docs" / "topology-file.md", "toml")[0])).steps == 200
+    assert (
+        consensim.load(tomllib.loads(blocks(ROOT / "docs" / "topology-file.md", "toml")[0])).steps
+        == 200
+    )
 
 
 def test_the_guides_algorithm_runs_on_both_engines_under_faults(tmp_path):
