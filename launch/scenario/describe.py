@@ -8,6 +8,7 @@ import tomli_w
 
 from launch.scenario.faults import Fault
 from launch.scenario.keys import Document
+from launch.scenario.limit import limit_kind
 from launch.scenario.scenario import Scenario
 from launch.scenario.schema import ModelTable, given
 from network.plugins import is_plugin
@@ -43,6 +44,7 @@ def describe(scenario: Scenario) -> dict[str, Any]:
         "links": {k: v for k, v in given(settings.links).items() if v},
         "center": CENTER in scenario.plans,
         "faults": [fault_facts(fault) for fault in scenario.faults],
+        "limit": limit_kind(scenario),
         "notes": list(scenario.notes),
         "warnings": list(scenario.warnings),
     }

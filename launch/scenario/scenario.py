@@ -10,6 +10,7 @@ from launch.scenario.assumptions import Assumer
 from launch.scenario.consensus import Consensus, build_consensus
 from launch.scenario.faults import Fault, Victims, named_nodes
 from launch.scenario.graph import build_graph, checked_node, stand_in
+from launch.scenario.limit import limit_kind
 from launch.scenario.links import Links, build_links
 from launch.scenario.models import Target, build_sensors, build_target
 from launch.scenario.plans import Planner, choose_algorithms
@@ -70,7 +71,9 @@ def load(scenario: Any, changes: Mapping[str, Any] | None = None) -> Scenario:
         return scenario
     source = scenario.source if isinstance(scenario, Scenario) else read_source(scenario)
     try:
-        return _build(source.changed(changes or {}))
+        loaded = _build(source.changed(changes or {}))
+        limit_kind(loaded)
+        return loaded
     except InputError as error:
         itself = str(source.path(source.label.rpartition("/")[2]))
         lines = [line.removeprefix(f"{itself}: ") for line in str(error).splitlines()]

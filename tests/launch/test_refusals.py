@@ -4,6 +4,7 @@ import pytest
 
 import consensim
 from launch.run import Run
+from tests.support.commands import cli
 from tests.support.scenarios import field, refusal, walk
 from topologies import limits
 
@@ -171,3 +172,10 @@ def test_too_many_processes_are_refused_before_any_starts(monkeypatch):
     monkeypatch.setattr("launch.engines.supervisor.MAX_PROCESSES", 3)
     with pytest.raises(consensim.InputError, match=r"limit of 3.*--engine inline"):
         Run(consensim.load(field()), "processes")
+
+
+def test_the_limit_of_accuracy_is_checked_on_loading_and_named_in_the_summary(saved, tmp_path):
+    changes = {"metrics.limit": True, "filter.algorithm": "ukf", "sensor.R": 0}
+    assert refusal(walk(), changes).startswith("scenario.toml: metrics.limit")
+    options = "--engine", "inline", "--set", "metrics.limit=true", "--out", tmp_path / "out"
+    assert "Cramer-Rao" in cli("run", saved(SITE), *options).stdout
