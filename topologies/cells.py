@@ -6,6 +6,7 @@ from datetime import datetime
 
 _NUMBER = re.compile(r"[-+−]?(?:\d+(?:[.,]\d*)?|[.,]\d+)(?:[eE][-+−]?\d+)?", re.ASCII)
 _YEAR_FIRST = re.compile(r"(\d{4})[-/.](\d\d?)[-/.](\d\d?)(?:[Tt ]+(\d\d?)(:.*))?", re.ASCII)
+_YEAR_LAST = re.compile(r"(\d\d?)([-/.])(\d\d?)\2(\d{4})( .*|)", re.ASCII)
 _UNIT = re.compile(r"\s?[(\[][^()\[\]]*[)\]]$")
 _GAPS = frozenset({"", "nan", "-nan", "na", "n/a", "#n/a", "<na>", "null", "none"})
 
@@ -15,7 +16,25 @@ TARGET_ALSO = ("dest", "destination")
 IDENTITY = ("id", "node", "node id", "name", "label", "sensor", "sensor id", "anchor", "mote id")
 LATITUDE = ("latitude", "lat")
 LONGITUDE = ("longitude", "lon", "lng", "long")
-_OTHER_NAMES = ("time", "timestamp", "step", "seq", "weight", "delay", "range", "t", "x", "y", "z")
+TIME = ("time", "t", "timestamp", "datetime", "seconds", "date")
+_OTHER_NAMES = (*TIME, "step", "seq", "weight", "delay", "range", "x", "y", "z")
+
+METRES = {"km": 1000.0, "cm": 0.01, "mm": 0.001, "ft": 0.3048}
+DEGREES = ("deg", "degree", "degrees", "°")
+SECONDS = {
+    spelling: length
+    for length, spellings in {
+        1e-9: "ns nsec nanoseconds",
+        1e-6: "us µs μs usec microseconds",
+        1e-3: "ms msec millis milliseconds",
+        1.0: "s sec secs seconds",
+        60.0: "min minutes",
+        3600.0: "h hours",
+        86400.0: "days",
+    }.items()
+    for spelling in spellings.split()
+}
+_SUFFIXES = frozenset([*METRES, *DEGREES, *SECONDS, "m", "rad"])
 
 
 def number(text: str) -> float | None:
@@ -43,6 +62,20 @@ def moment(text: str) -> datetime | None:
         return None
 
 
+def year_first(cells: list[str]) -> list[str]:
+    """Dates that end in the year, turned round if the column shows whether days or months lead.
+
+    >>> year_first(["01/02/2024 9:00", "13/02/2024 9:00"]), year_first(["01/02/2024"])
+    (['2024-02-01 9:00', '2024-02-13 9:00'], ['01/02/2024'])
+    """
+    dates = [match for cell in cells if (match := _YEAR_LAST.fullmatch(cell))]
+    # Only the day comes first where dates are written with points.
+    day_first = any(int(date[1]) > 12 or date[2] == "." for date in dates)
+    if len(dates) < len(cells) or day_first == any(int(date[3]) > 12 for date in dates):
+        return cells
+    return [date.expand(r"\4-\3-\1\5" if day_first else r"\4-\1-\3\5") for date in dates]
+
+
 def is_gap(text: str) -> bool:
     """Whether the cell says that there is no value."""
     return text.lower() in _GAPS
@@ -50,7 +83,7 @@ def is_gap(text: str) -> bool:
 
 def is_value(text: str) -> bool:
     """Whether the cell is a number or a date, and so neither a title nor a column's name."""
-    return number(text) is not None or moment(text) is not None
+    return number(text) is not None or bool(moment(text) or _YEAR_LAST.fullmatch(text))
 
 
 def plain_name(name: str) -> str:
@@ -59,7 +92,24 @@ def plain_name(name: str) -> str:
     >>> plain_name("Time (s)"), plain_name("Node_ID")
     ('time', 'nodeid')
     """
-    return re.sub(r"[\s_-]+", "", _UNIT.sub("", name.strip())).casefold()
+    return re.sub(r"[\s_-]+", "", without_unit(name)).casefold()
+
+
+def without_unit(name: str) -> str:
+    """A column's name as typed, up to the unit in brackets."""
+    return _UNIT.sub("", name.strip())
+
+
+def measure(name: str) -> tuple[str, str]:
+    """A column's plain name and its unit, which may also be the name's last word.
+
+    >>> measure("Time (ms)"), measure("range_cm"), measure("node_id")
+    (('time', 'ms'), ('range', 'cm'), ('nodeid', ''))
+    """
+    stem, _, last = name.replace(" ", "_").rpartition("_")
+    if stem and last.lower() in _SUFFIXES:
+        return plain_name(stem), last.lower()
+    return plain_name(name), unit(name)
 
 
 def unit(name: str) -> str:
@@ -79,4 +129,4 @@ _COLUMN_NAMES = frozenset(
 
 def is_column_name(text: str) -> bool:
     """Whether the cell is a word that commonly heads a column."""
-    return plain_name(text) in _COLUMN_NAMES
+    return plain_name(text) in _COLUMN_NAMES or measure(text)[0] in _COLUMN_NAMES
