@@ -31,7 +31,8 @@ def save_files(page, folder):
 def test_the_commands_of_a_page_succeed(name, tmp_path):
     page = ROOT / "docs" / f"{name}.md"
     save_files(page, tmp_path)
-    assert (script := "".join(blocks(page, "sh")))
+    script = "".join(blocks(page, "sh"))
+    assert "consensim" in script
     path = {"PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"}
     done = subprocess.run(
         ["sh", "-ec", script], cwd=tmp_path, env=os.environ | path, capture_output=True, text=True
