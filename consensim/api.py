@@ -6,14 +6,13 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from consensim.results import Result, StudyResult, read_result
 from launch.mailbox import ask
 from launch.results.folder import claim
-from launch.results.result import Result, read_result
 from launch.run import Run
 from launch.scenario import scenario as scenarios
 from launch.scenario.keys import plain
 from launch.scenario.scenario import Scenario
-from launch.studies.outcome import StudyResult
 from launch.studies.study import Study, combinations
 
 
@@ -78,7 +77,15 @@ def study(
     """
     cases = combinations(sweep or {})
     job = Study(scenario, runs, changes=with_keys(set, seed=seed), cases=cases, workers=workers)
-    return job.execute(None if out is None else claim(Path(out), overwrite=overwrite))
+    found = job.execute(None if out is None else claim(Path(out), overwrite=overwrite))
+    return StudyResult(**vars(found))
+
+
+def report(folder: str | Path) -> Path:
+    """Draw the result in `folder`: write report.html, whose path is returned, and figures/."""
+    from consensim.figures.reports import write_report
+
+    return write_report(Path(folder))[0]
 
 
 def inject(folder: str | Path, *faults: Mapping[str, Any]) -> int:

@@ -1,9 +1,9 @@
 """Everything that `import consensim` offers."""
 
-from consensim.api import inject, load, run, study
-from launch.results.result import Result, read_result
+from consensim.api import inject, load, report, run, study
+from consensim.results import Result, StudyResult, read_result, read_study
 from launch.scenario.scenario import Scenario
-from launch.studies.outcome import Case, StudyResult
+from launch.studies.outcome import Case
 from network.sensing import Reading
 from node.consensus.base import Average
 from node.exchange import Broadcast, Inbox, Place, Send
@@ -36,6 +36,8 @@ __all__ = [
     "load",
     "predict",
     "read_result",
+    "read_study",
+    "report",
     "run",
     "study",
     "update",

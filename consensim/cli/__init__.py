@@ -9,9 +9,11 @@ import typer
 
 from consensim.cli.faults import fit, inject
 from consensim.cli.inspecting import check, examples
+from consensim.cli.reporting import report
 from consensim.cli.reproducing import reproduce
 from consensim.cli.running import run
 from consensim.cli.studying import study
+from consensim.cli.watching import watch
 
 app = typer.Typer(
     no_args_is_help=True,
@@ -20,7 +22,7 @@ app = typer.Typer(
     rich_markup_mode="markdown",
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for command in (run, study, check, examples, reproduce, inject, fit):
+for command in (run, study, watch, report, check, examples, reproduce, inject, fit):
     app.command()(command)
 
 
@@ -40,7 +42,7 @@ def _consensim(
 ) -> None:
     """Simulate a sensor network: a process per node, faulty links, distributed estimation.
 
-    Start with `consensim run field25`.
+    Start with `consensim run field25 --watch`.
     """
 
 

@@ -24,10 +24,11 @@ def reproduce(
     workers: common.Workers = None,
     json: common.Json = False,
 ) -> None:
-    """Compute a paper's tables, and show them beside its own figures."""
+    """Compute a paper's tables beside its own, and draw its figures."""
     found: dict[str, Any] = {}
     screen = io.StringIO() if json else sys.stdout
     with common.guarded():
+        from consensim.figures.reports import write_report
         from consensim.papers import reproduction
         from consensim.terminal.comparisons import show_experiment
         from consensim.terminal.progress import progress_bar
@@ -52,8 +53,12 @@ def reproduce(
                     found[name]["experiments"].append(done.as_json())
                     with redirect_stdout(screen):
                         show_experiment(done.as_json())
+        if finished := summary["status"] == "finished":
+            write_report(folder)
     if json:
         common.print_json(summary)
     else:
         say(f"Result: {folder}")
+        if finished:
+            say(f"Figures: {folder / 'report.html'}")
     common.leave(summary)

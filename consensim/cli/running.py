@@ -1,10 +1,12 @@
 """`consensim run`."""
 
+from contextlib import ExitStack
 from typing import Annotated
 
 import typer
 
-from consensim.cli import common
+from consensim.cli import common, watching
+from topologies.errors import InputError
 
 
 def run(
@@ -19,6 +21,10 @@ def run(
     run: Annotated[
         int | None, typer.Option(metavar="K", help="Play run K of a study, counting from 0.")
     ] = None,
+    watch: Annotated[
+        bool, typer.Option("--watch", help="Show the run in the browser, at a pace to follow.")
+    ] = False,
+    port: watching.Port = None,
     speed: Annotated[
         float | None, typer.Option(metavar="X", help="Pace the run at X times simulated time.")
     ] = None,
@@ -28,22 +34,36 @@ def run(
     json: common.Json = False,
 ) -> None:
     """Launch a network, and record what every node estimates."""
-    with common.guarded():
-        from consensim.terminal import summaries
-        from consensim.terminal.progress import run_view
-        from consensim.terminal.text import say
-        from launch.run import Run
-        from launch.scenario.scenario import load
+    with ExitStack() as page:
+        with common.guarded():
+            from consensim.live import viewer
+            from consensim.live.pace import watchable
+            from consensim.terminal import summaries
+            from consensim.terminal.progress import run_view
+            from consensim.terminal.text import say
+            from launch.results.recorder import usual_dt
+            from launch.run import Run
+            from launch.scenario.scenario import load
 
-        loaded = load(scenario, common.changes(set, seed=seed, run=run))
-        job = Run(loaded, engine, speed=speed, realtime=realtime)
-        folder = common.result_folder(out, loaded.source.name, overwrite)
-        summaries.introduce(job.summary["scenario"])
-        say(f"Recording in {folder}", "dim", stderr=True)
-        with common.ending_in_summary(), run_view() as view:
-            job.execute(folder, view)
-    if json:
-        common.print_json(job.summary)
-    else:
-        summaries.show_run(job.summary)
+            if port is not None and not watch:
+                raise InputError("--port is that of the live page; add --watch")
+            loaded = load(scenario, common.changes(set, seed=seed, run=run))
+            if watch and speed is None and not realtime:
+                speed = watchable(loaded.steps, usual_dt(loaded))
+            job = Run(loaded, engine, speed=speed, realtime=realtime)
+            listener = page.enter_context(viewer.listen(port)) if watch else None
+            folder = common.result_folder(out, loaded.source.name, overwrite)
+            summaries.introduce(job.summary["scenario"])
+            say(f"Recording in {folder}", "dim", stderr=True)
+            if listener:
+                server = page.enter_context(viewer.serving(folder, listener))
+                watching.announce(server)
+            with common.ending_in_summary(), run_view(job.summary["scenario"]) as view:
+                job.execute(folder, view)
+        if json:
+            common.print_json(job.summary)
+        else:
+            summaries.show_run(job.summary)
+        if watch and job.summary["status"] == "finished":
+            watching.linger(server, folder)
     common.leave(job.summary)

@@ -1,7 +1,8 @@
 """The live terminal view of a run, drawn from the records of its journal."""
 
 from collections import deque
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from typing import Any
 
 import numpy as np
 from rich.console import Console, ConsoleOptions, RenderResult
@@ -10,10 +11,14 @@ from rich.table import Table
 from rich.text import Text
 
 from consensim.terminal.text import number
+from consensim.viewing.series import strided, tame
+from consensim.viewing.theory import convergence, nees_band
 from launch.results.journal import Record
+from network.frames import unpack_array
+from topologies.wording import counted, listed, printable
 
 _WIDTH = 50
-_SERIES = {"error": "cyan", "disagreement": "magenta", "nees": "green"}
+_MARGIN = 48  # columns for the names and the figures
 
 
 def sparkline(values: Sequence[float], *, ascii: bool = False) -> str:
@@ -30,25 +35,84 @@ def sparkline(values: Sequence[float], *, ascii: bool = False) -> str:
     return "".join(levels[round(7 * (v - low) / span)] if np.isfinite(v) else " " for v in logs)
 
 
+def news(record: Record) -> str | None:
+    """A line for a record that tells of a fault."""
+    if record["kind"] == "fault":
+        what = record["label"] + ("" if record["begins"] else " is over")
+    elif record["kind"] == "death":
+        what = f"the process of node {record['node']} {record['how']}"
+    else:
+        return None
+    return printable(f"step {record['step']}: {what}")
+
+
 class Dashboard:
-    def __init__(self) -> None:
+    """`add` only keeps the record: it is called between the steps of the run."""
+
+    def __init__(self, unit: str = "") -> None:
         self._header: Record = {}
         self._recent: deque[Record] = deque(maxlen=_WIDTH)
+        self._news: deque[str] = deque(maxlen=3)
+        self._unit, self._paused = printable(unit), False
 
     def add(self, record: Record) -> None:
         if record["kind"] == "header":
             self._header = record
         elif record["kind"] == "step":
             self._recent.append(record)
+        elif record["kind"] == "pace":
+            self._paused = record["paused"]
+        elif line := news(record):
+            self._news.append(line)
 
     def __rich_console__(self, console: Console, options: ConsoleOptions) -> RenderResult:
-        width = max(10, min(_WIDTH, options.max_width - 30))
+        width = max(10, min(_WIDTH, options.max_width - _MARGIN))
         if not (recent := list(self._recent)[-width:]):
             yield Text("  starting the nodes", "dim")
             return
         grid, step, steps = Table.grid(padding=(0, 2)), recent[-1]["step"], self._header["steps"]
-        grid.add_row(Text("  step", "dim"), ProgressBar(steps, step, width), f"{step}/{steps}")
-        for name, colour in _SERIES.items():
-            line = sparkline([record[name] for record in recent], ascii=options.ascii_only)
-            grid.add_row(Text(f"  {name}", "dim"), Text(line, colour), number(recent[-1][name], 3))
+        count = f"{step}/{steps}{'  paused' if self._paused else ''}"
+        grid.add_row(Text("  step", "dim"), ProgressBar(steps, step, width), count)
+        for name, colour, values, figure in self._series(recent, width):
+            line = Text(sparkline(values, ascii=options.ascii_only), colour)
+            grid.add_row(Text(f"  {name}", "dim"), line, Text(figure))
         yield grid
+        for name, text in self._facts(recent):
+            yield Text.assemble((f"  {name:<14}", "dim"), text, overflow="ellipsis", no_wrap=True)
+        for text in list(self._news):
+            yield Text(f"  {text}", "yellow", overflow="ellipsis", no_wrap=True)
+
+    def _series(self, recent: list[Record], width: int) -> Iterator[tuple[str, str, Any, str]]:
+        last = recent[-1]
+        for name, colour in (("error", "cyan"), ("disagreement", "magenta")):
+            yield name, colour, [r[name] for r in recent], f"{number(last[name], 3)} {self._unit}"
+        for name in ("reference", "limit"):
+            if name in last["others"]:
+                values = [record["others"].get(name, np.nan) for record in recent]
+                yield name, "blue", values, f"{number(values[-1], 3)} {self._unit}"
+        low, high = nees_band(len(self._header["known"]))
+        honest = f"{number(last['nees'], 3)} (honest: {low:.2g} to {high:.2g})"
+        yield "nees", "red" if last["nees"] > high else "green", [r["nees"] for r in recent], honest
+        if (rounds := tame(unpack_array(last["rounds"]))).size:
+            spread = convergence(rounds, None)[0]
+            if len(known := spread[np.isfinite(spread)]):
+                shrunk = f"spread x {known[-1] / known[0]:.2g} in {counted(len(spread), 'round')}"
+                yield "this step", "magenta", spread[strided(len(spread), width)], shrunk
+
+    def _facts(self, recent: list[Record]) -> Iterator[tuple[str, str]]:
+        last, nodes = recent[-1], len(self._header["nodes"])
+        dead = f"; dead: {listed(last['dead'])}" if last["dead"] else ""
+        yield "nodes", f"{nodes - len(last['dead'])} of {nodes} alive{dead}"
+        counts = np.array(last["links"]) - (recent[0]["links"] if len(recent) > 1 else 0)
+        sent, dropped, delayed = counts.reshape(-1, 3).sum(axis=0)
+        if sent:
+            cut = f", {len(last['down'])} cut" if last["down"] else ""
+            yield "links", f"{dropped / sent:.0%} lost, {delayed / sent:.0%} delayed{cut}"
+        if ages := [r["step"] - stamp for r in recent for _, stamp in r["arrivals"]]:
+            yield "center", f"packets arrive {np.mean(ages):.1f} steps old, at most {max(ages)}"
+        estimated, true = (
+            [p for record in recent for p in record["details"].get(name, {}).values()]
+            for name in ("delay_probability", "true_delay_probability")
+        )
+        if estimated and true:
+            yield "stale", f"estimated {np.mean(estimated):.0%}, true {np.mean(true):.0%}"

@@ -1,14 +1,22 @@
 """Progress: a live view in a terminal, and a line per tenth of the work anywhere else."""
 
+import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
+from pathlib import Path
+from typing import Any
 
 from rich.live import Live
 from rich.progress import BarColumn, Progress, TaskProgressColumn, TimeRemainingColumn
 
-from consensim.terminal.dashboard import Dashboard
+from consensim.terminal.dashboard import Dashboard, news
+from consensim.terminal.summaries import introduce
 from consensim.terminal.text import console, number, say
-from launch.results.journal import Record
+from consensim.viewing.history import undamaged
+from launch.mailbox import is_running
+from launch.results.journal import Record, Tail
+
+_NAP = 0.1  # seconds
 
 
 class _Lines:
@@ -25,18 +33,34 @@ class _Lines:
         elif record["kind"] == "step" and self.due(record["step"] / self._steps):
             figures = (f"{name} {number(record[name], 3)}" for name in ("error", "disagreement"))
             say(f"step {record['step']}/{self._steps}  {'  '.join(figures)}", stderr=True)
+        elif line := news(record):
+            say(line, stderr=True)
 
 
 @contextmanager
-def run_view() -> Iterator[Callable[[Record], None]]:
+def run_view(scenario: dict[str, Any]) -> Iterator[Callable[[Record], None]]:
     """Something to tell each record of a journal to."""
     screen = console(stderr=True)
     if not screen.is_interactive:
         yield _Lines()
         return
-    dashboard = Dashboard()
+    dashboard = Dashboard(scenario["unit"])
     with Live(dashboard, console=screen, refresh_per_second=8, redirect_stdout=False):
         yield dashboard.add
+
+
+def follow(folder: Path, scenario: dict[str, Any]) -> None:
+    """Show another process's run until it ends."""
+    with undamaged(folder), closing(Tail(folder)) as tail:
+        introduce(scenario)
+        with run_view(scenario) as view:
+            while True:
+                running = is_running(folder)
+                for _, record in tail.fresh():
+                    view(record)
+                if not running:
+                    return
+                time.sleep(_NAP)
 
 
 @contextmanager

@@ -30,6 +30,13 @@ def _cells(values: Array) -> list[float | str]:
     return [value if value == value else "" for value in values.ravel().tolist()]
 
 
+def usual_dt(scenario: Scenario) -> float:
+    """The time between steps; in a replay, the median."""
+    if not scenario.recording:
+        return scenario.settings.dt or 1.0
+    return float(np.median([tick.dt for tick in scenario.recording.ticks])) or 1.0
+
+
 class Recorder:
     """`listener` is told each record of the journal."""
 
@@ -163,6 +170,10 @@ class Recorder:
             "position": motion.position,
             "components": scenario.scoring.components,
             "known": scenario.scoring.known,
+            "scored": scenario.scoring.nodes,
+            "dt": usual_dt(scenario),
+            "epsilon": scenario.consensus.settings.epsilon,
+            "description": scenario.settings.description,
         }
 
     def _write(self, name: str, rows: Iterable[Sequence[Any]]) -> None:

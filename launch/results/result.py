@@ -1,12 +1,13 @@
-"""A run's result as arrays, read back from its folder."""
+"""A run's result as arrays."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from launch.results.journal import records
+from launch.results.journal import Record
 from launch.results.summary import SUMMARY, read_summary
 from network.arrays import Array
 from network.frames import unpack_array
@@ -38,10 +39,8 @@ class Result:
         return metrics
 
 
-def read_result(folder: str | Path) -> Result:
-    """Read a run's folder, also while it runs or after it was cut short."""
-    folder = Path(folder)
-    journal = list(records(folder))
+def result_of(folder: Path, journal: Sequence[Record]) -> Result:
+    """From the records of the folder's journal."""
     if not journal or journal[0]["kind"] != "header":
         raise InputError(f"the journal in {folder} is empty or damaged")
     try:

@@ -1,0 +1,1 @@
+"""Figures for papers and notebooks, and the report that holds them."""

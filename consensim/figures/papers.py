@@ -1,0 +1,124 @@
+"""The figures and tables of the papers' experiments."""
+
+import json
+from collections.abc import Iterator, Sequence
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from consensim.figures import comparisons
+from consensim.figures.comparisons import Point
+from consensim.figures.pages import Section, Table
+from consensim.figures.sheet import Chart
+from consensim.figures.tables import with_interval
+from consensim.papers.base import Experiment, Row
+from consensim.papers.reproduction import PAPERS
+from consensim.results import read_study
+from consensim.terminal.text import number
+from consensim.viewing.palette import YARDSTICKS
+from consensim.viewing.series import tame
+from consensim.viewing.wording import with_unit, yardstick_label
+from launch.results.summary import to_json
+from topologies.wording import counted
+
+Found = dict[str, Any]
+
+
+def sections(folder: Path, summary: Found) -> Iterator[Section]:
+    for name, paper in summary["papers"].items():
+        experiments = {experiment.name: experiment for experiment in PAPERS[name].experiments}
+        for index, found in enumerate(paper["experiments"]):
+            experiment, stem = experiments[found["name"]], f"{name}-{found['name']}"
+            runs = f"{counted(found['runs'], 'run')} of {found['scenario']}. {found['remark']}"
+            charts = [*_figures(experiment, found), *_curves(experiment, folder / stem)]
+            yield Section(
+                f"{name}: {found['title']}",
+                ["" if index else paper["citation"], runs],
+                [f"{diverged:,} runs diverged." for diverged in [_diverged(found)] if diverged],
+                [] if found["axes"] else [_table(found)],
+                [chart._replace(name=f"{stem}-{chart.name}") for chart in charts],
+            )
+
+
+def _diverged(found: Found) -> int:
+    return sum(row["diverged_runs"] for row in found["rows"])
+
+
+def _table(found: Found) -> Table:
+    rows = [
+        [
+            row["label"],
+            "-" if row["paper"] is None else f"{row['paper']:.6g}",
+            with_interval(row["ours"], row["interval"]),
+            "-" if row["difference"] is None else f"{100 * row['difference']:+z,.3g}%",
+            *(number(row[name]) for name in found["beside"]),
+        ]
+        for row in found["rows"]
+    ]
+    beside = [name.replace("_", " ") for name in found["beside"]]
+    return Table(["", "paper", "consensim", "difference", *beside], rows)
+
+
+def _figures(experiment: Experiment, found: Found) -> Iterator[Chart]:
+    rows, axes, quantity = found["rows"], found["axes"], _quantity(experiment)
+    points = [Point(r["label"], tuple(r["at"]), *tame([r["ours"], *r["interval"]])) for r in rows]
+    if len(axes) == 2:
+        draw = partial(comparisons.heat_map, points, axes, quantity)
+        yield Chart("heat-map", f"The {quantity} over {axes[0]} and {axes[1]}.", draw)
+    elif axes:
+        draw = partial(comparisons.sweep, points, axes[0], quantity)
+        yield Chart("sweep", f"The {quantity}, with 95% intervals.", draw)
+    elif stated := {row["label"]: row["paper"] for row in rows if row["paper"] is not None}:
+        panels: dict[str, list[Point]] = {}
+        for row, point in zip(experiment.rows, points, strict=True):
+            panels.setdefault(_parts(row)[1] or quantity, []).append(point)
+        draw = partial(comparisons.side_by_side, panels, {"the paper": stated})
+        yield Chart("table", "Our figures beside the paper's.", draw)
+    if "bytes" in found["beside"]:
+        costs = [p._replace(at=(row["bytes"],)) for p, row in zip(points, rows, strict=True)]
+        caption = "What accuracy costs: lower and further left is better."
+        yield Chart("bytes", caption, partial(comparisons.against_bytes, costs, quantity))
+
+
+def _curves(experiment: Experiment, folder: Path) -> Iterator[Chart]:
+    if not experiment.curves:
+        return
+    study = read_study(folder)
+    scenario = study.summary["scenario"]
+    for series in experiment.curves:
+        rmse = series == "rmse"
+        quantity = with_unit("RMSE" if rmse else "distance from the reference", scenario["unit"])
+        panels: dict[str, dict[str, Any]] = {}
+        for row in experiment.rows:
+            case = next(c for c in study.cases if c.set == json.loads(to_json(dict(row.changes))))
+            by_step = {k: v if k == "time" else row.scale * v for k, v in case.by_step.items()}
+            name, part = _parts(row)
+            panels.setdefault(part or quantity, {})[name] = _above_rounding(by_step, series)
+        yardsticks = {name: yardstick_label(name, scenario) for name in YARDSTICKS if rmse}
+        caption = (
+            "RMSE over the runs at each step, with 95% confidence bands."
+            if rmse
+            else "RMS distance of the estimates from those of the centralized reference."
+        )
+        yield Chart(series, caption, partial(comparisons.over_time, panels, series, yardsticks))
+
+
+def _above_rounding(by_step: Found, series: str) -> Found:
+    """An exact method's distance can be zero, which a logarithmic axis would leave out."""
+    return by_step | {series: np.maximum(by_step[series], 1e-15)}
+
+
+def _parts(row: Row) -> Sequence[str]:
+    """A row that scores its own components ends its label with what they are."""
+    if "metrics.components" not in row.changes:
+        return row.label, ""
+    name, _, part = row.label.rpartition(", ")
+    return name, f"RMSE of {part}"
+
+
+def _quantity(experiment: Experiment) -> str:
+    if {row.metric for row in experiment.rows} == {"mae"}:
+        return experiment.quantity.replace("RMSE", "mean absolute error")
+    return experiment.quantity

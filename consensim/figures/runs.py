@@ -1,0 +1,177 @@
+"""The figures and the table of one run."""
+
+from functools import partial
+from typing import Any
+
+import numpy as np
+from matplotlib import colormaps
+from matplotlib.axes import Axes
+from matplotlib.ticker import MaxNLocator
+
+from consensim.figures import maps
+from consensim.figures.pages import Section, Table
+from consensim.figures.sheet import TIME, Chart, Sheet, is_wide, label, legend, logarithmic, sheet
+from consensim.figures.tables import fault_table, metric_table, remarks
+from consensim.terminal.summaries import headline
+from consensim.viewing import palette
+from consensim.viewing.history import History
+from consensim.viewing.moment import Moment, journeys
+from consensim.viewing.series import smoothed, strided, thinned
+from consensim.viewing.theory import convergence, goal, nees_band
+from consensim.viewing.wording import about_rounds, with_unit, yardstick_label
+
+_POINTS = 4_000  # of a line
+_CAPTIONS = {
+    "track": "The truth, and the network's estimate of it.",
+    "error": "The error, and the distance of the nodes' estimates from their mean.",
+    "nees": "The squared error as a multiple of what the filter claims. An honest filter stays in "
+    "the band 95% of the time; above it, it is overconfident.",
+    "consensus": "What each node held as each round of the last step began. {about}",
+    "delays": "The probability that a reading is stale, averaged over the nodes.",
+    "arrivals": "Packets on their way to the center: lines that cross are out of order. Beside "
+    "them, the age of its newest packet from each node.",
+    "network": "The network. Links that carried nothing are pale.",
+}
+
+
+def section(summary: dict[str, Any], history: History) -> Section:
+    scenario, metrics = summary["scenario"], summary["metrics"]
+    facts = f"Run {summary['run']} of seed {summary['seed']}: {len(history):,} steps, "
+    facts += f"{summary['status']}."
+    tables: list[Table] = [*metric_table(metrics, {}, scenario), *fault_table(metrics)]
+    texts = [history.header["description"] or "", facts]
+    return Section(headline(scenario), texts, remarks(summary), tables, charts(history))
+
+
+def charts(history: History) -> list[Chart]:
+    if len(history) <= history.header["lag"]:
+        return []
+    site, rounds = history.site, Moment(history.site, history.recent[-1]).rounds
+    about = about_rounds(history.scenario["protocol"])
+    return [
+        Chart(name, _CAPTIONS[name].format(about=about), partial(draw, history))
+        for name, draw, wanted in (
+            ("track", maps.track if site.planar else _state, True),
+            ("error", _error, True),
+            ("nees", _nees, history.has("nees")),
+            ("consensus", _rounds, (np.isfinite(rounds).sum(axis=0) > 1).any()),
+            ("delays", _delays, history.has("delay_probability")),
+            ("arrivals", _arrivals, history.has("mean_age")),
+            ("network", maps.network, not site.planar and len(site.edges)),
+        )
+        if wanted
+    ]
+
+
+def _line(axes: Axes, history: History, name: str, colour: str, text: str, dash: str = "-") -> None:
+    if history.has(name):
+        points = thinned(history["time"], history[name], _POINTS)
+        width = 1.2 if len(history) < 500 else 0.6
+        axes.plot(*points, color=colour, label=text, linewidth=width, linestyle=dash)
+
+
+def _finish(figure: Sheet, axes: Axes, history: History, y: str) -> Sheet:
+    for start, end in zip(*history.troubles(len(history)), strict=True):
+        axes.axvspan(
+            start, end, color=palette.FAULT, alpha=0.08, lw=0, label="a fault is in effect"
+        )
+    for time in history.onsets(len(history)):
+        axes.axvline(time, color=palette.FAULT, linewidth=0.7, label="a fault begins")
+    axes.margins(x=0)
+    label(axes, TIME, y)
+    legend(figure)
+    return figure
+
+
+def _state(history: History) -> Sheet:
+    rows = 1 + history.has("truth0")
+    figure, panels = sheet(rows=rows, height=1.6 + 1.4 * rows, sharex=True)
+    kept = strided(len(history), _POINTS)
+    time, mean, margin = history["time"][kept], history["mean0"][kept], 2 * history["sd0"][kept]
+    band: dict[str, Any] = {
+        "fc": palette.ESTIMATE,
+        "alpha": 0.2,
+        "label": "± 2 standard deviations",
+    }
+    panels[0].fill_between(time, mean - margin, mean + margin, **band)
+    _line(panels[0], history, "truth0", palette.TRUTH, "truth")
+    _line(panels[0], history, "mean0", palette.ESTIMATE, "estimate")
+    if rows == 1:
+        return _finish(figure, panels[0], history, history.site.label(0))
+    label(panels[0], "", history.site.label(0))
+    panels[0].margins(x=0)
+    panels[1].fill_between(time, -margin, margin, **band)
+    panels[1].plot(time, mean - history["truth0"][kept], color=palette.ESTIMATE, linewidth=0.9)
+    return _finish(figure, panels[1], history, f"error in {history.site.label(0)}")
+
+
+def _error(history: History) -> Sheet:
+    figure, (axes,) = sheet()
+    _line(axes, history, "error", palette.ESTIMATE, "error")
+    if history.site.peers > 1:
+        _line(axes, history, "disagreement", palette.GREEN, "disagreement")
+    for name, colour in palette.YARDSTICKS.items():
+        _line(axes, history, name, colour, yardstick_label(name, history.scenario), "--")
+    errors = history["error"][np.isfinite(history["error"])]
+    if len(errors) and is_wide([np.median(errors), errors.max()]):
+        logarithmic(axes)
+    else:
+        axes.set_ylim(bottom=0)
+    return _finish(figure, axes, history, with_unit("RMS distance", history.scenario["unit"]))
+
+
+def _nees(history: History) -> Sheet:
+    figure, (axes,) = sheet()
+    low, high = nees_band(len(history.header["known"]))
+    axes.axhspan(low, high, color=palette.HONEST, alpha=0.13, linewidth=0, label="95% χ² band")
+    _line(axes, history, "nees", palette.ESTIMATE, "NEES")
+    logarithmic(axes)
+    return _finish(figure, axes, history, "NEES / dimension")
+
+
+def _delays(history: History) -> Sheet:
+    figure, (axes,) = sheet()
+    _line(axes, history, "delay_probability", palette.FAINT, "estimated")
+    mean = thinned(history["time"], smoothed(history["delay_probability"], 10), _POINTS)
+    axes.plot(*mean, color=palette.ESTIMATE, label="estimated, 10-step mean")
+    _line(axes, history, "true_delay_probability", palette.TRUTH, "true", "--")
+    axes.set_ylim(-0.02, 1.02)
+    return _finish(figure, axes, history, "probability of a stale reading")
+
+
+def _rounds(history: History) -> Sheet:
+    figure, (left, right) = sheet(2, height=2.9)
+    values = Moment(history.site, history.recent[-1]).rounds
+    for row, shade in zip(values, np.linspace(0, 0.88, len(values)), strict=True):
+        left.plot(row, color=colormaps["viridis"](shade), linewidth=0.9)
+    left.axhline(goal(values), color=palette.INK, linewidth=1, linestyle=":", label="true average")
+    spread, predicted = convergence(values, history.rate)
+    right.plot(spread, color=palette.ESTIMATE, label="measured")
+    if history.rate is not None:
+        text = f"the graph's spectrum: ×{history.rate:.3g} a round"
+        right.plot(predicted, "--", color=palette.INK, linewidth=1, label=text)
+    logarithmic(right)
+    label(left, "round", "first consensus component", "A line per node")
+    label(right, "round", "standard deviation", "Disagreement")
+    for axes in (left, right):
+        axes.xaxis.set_major_locator(MaxNLocator(6, integer=True, steps=[1, 2, 5, 10]))
+    legend(figure)
+    return figure
+
+
+def _arrivals(history: History) -> Sheet:
+    figure, (left, right) = sheet(2, height=2.7)
+    for sent, arrived, overtaken in zip(*journeys(history.recent), strict=True):
+        colour, text = (
+            (palette.FAULT, "overtaken by a newer packet")
+            if overtaken
+            else (palette.MUTED, "packet")
+        )
+        left.plot([sent, arrived], [1, 0], color=colour, linewidth=0.9, label=text)
+    left.set_yticks([0, 1], ["arrived", "sent"])
+    left.xaxis.set_major_locator(MaxNLocator(6, integer=True, steps=[1, 2, 5, 10]))
+    label(left, "step", "")
+    _line(right, history, "oldest_age", palette.ORANGE, "oldest")
+    _line(right, history, "mean_age", palette.ESTIMATE, "mean")
+    right.set_ylim(bottom=-0.1)
+    return _finish(figure, right, history, "age at the center (steps)")

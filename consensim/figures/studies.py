@@ -1,0 +1,127 @@
+"""The figures and tables of a study."""
+
+from collections.abc import Iterator, Sequence
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from consensim.figures import comparisons
+from consensim.figures.comparisons import Point
+from consensim.figures.pages import Section
+from consensim.figures.sheet import Chart
+from consensim.figures.tables import case_table, fault_table, metric_table, remarks
+from consensim.terminal.summaries import headline
+from consensim.viewing.palette import YARDSTICKS
+from consensim.viewing.series import strided
+from consensim.viewing.wording import with_unit, yardstick_label
+from launch.studies.outcome import Case, as_typed
+from topologies.wording import counted
+
+_CURVES = 12  # in one figure
+_ROWS = 40  # cases side by side
+
+
+def section(summary: dict[str, Any], cases: Sequence[Case]) -> Section:
+    scenario = summary["scenario"]
+    facts = f"{counted(len(cases), 'case')} of {counted(summary['runs'], 'run')} with seed "
+    facts += f"{summary['seed']}, {summary['status']}. ± is half the width of a 95% interval."
+    if len(cases) == 1:
+        metrics, title = cases[0].metrics, headline(scenario)
+        tables = [*metric_table(metrics, cases[0].intervals, scenario), *fault_table(metrics)]
+    else:
+        title = f"{scenario['name']}: a study of {', '.join(_varied(cases)) or 'its runs'}"
+        tables = list(case_table(cases, scenario))
+    return Section(title, [facts], remarks(summary), tables, charts(summary, cases))
+
+
+def charts(summary: dict[str, Any], cases: Sequence[Case]) -> list[Chart]:
+    if not cases:
+        return []
+    scenario = summary["scenario"]
+    rmse = with_unit("RMSE", scenario["unit"])
+    yardsticks = {name: yardstick_label(name, scenario) for name in YARDSTICKS}
+    return [*_over_time(cases, scenario["unit"], yardsticks), *_across(cases, rmse, yardsticks)]
+
+
+def _over_time(cases: Sequence[Case], unit: str, yardsticks: dict[str, str]) -> Iterator[Chart]:
+    keys, shown = _varied(cases), [cases[index] for index in strided(len(cases), _CURVES)]
+    curves = {_name(case, keys) or "the network": case.by_step for case in shown}
+    some = f" {len(shown)} of the {len(cases):,} cases are shown." * (len(shown) < len(cases))
+    for series, quantity, caption in (
+        ("rmse", with_unit("RMSE", unit), "RMSE over runs and nodes, with 95% confidence bands."),
+        ("anees", "ANEES", "Mean NEES over its dimension: 1 is honest, more is overconfident."),
+        (
+            "disagreement",
+            with_unit("disagreement", unit),
+            "RMS distance of the nodes' estimates from their mean.",
+        ),
+        (
+            "distance",
+            with_unit("distance from the reference", unit),
+            "RMS distance of the estimates from those of the centralized reference.",
+        ),
+    ):
+        having = {name: by_step for name, by_step in curves.items() if series in by_step}
+        if any((by_step[series] > 0).any() for by_step in having.values()):
+            others = yardsticks if series == "rmse" else {}
+            draw = partial(comparisons.over_time, {quantity: having}, series, others)
+            yield Chart(series, caption + some, draw)
+
+
+def _across(cases: Sequence[Case], rmse: str, yardsticks: dict[str, str]) -> Iterator[Chart]:
+    keys = _varied(cases)
+    if not keys or not any(np.isfinite(case.metrics["rmse"]) for case in cases):
+        return
+    numeric = [k for k in keys if all(type(c.set.get(k)) in (int, float) for c in cases)]
+    along = sorted(numeric, key=lambda key: -len({case.set[key] for case in cases}))[:1]
+    rest = [key for key in keys if key not in along]
+    names = list(dict.fromkeys(_name(case, rest) for case in cases))
+    kept = {names[index] for index in strided(len(names), _CURVES)}
+    shown = [case for case in cases if _name(case, rest) in kept]
+    some = f" {len(kept)} of the {len(names):,} curves are shown." * (len(kept) < len(names))
+    if along:
+        points = [_point(case, rest, along) for case in shown]
+        limits = [
+            Point(text, (case.set[along[0]],), case.metrics[f"{name}_rmse"])
+            for name, text in yardsticks.items()
+            for case in shown
+            if f"{name}_rmse" in case.metrics
+        ]
+        draw = partial(comparisons.sweep, points, along[0], rmse, limits)
+        yield Chart("sweep", f"RMSE against {along[0]}, with 95% intervals.{some}", draw)
+    elif len(cases) <= _ROWS:
+        others = {
+            text: {_name(case, keys): case.metrics.get(f"{name}_rmse", np.nan) for case in cases}
+            for name, text in yardsticks.items()
+        }
+        panels = {rmse: [_point(case, keys, []) for case in cases]}
+        yield Chart("sweep", "Each case's RMSE.", partial(comparisons.side_by_side, panels, others))
+    if len(keys) == len(numeric) == 2:
+        draw = partial(comparisons.heat_map, [_point(c, [], keys) for c in cases], keys, rmse)
+        yield Chart("heat-map", f"RMSE over {keys[0]} and {keys[1]}.", draw)
+    if len({case.metrics["bytes"] for case in shown}) > 1:
+        points = [_point(c, rest, [])._replace(at=(c.metrics["bytes"],)) for c in shown]
+        varying = f" Along a curve, {along[0]} varies." if along else ""
+        caption = f"What accuracy costs: lower and further left is better.{varying}{some}"
+        yield Chart("bytes", caption, partial(comparisons.against_bytes, points, rmse))
+
+
+def _varied(cases: Sequence[Case]) -> list[str]:
+    keys = dict.fromkeys(key for case in cases for key in case.set)
+    return [key for key in keys if len({as_typed(case.set.get(key)) for case in cases}) > 1]
+
+
+def _name(case: Case, keys: Sequence[str]) -> str:
+    """With only the last part of each key, where that tells them apart."""
+    ends = [key.rpartition(".")[2] for key in keys]
+    names = ends if len(set(ends)) == len(ends) else keys
+    pairs = zip(names, keys, strict=True)
+    return ", ".join(
+        f"{name} = {as_typed(case.set[key])}" for name, key in pairs if key in case.set
+    )
+
+
+def _point(case: Case, named_by: Sequence[str], placed_by: Sequence[str]) -> Point:
+    at = tuple(case.set[key] for key in placed_by)
+    return Point(_name(case, named_by), at, case.metrics["rmse"], *case.intervals.get("rmse", ()))

@@ -1,0 +1,84 @@
+"""The report's tables of metrics. Each function gives one table, or none if it would be empty."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
+
+from consensim.figures.pages import Table
+from consensim.terminal.summaries import span
+from consensim.terminal.text import number
+from consensim.viewing.series import tame
+from consensim.viewing.wording import with_unit, yardstick_label
+from launch.studies.outcome import Case, as_typed
+
+Summary = Mapping[str, Any]
+
+_MEANINGS = {
+    "rmse": "root of the mean squared error",
+    "rmse_time_mean": "RMSE at each step, averaged over the steps",
+    "rmse_run_median": "median of the runs' RMSE",
+    "mae": "mean absolute error of the first component",
+    "anees": "1 is honest, more is overconfident",
+    "disagreement": "RMS distance of the nodes' estimates from their mean",
+    "reference_rmse": "RMSE of the centralized reference",
+    "reference_distance": "RMS distance of the estimates from the reference's",
+    "limit_rmse": "the least RMSE that can be had: {limit}",
+    "variance_guaranteed": "the error variance that the design guarantees",
+    "variance_actual": "the error variance under the true noise",
+    "diverged_runs": "runs whose estimates stopped being finite",
+    "messages": "sent in a run",
+    "bytes": "sent in a run",
+    "dropped": "messages that were not delivered",
+    "delayed": "messages that were late",
+}
+_LENGTHS = ("rmse", "mae", "disagreement", "distance")
+_COMPARED = ("rmse", "rmse_run_median", "reference_rmse", "limit_rmse", "anees", "bytes")
+
+
+def with_interval(value: float | None, interval: Sequence[float | None]) -> str:
+    half = number(tame(interval) @ (-0.5, 0.5), 2) if interval else "-"  # type: ignore[arg-type]
+    return number(value) + ("" if half == "-" else f" ± {half}")
+
+
+def remarks(summary: Summary) -> list[str]:
+    found = [*summary["scenario"]["warnings"], *summary.get("warnings", ())]
+    return [summary["error"], *found] if "error" in summary else found
+
+
+def metric_table(metrics: Summary, intervals: Summary, scenario: Summary) -> Iterator[Table]:
+    limit = yardstick_label("limit", scenario)
+    rows = [
+        [_heading(name, scenario), meaning.format(limit=limit), value]
+        for name, meaning in _MEANINGS.items()
+        if (value := with_interval(metrics.get(name), intervals.get(name, ()))) != "-"
+        and (intervals or name != "rmse_run_median")
+    ]
+    if rows:
+        yield Table(["metric", "meaning", "value"], rows, labels=2)
+
+
+def fault_table(metrics: Summary) -> Iterator[Table]:
+    names = ("rmse_before", "rmse_during", "steps_to_recover")
+    rows = [
+        [fault["label"], span(fault), *(number(fault[name]) for name in names)]
+        for fault in metrics.get("faults", ())
+    ]
+    if rows:
+        yield Table(["fault", "when", "RMSE before", "during", "steps to recover"], rows, labels=2)
+
+
+def case_table(cases: Sequence[Case], scenario: Summary) -> Iterator[Table]:
+    keys = list(dict.fromkeys(key for case in cases for key in case.set))
+    names = [n for n in (*_COMPARED, "diverged_runs") if any(n in c.metrics for c in cases)]
+    rows = [
+        [
+            *(as_typed(case.set.get(key, "")) for key in keys),
+            *(with_interval(case.metrics.get(n), case.intervals.get(n, ())) for n in names),
+        ]
+        for case in cases
+    ]
+    if rows:
+        yield Table([*keys, *(_heading(name, scenario) for name in names)], rows, len(keys))
+
+
+def _heading(name: str, scenario: Summary) -> str:
+    return with_unit(name, scenario["unit"] if {*name.split("_")} & {*_LENGTHS} else "")

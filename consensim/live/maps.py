@@ -1,0 +1,221 @@
+"""The network and the target, seen from above."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+from bokeh.events import Tap
+from bokeh.models import HoverTool, PanTool, ResetTool, WheelZoomTool
+from bokeh.transform import linear_cmap
+
+from consensim.live.card import Card, Key, canvas
+from consensim.live.feed import Feed
+from consensim.live.player import Player
+from consensim.viewing import palette
+from consensim.viewing.history import History
+from consensim.viewing.moment import Moment
+from consensim.viewing.series import strided
+from consensim.viewing.site import Site
+from consensim.viewing.wording import node_label
+from launch.results.journal import Record
+from node.exchange import CENTER
+from topologies.wording import printable
+
+_MEMORY = 10  # steps over which a link's loss and delay are taken
+_TRACK = 800  # points
+_LABELLED = 60  # nodes, beyond which names would cover the map
+_ENDS = "x0", "y0", "x1", "y1"
+
+
+class Target:
+    """The tracks, and every node's estimate with its ellipse."""
+
+    def __init__(self, card: Card, history: History, memory: int | None = None) -> None:
+        self._history, self._memory, plot = history, memory, card.plot
+        self._track = card.source("track", "truth0 truth1 mean0 mean1")
+        self._beliefs = card.source("beliefs", "x y length width angle")
+        self._truth = card.source("truth", "x y")
+        nodes = len(history.site.nodes)
+        plot.line("mean0", "mean1", source=self._track, color=palette.ESTIMATE, alpha=0.7)
+        self.path = plot.line(
+            "truth0", "truth1", source=self._track, color=palette.TRUTH, line_width=1.8
+        )
+        plot.ellipse(
+            *("x", "y", "length", "width", "angle"),
+            source=self._beliefs,
+            color=palette.ESTIMATE,
+            fill_alpha=max(0.005, 0.25 / nodes) if nodes <= _LABELLED else 0,
+            line_alpha=max(0.15, nodes**-0.35),
+        )
+        plot.scatter("x", "y", source=self._beliefs, color=palette.ESTIMATE, size=5, alpha=0.8)
+        star = {"marker": "star", "size": 15, "fill_color": "#f0e442", "line_color": palette.TRUTH}
+        plot.scatter("x", "y", source=self._truth, **star)
+
+    def show(self, moment: Moment) -> None:
+        step = moment.record["step"]
+        first = max(0, step - (self._memory or step))
+        kept = first + strided(step - first, _TRACK)
+        self._track.data = {name: self._history[name][kept] for name in self._track.data}
+        columns = *moment.means.T.copy(), *moment.ellipses()
+        self._beliefs.data = dict(zip(self._beliefs.data, columns, strict=True))
+        self._truth.data = {"x": moment.truth[:1], "y": moment.truth[1:]}
+
+
+class CloseUp(Card):
+    def __init__(self, history: History) -> None:
+        site = history.site
+        plot = canvas(site.label(0), site.label(1), square=True)
+        hint = "Each ellipse should hold the star 95% of the time."
+        super().__init__("close-up", "The target, close up", hint, plot)
+        self._site, self._target, self._half = site, Target(self, history, memory=30), 0.0
+        self._frame = self.source("frame", "x y")
+        _range_over(plot, plot.scatter("x", "y", source=self._frame, alpha=0))
+
+    def show(self, record: Record) -> None:
+        self._target.show(moment := Moment(self._site, record))
+        (x, y), half = moment.focus()
+        if not half <= self._half <= 1.5 * half:  # A steady scale is easier on the eye.
+            self._half = 1.1 * half
+        self._frame.data = {"x": [x, x], "y": [y - self._half, y + self._half]}
+
+
+class Network(Card):
+    """For a target that moves in a plane, this is the map."""
+
+    def __init__(self, feed: Feed, player: Player) -> None:
+        self._feed, self._player, self._site = feed, player, (site := feed.history.site)
+        plot = canvas(*((site.label(0), site.label(1)) if site.planar else ("", "")), square=True)
+        title = "The network tracks the target" if site.planar else "The network"
+        title += " (FC: fusion center)" if CENTER in site.nodes else ""
+        super().__init__("map", title, _hint(feed.history) if site.planar else "", plot)
+        plot.axis.visible = plot.grid.visible = site.planar
+        if not site.planar:
+            plot.update(min_border_left=0, min_border_right=0)
+            plot.x_range.range_padding = plot.y_range.range_padding = 0.24
+        self._size = float(np.clip((130 if site.planar else 60) / np.sqrt(site.peers), 7, 24))
+        self._moment: Moment | None = None
+        self._dead: list[str] | None = None
+        links, nodes = self._draw_links(), self._draw_nodes()
+        self._target = Target(self, feed.history) if site.planar else None
+        _range_over(plot, nodes, *([self._target.path] if self._target else []))
+        shares = "@name: @lost{0%} lost, @delayed{0%} delayed"
+        plot.add_tools(
+            HoverTool(renderers=[nodes], tooltips="node @name", visible=False),
+            HoverTool(renderers=[links], tooltips=shares, line_policy="interp", visible=False),
+            *(PanTool(), zoom := WheelZoomTool(zoom_on_axis=False), ResetTool()),
+        )
+        plot.toolbar.update(active_scroll=zoom, logo=None, autohide=True)
+        plot.update(toolbar_location="right", toolbar_inner=True)
+        plot.on_event(Tap, self._clicked)
+        self.keys += _keys(site)
+
+    def _draw_links(self) -> Any:
+        site, plot = self._site, self.plot
+        (heads, angles), names = site.arrows, [printable(id) for id in site.nodes]
+        ends = dict(zip(_ENDS, site.segments.reshape(-1, 4).T.copy(), strict=True))
+        self._links, self._cuts = self.source("links", ""), self.source("cuts", " ".join(_ENDS))
+        self._links.data = {
+            **ends,
+            **{name: np.zeros(len(heads)) for name in ("lost", "delayed", "halo", "alpha")},
+            "name": [
+                f"{names[a]} {'→' if one_way else '–'} {names[b]}"
+                for (a, b), one_way in zip(site.edges.tolist(), site.one_way, strict=True)
+            ],
+            "x": np.where(site.one_way, heads[:, 0], np.nan),
+            "y": heads[:, 1].copy(),
+            "angle": angles - np.pi / 2,
+        }
+        colour = linear_cmap("lost", palette.LOSS, 0, palette.WORST_LOSS)
+        width, links = max(1.2, self._size / 9), self._links
+        plot.segment(*_ENDS, source=links, color=palette.DELAY, alpha="halo", line_width=4 * width)
+        drawn = plot.segment(*_ENDS, source=links, color=colour, alpha="alpha", line_width=width)
+        head = {"marker": "triangle", "angle": "angle", "size": 5 * width, "alpha": "alpha"}
+        plot.scatter("x", "y", source=links, color=colour, **head)
+        plot.segment(*_ENDS, source=self._cuts, color=palette.FAULT, line_dash=[4, 5], line_width=2)
+        return drawn
+
+    def _draw_nodes(self) -> Any:
+        site, plot, size = self._site, self.plot, self._size
+        self._nodes, self._graves = self.source("nodes", ""), self.source("dead", "x y name")
+        labels = [node_label(id) if site.peers <= _LABELLED else "" for id in site.nodes]
+        inside = [len(label) <= 2 and size >= 16 for label in labels]
+        self._nodes.data = {
+            "x": site.places[:, 0].copy(),
+            "y": site.places[:, 1].copy(),
+            "name": [printable(id) for id in site.nodes],
+            "label": labels,
+            "marker": ["square" if id == CENTER else "circle" for id in site.nodes],
+            "ink": ["white" if fits else palette.INK for fits in inside],
+            "drop": [0 if fits else size / 2 + 8 for fits in inside],
+        }
+        style = {"size": size, "fill_color": palette.NODE, "line_color": "white"}
+        drawn = plot.scatter("x", "y", marker="marker", source=self._nodes, **style)
+        font = {"text_font_size": "11px", "text_font": {"value": "system-ui, sans-serif"}}
+        font |= {"text_align": "center", "text_baseline": "middle", "text_color": "ink"}
+        plot.text("x", "y", "label", y_offset="drop", source=self._nodes, **font)
+        grave = {"fill_color": "white", "line_color": palette.FAULT, "line_width": 2}
+        plot.scatter("x", "y", marker="circle_x", size=size + 1, source=self._graves, **grave)
+        return drawn
+
+    def show(self, record: Record) -> None:
+        site, step = self._site, record["step"]
+        self._moment = moment = Moment(site, record)
+        traffic = moment.traffic(self._feed.step(step - _MEMORY) if step > _MEMORY else None)
+        idle = moment.dead[site.edges].any(axis=1) | ~traffic.used
+        self._links.data.update(
+            lost=np.where(moment.dead[site.edges].any(axis=1), 0, traffic.lost).astype("f4"),
+            delayed=traffic.delayed.astype("f4"),
+            halo=np.where(idle | traffic.cut, 0, 0.6 * traffic.delayed**0.6).astype("f4"),
+            alpha=np.where(traffic.cut, 0, np.where(idle, 0.25, 1)).astype("f4"),
+        )
+        cuts = site.segments[traffic.cut].reshape(-1, 4).T.tolist()
+        if (data := dict(zip(_ENDS, cuts, strict=True))) != self._cuts.data:
+            self._cuts.data = data
+        if record["dead"] != self._dead:
+            self._dead, (x, y) = record["dead"], site.places[moment.dead].T.copy()
+            self._graves.data = {"x": x, "y": y, "name": record["dead"]}
+        if self._target:
+            self._target.show(moment)
+
+    def _clicked(self, event: Any) -> None:
+        remote, site, shown = self._player.remote, self._site, self._moment
+        if not remote or not shown:
+            return
+        across: Any = self.plot.x_range
+        pixel, point = (across.end - across.start) / self.plot.inner_width, [event.x, event.y]
+        if (node := site.node_near(np.array(point), pixel * (self._size / 2 + 3))) is not None:
+            doing, kind = ("Restarting", "restart") if shown.dead[node] else ("Crashing", "crash")
+            id = site.nodes[node]
+            remote.inject(f"{doing} node {id}", {"kind": kind, "node": id})
+        elif (edge := site.edge_near(np.array(point), pixel * 7)) is not None:
+            a, b = (site.nodes[end] for end in site.edges[edge])
+            ends = {"from": a, "to": b} if site.one_way[edge] else {"between": [a, b]}
+            cut = shown.traffic().cut[edge]
+            doing, kind = ("Mending", "heal") if cut else ("Cutting", "link-down")
+            remote.inject(f"{doing} the link from {a} to {b}", {"kind": kind, **ends})
+
+
+def _range_over(plot: Any, *renderers: Any) -> None:
+    plot.x_range.renderers = plot.y_range.renderers = list(renderers)
+
+
+def _keys(site: Site) -> Iterator[Key]:
+    if site.planar:
+        yield Key("star", palette.TRUTH, "true target")
+        yield Key("ring", palette.ESTIMATE, "each node's estimate")
+        yield Key("dot", palette.NODE, "node")
+    yield Key("cross", palette.FAULT, "dead")
+    if len(site.edges):
+        yield Key("ramp", ", ".join(palette.LOSS), f"loss, 0 to {palette.WORST_LOSS:.0%}")
+        yield Key("band", palette.DELAY, "delay")
+        yield Key("dash", palette.FAULT, "cut")
+
+
+def _hint(history: History) -> str:
+    if history.scenario["protocol"]:
+        return (
+            "Each node measures the target and talks only to its neighbours, to agree on one track."
+        )
+    if history.scenario["center"]:
+        return "Each node measures the target and reports to the center, which fuses it all."
+    return "Each node measures the target and filters on its own."

@@ -1,0 +1,94 @@
+"""The server's process. It is given the result folder, a listening socket, and on stdin a token."""
+
+import asyncio
+import logging
+import os
+import secrets
+import socket
+import sys
+import threading
+import time
+from functools import partial
+from pathlib import Path
+
+from bokeh.application import Application
+from bokeh.application.handlers.function import FunctionHandler
+from bokeh.document import Document
+from bokeh.server.server import BaseServer
+from bokeh.server.tornado import BokehTornado
+from tornado.httpserver import HTTPServer
+from tornado.ioloop import IOLoop
+
+from consensim.live.feed import Feed
+from consensim.live.page import Page
+from consensim.live.remote import Remote
+from consensim.live.viewer import HOST
+from topologies.errors import InputError
+
+_NAP = 0.04  # seconds
+
+
+def _open_page(feed: Feed, token: str, document: Document) -> None:
+    request = getattr(document.session_context, "request", None)
+    offered = request.arguments.get("token", [b""])[0] if request else b""
+    trusted = secrets.compare_digest(offered, token.encode())
+    Page(document, feed, Remote(feed.folder) if trusted else None)
+
+
+async def _serve(feed: Feed, listener: socket.socket, token: str) -> None:
+    port = listener.getsockname()[1]
+    application = BokehTornado(
+        {"/": Application(FunctionHandler(partial(_open_page, feed, token)))},
+        extra_websocket_origins=[f"{HOST}:{port}", f"localhost:{port}"],
+        secret_key=secrets.token_bytes(32),
+        sign_sessions=True,
+        include_cookies=[],
+    )
+    listener.setblocking(False)
+    http = HTTPServer(application)
+    http.add_sockets([listener])
+    BaseServer(IOLoop.current(), application, http).start()
+    while True:
+        feed.poll()
+        await asyncio.sleep(_NAP / 8 if feed.behind else _NAP)
+
+
+def _end_with_parent() -> None:
+    sys.stdin.read()
+    os._exit(0)
+
+
+def _awaited(folder: Path) -> Feed:
+    """Wait for the first estimates, which tell what a page has to show."""
+    feed = None
+    while not feed:
+        try:
+            feed = Feed(folder)
+        except InputError:  # A run that has only just been started has no journal yet.
+            time.sleep(_NAP)
+    feed.poll()
+    while feed.running and len(feed.history) <= feed.history.header["lag"]:
+        if feed.history.pace["paused"]:
+            break
+        time.sleep(_NAP)
+        feed.poll()
+    return feed
+
+
+def main() -> None:
+    folder, listener = Path(sys.argv[1]), socket.socket(fileno=int(sys.argv[2]))
+    token = sys.stdin.readline().strip()
+    threading.Thread(target=_end_with_parent, daemon=True).start()
+    # A closed tab or a refused origin is no news for the terminal that shows the run.
+    logging.basicConfig(level=logging.ERROR)
+    logging.getLogger("bokeh.server.views.ws").setLevel(logging.CRITICAL)
+    print("ready", flush=True)
+    os.nice(5)  # On a busy machine, the run comes first.
+    try:
+        asyncio.run(_serve(_awaited(folder), listener, token))
+    except InputError as error:
+        sys.exit(f"error: {error}")
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,182 @@
+"""Plots against time."""
+
+import math
+from typing import Any
+
+import numpy as np
+from bokeh.models import BoxAnnotation, FixedTicker
+
+from consensim.live.card import Card, Key, canvas, fit, fit_log, span
+from consensim.live.feed import Feed
+from consensim.viewing import palette
+from consensim.viewing.history import History
+from consensim.viewing.moment import journeys
+from consensim.viewing.series import smoothed, strided, thinned
+from consensim.viewing.theory import nees_band
+from consensim.viewing.wording import with_unit, yardstick_label
+from launch.results.journal import Record
+from network.arrays import Array
+
+_POINTS = 500  # of a line
+_MARKS = 100  # faults
+_WINDOW = 60  # steps of a scalar state
+_JOURNEYS = 12  # steps of arrivals
+_TIME = "time (s)"
+
+
+class FaultMarks:
+    def __init__(self, card: Card, history: History) -> None:
+        self._history = history
+        self._spans, self._onsets = card.source("faults", "x0 x1"), card.source("onsets", "x")
+        card.plot.vstrip("x0", "x1", source=self._spans, color=palette.FAULT, alpha=0.07)
+        card.plot.vspan("x", source=self._onsets, line_color=palette.FAULT, line_alpha=0.6)
+
+    def show(self, step: int) -> None:
+        starts, ends = (times[-_MARKS:].tolist() for times in self._history.troubles(step))
+        onsets = self._history.onsets(step)[-_MARKS:].tolist()
+        for source, data in (
+            (self._spans, {"x0": starts, "x1": ends}),
+            (self._onsets, {"x": onsets}),
+        ):
+            if source.data != data:
+                source.data = data
+
+
+class Timeline(Card):
+    """Series of the history, from the first step to the one that is shown."""
+
+    def __init__(
+        self, history: History, name: str, title: str, hint: str, y: str, *, log: bool = False
+    ) -> None:
+        super().__init__(name, title, hint, canvas(_TIME, y, log=log))
+        self._history, self._log, self._names = history, log, list[str]()
+        self._marks, self._lines = FaultMarks(self, history), self.source("lines", "")
+        self.always: list[float] = []  # Values that the axis must reach.
+        self.window = 1  # Steps over which the first series is averaged.
+
+    def draw(self, name: str, colour: str, text: str = "", *, dashed: bool = False) -> None:
+        self._names.append(name)
+        self._lines.data.update({f"{name}_time": [], name: []})
+        style = {"color": colour, "line_width": 1.5, "line_dash": [5, 4] if dashed else []}
+        self.plot.line(f"{name}_time", name, source=self._lines, line_join="round", **style)
+        if text:
+            self.keys.append(Key("dash" if dashed else "line", colour, text))
+
+    def show(self, record: Record) -> None:
+        history, step = self._history, record["step"]
+        times, data = history["time"][:step], dict[str, Any]()
+        for name in self._names:
+            values = history[name][:step]
+            if self.window > 1 and name == self._names[0]:
+                values = smoothed(values, self.window)
+            if self._log:
+                values = np.where(values > 0, values, np.nan)
+            data[f"{name}_time"], data[name] = thinned(times, values, _POINTS)
+        self._lines.data = data
+        self._marks.show(step)
+        room = min(history.header["steps"], 100 * 2 ** math.ceil(math.log2(max(1, step / 100))))
+        end = max(times[0] + max(1, room - 1) * history.header["dt"], times[-1])
+        span(self.plot.x_range, times[0], end)
+        drawn: list[Array] = [np.array(self.always), *(data[name] for name in self._names)]
+        (fit_log if self._log else fit)(self.plot, *drawn)
+
+
+def error(history: History) -> Card:
+    known, unit = history.header["known"], history.scenario["unit"]
+    title = "Distance from the truth" if known else "Disagreement between the nodes"
+    card = Timeline(history, "error", title, "", with_unit("RMS", unit))
+    card.always = [0]
+    if known:
+        card.draw("error", palette.ESTIMATE, "error")
+    if history.site.peers > 1:
+        card.draw("disagreement", palette.GREEN, "disagreement")
+    for name, colour in palette.YARDSTICKS.items():
+        if history.has(name):
+            card.draw(name, colour, yardstick_label(name, history.scenario), dashed=True)
+    card.keys.append(Key("band", palette.FAULT, "fault"))
+    return card
+
+
+def honesty(history: History) -> Card:
+    title, hint = "Is the stated uncertainty honest?", "Above the band, it is overconfident."
+    card = Timeline(history, "nees", title, hint, "NEES / dimension", log=True)
+    low, high = card.always = list(nees_band(len(history.header["known"])))
+    band = {"fill_color": palette.HONEST, "fill_alpha": 0.13, "line_alpha": 0, "level": "underlay"}
+    card.plot.add_layout(BoxAnnotation(bottom=low, top=high, **band))
+    card.draw("nees", palette.ESTIMATE)
+    card.keys.append(Key("band", palette.HONEST, "95% χ² band"))
+    return card
+
+
+def delays(history: History) -> Card:
+    card = Timeline(history, "delays", "How often is a reading stale?", "", "probability")
+    card.always, card.window = [0, 1], 10
+    card.draw("delay_probability", palette.ESTIMATE, "the nodes' estimate, 10-step mean")
+    card.draw("true_delay_probability", palette.TRUTH, "true", dashed=True)
+    return card
+
+
+def ages(history: History) -> Card:
+    hint = "Age of the newest packet from each node."
+    card = Timeline(history, "ages", "How old is the center's news?", hint, "age (steps)")
+    card.always = [0, 1]
+    card.draw("oldest_age", palette.ORANGE, "oldest")
+    card.draw("mean_age", palette.ESTIMATE, "mean")
+    return card
+
+
+class State(Card):
+    """In place of the map, for a state that has no position in a plane."""
+
+    def __init__(self, history: History) -> None:
+        plot = canvas(_TIME, history.site.label(0))
+        hint = "The true value, and what the network makes of it from noisy readings."
+        super().__init__("state", "The network tracks the state", hint, plot)
+        self._history, self._marks = history, FaultMarks(self, history)
+        self._lines = lines = self.source("lines", "time truth0 mean0 low0 high0 under over")
+        plot.varea("time", "under", "over", source=lines, color=palette.ESTIMATE, alpha=0.15)
+        plot.varea("time", "low0", "high0", source=lines, color=palette.ORANGE, alpha=0.35)
+        plot.line("time", "truth0", source=lines, color=palette.TRUTH, line_width=1.6)
+        plot.line("time", "mean0", source=lines, color=palette.ESTIMATE, line_width=2)
+        self.keys += [
+            Key("line", palette.TRUTH, "truth"),
+            Key("line", palette.ESTIMATE, "estimate"),
+            Key("band", palette.ESTIMATE, "± 2 standard deviations"),
+            Key("band", palette.ORANGE, "lowest to highest node"),
+        ]
+
+    def show(self, record: Record) -> None:
+        history, step = self._history, record["step"]
+        kept = np.arange(max(0, step - _WINDOW), step)
+        data = {k: history[k][kept] for k in ("time", "truth0", "mean0", "low0", "high0")}
+        margin = 2 * history["sd0"][kept]
+        data |= {"under": data["mean0"] - margin, "over": data["mean0"] + margin}
+        self._lines.data = dict(data)
+        self._marks.show(step)
+        times = data.pop("time")
+        width = max(1, min(_WINDOW, history.header["steps"]) - 1) * history.header["dt"]
+        span(self.plot.x_range, times[0], max(times[0] + width, times[-1]))
+        fit(self.plot, *data.values())
+
+
+class Arrivals(Card):
+    def __init__(self, feed: Feed) -> None:
+        plot, hint = canvas("step", ""), "Lines that cross are packets out of order."
+        super().__init__("arrivals", "Arrivals at the center", hint, plot)
+        self._feed, self._lines = feed, self.source("lines", "sent arrived colour")
+        plot.segment("sent", 1, "arrived", 0, color="colour", source=self._lines, line_width=1.5)
+        plot.scatter("arrived", 0, color="colour", source=self._lines, size=5)
+        plot.yaxis.ticker = FixedTicker(ticks=[0, 1])
+        plot.yaxis.major_label_overrides = {0: "arrived", 1: "sent"}
+        plot.xaxis[0].ticker.min_interval = 1
+        span(plot.y_range, -0.08, 1.08)
+        self.keys.append(Key("line", palette.FAULT, "overtaken by a newer one"))
+
+    def show(self, record: Record) -> None:
+        last = record["step"]
+        steps = range(max(1, last - _JOURNEYS), last + 1)
+        sent, arrived, overtaken = journeys(map(self._feed.step, steps))
+        kept = strided(len(sent), _POINTS)
+        colours = np.where(overtaken[kept], palette.FAULT, palette.ESTIMATE).tolist()
+        self._lines.data = {"sent": sent[kept], "arrived": arrived[kept], "colour": colours}
+        span(self.plot.x_range, steps[0] - 0.3, steps[0] + _JOURNEYS + 0.3)

@@ -1,0 +1,68 @@
+"""Starting and ending the page's server, from the command's own process."""
+
+import os
+import secrets
+import socket
+import subprocess
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import NamedTuple
+
+from topologies.errors import InputError
+
+HOST = "127.0.0.1"
+
+
+class Viewer(NamedTuple):
+    url: str
+    process: "subprocess.Popen[bytes]"
+
+
+def listen(port: int | None) -> socket.socket:
+    try:
+        return socket.create_server((HOST, port or 0))
+    except OSError as error:
+        why = os.strerror(error.errno or 0)
+        raise InputError(f"cannot serve on port {port or 0}: {why}; give another --port") from None
+
+
+@contextmanager
+def serving(folder: Path, listener: socket.socket) -> Iterator[Viewer]:
+    """The server ends with the block; or, if this process is killed, when its input closes."""
+    token, port = secrets.token_urlsafe(16), listener.getsockname()[1]
+    # -P keeps a user's own node.py or network.py in the current folder from being imported.
+    command = [sys.executable, "-P", "-m", "consensim.live.server"]
+    # Bokeh's variables could send the page to a CDN, or let other origins in.
+    environment = {k: v for k, v in os.environ.items() if not k.startswith("BOKEH_")}
+    with subprocess.Popen(
+        [*command, folder, str(listener.fileno())],
+        bufsize=0,
+        stdin=subprocess.PIPE,
+        stdout=subprocess.PIPE,
+        env=environment | {"OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1"},
+        pass_fds=[listener.fileno()],
+        start_new_session=True,
+    ) as process:
+        try:
+            listener.close()
+            assert process.stdin
+            assert process.stdout
+            with suppress(BrokenPipeError):
+                process.stdin.write(f"{token}\n".encode())  # Unlike an argument, this is private.
+            if not process.stdout.readline():
+                raise InputError("the server of the live page could not start")
+            yield Viewer(f"http://{HOST}:{port}/?token={token}", process)
+        finally:
+            process.kill()
+
+
+def open_browser(url: str) -> None:
+    """Only where there is a screen: a text browser would take over the terminal."""
+    if sys.platform == "darwin" or any(
+        map(os.environ.get, ("DISPLAY", "WAYLAND_DISPLAY", "BROWSER"))
+    ):
+        quiet = subprocess.DEVNULL
+        command = [sys.executable, "-P", "-m", "webbrowser", "-t", url]
+        subprocess.Popen(command, stdin=quiet, stdout=quiet, stderr=quiet, start_new_session=True)

@@ -1,0 +1,133 @@
+"""Results that draw themselves and turn into tables. matplotlib and pandas load on first use."""
+
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from consensim.viewing.history import History, summary_of, undamaged
+from consensim.viewing.stored import stored_cases
+from launch.results import result
+from launch.results.journal import records
+from launch.scenario.validation import chosen
+from launch.studies import outcome
+from topologies.errors import InputError
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+    from pandas import DataFrame
+
+_STEP_SERIES = ("time", "error", "disagreement", "nees", "reference", "limit")
+
+
+@dataclass(frozen=True)
+class Result(result.Result):
+    """The steps that a run completed. NaN stands for a missing truth or estimate.
+
+    `times` is `(steps,)`, `truth` `(steps, n)`, `means` `(steps, nodes, n)`, `covariances`
+    `(steps, nodes, n, n)`, and each of `details` `(steps, nodes)`.
+    """
+
+    _history: History = field(repr=False, compare=False)
+
+    def plot(self, name: str | None = None) -> "Figure":
+        """A figure of the report: "track" (the default), "error", "nees", "consensus" and so on."""
+        from consensim.figures import runs, sheet
+
+        return sheet.drawn(runs.charts(self._history), name)
+
+    def to_pandas(self, table: str = "estimates") -> "DataFrame":
+        """A row per step and live node ("estimates"), or per step ("steps")."""
+        return _frame(
+            chosen("table", table, {"estimates": self._estimates, "steps": self._steps})()
+        )
+
+    def _estimates(self) -> dict[str, Any]:
+        step, node = np.nonzero(~np.isnan(self.means).all(axis=2))
+        deviations = np.sqrt(np.abs(self.covariances.diagonal(0, 2, 3)))
+        parts = {"": self.means[step, node], "sd_": deviations[step, node]}
+        return {
+            "step": step + 1,
+            "time": self.times[step],
+            "node": np.array(self.nodes)[node],
+            **{
+                prefix + name: values[:, i]
+                for prefix, values in (parts | {"true_": self.truth[step]}).items()
+                for i, name in enumerate(self.state)
+            },
+            **{name: values[step, node] for name, values in self.details.items()},
+        }
+
+    def _steps(self) -> dict[str, Any]:
+        history, lag = self._history, self._history.header["lag"]
+        series = {name: history[name][lag:] for name in _STEP_SERIES if history.has(name)}
+        return {"step": np.arange(1, len(self.times) + 1), **series}
+
+    def _repr_html_(self) -> str:
+        from consensim.figures import pages, runs
+
+        return pages.cell(runs.section(self.summary, self._history))
+
+
+@dataclass(frozen=True)
+class StudyResult(outcome.StudyResult):
+    """`summary` is what `study --json` prints."""
+
+    def plot(self, name: str | None = None) -> "Figure":
+        """A figure of the report: "rmse" (the default), "anees", "sweep", "bytes" and so on."""
+        from consensim.figures import sheet, studies
+
+        return sheet.drawn(studies.charts(self.summary, self.cases), name)
+
+    def to_pandas(self, table: str = "cases") -> "DataFrame":
+        """A row per case ("cases"), per case and step ("steps") or per case and run ("runs")."""
+        part = chosen("table", table, {"cases": "", "steps": "by_step", "runs": "by_run"})
+        if not part:
+            return _frame([outcome.flat(case) for case in self.cases])
+        frames = [_frame(_swept(case) | getattr(case, part)) for case in self.cases]
+        whole = {"step": int} if table == "steps" else {"run": int, "diverged": bool}
+        return _pandas().concat(frames, ignore_index=True).astype(whole)
+
+    def _repr_html_(self) -> str:
+        from consensim.figures import pages, studies
+
+        return pages.cell(studies.section(self.summary, self.cases))
+
+
+def read_result(folder: str | Path) -> Result:
+    """Read a run's folder, also while it runs or after it was cut short."""
+    folder = Path(folder)
+    with undamaged(folder):
+        journal = list(records(folder))
+        found = result.result_of(folder, journal)
+        history = History(journal[0], found.summary["scenario"])
+        for record in journal:
+            history.add(record)
+    return Result(**vars(found), _history=history)
+
+
+def read_study(folder: str | Path) -> StudyResult:
+    """Read a study's folder."""
+    folder = Path(folder)
+    if "cases" not in (summary := summary_of(folder)):
+        raise InputError(f"{folder} does not hold a study; for a run, use read_result")
+    with undamaged(folder):
+        return StudyResult(summary["runs"], stored_cases(folder, summary), folder, summary)
+
+
+def _swept(case: outcome.Case) -> dict[str, Any]:
+    row = outcome.flat(case)
+    return {key: row[key] for key in case.set}
+
+
+def _frame(data: Any) -> "DataFrame":
+    return _pandas().DataFrame(data)
+
+
+def _pandas() -> Any:
+    try:
+        import pandas
+    except ImportError:
+        raise ImportError("to_pandas needs pandas: pip install pandas") from None
+    return pandas

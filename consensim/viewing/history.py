@@ -1,0 +1,147 @@
+"""A run's journal boiled down to a few numbers per step."""
+
+from collections import deque
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import cached_property
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from consensim.viewing.moment import Moment
+from consensim.viewing.palette import YARDSTICKS
+from consensim.viewing.series import tame
+from consensim.viewing.site import Site
+from consensim.viewing.theory import contraction
+from launch.results.journal import Record
+from launch.results.summary import FORMAT, SUMMARY, read_summary
+from network.arrays import Array
+from topologies.errors import InputError
+
+_SCORES = ("step", "time", "error", "disagreement", "nees")
+_DELAYS = ("delay_probability", "true_delay_probability")
+_TRACKS = [f"{name}{axis}" for name in ("truth", "mean", "sd", "low", "high") for axis in (0, 1)]
+_COLUMNS = (*_SCORES, *YARDSTICKS, *_DELAYS, "mean_age", "oldest_age", "faulty", *_TRACKS)
+_INDEX = {name: index for index, name in enumerate(_COLUMNS)}
+_RECENT = 13  # step records kept whole
+
+
+class Event(NamedTuple):
+    """A fault's beginning or end."""
+
+    step: int
+    label: str
+    begins: bool
+
+
+def summary_of(folder: Path) -> dict[str, Any]:
+    if not (folder / SUMMARY).is_file():
+        raise InputError(f"{folder} has no {SUMMARY}; name a result folder")
+    with undamaged(folder):
+        summary = read_summary(folder)
+        if summary["format"] > FORMAT:
+            raise InputError(f"{folder} was written by a newer consensim; upgrade")
+    return summary
+
+
+@contextmanager
+def undamaged(folder: Path) -> Iterator[None]:
+    """Refuse files that cannot be read, or that lack what a result has."""
+    try:
+        yield
+    except InputError:
+        raise
+    except OSError as error:
+        raise InputError(f"cannot read {error.filename or folder}: {error.strerror}") from None
+    except (ValueError, LookupError, TypeError, AttributeError, StopIteration) as error:
+        raise InputError(f"the result in {folder} is damaged ({error!r})") from error
+
+
+class History:
+    """`history[name]` is a series with a value for each step so far, NaN where there is none.
+
+    `mean0`, `sd0`, `low0` and `high0` sum up the scored nodes' estimates of the site's first axis.
+    `recent` holds the last few step records, and `scenario` is the summary's description.
+    """
+
+    def __init__(self, header: Record, scenario: dict[str, Any]) -> None:
+        self.header, self.scenario, self.site = header, scenario, Site(header)
+        self.events: list[Event] = []
+        self.pace: Record = {"paused": False, "speed": None}
+        self.recent: deque[Record] = deque(maxlen=_RECENT)
+        self._table, self._length = np.empty((len(_COLUMNS), 64)), 0
+        self._scored, self._active = set(header["scored"]), set[int]()
+        self._newest: dict[str, int] = {}
+        self._seen: set[str] = set()
+
+    def __len__(self) -> int:
+        return self._length
+
+    def __getitem__(self, name: str) -> Array:
+        return self._table[_INDEX[name], : self._length]
+
+    def has(self, name: str) -> bool:
+        return name in self._seen
+
+    @cached_property
+    def rate(self) -> float | None:
+        site, protocol = self.site, self.scenario["protocol"]
+        return contraction(protocol, site.peers, site.peer_arcs, self.header["epsilon"])
+
+    def add(self, record: Record) -> None:
+        if record["kind"] == "pace":
+            self.pace = record
+        elif record["kind"] == "fault":
+            self.events.append(Event(record["step"], record["label"], record["begins"]))
+            self._active ^= {record["index"]}
+        elif record["kind"] == "step":
+            self.recent.append(record)
+            self._append(self._row(record))
+
+    def onsets(self, steps: int) -> Array:
+        """The times at which faults began, in the first `steps` steps."""
+        begun = {event.step - 1 for event in self.events if event.begins and event.step <= steps}
+        return self["time"][sorted(begun)]
+
+    def troubles(self, steps: int) -> tuple[Array, Array]:
+        """When each stretch of time with a fault in effect starts and ends."""
+        flips = np.flatnonzero(np.diff(self["faulty"][:steps], prepend=0, append=0))
+        times = self["time"][np.minimum(flips, steps - 1)]
+        return times[::2], times[1::2]
+
+    def _row(self, record: Record) -> dict[str, float]:
+        row = {name: record[name] for name in _SCORES} | {"faulty": bool(self._active)}
+        row |= {name: value for name, value in record["others"].items() if name in YARDSTICKS}
+        for name in _DELAYS:
+            if values := record["details"].get(name):
+                row[name] = sum(values.values()) / len(values)
+        for node, stamp in record["arrivals"]:
+            self._newest[node] = max(stamp, self._newest.get(node, 0))
+        if stamps := self._newest.values():
+            row["mean_age"] = record["step"] - sum(stamps) / len(stamps)
+            row["oldest_age"] = record["step"] - min(stamps)
+        if record["step"] > self.header["lag"]:
+            row |= self._tracks(Moment(self.site, record))
+        return row
+
+    def _tracks(self, moment: Moment) -> dict[str, float]:
+        found = {"truth": moment.truth}
+        if scored := [i for i, id in enumerate(moment.nodes) if id in self._scored]:
+            means, variances = moment.means, moment.covariances[scored].diagonal(0, 1, 2)
+            found |= {
+                "mean": means[scored].sum(axis=0) / len(scored),
+                "sd": np.sqrt(np.abs(variances.sum(axis=0)) / len(scored)),
+                "low": means.min(axis=0),
+                "high": means.max(axis=0),
+            }
+        return {f"{k}{i}": v for k, values in found.items() for i, v in enumerate(values.tolist())}
+
+    def _append(self, row: dict[str, float]) -> None:
+        if self._length == self._table.shape[1]:
+            self._table = np.hstack([self._table, np.empty_like(self._table)])
+        self._table[:, self._length] = tame([row.get(name, np.nan) for name in _COLUMNS])
+        self._seen.update(
+            name for name, value in row.items() if value == value or name in YARDSTICKS
+        )
+        self._length += 1

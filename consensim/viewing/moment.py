@@ -1,0 +1,87 @@
+"""One step of a run, as the shapes that show it."""
+
+from collections.abc import Iterable
+from typing import NamedTuple
+
+import numpy as np
+
+from consensim.viewing.series import extent, tame
+from consensim.viewing.site import Site
+from consensim.viewing.theory import ELLIPSE_SCALE
+from launch.results.journal import Record
+from network.arrays import Array, Mask
+from network.frames import unpack_array
+from node.gaussian import linalg as la
+
+
+class Traffic(NamedTuple):
+    """For each edge: whether it carried packets, the shares lost and delayed, whether it is cut."""
+
+    used: Mask
+    lost: Array
+    delayed: Array
+    cut: Mask
+
+
+class Moment:
+    """`truth`, `means` `(nodes, axes)` and `covariances` cover the site's axes only."""
+
+    def __init__(self, site: Site, record: Record) -> None:
+        self.site, self.record = site, record
+        self.nodes: list[str] = record["nodes"]
+        n, axes = site.dimension, site.axes
+        packed = tame(unpack_array(record["estimates"])).reshape(-1, n + n * (n + 1) // 2)
+        self.means = packed[:, axes]
+        self.covariances = la.unpack(packed[:, n:].T, n)[axes][:, axes].T
+        self.truth = tame(record["truth"] or [np.nan] * n)[axes]
+
+    @property
+    def rounds(self) -> Array:
+        """`(nodes, rounds)`: what each node held as each round began."""
+        values = tame(unpack_array(self.record["rounds"]))
+        return values if values.ndim == 2 else np.empty((0, 0))
+
+    @property
+    def dead(self) -> Mask:
+        dead = set(self.record["dead"])
+        return np.array([id in dead for id in self.site.nodes])
+
+    def ellipses(self) -> tuple[Array, Array, Array]:
+        """The length, width and angle of the ellipse that holds 95% of each node's belief."""
+        (a, b), (_, c) = self.covariances.T
+        middle, gap = (a + c) / 2, np.hypot((a - c) / 2, b)
+        length, width = 2 * ELLIPSE_SCALE * np.sqrt(np.maximum([middle + gap, middle - gap], 0))
+        return length, width, np.arctan2(2 * b, a - c) / 2
+
+    def focus(self) -> tuple[Array, float]:
+        """The middle and half the side of a square around the truth and most of the ellipses."""
+        known = np.isfinite(self.means).all(axis=1)
+        middle = self.truth
+        if np.isnan(middle).any():
+            middle = np.median(self.means[known], axis=0) if known.any() else np.zeros(2)
+        reach = np.abs(self.means - middle).max(axis=1) + self.ellipses()[0] / 2
+        if not extent(reach, positive=True):
+            return middle, self.site.spacing
+        return middle, float(np.nanquantile(reach, 0.9))
+
+    def traffic(self, since: Record | None = None) -> Traffic:
+        """From an earlier step, or else from the start."""
+        site, edges = self.site, len(self.site.edges)
+        counts = np.array(self.record["links"], float) - (since["links"] if since else 0)
+        sent, lost, late = (np.bincount(site.edge_of, c, edges) for c in counts.reshape(-1, 3).T)
+        cut = np.zeros(edges, bool)
+        cut[site.edge_of[self.record["down"]]] = True
+        lost, late = np.clip(np.array([lost, late]) / np.maximum(sent, 1), 0, 1)
+        return Traffic(sent > 0, lost, late, cut)
+
+
+def journeys(steps: Iterable[Record]) -> tuple[Array, Array, Mask]:
+    """When each packet left for the center and arrived, and if its sender's next overtook it."""
+    newest: dict[str, int] = {}
+    found = []
+    for record in steps:
+        for node, stamp in record["arrivals"]:
+            found.append((stamp, record["step"], stamp < newest.get(node, 0)))
+            newest[node] = max(stamp, newest.get(node, 0))
+    sent, arrived, overtaken = np.array(found, float).reshape(-1, 3).T
+    return sent, arrived, overtaken > 0

@@ -1,0 +1,44 @@
+"""Names for what is drawn."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from node.exchange import CENTER
+from topologies.wording import printable
+
+_LIMITS = {"bound": "Cramér–Rao bound", "particles": "particle filter"}
+
+
+def with_unit(quantity: str, unit: str) -> str:
+    """An axis label.
+
+    >>> with_unit("x", "m"), with_unit("x", "")
+    ('x (m)', 'x')
+    """
+    return printable(f"{quantity} ({unit})" if unit else quantity)
+
+
+def shortened(text: str, most: int) -> str:
+    text = printable(text)
+    return text if len(text) <= most else text[: most - 1] + "…"
+
+
+def node_label(id: str) -> str:
+    return "FC" if id == CENTER else shortened(id, 14)
+
+
+def yardstick_label(name: str, scenario: Mapping[str, Any]) -> str:
+    if name == "reference":
+        return "centralized reference"
+    return _LIMITS.get(scenario.get("limit", ""), "accuracy limit")
+
+
+def about_rounds(protocol: str) -> str:
+    """What to expect of the disagreement within a step."""
+    return {
+        "dynamic": "This protocol stops short of the average.",
+        "hankel": "Hankel infers the exact average from these.",
+        "spectral": "This protocol is exact after its last round.",
+        "tree": "A tree passes sums up and the average down.",
+        "flood": "Flooding is exact once all have heard from all.",
+    }.get(protocol, "Theory gives the slowest rate on perfect links.")

@@ -1,0 +1,205 @@
+"""The live page, in a real browser."""
+
+import http.client
+import os
+import re
+import shutil
+from contextlib import closing, contextmanager
+from urllib.parse import urlsplit
+
+import numpy as np
+import pytest
+from playwright.sync_api import expect, sync_playwright
+
+import consensim
+from launch.results.journal import records
+from tests.support.commands import alive, saved, started, steps_done, summary, until
+from tests.support.scenarios import field, inline
+
+CHROMIUM = next(filter(None, map(shutil.which, ("chromium", "chromium-browser"))), None)
+pytestmark = pytest.mark.skipif(not CHROMIUM, reason="there is no chromium on the PATH")
+
+OFFLINE = (
+    "--disable-gpu --disable-quic --no-first-run --disable-background-networking "
+    "--disable-component-update --disable-sync"
+)
+MARKUP, TEX = "<script>alert(1)</script>", "$$x^$$"
+PLACES = {MARKUP: [0, 0], TEX: [100, 0], "c": [100, 100], "d": [0, 100]}
+SQUARE = {
+    "description": f"{MARKUP} {TEX}",
+    "topology": {"edges": [[MARKUP, TEX], [TEX, "c"], ["c", "d"], ["d", MARKUP]]},
+    "nodes": {id: {"position": place} for id, place in PLACES.items()},
+}
+MODEL = "Bokeh.documents[0].get_model_by_name"
+PIXEL = f"""([x, y]) => {{
+    const view = Bokeh.index.find_one({MODEL}("map")), box = view.el.getBoundingClientRect()
+    return [box.left + view.frame.x_scale.compute(x), box.top + view.frame.y_scale.compute(y)]
+}}"""
+expect.set_options(timeout=60_000)
+
+
+@pytest.fixture(scope="module")
+def browser():
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=CHROMIUM, args=OFFLINE.split())
+
+
+@contextmanager
+def served(*arguments):
+    with started(*arguments, env=os.environ | {"BROWSER": "true"}) as process:
+        yield next(found[0] for line in process.stderr if (found := re.search(r"http\S+", line)))
+
+
+@contextmanager
+def opened(browser, url):
+    """A page that must log no error, open no dialog and ask nothing of any other host."""
+    trouble, addresses = [], []
+    with closing(browser.new_page(viewport={"width": 1280, "height": 800})) as page:
+        page.on("console", lambda message: message.type == "error" and trouble.append(message.text))
+        page.on("pageerror", lambda error: trouble.append(error))
+        page.on("dialog", lambda dialog: trouble.append(dialog.message))
+        page.on("request", lambda request: addresses.append(request.url))
+        page.on("websocket", lambda socket: addresses.append(socket.url))
+        page.goto(url)
+        page.wait_for_function("window.Bokeh?.documents[0]?.is_idle", timeout=60_000)
+        yield page
+    assert trouble == []
+    assert {urlsplit(address).netloc for address in addresses} == {urlsplit(url).netloc}
+
+
+def column(page, source, name):
+    return page.evaluate(f"Array.from({MODEL}({source!r}).data[{name!r}])")
+
+
+def shown(page):
+    """The number of steps in the plot of the error."""
+    return len(column(page, "error.lines", "error"))
+
+
+def press(page, label):
+    page.get_by_role("button", name=label, exact=True).click()
+
+
+def slide(page, name, share):
+    track = page.locator(f".{name} .noUi-base")
+    box = track.bounding_box()
+    page.mouse.click(box["x"] + share * box["width"], box["y"] + box["height"] / 2)
+
+
+def click(page, place):
+    page.mouse.click(*page.evaluate(PIXEL, place))
+
+
+def single_step(page, notice):
+    expect(page.locator(".news")).to_contain_text(notice)
+    before = shown(page)
+    press(page, "Step")
+    until(lambda: shown(page) == before + 1)
+
+
+def noted(folder, kind):
+    return [record for record in records(folder) if record["kind"] == kind]
+
+
+@pytest.fixture
+def network(tmp_path):
+    file, out = saved(field(steps=5000, **SQUARE), tmp_path), tmp_path / "out"
+    with served("run", file, "--out", out, "--watch", "--speed", 2) as url:
+        yield url, out
+
+
+def test_the_page_follows_a_run_and_its_controls_change_it(browser, network):
+    url, out = network
+    with opened(browser, url) as page:
+        first, values = shown(page), column(page, "spread.lines", "spread")
+        until(lambda: shown(page) > first)
+        assert column(page, "spread.lines", "spread") != values
+
+        press(page, "Pause")
+        expect(page.locator(".mode")).to_have_text("paused")
+        until(lambda: shown(page) == steps_done(out))
+        means = consensim.read_result(out).means
+        assert column(page, "map.beliefs", "x") == means[-1, :, 0].tolist()
+
+        pid = summary(out)["processes"][MARKUP]
+        assert alive(pid)
+        click(page, PLACES[MARKUP])
+        single_step(page, f"Crashing node {MARKUP}")
+        until(lambda: not alive(pid))
+        expect(page.locator(".figures")).to_contain_text("3 / 4")
+        assert column(page, "map.dead", "name") == [MARKUP]
+        assert len(column(page, "error.onsets", "x")) == 1
+
+        click(page, PLACES[MARKUP])
+        single_step(page, "Restarting")
+        expect(page.locator(".figures")).to_contain_text("4 / 4")
+        until(lambda: alive(summary(out)["processes"][MARKUP]))
+
+        click(page, [100, 50])
+        single_step(page, f"Cutting the link from {TEX} to c")
+        until(lambda: column(page, "map.cuts", "x0") == [100])
+        assert len(noted(out, "step")[-1]["down"]) == 2
+
+        slide(page, "loss", 0.995)
+        single_step(page, "Losing 100%")
+        before, after = (np.sum(step["links"], axis=0) for step in noted(out, "step")[-2:])
+        assert after[0] - before[0] == after[1] - before[1] > 0
+
+        press(page, "Mend all")
+        single_step(page, "Mending everything")
+        until(lambda: column(page, "map.cuts", "x0") == [])
+
+        page.locator(".speed select").select_option(label="4× speed")
+        until(lambda: noted(out, "pace")[-1]["speed"] == 4)
+
+        expect(page.locator("header p")).to_have_text(SQUARE["description"])
+        page.mouse.move(*page.evaluate(PIXEL, PLACES[MARKUP]))
+        expect(page.get_by_text(f"node {MARKUP}", exact=True)).to_be_visible()
+        assert page.locator("mjx-container").count() == 0
+
+
+def handshake(url, origin):
+    upgrade = {"Connection": "Upgrade", "Upgrade": "websocket", "Origin": origin}
+    keys = {"Sec-WebSocket-Key": "MDEyMzQ1Njc4OWFiY2RlZg==", "Sec-WebSocket-Version": "13"}
+    with closing(http.client.HTTPConnection(urlsplit(url).netloc, timeout=60)) as connection:
+        connection.request("GET", "/ws", headers=upgrade | keys)
+        return connection.getresponse().status
+
+
+def test_controls_need_the_token_and_the_pages_own_origin(browser, network):
+    url, out = network
+    port = urlsplit(url).port
+    assert handshake(url, f"http://127.0.0.1:{port}") == 101
+    assert handshake(url, f"http://127.0.0.1:{port + 1}") == 403
+    assert handshake(url, f"http://elsewhere.invalid:{port}") == 403
+    with opened(browser, url + "wrong") as page:
+        expect(page.locator(".notice")).to_contain_text("View only")
+        click(page, PLACES["c"])
+        # The server must refuse, whatever the page does with its own buttons.
+        pause = page.get_by_role("button", name="Pause")
+        pause.evaluate("button => { button.disabled = false; button.click() }")
+        later = steps_done(out) + 3
+        until(lambda: shown(page) >= later)
+    assert (noted(out, "injection"), len(noted(out, "pace"))) == ([], 1)
+
+
+def test_a_finished_run_plays_back_and_seeks(browser, tmp_path):
+    crash = [{"kind": "crash", "node": "2", "at": 40}]
+    truth = inline("cv-oose4", {"faults": crash}, out=tmp_path).truth
+    with served("watch", tmp_path) as url, opened(browser, url) as page:
+        until(lambda: shown(page) > 2)
+        slide(page, "time", 0.5)
+        expect(page.locator(".figures")).to_contain_text("50 / 100")
+        assert column(page, "state.lines", "truth0") == truth[:50, 0].tolist()
+        assert column(page, "map.dead", "name") == ["2"]
+        assert max(column(page, "arrivals.lines", "arrived")) <= 50
+
+        slide(page, "time", 0.2)
+        until(lambda: shown(page) == 20)
+        until(lambda: column(page, "map.dead", "name") == [])
+        single_step(page, "")
+
+        page.locator(".speed select").select_option(label="flat out")
+        press(page, "Play")
+        expect(page.locator(".mode")).to_have_text("finished")
+        until(lambda: shown(page) == 100)
