@@ -39,7 +39,7 @@ class Controls:
         self._play.on_click(player.toggle)
         self._step.on_click(player.single_step)
         self._live.on_click(player.follow)
-        self._mend.on_click(lambda: player.remote.mend() if player.remote else None)
+        self._mend.on_click(self._mend_all)
         self._speed.on_change("value", self._speed_chosen)
         self._time.on_change("value", self._time_chosen)
         self._loss.on_change("value_throttled", self._loss_chosen)
@@ -67,6 +67,11 @@ class Controls:
             self._time.value = player.step - 1e-3 * self._interrupted
         self._time.end = max(1, end)
         self._updating = self._interrupted = False
+
+    def _mend_all(self) -> None:
+        if remote := self._player.remote:
+            remote.mend()
+            self._loss.value = _loss(self._feed.history.scenario, self._links)
 
     def _speed_chosen(self, attr: str, old: str, new: str) -> None:
         if not self._updating:

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
-from bokeh.events import Tap
+from bokeh.events import DoubleTap, Tap
 from bokeh.models import HoverTool, PanTool, ResetTool, WheelZoomTool
 from bokeh.transform import linear_cmap
 
@@ -104,9 +104,10 @@ class Network(Card):
             HoverTool(renderers=[links], tooltips=shares, line_policy="interp", visible=False),
             *(PanTool(), zoom := WheelZoomTool(zoom_on_axis=False), ResetTool()),
         )
-        plot.toolbar.update(active_scroll=zoom, logo=None, autohide=True)
-        plot.update(toolbar_location="right", toolbar_inner=True)
-        plot.on_event(Tap, self._clicked)
+        plot.toolbar.update(active_scroll=zoom, logo=None)
+        plot.toolbar_location = "right"
+        for click in (Tap, DoubleTap):  # A quick second click is a double one, wherever it falls.
+            plot.on_event(click, self._clicked)
         self.keys += _keys(site)
 
     def _draw_links(self) -> Any:

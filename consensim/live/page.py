@@ -1,11 +1,13 @@
 """One open page: its cards, and the loop that refreshes them."""
 
+import shlex
 import time
 from importlib.resources import files
 
+from bokeh.core.property.validation import validate
 from bokeh.core.templates import get_env
 from bokeh.document import Document
-from bokeh.events import DocumentReady
+from bokeh.events import ConnectionLost, DocumentReady
 from bokeh.models import CustomJS
 
 from consensim.live import timelines
@@ -21,9 +23,10 @@ from consensim.terminal.summaries import headline
 from launch.results.journal import Record
 from topologies.wording import printable
 
-_PERIOD = 80  # milliseconds between refreshes
+_PERIOD = 50  # milliseconds between refreshes
 _PATIENCE = 5.0  # seconds to wait for a browser to say that it has drawn a frame
 _DRAWN = "const [frame] = cb_obj.tags; requestAnimationFrame(() => { receipt.tags = [frame] })"
+_CLOSED = 'document.body.classList.add("closed")'
 
 
 class Page:
@@ -52,9 +55,12 @@ class Page:
         document.template = get_env().from_string(template)
         document.template_variables.update(
             cards=self._cards,
+            folder=printable(shlex.quote(str(feed.folder))),
             headline=printable(headline(history.scenario)),
             description=printable(history.header["description"] or ""),
         )
+        document.config.update(reconnect_session=False, notify_connection_status=False)
+        document.js_on_event(ConnectionLost, CustomJS(code=_CLOSED))
         document.on_event(DocumentReady, lambda event: self._start(document))
 
     def _start(self, document: Document) -> None:
@@ -67,7 +73,8 @@ class Page:
         self._refreshed = now
         if self._receipt.tags == self._frame.tags or now > self._sent + _PATIENCE:
             before = self._record
-            self._show()
+            with validate(False):  # Bokeh would check every element of every column.
+                self._show()
             if self._record is not before:
                 self._frame.tags, self._sent = [self._player.step], now
 

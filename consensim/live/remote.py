@@ -36,5 +36,5 @@ class Remote:
         except (InputError, OSError) as error:
             self.notice = f"Refused: {error}"
             return ""
-        self.notice = doing and f"{doing} from step {step:,}."
+        self.notice = doing and f"{doing} at step {step:,}."
         return self.notice

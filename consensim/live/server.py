@@ -1,6 +1,7 @@
 """The server's process. It is given the result folder, a listening socket, and on stdin a token."""
 
 import asyncio
+import gc
 import logging
 import os
 import secrets
@@ -82,6 +83,7 @@ def main() -> None:
     # A closed tab or a refused origin is no news for the terminal that shows the run.
     logging.basicConfig(level=logging.ERROR)
     logging.getLogger("bokeh.server.views.ws").setLevel(logging.CRITICAL)
+    gc.freeze()  # Reading a journal sets off many collections, which can skip the modules.
     print("ready", flush=True)
     os.nice(5)  # On a busy machine, the run comes first.
     try:

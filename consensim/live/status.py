@@ -1,5 +1,7 @@
 """The figures at the top of the page, and the line of news under the controls."""
 
+import math
+import time
 from html import escape
 
 from bokeh.models import Div
@@ -12,6 +14,7 @@ from consensim.viewing import palette
 from launch.results.journal import Record
 from topologies.wording import printable
 
+_NOTICE = 3.0  # seconds
 _STYLE = f"""
 :host {{ font: 13px system-ui, sans-serif; color: {palette.MUTED}; margin: 0; }}
 .bk-clearfix {{ display: flex !important; gap: 22px; align-items: center; white-space: nowrap; }}
@@ -30,7 +33,7 @@ class Status:
             Div(name=name, css_classes=[name], disable_math=True, stylesheets=[_STYLE])
             for name in ("figures", "notice")
         )
-        self._notice, self._noticed = "", 0
+        self._notice, self._noticed, self._expires = "", 0, 0.0
 
     def update(self, record: Record | None) -> None:
         mode = self._mode()
@@ -54,8 +57,10 @@ class Status:
         nodes, unit = len(history.site.nodes), history.scenario["unit"]
         return {
             "step": f"{record['step']:,} / {history.header['steps']:,}",
-            "error": f"{number(record['error'], 3)} {unit}",
-            "disagreement": f"{number(record['disagreement'], 3)} {unit}",
+            **{
+                name: f"{number(record[name], 3)} {unit}" if math.isfinite(record[name]) else "-"
+                for name in ("error", "disagreement")
+            },
             "alive": f"{nodes - len(record['dead'])} / {nodes}",
         }
 
@@ -67,13 +72,15 @@ class Status:
         return "Drag the slider to any step."
 
     def _news(self) -> str:
-        """What became of this page's last order, or the latest fault if that is newer."""
+        """What became of this page's last order and, a little later, the latest fault."""
         step = self._player.step
         if self._remote and self._remote.notice != self._notice:
             self._notice, self._noticed = self._remote.notice, step
-        event = next((e for e in reversed(self._feed.history.events) if e.step <= step), None)
-        if self._notice and self._player.live and (not event or event.step < self._noticed + 1):
+            self._expires = time.monotonic() + _NOTICE
+        fresh = step == self._noticed or time.monotonic() < self._expires
+        if self._notice and self._player.live and fresh:
             return self._notice
+        event = next((e for e in reversed(self._feed.history.events) if e.step <= step), None)
         if not event:
             return ""
         return f"Step {event.step:,}: {event.label}{'' if event.begins else ' is over'}"

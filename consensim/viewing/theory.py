@@ -44,7 +44,7 @@ def contraction(
     else:
         return None
     W += np.diag(1 - W.sum(axis=1))
-    return float(np.sort(np.abs(np.linalg.eigvals(W)))[-2])
+    return round(float(np.sort(np.abs(np.linalg.eigvals(W)))[-2]), 12)
 
 
 def goal(rounds: Array) -> float:

@@ -35,7 +35,7 @@ PIXEL = f"""([x, y]) => {{
     const view = Bokeh.index.find_one({MODEL}("map")), box = view.el.getBoundingClientRect()
     return [box.left + view.frame.x_scale.compute(x), box.top + view.frame.y_scale.compute(y)]
 }}"""
-expect.set_options(timeout=60_000)
+expect.set_options(timeout=30_000)
 
 
 @pytest.fixture(scope="module")
@@ -81,8 +81,8 @@ def press(page, label):
 
 
 def slide(page, name, share):
-    track = page.locator(f".{name} .noUi-base")
-    box = track.bounding_box()
+    expect(page.locator(".noUi-state-tap")).to_have_count(0)  # A gliding slider ignores clicks.
+    box = page.locator(f".{name} .noUi-base").bounding_box()
     page.mouse.click(box["x"] + share * box["width"], box["y"] + box["height"] / 2)
 
 

@@ -3,6 +3,7 @@
 import io
 import json
 import os
+import pty
 import re
 import signal
 import socket
@@ -26,7 +27,17 @@ from consensim.viewing.moment import Moment, journeys
 from consensim.viewing.series import thinned
 from consensim.viewing.theory import convergence
 from launch.results.journal import JOURNAL, Tail, records
-from tests.support.commands import assert_all_end, cli, descendants, saved, started, summary
+from tests.support.commands import (
+    alive,
+    assert_all_end,
+    cli,
+    descendants,
+    saved,
+    started,
+    steps_done,
+    summary,
+    until,
+)
 from tests.support.scenarios import DIGRAPH, RING, assert_same, field, inline, linear
 
 WATCHED = {"env": os.environ | {"BROWSER": "true"}, "stdin": subprocess.DEVNULL}
@@ -53,11 +64,25 @@ def test_watch_paces_the_run_and_a_killed_launcher_leaves_no_viewer(tmp_path):
     file, out = saved(field(steps=200), tmp_path), tmp_path / "out"
     with started("run", file, "--out", out, "--watch", "--engine", "inline", **WATCHED) as run:
         viewer = viewer_of(run)
-        next(line for line in run.stderr if line.startswith("step"))
+        until(lambda: steps_done(out) > 0)
         family = descendants(run)
     assert viewer.pid in family
     assert_all_end(family)
     assert next(r["speed"] for r in records(out) if r["kind"] == "pace") == 5
+
+
+def test_in_a_terminal_the_page_outlasts_the_run_until_ctrl_c(tmp_path):
+    ours, theirs = pty.openpty()
+    arguments = "run", saved(field(steps=2), tmp_path), "--out", tmp_path / "out", "--watch"
+    with started(*arguments, **WATCHED | {"stdin": theirs, "stdout": theirs}) as run:
+        viewer = viewer_of(run)
+        next(line for line in run.stderr if "stays open" in line)
+        assert alive(viewer.pid)
+        run.send_signal(signal.SIGINT)
+        assert run.wait(timeout=60) == 0
+    os.close(ours)
+    os.close(theirs)
+    assert_all_end([viewer.pid])
 
 
 def test_what_cannot_be_watched_is_refused(tmp_path):
