@@ -17,7 +17,8 @@ from topologies.wording import printable
 _NOTICE = 3.0  # seconds
 _STYLE = f"""
 :host {{ font: 13px system-ui, sans-serif; color: {palette.MUTED}; margin: 0; }}
-.bk-clearfix {{ display: flex !important; gap: 22px; align-items: center; white-space: nowrap; }}
+.bk-clearfix {{ display: flex !important; align-items: center; white-space: nowrap; }}
+span + span {{ margin-left: 22px; }}
 b {{ display: block; min-width: 68px; font-size: 18px; color: {palette.INK};
     font-variant-numeric: tabular-nums; }}
 .mode {{ padding: 4px 12px; border-radius: 12px; color: white; background: {palette.MUTED}; }}
