@@ -18,6 +18,7 @@ from node import rejoining
 from node.exchange import CENTER, Broadcast, Exchange, Inbox, Send, Uplink
 from node.filters.base import Estimate
 from node.gaussian.belief import Gaussian
+from node.gaussian.recovery import Recovering
 from node.models.base import Tick
 from node.plan import Edge, Frames, NodePlan, Report, RunError, Situation
 from node.programs.base import Program
@@ -33,6 +34,8 @@ class Runner:
     def __init__(self, plan: NodePlan, batch: Batch, prior: Gaussian, *, traced: bool) -> None:
         self.place, self.protocol = plan.setup.place, copy(plan.setup.protocol)
         self._plan, self._prior, self._runs, self._traced = plan, prior, batch.runs, traced
+        rule = plan.setup.rule
+        self._rule = rule.for_runs(batch.runs) if isinstance(rule, Recovering) else rule
         self._program: Any = None
         self._latest: Gaussian | None = None
         self._restarted: Sequence[str] = ()
@@ -42,17 +45,23 @@ class Runner:
             for to, spec in plan.links.items()
         }
         self._peers = {to: self._outlets[to] for to in self.place.neighbours}
+        self._broadcasts = Counts()  # Counted once for all links, while none has a fault.
+        self._clear = all(outlet.spec.perfect for outlet in self._peers.values())
         self._inlets = {j: Inlet(expire=me != CENTER) for j in self.place.sources}
 
     def counts(self) -> list[tuple[Edge, Counts]]:
         """What this node's end of each of its links has seen."""
         me = self.place.id
-        sent = [((me, to), outlet.counts) for to, outlet in self._outlets.items()]
+        sent = [
+            ((me, to), outlet.counts if to == CENTER else outlet.counts + self._broadcasts)
+            for to, outlet in self._outlets.items()
+        ]
         return sent + [((source, me), inlet.counts) for source, inlet in self._inlets.items()]
 
     def adapt(self, situation: Situation) -> None:
         for to, outlet in self._outlets.items():
             outlet.change(situation.links.get(to, {}))
+        self._clear &= all(outlet.spec.perfect for outlet in self._peers.values())
         self._restarted = situation.restarted
         if situation.degraded:
             self.protocol.degrade()
@@ -119,7 +128,7 @@ class Runner:
     def _started(self, offers: list[tuple[Array, Where]]) -> Any:
         if self._program is None:
             prior = rejoining.best_of(offers, self._prior)
-            setup = replace(self._plan.setup, prior=prior, protocol=self.protocol)
+            setup = replace(self._plan.setup, prior=prior, protocol=self.protocol, rule=self._rule)
             self._program = self._plan.program(setup)
         return self._program
 
@@ -138,11 +147,17 @@ class Runner:
         if shapes != expected:
             raise ValueError(f"the estimate has shapes {shapes}; runs last, they are {expected}")
         self._latest = estimate.belief
+        if isinstance(self._rule, Recovering) and not isinstance(self._rule.acted, int):
+            counts = {**estimate.counts, "recoveries": self._rule.acted}
+            estimate, self._rule.acted = estimate._replace(counts=counts), 0
         return estimate
 
     def _post(self, message: Broadcast | Send, step: int, round: int) -> Frames:
         if isinstance(message, Broadcast):
             packets = self._packets(step, round, message.payload, message.where)
+            if self._clear:
+                self._broadcasts.add_sent(packets)
+                return dict.fromkeys(self._peers, packets)
             return {to: outlet.tick(step, round, packets) for to, outlet in self._peers.items()}
         if not isinstance(message, Send):
             raise TypeError(f"step must yield Broadcast or Send, not {type(message).__name__}")
@@ -159,7 +174,7 @@ class Runner:
         if not isinstance(payload, Bundle):
             # A frozen copy, as a socket would make: in one process, nodes share memory.
             payload = np.array(payload, dtype=float, order="C")
-            payload.flags.writeable = False
+            payload.setflags(write=False)
             if payload.shape[-1:] != (self._runs,):
                 raise ValueError(f"a payload of shape {payload.shape} must have the runs last")
         return (Packet(self.place.id, step, round, payload, where),)

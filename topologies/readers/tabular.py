@@ -10,6 +10,7 @@ from topologies.graph import from_edges
 from topologies.readers import adjacency, edges, positions
 from topologies.readers.draft import Draft, Source
 from topologies.tables import Table, parse_table
+from topologies.wording import listed
 
 TableReader = Callable[[Table, Source], Draft]
 
@@ -24,6 +25,7 @@ def reader(read: TableReader | None) -> Callable[[Source], Draft]:
         if not table.rows:
             raise InputError("has a header but no rows; add the data")
         if read in (None, adjacency.read):
+            table = _without_remarks(_labels_first(table))
             numbered = adjacency.without_number_labels(table)
             table = numbered if read or _is_matrix(numbered) else table
         chosen, notes = (read, []) if read else _choose(table, source)
@@ -31,6 +33,52 @@ def reader(read: TableReader | None) -> Callable[[Source], Draft]:
         return replace(draft, notes=[*table.notes, *notes, *draft.notes])
 
     return read_file
+
+
+def _labels_first(table: Table) -> Table:
+    """A matrix whose column of labels stands elsewhere, with that column moved to the left."""
+    spare = table.width - len(table.rows)
+    top, start = (table.header, 0) if table.header or spare else (tuple(table.rows[0]), 1)
+    if spare + start != 1 or table.width < 3:
+        return table
+    rows, lines = table.rows[start:], table.lines[start:]
+    for column in range(1, table.width):
+        labels = [row[column] for row in rows]
+        if top:
+            others = sorted(top[:column] + top[column + 1 :])
+            found = number(top[column]) is None and others == sorted(labels)
+        else:
+            found = len(rows) > 2 and all(number(c) is None and not is_gap(c) for c in labels)
+        if found:
+            order = [column, *range(column), *range(column + 1, table.width)]
+            header = tuple(top[i] for i in order) if top else None
+            cells = [[row[i] for i in order] for row in rows]
+            moved = replace(table, header=header, rows=cells, lines=lines)
+            if _is_labelled_matrix(moved) or _is_matrix(moved):
+                return moved
+    return table
+
+
+def _without_remarks(table: Table) -> Table:
+    """A labelled matrix without the columns of text that stand beside it."""
+    top, start = (table.header, 0) if table.header else (tuple(table.rows[0]), 1)
+    rows = table.rows[start:]
+    labels = {row[0] for row in rows}
+    if not 2 < len(labels) == len(rows) or not labels < set(top[1:]):
+        return table
+    remarks = [i for i, title in enumerate(top) if i and title not in labels]
+    if any(number(row[i]) is not None for row in rows for i in remarks):
+        return table
+    kept = [i for i in range(table.width) if i not in remarks]
+    note = f"{table.path.name}: skipped the text under {listed([top[i] for i in remarks])}"
+    matrix = replace(
+        table,
+        header=tuple(top[i] for i in kept),
+        rows=[[row[i] for i in kept] for row in rows],
+        lines=table.lines[start:],
+        notes=(*table.notes, note),
+    )
+    return matrix if _is_labelled_matrix(matrix) else table
 
 
 def _choose(table: Table, source: Source) -> tuple[TableReader, list[str]]:
@@ -43,6 +91,8 @@ def _choose(table: Table, source: Source) -> tuple[TableReader, list[str]]:
     placeable = table.width in (3, 4) and _all_numbers(table, start=1)
     if source.radius is not None and placeable:
         return positions.read, []
+    if len(table.rows) == 1 and table.width > 3 and set(map(number, table.rows[0])) == {None}:
+        raise InputError("seems to be a header without rows; add them, or set topology.format")
     if _lists_neighbours(table):
         raise InputError(
             "seems to list several neighbours in a row; write one edge in each row, or set "
