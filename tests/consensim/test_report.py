@@ -113,14 +113,14 @@ def test_a_studys_figures_show_its_metrics(study):
 
 
 def test_a_limit_is_drawn_and_tabulated_under_its_own_name():
-    found = consensim.study(field(steps=3), runs=2, workers=1)
-    found.summary["scenario"]["limit"] = "bound"
-    found.cases[0].by_step["limit"] = np.array([0.3, 0.2, 0.1])
+    scenario, name = field(steps=3, metrics={"limit": True}), "Cramér–Rao bound"
+    found = consensim.study(scenario, runs=2, workers=1)
     drawn = curves(found.plot())
-    assert "Cramér–Rao bound" in drawn
-    assert [0.3, 0.2, 0.1] in [list(line.get_ydata()) for line in drawn.values()]
-    (table,) = metric_table({"limit_rmse": 0.25}, {}, found.summary["scenario"])
-    assert "Cramér–Rao bound" in table.rows[0][1]
+    assert name in drawn
+    assert list(found.cases[0].by_step["limit"]) in [list(c.get_ydata()) for c in drawn.values()]
+    (table,) = metric_table(found.metrics, {}, found.summary["scenario"])
+    assert any(name in row[1] for row in table.rows)
+    assert name in curves(inline(scenario).plot("error"))
 
 
 def test_reproduce_draws_the_papers_figures(tmp_path):
