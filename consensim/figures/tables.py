@@ -81,4 +81,5 @@ def case_table(cases: Sequence[Case], scenario: Summary) -> Iterator[Table]:
 
 
 def _heading(name: str, scenario: Summary) -> str:
-    return with_unit(name, scenario["unit"] if {*name.split("_")} & {*_LENGTHS} else "")
+    words = name.split("_")
+    return with_unit(" ".join(words), scenario["unit"] if {*words} & {*_LENGTHS} else "")

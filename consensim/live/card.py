@@ -57,7 +57,6 @@ def canvas(x: str, y: str, *, log: bool = False, square: bool = False) -> figure
     plot = figure(y_axis_type="log" if log else "linear", tools="", **options)
     plot.update(toolbar_location=None, sizing_mode="stretch_both", outline_line_color=None)
     plot.update(min_border_left=54, min_border_right=12, min_border_top=6)
-    plot.stylesheets = [":host, .bk-Canvas { outline: none !important; }"]
     for axis, label in ((plot.xaxis[0], x), (plot.yaxis[0], y)):
         axis.update(
             axis_label=PlainText(label),  # A bare string could be taken for TeX.
