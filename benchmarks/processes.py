@@ -54,7 +54,7 @@ def _check(rows: int, cols: int, rounds: int, value: float, record: Record) -> N
         W[i, around] = [1 / (1 + max(len(around), len(near[j]))) for j in around]
     W += np.diag(1 - W.sum(axis=1))
     trace = unpack_array(record["rounds"])
-    ours = np.linalg.matrix_power(W, _ROUNDS - 1) @ trace[:, 0]
+    ours = np.linalg.matrix_power(W, _ROUNDS) @ trace[:, 0]
     theirs = np.linalg.matrix_power(W, rounds)[0] @ np.arange(len(W))
     if not np.allclose(trace[:, -1], ours) or not np.isclose(value, theirs):
         raise SystemExit("the two consensus loops disagree")

@@ -12,6 +12,7 @@ refuse_shadowed_packages()
 
 if TYPE_CHECKING:
     from consensim.public import *  # noqa: F403
+    from consensim.toolkit import *  # noqa: F403
 
 
 def __getattr__(name: str) -> Any:

@@ -37,6 +37,7 @@ def run(
     run: int | None = None,
     speed: float | None = None,
     realtime: bool = False,
+    scheduler: str | None = None,
     out: str | Path | None = None,
     overwrite: bool = False,
 ) -> Result:
@@ -45,9 +46,8 @@ def run(
     >>> run("radar-ring6", {"steps": 3}, engine="inline").means.shape  # steps, nodes, state
     (3, 6, 6)
     """
-    job = Run(
-        load(scenario, with_keys(set, seed=seed, run=run)), engine, speed=speed, realtime=realtime
-    )
+    loaded = load(scenario, with_keys(set, seed=seed, run=run))
+    job = Run(loaded, engine, speed=speed, realtime=realtime, scheduler=scheduler)
     if out is not None:
         job.execute(folder := claim(Path(out), overwrite=overwrite))
         return read_result(folder)
@@ -66,18 +66,19 @@ def study(
     sweep: Mapping[str, Sequence[Any]] | None = None,
     seed: int | None = None,
     workers: int | None = None,
+    scheduler: str | None = None,
     out: str | Path | None = None,
     overwrite: bool = False,
 ) -> StudyResult:
-    """Run every combination of the `sweep`'s values `runs` times, on all cores.
+    """Run each combination of the `sweep`'s values `runs` times, on all cores or a cluster.
 
     >>> found = study("radar-ring6", {"steps": 3}, runs=10, sweep={"consensus.rounds": [1, 9]})
     >>> [case.set for case in found.cases]
     [{'consensus.rounds': 1}, {'consensus.rounds': 9}]
     """
-    cases = combinations(sweep or {})
-    job = Study(scenario, runs, changes=with_keys(set, seed=seed), cases=cases, workers=workers)
-    found = job.execute(None if out is None else claim(Path(out), overwrite=overwrite))
+    changes, cases = with_keys(set, seed=seed), combinations(sweep or {})
+    job = Study(scenario, runs, changes=changes, cases=cases, workers=workers, scheduler=scheduler)
+    found = job.execute(None if out is None else job.claim(Path(out), overwrite=overwrite))
     return StudyResult(**vars(found))
 
 

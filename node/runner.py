@@ -15,6 +15,7 @@ from network.messages import Bundle, Packet, Packets, Payload
 from network.plugins import describe
 from network.sensing import Reading
 from node import rejoining
+from node.consensus.base import Average, Protocol
 from node.exchange import CENTER, Broadcast, Exchange, Inbox, Send, Uplink
 from node.filters.base import Estimate
 from node.gaussian.belief import Gaussian
@@ -37,6 +38,7 @@ class Runner:
         rule = plan.setup.rule
         self._rule = rule.for_runs(batch.runs) if isinstance(rule, Recovering) else rule
         self._program: Any = None
+        self._trace: list[float] = []
         self._latest: Gaussian | None = None
         self._restarted: Sequence[str] = ()
         me = self.place.id
@@ -78,7 +80,8 @@ class Runner:
             raise RunError(why) from error
 
     def _talk(self, tick: Tick, readings: tuple[Reading, ...], restarted: Sequence[str]) -> Rounds:
-        step, round, trace = tick.step, 0, list[float]()
+        step, round, trace = tick.step, 0, self._trace
+        trace.clear()
         handover = rejoining.ROUNDS if set(restarted) - {CENTER} else 0
         uplinked: Packets = ()
         if CENTER in restarted and self._latest:
@@ -103,7 +106,7 @@ class Runner:
             estimate = self._checked(done.value)
         if CENTER in self._outlets:
             uplinked = self._outlets[CENTER].tick(step, 0, uplinked)
-        return Report(estimate, round, trace, uplink=uplinked)
+        return Report(estimate, round, trace.copy(), uplink=uplinked)
 
     def _exchange(
         self, tick: Tick, readings: tuple[Reading, ...], restarted: Sequence[str]
@@ -128,7 +131,8 @@ class Runner:
     def _started(self, offers: list[tuple[Array, Where]]) -> Any:
         if self._program is None:
             prior = rejoining.best_of(offers, self._prior)
-            setup = replace(self._plan.setup, prior=prior, protocol=self.protocol, rule=self._rule)
+            protocol = _Traced(self.protocol, self._trace) if self._traced else self.protocol
+            setup = replace(self._plan.setup, prior=prior, protocol=protocol, rule=self._rule)
             self._program = self._plan.program(setup)
         return self._program
 
@@ -178,6 +182,19 @@ class Runner:
             if payload.shape[-1:] != (self._runs,):
                 raise ValueError(f"a payload of shape {payload.shape} must have the runs last")
         return (Packet(self.place.id, step, round, payload, where),)
+
+
+class _Traced(Protocol):
+    """Adds a protocol's result to the trace, since no round shows it."""
+
+    def __init__(self, protocol: Protocol, trace: list[float]) -> None:
+        super().__init__(protocol.place, protocol.settings)
+        self._protocol, self._trace = protocol, trace
+
+    def average(self, value: Array) -> Exchange[Average]:
+        agreed = yield from self._protocol.average(value)
+        self._trace.append(agreed.mean.item(0))
+        return agreed
 
 
 def _shown(message: Broadcast | Send) -> float:

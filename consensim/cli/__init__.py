@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 from consensim.cli.faults import fit, inject
-from consensim.cli.inspecting import check, examples
+from consensim.cli.inspecting import check, examples, schema
 from consensim.cli.reporting import report
 from consensim.cli.reproducing import reproduce
 from consensim.cli.running import run
@@ -22,7 +22,7 @@ app = typer.Typer(
     rich_markup_mode="markdown",
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for command in (run, study, watch, report, check, examples, reproduce, inject, fit):
+for command in (run, study, watch, report, check, examples, reproduce, inject, fit, schema):
     app.command()(command)
 
 

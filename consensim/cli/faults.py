@@ -14,7 +14,9 @@ def inject(
     fault: Annotated[list[str], typer.Argument(help="A kind, its nodes, and KEY=VALUE pairs.")],
     json: common.Json = False,
 ) -> None:
-    """Change a running network. For example:
+    """Change a running network.
+
+    For example:
 
     * `crash 7 for=20`, `restart 7`
     * `partition 1 2 3`, `link-down 1 2`, `heal`

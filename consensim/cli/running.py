@@ -31,6 +31,7 @@ def run(
     realtime: Annotated[
         bool, typer.Option("--realtime", help="Keep to the wall clock: nobody waits for anyone.")
     ] = False,
+    scheduler: common.Scheduler = None,
     json: common.Json = False,
 ) -> None:
     """Launch a network, and record what every node estimates."""
@@ -50,7 +51,7 @@ def run(
             loaded = load(scenario, common.changes(set, seed=seed, run=run))
             if watch and speed is None and not realtime:
                 speed = watchable(loaded.steps, usual_dt(loaded))
-            job = Run(loaded, engine, speed=speed, realtime=realtime)
+            job = Run(loaded, engine, speed=speed, realtime=realtime, scheduler=scheduler)
             listener = page.enter_context(viewer.listen(port)) if watch else None
             folder = common.result_folder(out, loaded.source.name, overwrite)
             summaries.introduce(job.summary["scenario"])

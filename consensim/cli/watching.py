@@ -57,7 +57,7 @@ def announce(server: "Viewer") -> None:
     from consensim.terminal.text import say
 
     say(f"Live page: {server.url}", "bold", stderr=True)
-    open_browser(server.url)
+    open_browser(server.doorway)
 
 
 def linger(server: "Viewer", folder: Path) -> None:

@@ -26,7 +26,7 @@ _CAPTIONS = {
     "error": "The error, and the distance of the nodes' estimates from their mean.",
     "nees": "The squared error as a multiple of what the filter claims. An honest filter stays in "
     "the band 95% of the time; above it, it is overconfident.",
-    "consensus": "What each node held as each round of the last step began. {about}",
+    "consensus": "What each node held, round by round, in the last step. {about}",
     "delays": "The probability that a reading is stale, averaged over the nodes.",
     "arrivals": "Packets on their way to the center: lines that cross are out of order. Beside "
     "them, the age of its newest packet from each node.",

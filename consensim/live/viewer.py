@@ -5,8 +5,9 @@ import secrets
 import socket
 import subprocess
 import sys
+import tempfile
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import NamedTuple
 
@@ -17,6 +18,7 @@ HOST = "127.0.0.1"
 
 class Viewer(NamedTuple):
     url: str
+    doorway: str
     process: "subprocess.Popen[bytes]"
 
 
@@ -53,16 +55,33 @@ def serving(folder: Path, listener: socket.socket) -> Iterator[Viewer]:
                 process.stdin.write(f"{token}\n".encode())  # Unlike an argument, this is private.
             if not process.stdout.readline():
                 raise InputError("the server of the live page could not start")
-            yield Viewer(f"http://{HOST}:{port}/?token={token}", process)
+            url = f"http://{HOST}:{port}/?token={token}"
+            with _doorway(folder, url) as doorway:
+                yield Viewer(url, doorway, process)
         finally:
             process.kill()
 
 
-def open_browser(url: str) -> None:
+@contextmanager
+def _doorway(folder: Path, url: str) -> Iterator[str]:
+    """An address to give the browser. Any user can read its arguments, so not the token's own."""
+    with ExitStack() as files:
+        try:
+            # Not in the temporary folder, which a sandboxed browser cannot see.
+            page = files.enter_context(
+                tempfile.NamedTemporaryFile("w", prefix="live-", suffix=".html", dir=folder)
+            )
+            print(f'<meta http-equiv="refresh" content="0; url={url}">', file=page, flush=True)
+            address = Path(page.name).absolute().as_uri()
+        except OSError:
+            address = url.partition("?")[0]
+        yield address
+
+
+def open_browser(address: str) -> None:
     """Only where there is a screen: a text browser would take over the terminal."""
-    if sys.platform == "darwin" or any(
-        map(os.environ.get, ("DISPLAY", "WAYLAND_DISPLAY", "BROWSER"))
-    ):
+    screens = map(os.environ.get, ("DISPLAY", "WAYLAND_DISPLAY", "BROWSER"))
+    if sys.platform == "darwin" or any(screens):
         quiet = subprocess.DEVNULL
-        command = [sys.executable, "-P", "-m", "webbrowser", "-t", url]
+        command = [sys.executable, "-P", "-m", "webbrowser", "-t", address]
         subprocess.Popen(command, stdin=quiet, stdout=quiet, stderr=quiet, start_new_session=True)

@@ -37,7 +37,7 @@ class Moment:
 
     @property
     def rounds(self) -> Array:
-        """`(nodes, rounds)`: what each node held as each round began."""
+        """`(nodes, rounds)`: what each node held as each round began, and at the end."""
         values = tame(unpack_array(self.record["rounds"]))
         return values if values.ndim == 2 else np.empty((0, 0))
 

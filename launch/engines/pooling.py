@@ -73,6 +73,8 @@ class Pool:
             results, width = np.empty_like(values), max(16, _CHUNK // (nodes * size))
             for some in (slice(start, start + width) for start in range(0, runs, width)):
                 results[..., some] = self._iterated(values[..., some].copy(), spoken[:, some])
+        if self._traced:
+            self.trace.append(results[:, 0, 0])
         self.messages += spoken
         self.bytes += 8 * size * (spoken + (self._driven and self._settings.rounds > 0))
         return results

@@ -15,7 +15,7 @@ from topologies.errors import InputError
 
 _OURS = (
     *(SUMMARY, "scenario.toml", "estimates.csv", "measurements.csv", "truth.csv", "links.csv"),
-    *("journal.msgpack", "study.csv", "steps.csv", "runs.csv"),
+    *("journal.msgpack", "study.csv", "steps.csv", "runs.csv", "report.html"),
 )
 
 
@@ -40,6 +40,9 @@ def claim(folder: Path, *, overwrite: bool) -> Path:
     if present and not overwrite:
         raise InputError(f"{folder} already holds a result; name another, or add --overwrite")
     try:
+        for figure in (folder / "figures").glob("*.pdf") if "report.html" in present else ():
+            figure.with_suffix(".png").unlink(missing_ok=True)
+            figure.unlink()
         for name in _OURS:
             (folder / name).unlink(missing_ok=True)
     except OSError as error:

@@ -160,7 +160,7 @@ def test_disagreement_shrinks_at_the_rate_of_the_spectrum(topology, protocol, ro
     consensus = {"protocol": protocol, "rounds": rounds, "threshold": 0}
     history = history_of(linear(topology, steps=1, consensus=consensus), tmp_path)
     spread, _ = convergence(Moment(history.site, history.recent[-1]).rounds, None)
-    slope = np.polyfit(np.arange(8, rounds), np.log(spread[8:]), 1)[0]
+    slope = np.polyfit(np.arange(8, rounds + 1), np.log(spread[8:]), 1)[0]
     assert np.exp(slope) == pytest.approx(history.rate, rel=0.02)
 
 
