@@ -11,7 +11,7 @@ demo: .venv/.product
 	$(BIN)/consensim run field25
 
 test: .venv/.test
-	$(BIN)/python -m pytest --numprocesses auto --maxprocesses 4 --quiet
+	$(BIN)/python -m pytest --numprocesses auto --maxprocesses 4 --dist worksteal --quiet
 
 lint: .venv/.lint
 	$(BIN)/ruff check .

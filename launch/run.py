@@ -7,6 +7,8 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+from threadpoolctl import threadpool_limits
+
 from launch.cluster import connect
 from launch.engines.base import Engine
 from launch.engines.inline import Inline
@@ -90,7 +92,8 @@ class Run:
             self._sum_up()
             summary["seconds"] = round(time.monotonic() - began, 3)
 
-        with concluding(folder, summary, conclude):
+        # On matrices this small, BLAS's threads only wait for each other.
+        with concluding(folder, summary, conclude), threadpool_limits(1):
             mailbox = Mailbox(folder)
             resources.callback(mailbox.close)
             write_summary(folder, summary)

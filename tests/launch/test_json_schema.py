@@ -2,6 +2,7 @@ import json
 import tomllib
 from pathlib import Path
 
+import jsonschema
 import pytest
 
 import consensim
@@ -17,7 +18,7 @@ PUBLISHED = Path(__file__).resolve().parents[2] / "docs" / "topology.schema.json
 
 @pytest.fixture(scope="module")
 def validator():
-    checker = pytest.importorskip("jsonschema").Draft202012Validator
+    checker = jsonschema.Draft202012Validator
     checker.check_schema(found := json_schema())
     return checker(found)
 

@@ -55,6 +55,7 @@ def test_a_node_learns_its_delay_rate_from_a_wrong_start(algorithm):
         "filter.stale": {"model": "iid", "pmf": [0.95, 0.05]},
     }
     changes |= {"steps": 500, "topology": {"nodes": ["a"]}, "nodes": {}}
+    changes |= {"target.multiplicative": None, "sensor.multiplicative": None}
     learned = inline("growth-grid9", changes).details["learned_delay_rate"]
     assert learned[-1].item() == pytest.approx(0.75, abs=0.06)
 
