@@ -4,6 +4,7 @@ import subprocess
 import sys
 import tempfile
 import time
+from operator import itemgetter
 from pathlib import Path
 from typing import Any
 
@@ -22,7 +23,7 @@ _GRIDS = {(3, 3): 40, (10, 10): 6, (25, 40): 2}  # and the steps to time
 
 
 def _ours(scenario: consensim.Scenario) -> tuple[float, float, Record]:
-    """Seconds per message after the first step, filtering and recording included; MB per node."""
+    """The seconds of a step after the first, the most MB of any node, and the last record."""
     run, times, records = Run(scenario, "processes"), list[float](), list[Record]()
     memory: list[float] = []
 
@@ -36,8 +37,7 @@ def _ours(scenario: consensim.Scenario) -> tuple[float, float, Record]:
 
     with tempfile.TemporaryDirectory() as folder:
         run.execute(Path(folder), listen)
-    each_step = run.summary["metrics"]["messages"] / scenario.steps
-    return (times[-1] - times[0]) / (scenario.steps - 1) / each_step, max(memory), records[0]
+    return (times[-1] - times[0]) / (scenario.steps - 1), max(memory), records[0]
 
 
 def _theirs(rows: int, cols: int, rounds: int) -> tuple[float, float]:
@@ -61,32 +61,26 @@ def _check(rows: int, cols: int, rounds: int, value: float, record: Record) -> N
 
 
 def rows(graph: str | None) -> Rows:
-    yield (
-        "Processes",
-        "Bare loop, µs per message",
-        "consensim",
-        "Ratio",
-        "MB (PSS) per node, at most",
-    )
+    """A message's own cost is a step's time less that of a step without rounds."""
+    times = "Bare loop, µs a message", "Ours", "Ratio", "Ratio with the step's other work"
+    yield "Processes", *times, "That work, µs a node", "MB (PSS) a node"
     for (rows, cols), steps in _GRIDS.items():
         changes: dict[str, Any] = {"topology.rows": rows, "topology.cols": cols, "links": {}}
-        changes |= {"steps": steps + 1, "consensus.rounds": _ROUNDS, "filter.share_prior": False}
-        scenario, rounds = consensim.load("field25", changes), steps * _ROUNDS
-        turns = [(_theirs(rows, cols, rounds), _ours(scenario)) for _ in range(1 + (rows < 20))]
-        (seconds, value), (ours, memory, record) = (
-            min(t, key=lambda r: r[0]) for t in zip(*turns, strict=True)
+        changes |= {"steps": steps + 1, "filter.share_prior": False}
+        talking, silent = (
+            consensim.load("field25", changes | {"consensus.rounds": n}) for n in (_ROUNDS, 0)
+        )
+        rounds, turns = steps * _ROUNDS, range(3 if rows < 20 else 1)
+        found = [(_theirs(rows, cols, rounds), _ours(talking), _ours(silent)) for _ in turns]
+        (seconds, value), (whole, memory, record), (other, _, _) = (
+            min(tries, key=itemgetter(0)) for tries in zip(*found, strict=True)
         )
         _check(rows, cols, rounds, value, record)
-        theirs = seconds / (2 * len(scenario.topology.edges) * rounds)
-        figures = 1e6 * theirs, 1e6 * ours, ours / theirs, memory
+        messages = 2 * len(talking.topology.edges) * _ROUNDS
+        theirs, ours = 1e6 * seconds / steps / messages, 1e6 * (whole - other) / messages
+        ratios = ours / theirs, whole / (seconds / steps)
+        figures = theirs, ours, *ratios, 1e6 * other / (rows * cols), memory
         yield f"{rows * cols:,}", *(f"{figure:.3g}" for figure in figures)
     if graph:
-        scenario = consensim.load(graph, {"steps": 10})
-        ours, memory, _ = _ours(scenario)
-        yield (
-            f"{len(scenario.plans)}, {Path(graph).name}",
-            "",
-            f"{1e6 * ours:.3g}",
-            "",
-            f"{memory:.3g}",
-        )
+        scenario = consensim.load(graph, {"steps": 5})
+        yield f"{len(scenario.plans)}, {Path(graph).name}", *[""] * 5, f"{_ours(scenario)[1]:.3g}"

@@ -37,7 +37,7 @@ _PRELOAD = (
     "fusion_center.registry",
 )
 _TICK = 0.05  # seconds
-_BEAT = 1.0  # seconds between a node's heartbeats
+_BEAT, _CHECK = 5.0, 0.25  # seconds between a node's heartbeats, and between looks at them
 _STOPPED, _SILENT = 2.0, 30.0
 """Seconds after which a node is taken for frozen: one stopped by a signal, and any other."""
 
@@ -123,12 +123,12 @@ class Warden:
         os._exit(1)
 
     def _take_pulses(self) -> None:
-        if time.monotonic() - self._checked < _BEAT / 4:
+        if time.monotonic() - self._checked < _CHECK:
             return
         self._checked = time.monotonic()
         for pid, child in self._children.items():
             # Counted in the warden's own checks, so that a laptop's sleep freezes nobody.
-            child.silence = 0.0 if child.pulse[0] else child.silence + _BEAT / 4
+            child.silence = 0.0 if child.pulse[0] else child.silence + _CHECK
             child.pulse[0] = 0
             if child.silence > (_STOPPED if child.stopped else _SILENT):
                 child.frozen = True
@@ -140,7 +140,8 @@ class Warden:
             if not pid:
                 return
             if os.WIFSTOPPED(status) or os.WIFCONTINUED(status):
-                self._children[pid].stopped = os.WIFSTOPPED(status)
+                child = self._children[pid]
+                child.stopped, child.silence = os.WIFSTOPPED(status), 0.0
                 continue
             child, code = self._children.pop(pid), os.waitstatus_to_exitcode(status)
             how = f"exited with status {code}"

@@ -16,6 +16,8 @@ from network.messages import Bundle, Packet, Packets, Payload
 
 _FLOAT = np.dtype("<f8")
 
+_new = tuple.__new__  # Makes a named tuple in a third of the time.
+
 MAX_FRAME = 64 * 2**20  # bytes
 
 
@@ -91,4 +93,4 @@ def _unpacked(
     values: Payload = np.ndarray(shape, _FLOAT, data)
     if origins is not None:
         values = Bundle(dict(zip(origins, np.asarray(values), strict=True)), nodes)
-    return Packet(sender, step, round, values)
+    return _new(Packet, (sender, step, round, values, None, False))

@@ -18,9 +18,6 @@ Context = zmq.Context[Socket]
 
 _send = zmq.backend.Socket.send  # Without the wrapper, which costs as much as packing a frame.
 
-PATIENCE_MS = 300
-"""How long a node waits on its peers before it looks up to hear from the launcher."""
-
 
 class Secrets(NamedTuple):
     """What only the processes of one run know: a token, and CURVE keys if they span machines.
@@ -57,18 +54,25 @@ class Port:
     """A node's sockets to its neighbours.
 
     `awaited` are the sources that are alive. `rejected` counts what was no frame of theirs, and
-    `late` the packets that missed their deadline.
+    `late` the packets that missed their deadline. After `patience` seconds without a frame, the
+    node looks up to hear from the launcher.
     """
 
     def __init__(
-        self, context: Context, node: str, sources: Collection[str], address: str, secrets: Secrets
+        self,
+        context: Context,
+        node: str,
+        sources: Collection[str],
+        address: str,
+        secrets: Secrets,
+        patience: float = 0.3,
     ) -> None:
         self.awaited, self._sources = set(sources), frozenset(sources)
         self.rejected = self.late = 0
         self._context, self._node, self._secrets = context, node, secrets
         self._codec = Codec(secrets.token)
         self._pull = open_socket(context, zmq.PULL, secrets)
-        self._pull.rcvtimeo = PATIENCE_MS
+        self._pull.rcvtimeo = int(1000 * patience)
         self.address = bind(self._pull, address)
         self._push: dict[str, Socket] = {}
         self._arrived: dict[tuple[int, int], dict[str, Packets]] = {}
@@ -96,10 +100,15 @@ class Port:
     ) -> dict[str, Packets]:
         """Wait for each live source's frame of this round, calling `waiting` while none comes."""
         arrived = self._arrived.setdefault((step, round), {})
-        while not arrived.keys() >= self.awaited:
+        while missing := len(self.awaited.difference(arrived)):
+            frames, idle = [], False
             try:
-                self._take()
+                for _ in range(missing):  # Decoding after the last wake-up finds the caches warm.
+                    frames.append(self._pull.recv())
             except zmq.Again:
+                idle = True
+            self._take(frames)
+            if idle:
                 waiting(step, round)
         return self._arrived.pop((step, round))
 
@@ -109,7 +118,7 @@ class Port:
         while not arrived.keys() >= self.awaited:
             if not self._pull.poll(max(0, int(1000 * (deadline - time.monotonic())))):
                 break
-            self._take()
+            self._take([self._pull.recv()])
         frames: dict[str, Packets] = {}
         for when in sorted(when for when in self._arrived if when <= (step, round)):
             for sender, packets in self._arrived.pop(when).items():
@@ -122,15 +131,18 @@ class Port:
         for _ in range(1000):
             if not self._pull.poll(0):
                 return
-            self._take()
+            self._take([self._pull.recv()])
 
-    def _take(self) -> None:
-        try:
-            sender, step, round, packets = self._codec.decode(self._pull.recv())
-        except FrameError:
-            self.rejected += 1
-            return
-        if sender in self._sources:
-            self._arrived.setdefault((step, round), {})[sender] = packets
-        else:
-            self.rejected += 1
+    def _take(self, frames: list[bytes]) -> None:
+        for data in frames:
+            try:
+                sender, step, round, packets = self._codec.decode(data)
+            except FrameError:
+                self.rejected += 1
+                continue
+            if sender not in self._sources:
+                self.rejected += 1
+            elif (when := (step, round)) in self._arrived:
+                self._arrived[when][sender] = packets
+            else:
+                self._arrived[when] = {sender: packets}

@@ -36,7 +36,8 @@ class Place:
         return len(self.neighbours)
 
 
-class Broadcast(NamedTuple):
+@dataclass(slots=True)
+class Broadcast:
     """Send one payload to every neighbour, in the runs of `where`.
 
     `shown` gives the node's running value for the journal; by default, the payload does.

@@ -66,7 +66,9 @@ class _Session:
     def _work(self, address: str) -> None:
         node, place = self._node, self._place
         self._runner = Runner(node.plan, node.batch, node.prior, traced=True)
-        self._port = port = Port(self._context, place.id, place.sources, address, node.secrets)
+        patience = 0.3 + place.nodes / 400  # A large network's rounds take longer.
+        port = Port(self._context, place.id, place.sources, address, node.secrets, patience)
+        self._port = port
         self._tell("hello", port.address, os.getpid())
         while True:
             while not self._orders:

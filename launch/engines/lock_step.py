@@ -32,7 +32,7 @@ class LockStep:
         if round != before:
             self._moved = now
         elif now > self._moved + _STALL and all(
-            id in self._waits and self._waits[id][1] > now - 2 for id in awaited
+            id in self._waits and self._waits[id][1] > now - _STALL / 4 for id in awaited
         ):
             raise RunError(
                 f"at step {self._step}, every node has waited {_STALL:g} s for its neighbours; "

@@ -5,11 +5,11 @@ On faulty links a node uses each neighbour's newest value of this step, else its
 
 from collections.abc import Sequence
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from network.arrays import Array, PerRun, Where, both
-from network.messages import Payload
 from node.consensus.base import Average, Protocol, moved
 from node.exchange import Broadcast, Exchange
 
@@ -73,10 +73,9 @@ class Laplacian(Protocol):
             a, speak = self.settle(a, self.mixed([a, *[heard.get(j, a) for j in sources]]))
         return Average(a, self.place.nodes)
 
-    def mixed(self, values: Sequence[Payload]) -> Array:
-        stacked = np.array(values)
-        mixed: Array = self.weights.dot(stacked.reshape(len(values), -1))
-        return mixed.reshape(stacked.shape[1:])
+    def mixed(self, values: Sequence[Any]) -> Array:
+        mixed: Array = self.weights.dot(np.concatenate(values).reshape(len(values), -1))
+        return mixed.reshape(values[0].shape)
 
     def settle(self, old: Array, new: Array) -> tuple[Array, Where]:
         """The value to keep, and the runs in which to send it."""
