@@ -153,6 +153,9 @@ class Warden:
 def main(orders: str, events: str, sockets: str, result: str) -> None:
     for module in _PRELOAD:
         importlib.import_module(module)
+    with suppress(AttributeError, OSError):
+        # Nodes then finish a round's work, rather than yield to each neighbour that they wake.
+        os.sched_setscheduler(0, os.SCHED_BATCH, os.sched_param(0))
     gc.freeze()  # Or each child's first collection would copy every shared page.
     stopped = Warden(int(orders), int(events)).serve()
     shutil.rmtree(sockets, ignore_errors=True)
