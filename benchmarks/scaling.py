@@ -7,13 +7,14 @@ import sys
 from benchmarks.timing import Rows
 
 _MEASURE = """
-import json, resource, sys, time
+import json, re, sys, time
 import consensim
 name, changes, runs = json.loads(sys.argv[1])
 consensim.study(name, {"steps": 2}, runs=runs, workers=1)
 began = time.process_time()
 consensim.study(name, changes, runs=runs, workers=1)
-print(time.process_time() - began, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e3)
+peak = re.search(r"VmHWM:\\s*(\\d+)", open("/proc/self/status").read())[1]
+print(time.process_time() - began, int(peak) / 1e3)
 """
 
 

@@ -1,8 +1,10 @@
 """Cutting a study into batches, and running one."""
 
+import gc
 import math
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -63,6 +65,18 @@ def keep_freed_memory() -> None:
     np.empty(30 * 2**20, np.uint8)
 
 
+@contextmanager
+def _collecting_seldom() -> Iterator[None]:
+    """Each collection walks every node's objects, which makes large networks worse than linear."""
+    before = gc.get_threshold()
+    gc.set_threshold(200_000)
+    try:
+        yield
+    finally:
+        gc.set_threshold(*before)
+
+
+@_collecting_seldom()
 def run_batch(scenario: Scenario, batch: Batch, on_step: Callable[[int], None]) -> Sums:
     keep_freed_memory()
     began = time.perf_counter()
