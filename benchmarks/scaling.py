@@ -41,5 +41,6 @@ def rows() -> Rows:
         ],
     }
     for label, studies in pairs.items():
-        (few, small), (many, large) = (_cost(*study) for study in studies)
+        turns = [[_cost(*study) for study in studies] for _ in range(3)]
+        (few, small), (many, large) = map(min, zip(*turns, strict=True))
         yield label, f"{few:.3g} → {many:.3g}", f"{many / few:.3g}", f"{small:.0f} → {large:.0f}"
