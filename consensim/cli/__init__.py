@@ -37,7 +37,8 @@ def _show_version(asked: bool) -> None:
 @app.callback()
 def _consensim(
     version: Annotated[
-        bool, typer.Option("--version", help="Show the version.", callback=_show_version)
+        bool,
+        typer.Option("--version", metavar="", help="Show the version.", callback=_show_version),
     ] = False,
 ) -> None:
     """Simulate a sensor network: a process per node, faulty links, distributed estimation.

@@ -25,7 +25,9 @@ Out = Annotated[
     Path | None,
     typer.Option(metavar="DIR", help="The result folder. Default: a new one in results/."),
 ]
-Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace a result that is in --out.")]
+Overwrite = Annotated[
+    bool, typer.Option("--overwrite", metavar="", help="Replace a result that is in --out.")
+]
 Seed = Annotated[int | None, typer.Option(metavar="N", help="The seed, in place of the file's.")]
 Workers = Annotated[
     int | None, typer.Option(metavar="N", help="Processes to use. Default: all cores.")
@@ -33,7 +35,9 @@ Workers = Annotated[
 Scheduler = Annotated[
     str | None, typer.Option(metavar="ADDRESS", help="Use the workers of this Dask scheduler.")
 ]
-Json = Annotated[bool, typer.Option("--json", help="Print one JSON object and nothing else.")]
+Json = Annotated[
+    bool, typer.Option("--json", metavar="", help="Print one JSON object and nothing else.")
+]
 
 
 @contextmanager

@@ -22,14 +22,20 @@ def run(
         int | None, typer.Option(metavar="K", help="Play run K of a study, counting from 0.")
     ] = None,
     watch: Annotated[
-        bool, typer.Option("--watch", help="Show the run in the browser, at a pace to follow.")
+        bool,
+        typer.Option(
+            "--watch", metavar="", help="Show the run in the browser, at a pace to follow."
+        ),
     ] = False,
     port: watching.Port = None,
     speed: Annotated[
         float | None, typer.Option(metavar="X", help="Pace the run at X times simulated time.")
     ] = None,
     realtime: Annotated[
-        bool, typer.Option("--realtime", help="Keep to the wall clock: nobody waits for anyone.")
+        bool,
+        typer.Option(
+            "--realtime", metavar="", help="Keep to the wall clock: nobody waits for anyone."
+        ),
     ] = False,
     scheduler: common.Scheduler = None,
     json: common.Json = False,

@@ -26,7 +26,7 @@ def watch(
     folder: Annotated[Path, typer.Argument(metavar="DIR", help="The result folder of a run.")],
     port: Port = None,
     terminal: Annotated[
-        bool, typer.Option("--terminal", help="Follow it here, not in the browser.")
+        bool, typer.Option("--terminal", metavar="", help="Follow it here, not in the browser.")
     ] = False,
 ) -> None:
     """Attach to a running network, or play back a finished one."""

@@ -126,3 +126,11 @@ def test_a_foreign_package_called_launch_is_named(tmp_path):
     (tmp_path / "launch" / "__init__.py").touch()
     done = python("-c", "import consensim", cwd=tmp_path)
     assert f"{tmp_path / 'launch'} hides it" in done.stderr
+
+
+@pytest.mark.parametrize("command", [[], ["run"], ["study"], ["watch"]])
+def test_help_shows_no_value_after_a_flag(command):
+    lines = python(*COMMAND[1:], *command, "--help").stdout.splitlines()
+    flags = [line for line in lines if "--" in line and "--help" not in line]
+    assert flags
+    assert not [line for line in flags if "<bool>" in line]
