@@ -45,7 +45,8 @@ class Pacer:
                 break
             time.sleep(_NAP if self.paused else min(_NAP, due - now))
         self._granted = max(0, self._granted - 1)
-        self._began = min(now, max(due, now - _NAP))  # Time that was lost is not made up.
+        # Oversleeping does not add up, but time that was lost is not made up.
+        self._began = due if now - _NAP <= due <= now else now
 
 
 def inject(
