@@ -113,7 +113,7 @@ def test_the_page_follows_a_run_and_its_controls_change_it(browser, network):
     with opened(browser, url) as page:
         first, values = shown(page), column(page, "spread.lines", "spread")
         until(lambda: shown(page) > first)
-        assert column(page, "spread.lines", "spread") != values
+        until(lambda: column(page, "spread.lines", "spread") != values)
 
         press(page, "Pause")
         expect(page.locator(".mode")).to_have_text("paused")
