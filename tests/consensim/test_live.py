@@ -68,6 +68,7 @@ def opened(browser, url):
 
 
 def column(page, source, name):
+    """A frame's plots arrive one by one, so wait for a value rather than assert it at once."""
     return page.evaluate(f"Array.from({MODEL}({source!r}).data[{name!r}])")
 
 
@@ -119,7 +120,7 @@ def test_the_page_follows_a_run_and_its_controls_change_it(browser, network):
         expect(page.locator(".mode")).to_have_text("paused")
         until(lambda: shown(page) == steps_done(out))
         means = consensim.read_result(out).means
-        assert column(page, "map.beliefs", "x") == means[-1, :, 0].tolist()
+        until(lambda: column(page, "map.beliefs", "x") == means[-1, :, 0].tolist())
 
         pid = summary(out)["processes"][MARKUP]
         assert alive(pid)
@@ -127,8 +128,8 @@ def test_the_page_follows_a_run_and_its_controls_change_it(browser, network):
         single_step(page, f"Crashing node {MARKUP}")
         until(lambda: not alive(pid))
         expect(page.locator(".figures")).to_contain_text("3 / 4")
-        assert column(page, "map.dead", "name") == [MARKUP]
-        assert len(column(page, "error.onsets", "x")) == 1
+        until(lambda: column(page, "map.dead", "name") == [MARKUP])
+        until(lambda: len(column(page, "error.onsets", "x")) == 1)
 
         click(page, PLACES[MARKUP])
         single_step(page, "Restarting")
@@ -190,9 +191,9 @@ def test_a_finished_run_plays_back_and_seeks(browser, tmp_path):
         until(lambda: shown(page) > 2)
         slide(page, "time", 0.5)
         expect(page.locator(".figures")).to_contain_text("50 / 100")
-        assert column(page, "state.lines", "truth0") == truth[:50, 0].tolist()
-        assert column(page, "map.dead", "name") == ["2"]
-        assert max(column(page, "arrivals.lines", "arrived")) <= 50
+        until(lambda: column(page, "state.lines", "truth0") == truth[:50, 0].tolist())
+        until(lambda: column(page, "map.dead", "name") == ["2"])
+        until(lambda: max(column(page, "arrivals.lines", "arrived")) <= 50)
 
         slide(page, "time", 0.2)
         until(lambda: shown(page) == 20)
