@@ -101,9 +101,7 @@ def read_result(folder: str | Path) -> Result:
     with undamaged(folder):
         journal = list(records(folder))
         found = result.result_of(folder, journal)
-        history = History(journal[0], found.summary["scenario"])
-        for record in journal:
-            history.add(record)
+        history = History(journal[0], found.summary["scenario"], journal)
     return Result(**vars(found), _history=history)
 
 

@@ -42,7 +42,4 @@ def _sections(folder: Path) -> list[Section]:
     journal = records(folder)
     if not (header := next(journal, None)):
         raise InputError(f"the journal in {folder} is empty or damaged")
-    history = History(header, summary["scenario"])
-    for record in journal:
-        history.add(record)
-    return [runs.section(summary, history)]
+    return [runs.section(summary, History(header, summary["scenario"], journal))]

@@ -3,9 +3,11 @@
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
+import numpy as np
+
 from consensim.figures.pages import Table
-from consensim.terminal.summaries import span
-from consensim.terminal.text import number
+from consensim.terminal.summaries import fault_rows
+from consensim.terminal.text import number, plus_minus
 from consensim.viewing.series import tame
 from consensim.viewing.wording import with_unit, yardstick_label
 from launch.studies.outcome import Case, as_typed
@@ -35,8 +37,7 @@ _COMPARED = ("rmse", "rmse_run_median", "reference_rmse", "limit_rmse", "anees",
 
 
 def with_interval(value: float | None, interval: Sequence[float | None]) -> str:
-    half = number(tame(interval) @ (-0.5, 0.5), 2) if interval else "-"  # type: ignore[arg-type]
-    return number(value) + ("" if half == "-" else f" ± {half}")
+    return number(value) + plus_minus(tame(np.array(interval)).tolist())
 
 
 def remarks(summary: Summary) -> list[str]:
@@ -57,12 +58,7 @@ def metric_table(metrics: Summary, intervals: Summary, scenario: Summary) -> Ite
 
 
 def fault_table(metrics: Summary) -> Iterator[Table]:
-    names = ("rmse_before", "rmse_during", "steps_to_recover")
-    rows = [
-        [fault["label"], span(fault), *(number(fault[name]) for name in names)]
-        for fault in metrics.get("faults", ())
-    ]
-    if rows:
+    if rows := fault_rows(metrics.get("faults", ())):
         yield Table(["fault", "when", "RMSE before", "during", "steps to recover"], rows, labels=2)
 
 

@@ -162,9 +162,10 @@ class Network(Card):
         site, step = self._site, record["step"]
         self._moment = moment = Moment(site, record)
         traffic = moment.traffic(self._feed.step(step - _MEMORY) if step > _MEMORY else None)
-        idle = moment.dead[site.edges].any(axis=1) | ~traffic.used
+        to_dead = moment.dead[site.edges].any(axis=1)
+        idle = to_dead | ~traffic.used
         self._links.data.update(
-            lost=np.where(moment.dead[site.edges].any(axis=1), 0, traffic.lost).astype("f4"),
+            lost=np.where(to_dead, 0, traffic.lost).astype("f4"),
             delayed=traffic.delayed.astype("f4"),
             halo=np.where(idle | traffic.cut, 0, 0.6 * traffic.delayed**0.6).astype("f4"),
             alpha=np.where(traffic.cut, 0, np.where(idle, 0.25, 1)).astype("f4"),

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from consensim.terminal.text import number, say, show, table
+from consensim.terminal.text import number, plus_minus, say, show, table
 from topologies.wording import counted
 
 Summary = dict[str, Any]
@@ -27,12 +27,11 @@ def show_experiment(experiment: Summary) -> None:
 
 def _show_rows(rows: list[Summary], beside: list[str]) -> None:
     def cells(row: Summary) -> list[str]:
-        interval, difference = row["interval"], row["difference"]
-        half = number((interval[1] - interval[0]) / 2, 2) if interval else "-"
+        difference = row["difference"]
         return [
             row["label"],
             "-" if row["paper"] is None else f"{row['paper']:.6g}",
-            number(row["ours"], 5) + ("" if half == "-" else f" ± {half}"),
+            number(row["ours"], 5) + plus_minus(row["interval"]),
             "-" if difference is None else f"{difference:+z.1%}",
             number(1000 * row["seconds_per_run"], 2),
             *(number(row[name]) for name in beside),

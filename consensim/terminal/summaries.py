@@ -1,10 +1,10 @@
 """A scenario, a run and a study in a few lines."""
 
 import json
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import Any
 
-from consensim.terminal.text import facts, number, say, show, table
+from consensim.terminal.text import facts, number, plus_minus, say, show, table
 from launch.studies.outcome import as_typed
 from topologies.wording import counted
 
@@ -21,7 +21,6 @@ _COLUMNS = {
     "bytes": "bytes",
     "diverged_runs": "diverged",
 }
-_RECOVERY = "steps_to_recover"
 _SHOWN = {"messages", "bytes", "diverged_runs", *_TRAFFIC}
 
 
@@ -79,12 +78,13 @@ def _show_variances(scenario: Summary) -> None:
         show(table(["error variance", "guaranteed", "actual"], rows))
 
 
+def fault_rows(faults: Iterable[Summary]) -> list[list[str]]:
+    names = ("rmse_before", "rmse_during", "steps_to_recover")
+    return [[f["label"], span(f), *(number(f[name]) for name in names)] for f in faults]
+
+
 def _show_faults(metrics: Summary) -> None:
-    rows = [
-        [f["label"], span(f), *(number(f[k]) for k in ("rmse_before", "rmse_during", _RECOVERY))]
-        for f in metrics.get("faults", ())
-    ]
-    if rows:
+    if rows := fault_rows(metrics.get("faults", ())):
         show(table(["fault", "when", "rmse before", "during", "steps to recover"], rows, labels=2))
 
 
@@ -165,6 +165,4 @@ def show_study(summary: Summary) -> None:
 
 
 def _with_interval(case: Summary, name: str) -> str:
-    low, high = case["intervals"].get(name, (0, float("nan")))
-    half = number((high - low) / 2, 2)
-    return number(case["metrics"][name]) + ("" if half == "-" else f" ± {half}")
+    return number(case["metrics"][name]) + plus_minus(case["intervals"].get(name, ()))

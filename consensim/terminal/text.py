@@ -37,6 +37,16 @@ def number(value: Any, digits: int = 4) -> str:
     return f"{value:#.{digits}g}" if value else "0"
 
 
+def plus_minus(interval: Sequence[float]) -> str:
+    """What follows a figure: half the width of its interval, if that is known.
+
+    >>> plus_minus([1.0, 2.0]), plus_minus([])
+    (' ± 0.50', '')
+    """
+    half = number((interval[1] - interval[0]) / 2, 2) if interval else "-"
+    return "" if half == "-" else f" ± {half}"
+
+
 def table(header: Sequence[str], rows: Iterable[Sequence[str]], *, labels: int = 1) -> Table:
     """The first `labels` columns are text, and the others figures."""
     made = Table(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False)

@@ -1,7 +1,7 @@
 """A run's journal boiled down to a few numbers per step."""
 
 from collections import deque
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from functools import cached_property
 from pathlib import Path
@@ -65,7 +65,9 @@ class History:
     `recent` holds the last few step records, and `scenario` is the summary's description.
     """
 
-    def __init__(self, header: Record, scenario: dict[str, Any]) -> None:
+    def __init__(
+        self, header: Record, scenario: dict[str, Any], records: Iterable[Record] = ()
+    ) -> None:
         self.header, self.scenario, self.site = header, scenario, Site(header)
         self.events: list[Event] = []
         self.pace: Record = {"paused": False, "speed": None}
@@ -74,6 +76,8 @@ class History:
         self._scored, self._active = set(header["scored"]), set[int]()
         self._newest: dict[str, int] = {}
         self._seen: set[str] = set()
+        for record in records:
+            self.add(record)
 
     def __len__(self) -> int:
         return self._length

@@ -146,10 +146,7 @@ def test_thinning_keeps_the_order_and_both_extremes(length):
 def history_of(scenario, folder, changes=None):
     inline(scenario, changes, out=folder)
     header, *rest = records(folder)
-    history = History(header, summary(folder)["scenario"])
-    for record in rest:
-        history.add(record)
-    return history
+    return History(header, summary(folder)["scenario"], rest)
 
 
 @pytest.mark.parametrize(
