@@ -52,10 +52,9 @@ def metrics(sums: Sums, scenario: Scenario, faults: Sequence[Fault]) -> dict[str
         limit = yardstick_series(sums, scenario)["limit"][scenario.scoring.first_step - 1 :]
         found |= {"limit_rmse": _mean(limit**2) ** 0.5, "limit_rmse_time_mean": _mean(limit)}
     if designs := [scenario.gains[id] for id in scenario.scoring.nodes if id in scenario.gains]:
-        chosen = list(scenario.scoring.components)
-        for name in ("guaranteed", "actual"):
-            variances = [getattr(gains, name).diagonal()[chosen].sum() for gains in designs]
-            found[f"variance_{name}"] = float(np.mean(variances))
+        variances = [gains.variances(scenario.scoring.components) for gains in designs]
+        for name in variances[0]:
+            found[f"variance_{name}"] = float(np.mean([each[name] for each in variances]))
         found["variance_measured"] = found["rmse"] ** 2
     if faults:
         found["faults"] = [fault_facts(fault) | _effect(fault, sums) for fault in faults]

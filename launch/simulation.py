@@ -8,7 +8,7 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from launch.bound import Bound
-from launch.engines.base import Engine, link_of
+from launch.engines.base import Engine
 from launch.particles import Particles
 from launch.scenario.limit import limit_kind
 from launch.scenario.links import Link
@@ -22,7 +22,7 @@ from network.plugins import describe
 from node.filters.base import Estimate
 from node.gaussian.belief import Gaussian
 from node.models.base import Tick
-from node.plan import Report, RunError
+from node.plan import Report, RunError, link_of
 
 
 class Yardstick(Protocol):

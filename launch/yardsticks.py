@@ -14,18 +14,13 @@ from network.messages import Packet
 from node.filters.staleness import Staleness
 from node.filters.ukf import predict
 from node.gaussian.belief import Gaussian
-from node.gaussian.recovery import Recovering
 from node.programs.base import Setup
 
 
 def _setup(scenario: Scenario, prior: Gaussian) -> Setup:
     """The filters' own rule and window, with the true model."""
     setup = next(iter(scenario.plans.values())).setup
-    rule = (
-        setup.rule.for_runs(prior.mean.shape[-1])
-        if isinstance(setup.rule, Recovering)
-        else setup.rule
-    )
+    rule = setup.rule.for_runs(prior.mean.shape[-1])
     return replace(setup, motion=scenario.target.motion, prior=prior, rule=rule)
 
 

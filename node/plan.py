@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 from network.messages import Packets
 from network.spec import Changes, LinkSpec
+from node.exchange import CENTER
 from node.filters.base import Estimate
 from node.programs.base import Setup
 
@@ -54,6 +55,10 @@ class Report(NamedTuple):
     trace: Sequence[float] = ()
     arrivals: Sequence[tuple[str, int]] = ()
     uplink: Packets = ()
+
+
+def link_of(sender: str, to: str) -> tuple[str, str, str]:
+    return "uplink" if to == CENTER else "peer", sender, to
 
 
 def uneven_rounds(step: int, done: str, rounds: int, talking: str) -> RunError:

@@ -21,7 +21,7 @@ from node.filters.base import Estimate
 from node.gaussian.belief import Gaussian
 from node.gaussian.recovery import Recovering
 from node.models.base import Tick
-from node.plan import Edge, Frames, NodePlan, Report, RunError, Situation
+from node.plan import Edge, Frames, NodePlan, Report, RunError, Situation, link_of
 from node.programs.base import Program
 
 Rounds = Generator[Frames, Frames, Report]
@@ -35,16 +35,14 @@ class Runner:
     def __init__(self, plan: NodePlan, batch: Batch, prior: Gaussian, *, traced: bool) -> None:
         self.place, self.protocol = plan.setup.place, copy(plan.setup.protocol)
         self._plan, self._prior, self._runs, self._traced = plan, prior, batch.runs, traced
-        rule = plan.setup.rule
-        self._rule = rule.for_runs(batch.runs) if isinstance(rule, Recovering) else rule
+        self._rule = plan.setup.rule.for_runs(batch.runs)
         self._program: Any = None
         self._trace: list[float] = []
         self._latest: Gaussian | None = None
         self._restarted: Sequence[str] = ()
         me = self.place.id
         self._outlets = {
-            to: Outlet(spec, batch, ("uplink" if to == CENTER else "peer", me, to))
-            for to, spec in plan.links.items()
+            to: Outlet(spec, batch, link_of(me, to)) for to, spec in plan.links.items()
         }
         self._peers = {to: self._outlets[to] for to in self.place.neighbours}
         self._broadcasts = Counts()  # Counted once for all links, while none has a fault.

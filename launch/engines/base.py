@@ -7,10 +7,9 @@ from dataclasses import replace
 from launch.timeline import Conditions
 from network.counts import Counts
 from network.sensing import Reading
-from node.exchange import CENTER
 from node.gaussian.belief import Gaussian
 from node.models.base import Tick
-from node.plan import Edge, NodePlan, Report, Situation
+from node.plan import Edge, NodePlan, Report, Situation, link_of
 
 Readings = Mapping[str, tuple[Reading, ...]]
 Ends = Iterable[tuple[Edge, Counts]]
@@ -83,7 +82,3 @@ class Engine(ABC):
 
     @abstractmethod
     def instruct(self, node: str, situation: Situation) -> None: ...
-
-
-def link_of(sender: str, to: str) -> tuple[str, str, str]:
-    return "uplink" if to == CENTER else "peer", sender, to

@@ -8,12 +8,11 @@ from typing import Any
 import msgpack
 import numpy as np
 
-from launch.engines.base import link_of
 from launch.results.csv_files import csv_text
 from launch.results.folder import store_scenario
 from launch.results.journal import JOURNAL, Record
 from launch.results.summary import FORMAT
-from launch.scenario.replay import TAKEN
+from launch.scenario.clock import TAKEN
 from launch.scenario.scenario import Scenario
 from launch.simulation import Simulation, Step
 from network.arrays import Array
@@ -21,6 +20,7 @@ from network.counts import COUNTED, Counts
 from network.frames import pack_array
 from network.laws import Law
 from node.exchange import CENTER
+from node.plan import link_of
 from topologies.tables import to_cell
 
 LinkCounts = dict[tuple[str, str, str], Counts]

@@ -19,7 +19,7 @@ from node.gaussian.recovery import Recovering
 from node.gaussian.rule import Rule
 from node.gaussian.rules import RULES
 from node.models.base import Sensor
-from node.models.matrices import smallest_eigenvalue
+from node.models.matrices import is_singular
 from node.programs.base import Options, Setup
 from node.programs.registry import Algorithm
 from topologies.errors import InputError
@@ -90,8 +90,7 @@ class Assumer:
     def _multiplicative(self, algorithm: Algorithm, name: str) -> bool:
         if self.table.multiplicative is not None:
             return self.table.multiplicative
-        gains = [self.target.motion.gain, *(s.noise.gain for s in self.sensors.values())]
-        if not algorithm.multiplicative and any(gain.variance for gain in gains):
+        if not algorithm.multiplicative and self.target.multiplicative(self.sensors):
             self.warnings.append(
                 f"{name} ignores the multiplicative noise; "
                 "filter.multiplicative = true makes it allow for it"
@@ -100,7 +99,7 @@ class Assumer:
 
     def _check_noise(self, name: str) -> None:
         for id, sensor in self.sensors.items():
-            if smallest_eigenvalue(sensor.noise.cov) <= 1e-12:
+            if is_singular(sensor.noise.cov):
                 raise InputError(
                     f'sensor.R of node "{id}" is singular, and {name} needs its '
                     'inverse; give every component some noise, or use "ukf"'

@@ -14,8 +14,6 @@ from launch.scenario.schema import ModelTable, given
 from network.plugins import is_plugin
 from node.exchange import CENTER
 
-_VARIANCES = ("guaranteed", "actual")
-
 
 def fault_facts(fault: Fault) -> dict[str, Any]:
     table = fault.table
@@ -49,10 +47,8 @@ def describe(scenario: Scenario) -> dict[str, Any]:
         "warnings": list(scenario.warnings),
     }
     if scenario.gains:
-        chosen = list(scenario.scoring.components)
         description["variances"] = {
-            id: {name: float(getattr(g, name).diagonal()[chosen].sum()) for name in _VARIANCES}
-            for id, g in scenario.gains.items()
+            id: gains.variances(scenario.scoring.components) for id, gains in scenario.gains.items()
         }
     if recording:
         unused = sum(recording.unused.values())

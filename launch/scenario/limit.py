@@ -2,7 +2,7 @@
 
 from typing import TYPE_CHECKING
 
-from node.models.matrices import smallest_eigenvalue
+from node.models.matrices import is_singular
 from topologies.errors import InputError
 
 if TYPE_CHECKING:
@@ -11,18 +11,17 @@ if TYPE_CHECKING:
 
 def limit_kind(scenario: "Scenario") -> str | None:
     """The posterior Cramer-Rao bound where it holds, and else a particle filter."""
-    asked, sensors = scenario.settings.metrics.limit, scenario.sensors.values()
+    asked, sensors = scenario.settings.metrics.limit, scenario.sensors
     if not asked:
         return None
-    if scenario.settings.filter.lag or scenario.target.coupled(scenario.sensors):
+    if scenario.settings.filter.lag or scenario.target.coupled(sensors):
         raise InputError(
             "metrics.limit is that of a filter, on a model whose sensors share no noise with "
             "the target; remove it"
         )
-    if any(smallest_eigenvalue(sensor.noise.cov) <= 1e-12 for sensor in sensors):
+    if any(is_singular(sensor.noise.cov) for sensor in sensors.values()):
         raise InputError("metrics.limit needs the inverse of sensor.R; give every component noise")
-    gains = [scenario.target.motion.gain, *(sensor.noise.gain for sensor in sensors)]
-    holds = not scenario.recording and not any(gain.variance for gain in gains)
+    holds = not scenario.recording and not scenario.target.multiplicative(sensors)
     if asked == "bound" and not holds:
         raise InputError(
             'metrics.limit "bound" needs a simulation with additive noise; use "particles"'

@@ -37,6 +37,11 @@ class Target:
         parts = [self.motion.structure, *(sensor.coupling for sensor in sensors.values())]
         return any(part is not None and not part.plain for part in parts)
 
+    def multiplicative(self, sensors: Mapping[str, Sensor]) -> bool:
+        """Whether the target or a sensor has `multiplicative` noise."""
+        gains = [self.motion.gain, *(sensor.noise.gain for sensor in sensors.values())]
+        return any(gain.variance for gain in gains)
+
 
 def build_target(settings: Settings, source: Source, notes: list[str]) -> Target:
     table, dt = settings.target, settings.dt or 1.0
@@ -76,8 +81,7 @@ def build_sensors(
     problems.refuse()
     if not sensors and settings.sensor is None:
         raise InputError('sensor is missing; add a [sensor] table, such as model = "range", R = 1')
-    gains = [target.motion.gain, *(sensor.noise.gain for sensor in sensors.values())]
-    if target.coupled(sensors) and any(gain.variance for gain in gains):
+    if target.coupled(sensors) and target.multiplicative(sensors):
         raise InputError(
             "multiplicative does not go with the general linear model's own noises; "
             "write it as an entry of target.state_noise"

@@ -112,34 +112,26 @@ class Planner:
 
     def _check_known_gains(self, setups: Mapping[str, Setup]) -> None:
         """The center can follow only Kalman filters that miss nothing."""
-        motion, sensors, table = (
-            self.assumer.target.motion,
-            self.assumer.sensors,
-            self.assumer.table,
-        )
+        target, sensors, table = self.assumer.target, self.assumer.sensors, self.assumer.table
         planned = [fault for fault in self.faults if not fault.table.unplanned]
         restarts = any(f.table.until and set(f.dead) - {CENTER} for f in planned)
         outages = any(f.table.kind == "sensor-outage" for f in planned)
         changed = any(kind == "sensing" for fault in planned for kind, *_ in fault.links)
-        structure = motion.structure
+        size = len(sensors) * len(target.motion.names)
         reasons = {
-            "a linear target": motion.at(Tick(1, 1.0, 1.0)).matrix is None,
+            "a linear target": target.motion.at(Tick(1, 1.0, 1.0)).matrix is None,
             "linear sensors": any(sensor.h.matrix is None for sensor in sensors.values()),
-            "additive, independent noise": motion.gain.variance
-            or (structure and not structure.plain)
-            or any(
-                s.noise.gain.variance or (s.coupling and not s.coupling.plain)
-                for s in sensors.values()
-            ),
+            "additive, independent noise": target.multiplicative(sensors)
+            or target.coupled(sensors),
             "sensing links without faults": changed
             or not all(self.assumer.links.sensing[id].perfect for id in sensors),
             "nodes that neither restart nor miss a reading": restarts or outages,
             "plain Kalman filters on the nodes": table.local not in (None, "ukf", "multistep")
             or table.gate
             or any(setup.options.staleness for setup in setups.values()),
-            f"at most {limits.MAX_JOINT} state components in all nodes together": len(sensors)
-            * len(motion.names)
-            > limits.MAX_JOINT,
+            f"at most {limits.MAX_JOINT} state components in all nodes together": (
+                size > limits.MAX_JOINT
+            ),
         }
         if unmet := next((need for need, broken in reasons.items() if broken), None):
             raise InputError(f'filter.algorithm "oose" needs {unmet}; use "ci", which does not')

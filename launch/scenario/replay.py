@@ -21,8 +21,6 @@ from topologies.errors import InputError
 from topologies.tables import Table, read_table
 from topologies.wording import counted, listed
 
-__all__ = ["TAKEN", "Recording", "build_recording"]
-
 
 @dataclass(frozen=True)
 class Recording:

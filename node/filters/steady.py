@@ -1,6 +1,7 @@
 """A steady-state predictor, filter or smoother, whose gains were designed in advance."""
 
 from collections import deque
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -22,6 +23,11 @@ class Gains(NamedTuple):
     smoothing: tuple[Array, ...]
     guaranteed: Array
     actual: Array
+
+    def variances(self, components: Sequence[int]) -> dict[str, float]:
+        """Both error variances, summed over these components of x."""
+        both = {"guaranteed": self.guaranteed, "actual": self.actual}
+        return {name: float(P.diagonal()[list(components)].sum()) for name, P in both.items()}
 
 
 class Steady:

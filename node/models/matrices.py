@@ -56,6 +56,10 @@ def smallest_eigenvalue(cov: Array) -> float:
     return float(np.linalg.eigvalsh(cov / np.outer(scale, scale))[0])
 
 
+def is_singular(cov: Array) -> bool:
+    return smallest_eigenvalue(cov) <= 1e-12
+
+
 def numbers(value: Matrix, key: str) -> Array:
     try:
         result = np.array(value, dtype=float)
