@@ -62,7 +62,7 @@ def _table(found: Found) -> Table:
 
 
 def _figures(experiment: Experiment, found: Found) -> Iterator[Chart]:
-    rows, axes, quantity = found["rows"], found["axes"], _quantity(experiment)
+    rows, axes, quantity = found["rows"], found["axes"], experiment.quantity
     points = [Point(r["label"], tuple(r["at"]), *tame([r["ours"], *r["interval"]])) for r in rows]
     if len(axes) == 2:
         draw = partial(comparisons.heat_map, points, axes, quantity)
@@ -116,9 +116,3 @@ def _parts(row: Row) -> Sequence[str]:
         return row.label, ""
     name, _, part = row.label.rpartition(", ")
     return name, f"RMSE of {part}"
-
-
-def _quantity(experiment: Experiment) -> str:
-    if {row.metric for row in experiment.rows} == {"mae"}:
-        return experiment.quantity.replace("RMSE", "mean absolute error")
-    return experiment.quantity

@@ -20,6 +20,7 @@ PAPER = Paper(
                 Row("oosm", {"filter.algorithm": "oosm"}, "mae", 16.8403),
                 Row("ci", {"filter.algorithm": "ci"}, "mae"),
             ],
+            "mean absolute error (m)",
             beside=["anees"],
             curves=["rmse"],
             remark="The paper's figures do not reproduce: the exact methods are better than both.",
