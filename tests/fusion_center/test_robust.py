@@ -156,3 +156,7 @@ def test_a_smoothers_estimates_stand_at_the_step_that_they_are_about():
     assert np.array_equal(result.truth, inline("ma-robust3", {"steps": 28}).truth)
     errors = result.means[:, -1, 0] - result.truth[:, 0]
     assert result.metrics["rmse"] == pytest.approx(np.sqrt((errors**2).mean()))
+
+
+def test_the_local_estimator_is_alike_on_both_engines():
+    assert_engines_agree("ma-robust3", {"steps": 30, "filter.algorithm": "robust"})

@@ -3,6 +3,7 @@ import pytest
 
 import consensim
 from tests.support.scenarios import (
+    DIGRAPH,
     assert_a_batch_is_its_runs,
     assert_engines_agree,
     assert_same,
@@ -92,12 +93,14 @@ def test_fcukf_keeps_its_error_bounded():
     "changes",
     [
         {"filter.algorithm": "osukf", "links.sensing.stale": ONE_STEP},
+        {"filter.algorithm": "gedpf", "links.sensing.stale": ONE_STEP},
         {"filter.algorithm": "gcf", "links.sensing.stale": ONE_STEP},
         {"filter.algorithm": "multistep", "links.sensing": {"stale": DEEP, "loss": 0.2}},
         {"links.sensing.stale": DEEP, "consensus.protocol": "spectral"},
         {"filter.algorithm": "fcukf", "links.sensing.delay": ONE_STEP},
         {"filter.algorithm": "wacukf", "links.peer.loss": 0.3},
         {"consensus.protocol": "tree"},
+        {"consensus.protocol": "hankel", "topology": DIGRAPH},
     ],
     ids=str,
 )
