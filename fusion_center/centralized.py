@@ -12,6 +12,7 @@ from network.arrays import Array
 from network.messages import Packet
 from network.sensing import as_reading
 from node.filters.base import Estimate, Observation
+from node.filters.fit import NO_EVENTS, Events, added, fit
 from node.filters.ukf import predict
 from node.gaussian.belief import Gaussian, Innovation, condition
 from node.gaussian.rule import Map, Rule
@@ -22,19 +23,24 @@ from node.programs.local import refiltering
 _TOGETHER = 32  # sensors in one update; more are taken group by group, to keep the cost linear
 
 
-def stacked_update(belief: Gaussian, observations: Sequence[Observation], rule: Rule) -> Gaussian:
-    """Condition on several sensors' values as on one measurement."""
+def stacked_update(
+    belief: Gaussian, observations: Sequence[Observation], rule: Rule
+) -> tuple[Gaussian, Events]:
+    """Condition on several sensors' values as on one measurement, and say how each fits."""
     sensors = [sensor for sensor, _ in observations]
     starts = list(accumulate((len(sensor.names) for sensor in sensors), initial=0))
     angles = tuple(start + i for s, start in zip(sensors, starts, strict=False) for i in s.angles)
     sighted = any(sensor.h.sighted for sensor in sensors)
-    z = rule.propagate(Map(partial(_all_of, sensors), angles, sighted=sighted), belief)
-    S = z.cov.copy()
-    for sensor, start in zip(sensors, starts, strict=False):
+    z = rule.observe(Map(partial(_all_of, sensors), angles, sighted=sighted), belief)
+    S, fits = z.cov.copy(), []
+    for (sensor, value), start in zip(observations, starts, strict=False):
         own = slice(start, start + len(sensor.names))
         S[own, own] += sensor.noise.covariance_at(z._replace(mean=z.mean[own], cov=z.cov[own, own]))
+        fits.append(
+            fit(sensor, Innovation(value, Gaussian(z.mean, S).marginal(own), sensor.angles))
+        )
     y = np.concatenate([y for _, y in observations])
-    return condition(belief, z.cross, Innovation(y, Gaussian(z.mean, S), angles))
+    return condition(belief, z.cross, Innovation(y, Gaussian(z.mean, S), angles)), added(*fits)
 
 
 def _all_of(sensors: Sequence[Sensor], x: Array) -> Array:
@@ -46,16 +52,19 @@ class Stacked(NamedTuple):
     motion: Motion
     rule: Rule
     groups: Mapping[Sensor, int]
+    counts: Events = NO_EVENTS
 
     @property
     def estimate(self) -> Estimate:
-        return Estimate(self.belief)
+        return Estimate(self.belief, counts=self.counts)
 
     def advanced(self, tick: Tick, observations: Sequence[Observation]) -> "Stacked":
         belief = predict(self.belief, self.motion, self.rule, tick)
+        fits = []
         for _, group in groupby(observations, lambda seen: self.groups[seen.sensor]):
-            belief = stacked_update(belief, list(group), self.rule)
-        return self._replace(belief=belief)
+            belief, counts = stacked_update(belief, list(group), self.rule)
+            fits.append(counts)
+        return self._replace(belief=belief, counts=added(*fits))
 
 
 class Centralized:

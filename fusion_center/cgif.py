@@ -6,9 +6,9 @@ The information depends on the fused prior, so nodes send their readings and the
 from collections.abc import Sequence
 
 from fusion_center.base import Network, readings_by_node
-from network.arrays import PerRun
 from network.messages import Packet
 from node.filters.base import Estimate
+from node.filters.fit import added
 from node.filters.window import Window
 from node.gaussian import information
 from node.models.base import Tick
@@ -28,9 +28,10 @@ class Cgif:
     def step(self, tick: Tick, packets: Sequence[Packet]) -> Estimate:
         prior = self._window.predicted(self._setup.motion, self._setup.rule, tick)
         readings, total = readings_by_node(packets), information.nothing(*prior.joint.mean.shape)
-        counts: dict[str, PerRun] = {}
         for id, intake in self._intakes.items():
             total += informed(prior, intake, self._setup.rule, tick, readings.get(id, ()))
-            counts = {name: counts.get(name, 0) + count for name, count in intake.counts.items()}
         self._window = prior.absorbed(total)
-        return Estimate(self._window.state(), counts=counts)
+        return Estimate(
+            self._window.state(),
+            counts=added(*(intake.counts for intake in self._intakes.values())),
+        )

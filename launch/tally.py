@@ -77,6 +77,8 @@ class Tally:
     def count_events(self, estimates: Iterable[Estimate]) -> None:
         for estimate in estimates:
             for name, amount in estimate.counts.items():
+                if ":" in name:
+                    continue
                 if amount if isinstance(amount, int) else amount.any():
                     self.count(name, amount)
 

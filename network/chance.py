@@ -4,7 +4,9 @@ No draw depends on an earlier one, so a run is the same alone, in any batch and 
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 from hashlib import blake2b
+from typing import Any
 
 import msgpack
 import numpy as np
@@ -31,11 +33,18 @@ class Stream:
     """Uniform numbers addressed by virtual time."""
 
     def __init__(self, batch: Batch, name: tuple[str, ...]) -> None:
-        digest = blake2b(msgpack.packb([str(batch.seed), *name]), digest_size=16).digest()
         self.runs = batch.runs
         self._batch, self._name, self._first = batch, name, batch.first
-        self._bits = np.random.Philox(key=int.from_bytes(digest, "little"))
-        self._state = self._bits.state
+
+    @cached_property
+    def _bits(self) -> np.random.Philox:
+        named = msgpack.packb([str(self._batch.seed), *self._name])
+        digest = blake2b(named, digest_size=16).digest()
+        return np.random.Philox(key=int.from_bytes(digest, "little"))
+
+    @cached_property
+    def _state(self) -> Any:
+        return self._bits.state
 
     def sibling(self, last: str) -> "Stream":
         """The stream whose name differs from this one's in its last part."""

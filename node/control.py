@@ -31,7 +31,7 @@ def pack_report(report: Report, **more_counts: int) -> list[Any]:
     return [
         [pack_array(belief.mean), pack_array(belief.cov)],
         {name: float(np.asarray(value).item()) for name, value in details.items()},
-        {name: int(np.asarray(value).item()) for name, value in counts.items()}
+        {name: np.asarray(value).item() for name, value in counts.items()}
         | {name: count for name, count in more_counts.items() if count},
         report.rounds,
         report.trace,

@@ -36,6 +36,7 @@ class Runner:
         self.place, self.protocol = plan.setup.place, copy(plan.setup.protocol)
         self._plan, self._prior, self._runs, self._traced = plan, prior, batch.runs, traced
         self._rule = plan.setup.rule.for_runs(batch.runs)
+        self._random = batch.stream("program", self.place.id)
         self._program: Any = None
         self._trace: list[float] = []
         self._latest: Gaussian | None = None
@@ -131,7 +132,7 @@ class Runner:
             prior = rejoining.best_of(offers, self._prior)
             protocol = _Traced(self.protocol, self._trace) if self._traced else self.protocol
             setup = replace(self._plan.setup, prior=prior, protocol=protocol, rule=self._rule)
-            self._program = self._plan.program(setup)
+            self._program = self._plan.program(replace(setup, random=self._random))
         return self._program
 
     def _accept(self, step: int, frames: Frames) -> list[Packet]:

@@ -7,6 +7,7 @@ import numpy as np
 
 from fusion_center.registry import Fusion
 from launch.scenario import limits
+from launch.scenario.consensus import Consensus
 from launch.scenario.laws import build_law
 from launch.scenario.links import Links
 from launch.scenario.models import Target
@@ -30,13 +31,11 @@ _DIMENSIONS = 4
 
 @dataclass(frozen=True)
 class Assumer:
-    """`exact` says that consensus gives every node the true average."""
-
     table: FilterTable
     target: Target
     sensors: Mapping[str, Sensor]
     links: Links
-    exact: bool
+    consensus: Consensus
     warnings: list[str]
 
     def setups(
@@ -56,9 +55,17 @@ class Assumer:
         depth = max([window, *(belief.depth for belief in staleness.values())])
         rule = self._rule(algorithm, bool(staleness), depth)
         self._check_additions(algorithm, name, depth)
-        share_prior = table.share_prior and not self.exact
-        additions = self.exact, table.gate, table.hypotheses, table.points
-        options = Options(None, window, depth, share_prior, *additions)
+        options = Options(
+            window=window,
+            depth=depth,
+            share_prior=table.share_prior and not self.consensus.exact,
+            exact=self.consensus.exact,
+            gate=table.gate,
+            hypotheses=table.hypotheses,
+            points=table.points,
+            effective=self.consensus.effective,
+            iterations=table.iterations,
+        )
         return {
             id: Setup(
                 protocol.place,

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from launch.scenario.faults import Fault
 from launch.scenario.links import Links
-from launch.scenario.schema import ConsensusTable
+from launch.scenario.schema import ConsensusTable, FilterTable
 from launch.scenario.validation import chosen
 from node.consensus.base import Protocol, Settings
 from node.consensus.exact import Exact, InexactError
@@ -29,6 +29,8 @@ class Consensus:
     protocols: dict[str, Protocol]
     exact: bool
     warnings: tuple[str, ...] = ()
+    notes: tuple[str, ...] = ()
+    effective: bool = False
 
     @property
     def settings(self) -> Settings:
@@ -46,6 +48,7 @@ def places(topology: Topology, reliable: bool) -> dict[str, Place]:
 
 def build_consensus(
     table: ConsensusTable,
+    filter: FilterTable,
     algorithm: Algorithm,
     topology: Topology,
     links: Links,
@@ -78,7 +81,8 @@ def build_consensus(
         return Consensus("tree", Tree.for_network(everyone, settings), True, (warning,))
     splits = algorithm.inverts_noise and any(f.dead or f.table.kind == "partition" for f in planned)
     exact = issubclass(kind, Exact) or (name == "flood" and reliable and rounds >= diameter)
-    return Consensus(name, protocols, exact, tuple(_risks(name, settings, reliable, splits)))
+    risks = tuple(_risks(name, settings, reliable, splits))
+    return Consensus(name, protocols, exact, risks, effective=filter.node_count == "effective")
 
 
 def _risks(name: str, settings: Settings, reliable: bool, splits: bool) -> Iterator[str]:

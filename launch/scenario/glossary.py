@@ -72,7 +72,7 @@ TABLES = {
         "d": "The factor of the cosine in the growth sensor.",
         "names": "The names of your own model's components.",
         "position": "Which components of your own target are its position.",
-        "angles": "Which components of your own sensor are angles.",
+        "angles": "Which components of the state, or of your own sensor, are angles.",
         "params": "Arguments for your own model.",
     },
     "GainTable": {
@@ -146,6 +146,8 @@ TABLES = {
         "draw_x0": "Draw the filters' first estimate, not the truth, from the prior.",
         "multiplicative": "Whether the filters allow for multiplicative noise.",
         "share_prior": "Whether peers also agree on their predictions.",
+        "node_count": "What dgif multiplies the averaged information by.",
+        "iterations": "The most times that a step linearises its sensors.",
         "stale": "The law of staleness that the filters assume. Default: the true one.",
         "depth": "The greatest staleness, in steps, that the filters allow for.",
         "window": "The most steps by which a stamped reading can be late and still be used.",

@@ -15,8 +15,8 @@ from network.chance import Batch
 from network.plugins import Plugin, is_plugin
 from node.gaussian import linalg as la
 from node.gaussian.belief import Gaussian
-from node.models.base import Gain, Motion, Noise, Sensor, Site
-from node.models.custom import custom_sensor, custom_target
+from node.models.base import Gain, Motion, Noise, Sensor, Site, with_angles
+from node.models.custom import custom_sensor, custom_target, indices
 from node.models.matrices import covariance, smallest_eigenvalue
 from node.models.registry import SENSORS, TARGETS
 from topologies.errors import InputError
@@ -62,6 +62,8 @@ def build_target(settings: Settings, source: Source, notes: list[str]) -> Target
         else:
             motion = built(chosen("model", table.model, TARGETS), own, n)
         motion = replace(motion, gain=_gain(table.multiplicative, motion.Q(dt), "Q"))
+        if table.angles:
+            motion = with_angles(motion, indices(table.angles, motion.names, "angles"))
     start = None if table.start is None else np.array(table.start)[:, None]
     return Target(motion, prior, start, dt)
 
@@ -77,7 +79,7 @@ def build_sensors(
         if isinstance(table, SensorTable):
             with problems.under("sensor" if own is None else dotted(["nodes", id, "sensor"])):
                 site = Site(topology.positions[id], target.motion)
-                sensors[id] = _sensor(table, source, site, target, notes)
+                sensors[id] = replace(_sensor(table, source, site, target, notes), node=id)
     problems.refuse()
     if not sensors and settings.sensor is None:
         raise InputError('sensor is missing; add a [sensor] table, such as model = "range", R = 1')

@@ -121,17 +121,20 @@ def _build(source: Source) -> Scenario:
         _check_named_nodes(settings, graph, problems)
     if graph and algorithm and not problems.touch("filter.algorithm"):
         with problems.under():
-            consensus = build_consensus(settings.consensus, algorithm, graph, links, faults)
+            consensus = build_consensus(
+                settings.consensus, settings.filter, algorithm, graph, links, faults
+            )
     problems.refuse()
     assert algorithm
 
     if recording:
         _check_replay(recording, links, notes)
     warnings += consensus.warnings
+    notes += consensus.notes
     for fault in faults:
         if fault.table.at > steps:
             notes.append(f"{fault.label} would begin at step {fault.table.at}, after the last")
-    assumer = Assumer(settings.filter, target, sensors, links, consensus.exact, warnings)
+    assumer = Assumer(settings.filter, target, sensors, links, consensus, warnings)
     planner = Planner(assumer, consensus.protocols, faults)
     return Scenario(
         source,

@@ -77,6 +77,7 @@ class TargetTable(ModelTable):
     x0: Annotated[Vector, Field(max_length=limits.MAX_STATE)] | None = None
     P0: Matrix | None = None
     start: Vector | None = None
+    angles: Components | None = None
 
 
 class LinkTable(Table):
@@ -151,6 +152,8 @@ class FilterTable(Table):
     draw_x0: bool = False
     multiplicative: bool | None = None
     share_prior: bool = True
+    node_count: Literal["total", "effective"] | None = None
+    iterations: Annotated[int, Field(ge=1, le=100)] = 1
     stale: LinkModelKeys | None = None
     depth: Annotated[int, Field(ge=0, le=limits.MAX_DEPTH)] | None = None
     window: Annotated[int, Field(ge=0, le=limits.MAX_WINDOW)] | None = None

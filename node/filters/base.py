@@ -29,7 +29,8 @@ class Estimate(NamedTuple):
 
 class Filter(Protocol):
     @property
-    def estimate(self) -> Estimate: ...
+    def estimate(self) -> Estimate:
+        """Its counts are those of the last step."""
 
     def advanced(self, tick: Tick, observations: Sequence[Observation]) -> Self:
         """The filter after one step of prediction and update."""

@@ -1,12 +1,13 @@
 """GAMDF (Yang et al. 2016): one-step Markov delays, with correlated multiplicative noise."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from network.arrays import Array
 from node.filters.base import Estimate, Observation
+from node.filters.fit import Events, fit
 from node.filters.staleness import Staleness, repeatable
 from node.filters.ukf import observation, transition
 from node.gaussian import linalg as la
@@ -24,6 +25,7 @@ class Gamdf:
     motion: Motion
     sensor: Sensor
     rule: Rule
+    counts: Events = field(default_factory=dict)
 
     @staticmethod
     def start(
@@ -33,14 +35,15 @@ class Gamdf:
 
     @property
     def estimate(self) -> Estimate:
-        return Estimate(self.joint.marginal(slice(len(self.motion.names))), self.staleness.details)
+        state = self.joint.marginal(slice(len(self.motion.names)))
+        return Estimate(state, self.staleness.details, self.counts)
 
     def advanced(self, tick: Tick, observations: Sequence[Observation]) -> "Gamdf":
         sensor, n = self.sensor, len(self.motion.names)
         x = transition(self.joint.marginal(slice(n)), self.motion, self.rule, tick)
         prior, staleness = _with_noise(x.belief, sensor), self.staleness.predicted(tick.step)
         if not observations:
-            return replace(self, joint=prior, staleness=staleness)
+            return replace(self, joint=prior, staleness=staleness, counts={})
         y, staleness = staleness.screened(observations[0].y)
         on_time, late = staleness.weights
 
@@ -55,8 +58,9 @@ class Gamdf:
         )
         with_noise = on_time * (la.outer(now.mean, noise[0]) + noise[1:])
         cross = np.concatenate([with_x, with_noise], axis=1)
-        joint = condition(prior, cross, Innovation(y, predicted, sensor.angles))
-        return replace(self, joint=joint, staleness=staleness)
+        innovation = Innovation(y, predicted, sensor.angles)
+        joint = condition(prior, cross, innovation)
+        return replace(self, joint=joint, staleness=staleness, counts=fit(sensor, innovation))
 
     def _reading(self, zeta: Array) -> Array:
         n = len(self.motion.names)

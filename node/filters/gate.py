@@ -21,7 +21,7 @@ PATIENCE = 10
 class Gate:
     """One sensor's. `width` is in standard deviations of each component's innovation.
 
-    `streak` is each component's present run of outliers, and `stopped` all that it has held back.
+    `streak` is each component's present run of outliers, and `stopped` what it last held back.
     """
 
     width: float
@@ -40,7 +40,7 @@ class Gate:
             )
         streak = np.where(np.isnan(y), self.streak, outlying * (self.streak + 1))
         stop = outlying & (streak <= PATIENCE)
-        return np.where(stop, np.nan, y), Gate(self.width, streak, self.stopped + stop.sum(axis=0))
+        return np.where(stop, np.nan, y), Gate(self.width, streak, stop.sum(axis=0))
 
 
 @dataclass(frozen=True)
@@ -54,19 +54,21 @@ class Gated:
     depth: int = 0
     gates: Mapping[Sensor, Gate] = field(default_factory=dict)
     past: tuple[Gaussian, ...] = ()
+    stopped: PerRun = 0
 
     @property
     def estimate(self) -> Estimate:
-        """Its count is a running total, since filtering again may revise it."""
-        stopped = sum((gate.stopped for gate in self.gates.values()), 0)
-        return self.inner.estimate._replace(counts={"gated": stopped})
+        estimate = self.inner.estimate
+        return estimate._replace(counts={**estimate.counts, "gated": self.stopped})
 
     def advanced(self, tick: Tick, observations: Sequence[Observation]) -> "Gated":
         states = (predict(self.inner.estimate.belief, self.motion, self.rule, tick), *self.past)
         gates, passed = dict(self.gates), []
+        stopped: PerRun = 0
         for sensor, value in observations:
             gate = gates.get(sensor, Gate(self.width))
             y, gates[sensor] = gate.passed(value, states, sensor, self.rule)
             passed.append(Observation(sensor, y))
+            stopped = stopped + gates[sensor].stopped
         inner = self.inner.advanced(tick, passed)
-        return replace(self, inner=inner, gates=gates, past=states[: self.depth])
+        return replace(self, inner=inner, gates=gates, past=states[: self.depth], stopped=stopped)

@@ -4,12 +4,13 @@ The hypotheses lie side by side on the runs' axis, so each step of the algebra i
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from network.arrays import Array
 from node.filters.base import Estimate, Observation
+from node.filters.fit import Events, fit
 from node.filters.multistep import Stack
 from node.filters.staleness import Staleness, repeatable
 from node.gaussian.belief import Gaussian, Innovation, condition, mixture
@@ -30,6 +31,7 @@ class Hypotheses:
     motion: Motion
     sensor: Sensor
     rule: Rule
+    counts: Events = field(default_factory=dict)
 
     @staticmethod
     def start(
@@ -53,11 +55,11 @@ class Hypotheses:
         means, covs = (np.split(part, len(weights), axis=-1) for part in self.stack.state)
         late = np.broadcast_to(1 - self.staleness.weights[0], weights.size).reshape(weights.shape)
         details = {"delay_probability": (weights * late).sum(axis=0)}
-        return Estimate(mixture(weights, list(map(Gaussian, means, covs))), details)
+        return Estimate(mixture(weights, list(map(Gaussian, means, covs))), details, self.counts)
 
     def advanced(self, tick: Tick, observations: Sequence[Observation]) -> "Hypotheses":
         stack = self.stack.predicted(self.motion, self.sensor, self.rule, tick)
-        moved = replace(self, stack=stack, staleness=self.staleness.predicted(tick.step))
+        moved = replace(self, stack=stack, staleness=self.staleness.predicted(tick.step), counts={})
         return moved._updated(observations[0].y) if observations else moved
 
     def _updated(self, value: Array) -> "Hypotheses":
@@ -93,6 +95,11 @@ class Hypotheses:
         shares = np.broadcast_to(self.staleness.shares, (len(self.staleness.shares), y.shape[-1]))
         shares = shares[:, parent] * (np.equal.outer(self.staleness.delays, delay) | missing)
         staleness = replace(self.staleness, shares=shares / shares.sum(axis=0))
+        likeliest = Gaussian(*(part[..., :runs] for part in predicted))
         return replace(
-            self, stack=stack._replace(joint=joint), staleness=staleness, log_weights=log_weights
+            self,
+            stack=stack._replace(joint=joint),
+            staleness=staleness,
+            log_weights=log_weights,
+            counts=fit(self.sensor, Innovation(value, likeliest, angles)),
         )

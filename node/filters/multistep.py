@@ -5,13 +5,14 @@ quadrature in n dimensions only, and admits multiplicative noise.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
 
 from network.arrays import Array
 from node.filters.base import Estimate, Observation
+from node.filters.fit import Events, fit
 from node.filters.staleness import Staleness, repeatable
 from node.filters.ukf import observation, transition
 from node.gaussian import linalg as la
@@ -66,6 +67,7 @@ class Multistep:
     motion: Motion
     sensor: Sensor
     rule: Rule
+    counts: Events = field(default_factory=dict)
 
     @staticmethod
     def start(
@@ -76,11 +78,12 @@ class Multistep:
 
     @property
     def estimate(self) -> Estimate:
-        return Estimate(self.stack.state, self.staleness.details)
+        return Estimate(self.stack.state, self.staleness.details, self.counts)
 
     def advanced(self, tick: Tick, observations: Sequence[Observation]) -> "Multistep":
         stack = self.stack.predicted(self.motion, self.sensor, self.rule, tick)
         staleness = self.staleness.predicted(tick.step)
+        counts: Events = {}
         for sensor, value in observations[:1]:
             y, staleness = staleness.screened(value)
             weights = staleness.weights
@@ -89,4 +92,5 @@ class Multistep:
             cross = np.sum([w * stack.cross(d) for d, w in enumerate(weights)], axis=0)
             innovation = Innovation(y, predicted, sensor.angles)
             stack = stack._replace(joint=condition(stack.joint, cross, innovation))
-        return replace(self, stack=stack, staleness=staleness)
+            counts = fit(sensor, innovation)
+        return replace(self, stack=stack, staleness=staleness, counts=counts)

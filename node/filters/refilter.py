@@ -9,6 +9,7 @@ import numpy as np
 from network.arrays import Array, PerRun
 from network.sensing import Reading
 from node.filters.base import Estimate, Filter, Observation
+from node.filters.fit import Events, added
 from node.models.base import Sensor, Tick
 
 
@@ -17,6 +18,7 @@ class _Past:
     before: Filter
     tick: Tick
     values: dict[str, Array] = field(default_factory=dict)
+    counts: Events = field(default_factory=dict)
 
 
 class Refilter:
@@ -25,7 +27,6 @@ class Refilter:
     def __init__(self, start: Filter, sensors: Mapping[str, Sensor], window: int) -> None:
         self._filter, self._sensors = start, sensors
         self._order = {source: index for index, source in enumerate(sensors)}
-        self._totals: Mapping[str, PerRun] = {}
         self._history: deque[_Past] = deque(maxlen=window + 1)
 
     def step(self, tick: Tick, arrivals: Iterable[tuple[str, Reading]]) -> Estimate:
@@ -41,14 +42,16 @@ class Refilter:
             known[source] = np.fmax(known[source], values) if source in known else values
             oldest = max(oldest, lag)
         self._filter = self._history[-1 - oldest].before
+        counts: list[Events] = [{"too_late": too_late}]
         for lag in range(oldest, -1, -1):
             past = self._history[-1 - lag]
             past.before = self._filter
             self._filter = self._filter.advanced(past.tick, self._observations(past))
-        estimate = self._filter.estimate
-        before, self._totals = self._totals, estimate.counts
-        counts = {name: total - before.get(name, 0) for name, total in self._totals.items()}
-        return estimate._replace(counts=counts | {"too_late": too_late})
+            estimate = self._filter.estimate
+            # Filtering a step again takes back what it counted before.
+            counts += [{name: -amount for name, amount in past.counts.items()}, estimate.counts]
+            past.counts = estimate.counts
+        return estimate._replace(counts=added(*counts))
 
     def _observations(self, past: _Past) -> list[Observation]:
         sources = sorted(past.values, key=self._order.__getitem__)

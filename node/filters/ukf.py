@@ -7,6 +7,7 @@ import numpy as np
 
 from network.arrays import Array
 from node.filters.base import Estimate, Observation
+from node.filters.fit import NO_EVENTS, Events, added, fit
 from node.gaussian.belief import Gaussian, Innovation, condition
 from node.gaussian.rule import Moments, Rule, linear_map
 from node.models.base import Motion, Sensor, Tick
@@ -22,7 +23,7 @@ def transition(belief: Gaussian, motion: Motion, rule: Rule, tick: Tick) -> Mome
 
 def observation(belief: Gaussian, sensor: Sensor, rule: Rule) -> Moments:
     """The moments of z, noise included, given the belief about x."""
-    seen = rule.propagate(sensor.h, belief)
+    seen = rule.observe(sensor.h, belief)
     return seen.plus(sensor.noise.covariance_at(seen))
 
 
@@ -33,21 +34,29 @@ def predict(belief: Gaussian, motion: Motion, rule: Rule, tick: Tick) -> Gaussia
 
 def update(belief: Gaussian, sensor: Sensor, rule: Rule, y: Array) -> Gaussian:
     """Condition a belief on the measurement `y`, leaving out its NaN components."""
+    return _updated(belief, sensor, rule, y)[0]
+
+
+def _updated(belief: Gaussian, sensor: Sensor, rule: Rule, y: Array) -> tuple[Gaussian, Innovation]:
     z = observation(belief, sensor, rule)
-    return condition(belief, z.cross, Innovation(y, z.belief, sensor.angles))
+    innovation = Innovation(y, z.belief, sensor.angles)
+    return condition(belief, z.cross, innovation), innovation
 
 
 class Ukf(NamedTuple):
     belief: Gaussian
     motion: Motion
     rule: Rule
+    counts: Events = NO_EVENTS
 
     @property
     def estimate(self) -> Estimate:
-        return Estimate(self.belief)
+        return Estimate(self.belief, counts=self.counts)
 
     def advanced(self, tick: Tick, observations: Sequence[Observation]) -> "Ukf":
         belief = predict(self.belief, self.motion, self.rule, tick)
+        fits = []
         for sensor, y in observations:
-            belief = update(belief, sensor, self.rule, y)
-        return Ukf(belief, self.motion, self.rule)
+            belief, innovation = _updated(belief, sensor, self.rule, y)
+            fits.append(fit(sensor, innovation))
+        return Ukf(belief, self.motion, self.rule, added(*fits))

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from network.arrays import Array, Mask
+from network.arrays import Array, Mask, PerRun
 from node.gaussian import linalg as la
 
 Angles = tuple[int, ...]
@@ -80,6 +80,11 @@ class Innovation:
             S = np.where(self._seen[:, None] & self._seen, S, la.identity(len(y)))
         self._root = la.cholesky(S)
         self.white = la.solve_lower(self._root, residual[:, None])[:, 0]
+
+    @property
+    def components(self) -> PerRun:
+        """How many were measured."""
+        return len(self.white) if self._seen is None else self._seen.sum(axis=0)
 
     def whiten(self, rows: Array) -> Array:
         """S^(−1/2) times a matrix that has a row per component of the measurement."""

@@ -59,6 +59,10 @@ class Rule(ABC):
             return affine(g.function(belief.mean), g.matrix[:, :, None], belief)
         return self.approximate(g, belief)
 
+    def observe(self, h: Map, belief: Gaussian) -> Moments:
+        """`propagate`, for a sensor's view of the present state. An iterated filter replaces it."""
+        return self.propagate(h, belief)
+
     def for_runs(self, runs: int) -> "Rule":
         """The rule for one node in a batch: itself, unless it keeps state."""
         return self

@@ -9,7 +9,7 @@ import numpy as np
 
 from network.arrays import Array
 from node.gaussian import linalg as la
-from node.gaussian.belief import Angles
+from node.gaussian.belief import Angles, difference
 from node.gaussian.rule import Map, Moments
 from node.models.structure import Coupling, Structure
 
@@ -70,6 +70,7 @@ class Motion:
     """A target. `at(tick)` is f for that step, and `Q(dt)` the covariance of w.
 
     `position` says which components sensors locate, and `scored` which make up the error.
+    `angles` are those that wrap.
     """
 
     at: Callable[[Tick], Map]
@@ -80,12 +81,32 @@ class Motion:
     units: tuple[str, ...] = ()
     gain: Gain = Gain()
     structure: Structure | None = None
+    angles: Angles = ()
 
     def noise(self, dt: float) -> Noise:
         return Noise(self.Q(dt), self.gain)
 
     def additive(self) -> "Motion":
         return replace(self, gain=Gain())
+
+
+def with_angles(motion: Motion, angles: Angles) -> Motion:
+    """Filters let these components run past ±π. They wrap where states are compared or shown."""
+    return replace(motion, at=partial(_wrapping, motion.at, angles), angles=angles)
+
+
+def _wrapping(at: Callable[[Tick], Map], angles: Angles, tick: Tick) -> Map:
+    f = at(tick)
+    if f.matrix is not None:
+        return f
+    return f._replace(function=partial(_continuous, f.function, angles), angles=angles)
+
+
+def _continuous(f: Callable[[Array], Array], angles: Angles, x: Array) -> Array:
+    """Undo f's own wrapping, so that nearby states stay nearby, and a track has no jumps."""
+    moved, rows = np.array(f(x)), list(angles)
+    moved[rows] = (x + difference(moved, x, angles))[rows]
+    return moved
 
 
 @dataclass(frozen=True, eq=False)
@@ -97,6 +118,7 @@ class Sensor:
     names: tuple[str, ...]
     coupling: Coupling | None = None
     origin: tuple[float, ...] | None = None
+    node: str = ""
 
     @property
     def angles(self) -> Angles:

@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
+from network.chance import Batch, Stream
 from network.sensing import Reading
 from node.consensus.base import Protocol
 from node.exchange import Exchange, Place
@@ -21,7 +22,8 @@ class Options:
 
     `staleness` is the node's prior on an unstamped delay, if its filter models one. `window` is
     how many steps late a stamped reading may be. `depth` is the largest of either in the network.
-    `exact` says that consensus gives the true average. The others are keys of `[filter]`.
+    `exact` says that consensus gives the true average, and `effective` that the node count is to
+    be estimated. The others are keys of `[filter]`.
     """
 
     staleness: Staleness | None = None
@@ -32,6 +34,8 @@ class Options:
     gate: float | None = None
     hypotheses: int = 1
     points: int = 0
+    effective: bool = False
+    iterations: int = 1
 
 
 @dataclass(frozen=True)
@@ -46,6 +50,7 @@ class Setup:
     protocol: Protocol
     params: Mapping[str, Any] = field(default_factory=dict)
     options: Options = Options()
+    random: Stream = field(default_factory=Batch(seed=0).stream)
 
     @property
     def runs(self) -> int:

@@ -4,9 +4,10 @@ from collections.abc import Callable, Iterator, Sequence
 
 from network.arrays import Array, PerRun
 from network.sensing import Reading
+from node.filters.fit import added, fit
 from node.filters.gate import Gate
 from node.filters.refilter import rows_present
-from node.gaussian.belief import Gaussian
+from node.gaussian.belief import Gaussian, Innovation
 from node.gaussian.rule import Rule
 from node.models.base import Sensor, Tick
 from node.programs.base import Options
@@ -25,6 +26,9 @@ class Intake:
     def details(self) -> dict[str, Array]:
         return self.staleness.details if self.staleness else {}
 
+    def note_fit(self, sensor: Sensor, y: Array, predicted: Gaussian) -> None:
+        self.counts = added(self.counts, fit(sensor, Innovation(y, predicted, sensor.angles)))
+
     def usable(
         self, tick: Tick, readings: Sequence[Reading], state: Callable[[int], Gaussian]
     ) -> Iterator[tuple[Sensor, Array, int]]:
@@ -41,6 +45,6 @@ class Intake:
                 if self._gate:
                     ages = range(self.staleness.depth + 1) if self.staleness else [age]
                     y, gate = self._gate.passed(y, [*map(state, ages)], self._sensor, self._rule)
-                    self.counts["gated"] += gate.stopped - self._gate.stopped
+                    self.counts["gated"] += gate.stopped
                     self._gate = gate
                 yield self._sensor, y, age

@@ -1,0 +1,28 @@
+"""How well readings fit a filter's predictions, as counts that add up to the metric `anis`."""
+
+from collections.abc import Mapping
+
+from network.arrays import PerRun
+from node.gaussian.belief import Innovation
+from node.models.base import Sensor
+
+Events = Mapping[str, PerRun]
+"""What happened in a step, by name: an amount for each run."""
+
+NO_EVENTS: Events = {}
+
+NIS, COMPONENTS = "nis:", "components:"
+"""Before a node's id: its normalised innovations squared, and how many components they have."""
+
+
+def fit(sensor: Sensor, innovation: Innovation) -> Events:
+    squares = (innovation.white * innovation.white).sum(axis=0)
+    return {NIS + sensor.node: squares, COMPONENTS + sensor.node: innovation.components}
+
+
+def added(*parts: Events) -> dict[str, PerRun]:
+    total: dict[str, PerRun] = {}
+    for part in parts:
+        for name, amount in part.items():
+            total[name] = total[name] + amount if name in total else amount
+    return total
