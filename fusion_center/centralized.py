@@ -17,7 +17,7 @@ from node.filters.ukf import predict
 from node.gaussian.belief import Gaussian, Innovation, condition
 from node.gaussian.rule import Map, Rule
 from node.models.base import Motion, Sensor, Tick
-from node.programs.base import Setup
+from node.programs.base import Options, Remembering, Setup
 from node.programs.local import refiltering
 
 _TOGETHER = 32  # sensors in one update; more are taken group by group, to keep the cost linear
@@ -67,11 +67,14 @@ class Stacked(NamedTuple):
         return self._replace(belief=belief, counts=added(*fits))
 
 
-class Centralized:
+class Centralized(Remembering):
     def __init__(self, network: Network, setup: Setup) -> None:
         groups = {sensor: i // _TOGETHER for i, sensor in enumerate(network.sensors.values())}
         start = Stacked(setup.prior, setup.motion, setup.rule, groups)
         self._filter = refiltering(start, network.sensors, setup)
+
+    def widen(self, options: Options) -> None:
+        self._filter.widen(options.window)
 
     def step(self, tick: Tick, packets: Sequence[Packet]) -> Estimate:
         return self._filter.step(tick, [(packet.sender, as_reading(packet)) for packet in packets])

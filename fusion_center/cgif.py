@@ -5,33 +5,49 @@ The information depends on the fused prior, so nodes send their readings and the
 
 from collections.abc import Sequence
 
+import numpy as np
+
 from fusion_center.base import Network, readings_by_node
+from network.arrays import counted
 from network.messages import Packet
 from node.filters.base import Estimate
 from node.filters.fit import added
 from node.filters.window import Window
-from node.gaussian import information
 from node.models.base import Tick
-from node.programs.base import Setup
-from node.programs.dgif import informed
+from node.programs.base import Setup, Windowed
+from node.programs.contribution import Contribution
 from node.programs.intake import Intake
+from node.programs.refinement import Refinement
 
 
-class Cgif:
+class Cgif(Windowed):
     def __init__(self, network: Network, setup: Setup) -> None:
-        self._setup, self._window = setup, Window.start(setup.prior, setup.options.depth)
+        super().__init__(setup)
+        self._first = 0
         self._intakes = {
             id: Intake(sensor, setup.rule, network.options[id])
             for id, sensor in network.sensors.items()
         }
 
     def step(self, tick: Tick, packets: Sequence[Packet]) -> Estimate:
-        prior = self._window.predicted(self._setup.motion, self._setup.rule, tick)
-        readings, total = readings_by_node(packets), information.nothing(*prior.joint.mean.shape)
-        for id, intake in self._intakes.items():
-            total += informed(prior, intake, self._setup.rule, tick, readings.get(id, ()))
-        self._window = prior.absorbed(total)
-        return Estimate(
-            self._window.state(),
-            counts=added(*(intake.counts for intake in self._intakes.values())),
-        )
+        setup, self._first = self.setup, self._first or tick.step
+        prior = self.window.predicted(setup.motion, setup.rule, tick)
+        # After a restart, the estimate that a node handed over may hold the earlier readings.
+        early = [{"too_late": counted(p.where)} for p in packets if p.step < self._first]
+        readings = readings_by_node(p for p in packets if p.step >= self._first)
+        contributions = [
+            Contribution(prior, intake, setup.rule, tick, readings.get(id, ()))
+            for id, intake in self._intakes.items()
+        ]
+        self.window = self._posterior(prior, contributions)
+        counts = added(*early, *(intake.counts for intake in self._intakes.values()))
+        return Estimate(self.window.state(), counts=counts)
+
+    def _posterior(self, prior: Window, contributions: list[Contribution]) -> Window:
+        if self.setup.options.iterations == 1:
+            return prior.absorbed(np.sum([each.information for each in contributions], axis=0))
+        refinement = Refinement(contributions, prior, self.setup.place.nodes)
+        for _ in range(self.setup.options.iterations):
+            if refinement.active.any():
+                refinement.take(prior, refinement.offer())
+        return refinement.posterior

@@ -41,6 +41,8 @@ class Latest:
         self._waiting += packets
         self.too_late = 0
         if len(self._recent) <= self._lag:
+            # After a restart, these steps' estimates are those that were handed over.
+            self.fused = self._setup.window(self._lag).state(self._lag - len(self._recent))
             return None
         now = self._recent[0]
         self._ticks.append(now)

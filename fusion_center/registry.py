@@ -20,9 +20,11 @@ class Fusion(Algorithm):
 
 FUSIONS = {
     "centralized": Fusion(Centralized, window=0),
-    "cgif": Fusion(Cgif, depth=None, inverts_noise=True),
+    "cgif": Fusion(Cgif, depth=None, inverts_noise=True, joint=True),
     "ci": Fusion(Ci, sends_estimates=True),
     "oose": Fusion(Oose, sends_estimates=True),
     "oosm": Fusion(Centralized, window=50),
-    "robust-centralized": Fusion(RobustCentralized, depth=1, steady=True, local="robust"),
+    "robust-centralized": Fusion(
+        RobustCentralized, depth=1, steady=True, iterates=False, local="robust"
+    ),
 }

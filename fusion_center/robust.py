@@ -6,11 +6,11 @@ import numpy as np
 
 from fusion_center.base import Network, readings_by_node
 from network.messages import Packet
+from node.filters.base import Estimate
 from node.filters.steady import Gains, Steady
-from node.gaussian.belief import Gaussian
 from node.models.base import Tick
 from node.programs.base import Setup
-from node.programs.robust import newest
+from node.programs.robust import newest, passed_over
 
 
 class RobustCentralized:
@@ -18,7 +18,8 @@ class RobustCentralized:
         self._filter, self._runs = Steady(gains, setup.prior), setup.runs
         self._sizes = {id: len(sensor.names) for id, sensor in network.sensors.items()}
 
-    def step(self, tick: Tick, packets: Sequence[Packet]) -> Gaussian:
+    def step(self, tick: Tick, packets: Sequence[Packet]) -> Estimate:
         readings = readings_by_node(packets)
         values = [newest(readings.get(id, ()), m, self._runs) for id, m in self._sizes.items()]
-        return self._filter.step(np.concatenate(values))
+        unused = sum(map(passed_over, readings.values()))
+        return Estimate(self._filter.step(np.concatenate(values)), counts={"unused": unused})

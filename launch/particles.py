@@ -15,6 +15,7 @@ from node.filters.cloud import moments, moved, normalised
 from node.filters.staleness import Watchful
 from node.gaussian import linalg as la
 from node.gaussian.belief import Gaussian
+from node.programs.base import Lateness
 from node.programs.intake import Intake
 from node.programs.likelihood import Evidence
 
@@ -27,7 +28,7 @@ class Particles:
             id: Watchful(law, law.largest) for id, law in laws.items() if isinstance(law, Law)
         }
         depth = max([setup.options.window, *(belief.depth for belief in beliefs.values())])
-        options = replace(setup.options, depth=depth)
+        options = self._options = replace(setup.options, depth=depth)
         self._intakes = {
             id: Intake(sensor, setup.rule, replace(options, staleness=beliefs.get(id)))
             for id, sensor in scenario.sensors.items()
@@ -37,11 +38,15 @@ class Particles:
         start = prior.mean[:, None] + la.product(la.cholesky(prior.cov), self._normal(0))
         self._cloud: Array = np.array([start] * (depth + 1))
 
+    def widen(self, lateness: Lateness) -> None:
+        ages = np.arange(self._options.allowing(lateness).depth + 1)
+        self._cloud = self._cloud[np.minimum(ages, len(self._cloud) - 1)]
+
     def step(self, scene: Scene) -> Gaussian:
         tick = scene.tick
         cloud = moved(self._cloud, self._motion, tick, self._normal(tick.step))
         evidence = [
-            Evidence(cloud, intake, tick, scene.readings.get(id, ()))
+            Evidence(cloud, intake, tick, scene.readings.get(id, ()), len(cloud) - 1)
             for id, intake in self._intakes.items()
         ]
         weights = normalised(sum((each.total for each in evidence), np.zeros(cloud.shape[2:])))

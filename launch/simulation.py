@@ -19,14 +19,18 @@ from launch.world import Scene, World
 from launch.yardsticks import Reference, Unaided
 from network.counts import Counts
 from network.plugins import describe
+from node.exchange import CENTER
 from node.filters.base import Estimate
 from node.gaussian.belief import Gaussian
 from node.models.base import Tick
 from node.plan import Report, RunError, link_of
+from node.programs.base import Lateness
 
 
 class Yardstick(Protocol):
     def step(self, scene: Scene) -> Gaussian: ...
+
+    def widen(self, lateness: Lateness) -> None: ...
 
 
 class Step(NamedTuple):
@@ -58,9 +62,11 @@ class Simulation:
         self.conditions, self._degraded = Conditions(), degraded
         self.deaths: list[tuple[str, int, str]] = []
         self._active: list[int] | None = None if degraded else []
-        self._unaided = Unaided(scenario, world.prior)
+        self._scenario, self._unaided = scenario, Unaided(scenario, world.prior)
         self._scenes: deque[Scene] = deque(maxlen=1 + max(0, scenario.settings.filter.lag))
-        self._yardsticks: dict[str, Yardstick] = {"unaided": self._unaided} if unaided else {}
+        self._yardsticks: dict[str, Yardstick] = (
+            {"unaided": Unaided(scenario, world.prior)} if unaided else {}
+        )
         scoring, runs = scenario.scoring, world.prior.mean.shape[-1]
         self._tally = Tally(scoring, scenario.steps, runs)
         self._others: dict[str, Tally] = {}
@@ -111,9 +117,25 @@ class Simulation:
     def _strike(self, step: int) -> None:
         if (active := self.timeline.active(step)) != self._active:
             self._active, conditions = active, self.timeline.conditions(step)
-            self.conditions = replace(conditions, degraded=conditions.degraded or self._degraded)
+            lateness = partial(self._scenario.routes.lateness, self.timeline.faults, step)
+            self.conditions = replace(
+                conditions,
+                degraded=conditions.degraded or self._degraded,
+                lateness=lateness(center=False),
+                center_lateness=lateness(center=CENTER in self._scenario.plans),
+            )
             self.world.adapt(self.conditions)
-            self.engine.adapt(self.conditions, partial(self._unaided.after, step - 1))
+            self.engine.adapt(self.conditions, partial(self._restart_prior, step))
+            for yardstick in self._yardsticks.values():
+                yardstick.widen(self.conditions.lateness)
+
+    def _restart_prior(self, step: int) -> Gaussian:
+        """Prediction alone, over as many past states as a restarted program may need."""
+        scenario, depth = self._scenario, max(0, self._scenario.settings.filter.lag)
+        if scenario.algorithm.joint:
+            options = next(reversed(scenario.plans.values())).setup.options
+            depth = options.allowing(self.conditions.center_lateness).depth
+        return self._unaided.window(step - 1, depth).joint
 
     def _bury(self, step: int, reports: dict[str, Report]) -> None:
         for node, how in self.engine.casualties.items():

@@ -7,16 +7,22 @@ from launch.scenario.faults import Fault
 from launch.scenario.links import Link
 from launch.scenario.schema import FaultTable
 from network.spec import Changes
+from node.programs.base import Lateness
 
 
 @dataclass(frozen=True)
 class Conditions:
-    """`degraded` says that an unplanned fault has struck the peer network, now or earlier."""
+    """`degraded` says that an unplanned fault has struck the peer network, now or earlier.
+
+    `lateness` is the longest that readings have been able to take to the nodes, or to the center.
+    """
 
     dead: frozenset[str] = frozenset()
     links: Mapping[Link, Changes] = field(default_factory=dict)
     sensors: tuple[Fault, ...] = ()
     degraded: bool = False
+    lateness: Lateness = field(default_factory=Lateness)
+    center_lateness: Lateness = field(default_factory=Lateness)
 
     def of_link(self, link: Link) -> Changes:
         changes = self.links.get(link, {})

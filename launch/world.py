@@ -14,7 +14,7 @@ from network.counts import Counts
 from network.plugins import describe
 from network.sensing import Reading, SensingLink
 from node.gaussian import linalg as la
-from node.gaussian.belief import Gaussian
+from node.gaussian.belief import Gaussian, difference
 from node.models.base import Tick
 from node.plan import RunError
 
@@ -82,6 +82,8 @@ class World:
                 raise RunError(f"{why}: {describe(error)}") from error
         for id in self._conditions.dead:
             readings.pop(id, None)
+        if truth is not None and (angles := self._scenario.target.motion.angles):
+            truth = difference(truth, np.zeros(1), angles)
         return Scene(tick, truth, readings)
 
     def _faulty(self, fault: Fault, id: str, readings: tuple[Reading, ...]) -> tuple[Reading, ...]:

@@ -6,7 +6,7 @@ from typing import NamedTuple, TypeVar
 
 import numpy as np
 
-from network.arrays import Array, Where
+from network.arrays import Array, Mask, Where, both
 from network.messages import Packet, Payload
 
 T = TypeVar("T")
@@ -53,6 +53,7 @@ class Send(NamedTuple):
 
     payloads: Mapping[str, Payload]
     shown: Callable[[], Array] | None = None
+    where: Where = None
 
 
 class Uplink(NamedTuple):
@@ -118,3 +119,18 @@ class Inbox:
 
 Exchange = Generator[Broadcast | Send | Uplink, Inbox, T]
 """Some rounds of talk that end in a T. Every node must yield equally often in a step."""
+
+
+def only(where: Mask, exchange: Exchange[T]) -> Exchange[T]:
+    """The same rounds, in which the node is silent outside the runs of `where`."""
+    try:
+        message = next(exchange)
+        while True:
+            runs = both(message.where, where)
+            if isinstance(message, Broadcast):
+                message = exchange.send((yield replace(message, where=runs)))
+            else:
+                message = exchange.send((yield message._replace(where=runs)))
+    except StopIteration as done:
+        result: T = done.value
+        return result

@@ -35,12 +35,16 @@ class Situation(NamedTuple):
     """What faults mean for one node, from the coming step on.
 
     `links` are changes to its out-edges. `restarted` are those who rejoin in that step, anywhere in
-    the network. `degraded` says that an unplanned fault has happened.
+    the network. `degraded` says that an unplanned fault has happened. `lateness` is the longest
+    that the node's readings have been able to take. `hops` is the farthest that a restarted node
+    is from one that kept running.
     """
 
     links: Mapping[str, Changes] = {}
     restarted: Sequence[str] = ()
     degraded: bool = False
+    lateness: Sequence[int] = (0, 0)
+    hops: int = 1
 
 
 class Report(NamedTuple):

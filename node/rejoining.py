@@ -1,35 +1,55 @@
-"""How a restarted node gets a belief again: its neighbours hand over theirs."""
+"""How a restarted node gets a belief again: its neighbours hand over theirs.
+
+A belief here is a window: it covers the past states that a late or stale reading can be of.
+"""
 
 from collections.abc import Collection, Iterable
+from math import isqrt
 
 import numpy as np
 
 from network.arrays import Array, Where, both
 from node.exchange import Exchange, Place, Send
+from node.filters.window import Window
 from node.gaussian import linalg as la
-from node.gaussian.belief import Gaussian, select
+from node.gaussian.belief import Gaussian, join, select
 
-ROUNDS = 3
-"""Extra rounds at the start of such a step: several, since they cross the same faulty links."""
+Offer = tuple[Array, Where]
+
+
+def rounds(hops: int) -> int:
+    """The extra rounds at the start of such a step: several, since they cross faulty links."""
+    return max(3, hops)
 
 
 def handover(
-    place: Place, restarted: Collection[str], latest: Gaussian | None
-) -> Exchange[list[tuple[Array, Where]]]:
-    """Offer the latest estimate to restarted neighbours, and collect what others offer."""
-    offers = {to: latest.packed() for to in place.neighbours if latest and to in restarted}
-    received: list[tuple[Array, Where]] = []
-    for _ in range(ROUNDS):
+    place: Place, restarted: Collection[str], hops: int, own: Gaussian | None, unaided: Window
+) -> Exchange[list[Offer]]:
+    """Offer `own` to restarted neighbours, and collect what others offer.
+
+    `hops` is how far a restarted node can be from one that kept running. Past 1, they relay.
+    """
+    received: list[Offer] = []
+    for round in range(rounds(hops)):
+        belief = best_of(received, unaided).joint if own is None and hops > 1 and round else own
+        offers = {to: belief.packed() for to in place.neighbours if belief and to in restarted}
         received += [(delivery.array, delivery.where) for delivery in (yield Send(offers))]
     return received
 
 
-def best_of(offers: Iterable[tuple[Array, Where]], otherwise: Gaussian) -> Gaussian:
-    """In each run, the first offered belief whose covariance has the smallest trace."""
-    best, smallest = otherwise, np.full(otherwise.mean.shape[-1], np.inf)
+def best_of(offers: Iterable[Offer], unaided: Window) -> Window:
+    """In each run, the first offer whose newest state has the covariance of smallest trace."""
+    best, smallest = unaided.joint, np.full(unaided.joint.mean.shape[-1], np.inf)
     for packed, where in offers:
-        offer = Gaussian.unpacked(packed, len(otherwise.mean))
-        trace = la.diagonal(offer.cov).sum(axis=0)
+        offer = _completed(packed, unaided)
+        trace = la.diagonal(offer.cov)[: unaided.n].sum(axis=0)
         better = np.asarray(both(where, trace < smallest * (1 - 1e-6)))  # Rounding breaks no tie.
         best, smallest = select(better, offer, best), np.where(better, trace, smallest)
-    return best
+    return Window(best, unaided.n)
+
+
+def _completed(packed: Array, unaided: Window) -> Gaussian:
+    """The past states that an offer lacks come from prediction alone, and count as unrelated."""
+    size, wanted = (isqrt(9 + 8 * len(packed)) - 3) // 2, len(unaided.joint.mean)
+    offer = Gaussian.unpacked(packed, size).marginal(slice(wanted))
+    return join(offer, unaided.joint.marginal(slice(size, None))) if size < wanted else offer

@@ -18,11 +18,12 @@ from node import rejoining
 from node.consensus.base import Average, Protocol
 from node.exchange import CENTER, Broadcast, Exchange, Inbox, Send, Uplink
 from node.filters.base import Estimate
-from node.gaussian.belief import Gaussian
+from node.filters.window import Window
+from node.gaussian.belief import Gaussian, difference
 from node.gaussian.recovery import Recovering
 from node.models.base import Tick
 from node.plan import Edge, Frames, NodePlan, Report, RunError, Situation, link_of
-from node.programs.base import Program
+from node.programs.base import Lateness, Program, Remembering
 
 Rounds = Generator[Frames, Frames, Report]
 
@@ -30,17 +31,22 @@ _HANDED, _UPLINKED = 0, 1  # The rounds with which packets on an uplink are stam
 
 
 class Runner:
-    """`prior` is the belief before the node's first step, unless a neighbour hands it a better."""
+    """`prior` is the belief before the node's first step, unless a neighbour hands it a better.
+
+    After a restart it is a window, which covers as many past states as the program keeps.
+    """
 
     def __init__(self, plan: NodePlan, batch: Batch, prior: Gaussian, *, traced: bool) -> None:
         self.place, self.protocol = plan.setup.place, copy(plan.setup.protocol)
-        self._plan, self._prior, self._runs, self._traced = plan, prior, batch.runs, traced
+        self._plan, self._runs, self._traced = plan, batch.runs, traced
+        self._prior, self._options = Window(prior, len(plan.setup.motion.names)), plan.setup.options
         self._rule = plan.setup.rule.for_runs(batch.runs)
         self._random = batch.stream("program", self.place.id)
         self._program: Any = None
         self._trace: list[float] = []
         self._latest: Gaussian | None = None
         self._restarted: Sequence[str] = ()
+        self._hops = 1
         me = self.place.id
         self._outlets = {
             to: Outlet(spec, batch, link_of(me, to)) for to, spec in plan.links.items()
@@ -63,7 +69,10 @@ class Runner:
         for to, outlet in self._outlets.items():
             outlet.change(situation.links.get(to, {}))
         self._clear &= all(outlet.spec.perfect for outlet in self._peers.values())
-        self._restarted = situation.restarted
+        self._restarted, self._hops = situation.restarted, situation.hops
+        self._options = self._options.allowing(Lateness(*situation.lateness))
+        if isinstance(self._program, Remembering):
+            self._program.widen(self._options)
         if situation.degraded:
             self.protocol.degrade()
 
@@ -81,10 +90,10 @@ class Runner:
     def _talk(self, tick: Tick, readings: tuple[Reading, ...], restarted: Sequence[str]) -> Rounds:
         step, round, trace = tick.step, 0, self._trace
         trace.clear()
-        handover = rejoining.ROUNDS if set(restarted) - {CENTER} else 0
+        handover = rejoining.rounds(self._hops) if set(restarted) - {CENTER} else 0
         uplinked: Packets = ()
-        if CENTER in restarted and self._latest:
-            uplinked = self._packets(step, _HANDED, self._latest.packed())
+        if CENTER in restarted and (past := self._past()):
+            uplinked = self._packets(step, _HANDED, past.packed())
         exchange = self._exchange(tick, readings, restarted if handover else ())
         try:
             message = next(exchange)
@@ -112,7 +121,9 @@ class Runner:
     ) -> Exchange[Estimate | Gaussian]:
         offers: list[tuple[Array, Where]] = []
         if restarted:
-            offers = yield from rejoining.handover(self.place, restarted, self._latest)
+            offers = yield from rejoining.handover(
+                self.place, restarted, self._hops, self._past(), self._prior
+            )
         program: Program = self._started(offers)
         result = program.step(tick, readings)
         return (yield from result) if isinstance(result, Generator) else result
@@ -127,12 +138,24 @@ class Runner:
         estimate = self._checked(self._started(offers).step(tick, packets))
         return Report(estimate, 0, arrivals=[packet[:2] for packet in packets])
 
+    def _past(self) -> Gaussian | None:
+        kept = self._program.past() if isinstance(self._program, Remembering) else None
+        return kept or self._latest
+
     def _started(self, offers: list[tuple[Array, Where]]) -> Any:
         if self._program is None:
-            prior = rejoining.best_of(offers, self._prior)
+            past = rejoining.best_of(offers, self._prior)
             protocol = _Traced(self.protocol, self._trace) if self._traced else self.protocol
-            setup = replace(self._plan.setup, prior=prior, protocol=protocol, rule=self._rule)
-            self._program = self._plan.program(replace(setup, random=self._random))
+            setup = replace(
+                self._plan.setup,
+                prior=past.state(),
+                past=past.joint,
+                protocol=protocol,
+                rule=self._rule,
+                random=self._random,
+                options=self._options,
+            )
+            self._program = self._plan.program(setup)
         return self._program
 
     def _accept(self, step: int, frames: Frames) -> list[Packet]:
@@ -146,9 +169,15 @@ class Runner:
         estimate = Estimate(result) if isinstance(result, Gaussian) else result
         if not isinstance(estimate, Estimate):
             raise TypeError(f"step must return a Gaussian or an Estimate, not {estimate!r}")
-        shapes, expected = [np.shape(a) for a in estimate.belief], [a.shape for a in self._prior]
+        shapes, expected = (
+            [np.shape(a) for a in estimate.belief],
+            [a.shape for a in self._prior.state()],
+        )
         if shapes != expected:
             raise ValueError(f"the estimate has shapes {shapes}; runs last, they are {expected}")
+        if angles := self._plan.setup.motion.angles:
+            mean = difference(estimate.belief.mean, np.zeros(1), angles)
+            estimate = estimate._replace(belief=Gaussian(mean, estimate.belief.cov))
         self._latest = estimate.belief
         if isinstance(self._rule, Recovering) and not isinstance(self._rule.acted, int):
             counts = {**estimate.counts, "recoveries": self._rule.acted}
@@ -166,7 +195,10 @@ class Runner:
             raise TypeError(f"step must yield Broadcast or Send, not {type(message).__name__}")
         if strangers := message.payloads.keys() - self._peers.keys():
             raise ValueError(f"there is no link to {min(strangers)}")
-        posted = {to: self._packets(step, round, sent) for to, sent in message.payloads.items()}
+        posted = {
+            to: self._packets(step, round, sent, message.where)
+            for to, sent in message.payloads.items()
+        }
         return {to: out.tick(step, round, posted.get(to, ())) for to, out in self._peers.items()}
 
     def _packets(self, step: int, round: int, payload: Payload, where: Where = None) -> Packets:

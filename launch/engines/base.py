@@ -7,6 +7,7 @@ from dataclasses import replace
 from launch.timeline import Conditions
 from network.counts import Counts
 from network.sensing import Reading
+from node.exchange import CENTER
 from node.gaussian.belief import Gaussian
 from node.models.base import Tick
 from node.plan import Edge, NodePlan, Report, Situation, link_of
@@ -50,10 +51,21 @@ class Engine(ABC):
         self.dead -= set(restarted)
         if restarted:
             self.restart(restarted, prior())
+        hops = self._hops(set(restarted) - {CENTER})
         for id, plan in self.plans.items():
             if id not in self.dead:
+                late = conditions.center_lateness if id == CENTER else conditions.lateness
                 links = {to: conditions.of_link(link_of(id, to)) for to in plan.links}
-                self.instruct(id, Situation(links, restarted, conditions.degraded))
+                self.instruct(id, Situation(links, restarted, conditions.degraded, late, hops))
+
+    def _hops(self, waiting: set[str]) -> int:
+        """How far the farthest of these nodes is from one that is running."""
+        hops, silent = 0, waiting | self.dead
+        while reached := {
+            id for id in waiting if not silent.issuperset(self.plans[id].setup.place.sources)
+        }:
+            hops, waiting, silent = hops + 1, waiting - reached, silent - reached
+        return hops
 
     def retire(self, node: str) -> None:
         """Keep a dying node's counts. The packets that its links held are dropped."""

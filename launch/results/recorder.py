@@ -1,7 +1,9 @@
 """Writes a run's files as it goes, a whole step at a time."""
 
+import csv
 from collections.abc import Callable, Iterable, Sequence
 from contextlib import ExitStack
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -11,7 +13,7 @@ import numpy as np
 from launch.results.csv_files import csv_text
 from launch.results.folder import store_scenario
 from launch.results.journal import JOURNAL, Record
-from launch.results.summary import FORMAT
+from launch.results.summary import FORMAT, replace_file
 from launch.scenario.clock import TAKEN
 from launch.scenario.scenario import Scenario
 from launch.simulation import Simulation, Step
@@ -48,11 +50,19 @@ class Recorder:
         listener: Callable[[Record], None],
     ) -> None:
         self._folder, self._scenario, self._listener = folder, scenario, listener
+        self._resources = resources
         self._ids = {id: to_cell(id) for id in scenario.plans}
         self._active: list[int] = []
         self._buried = 0
         self._measured = list(dict.fromkeys(n for s in scenario.sensors.values() for n in s.names))
-        self._stamped = any(spec.lateness for spec in scenario.links.sensing.values())
+        late = scenario.routes.lateness(scenario.faults, scenario.steps, center=False).fresh
+        replayed = scenario.recording.readings.items() if scenario.recording else ()
+        self._stamped = bool(late) or any(
+            taken != step
+            for step, nodes in replayed
+            for found in nodes.values()
+            for taken, _ in found
+        )
         self._arcs = [link_of(id, to) for id, plan in scenario.plans.items() for to in plan.links]
         store_scenario(folder, scenario)
         self._files = {
@@ -79,6 +89,8 @@ class Recorder:
         packed = np.array([r.estimate.belief.packed()[:, 0] for r in reports.values()])
         rows = zip(reports, packed.tolist(), strict=True)
         self._write("estimates.csv", ([*subject.tick[:2], self._ids[id], *row] for id, row in rows))
+        if simulation.conditions.lateness.fresh and not self._stamped:
+            self._add_stamps()
         self._write("measurements.csv", self._measurements(step))
         if truth is not None:
             self._write("truth.csv", [[*tick[:2], *_cells(truth)]])
@@ -113,6 +125,15 @@ class Recorder:
                 **step.score._asdict(),
             }
         )
+
+    def _add_stamps(self) -> None:
+        """An injected delay needs the column of stamps. All readings so far were on time."""
+        path, self._stamped = self._folder / "measurements.csv", True
+        with path.open(newline="", encoding="utf-8") as file:
+            header = next(rows := csv.reader(file))
+            text = csv_text(chain([[*header, TAKEN]], ([*row, row[0]] for row in rows)))
+        replace_file(path, text)
+        self._files[path.name] = self._resources.enter_context(path.open("ab", buffering=0))
 
     def _note_events(self, step: int, simulation: Simulation) -> None:
         for node, _, how in simulation.deaths[self._buried :]:

@@ -1,6 +1,7 @@
 """What an algorithm's filters assume about the world, and warnings where that is too little."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from copy import copy
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -8,6 +9,8 @@ import numpy as np
 from fusion_center.registry import Fusion
 from launch.scenario import limits
 from launch.scenario.consensus import Consensus
+from launch.scenario.faults import Fault
+from launch.scenario.lateness import Routes
 from launch.scenario.laws import build_law
 from launch.scenario.links import Links
 from launch.scenario.models import Target
@@ -29,6 +32,13 @@ from topologies.wording import counted
 _DIMENSIONS = 4
 
 
+def _expecting_silence(protocol: Protocol) -> Protocol:
+    """In a later iteration, a neighbour that has settled sends nothing."""
+    protocol = copy(protocol)
+    protocol.degrade()
+    return protocol
+
+
 @dataclass(frozen=True)
 class Assumer:
     table: FilterTable
@@ -36,6 +46,8 @@ class Assumer:
     sensors: Mapping[str, Sensor]
     links: Links
     consensus: Consensus
+    routes: Routes
+    faults: Sequence[Fault]
     warnings: list[str]
 
     def setups(
@@ -51,21 +63,24 @@ class Assumer:
                 f"{name} ignores the noise in the model's coefficients and that which sensors "
                 "share with the target; robust and robust-centralized allow for both"
             )
-        staleness, window = self._staleness(algorithm, name), self._window(algorithm, name)
-        depth = max([window, *(belief.depth for belief in staleness.values())])
-        rule = self._rule(algorithm, bool(staleness), depth)
-        self._check_additions(algorithm, name, depth)
+        staleness = self._staleness(algorithm, name)
+        linear = all(sensor.h.matrix is not None for sensor in sensors.values())
         options = Options(
-            window=window,
-            depth=depth,
+            stale_depth=max((belief.depth for belief in staleness.values()), default=0),
             share_prior=table.share_prior and not self.consensus.exact,
             exact=self.consensus.exact,
             gate=table.gate,
             hypotheses=table.hypotheses,
             points=table.points,
             effective=self.consensus.effective,
-            iterations=table.iterations,
+            iterations=1 if linear else table.iterations,
         )
+        options = self._with_window(options, algorithm, name)
+        rule = self._rule(algorithm, bool(staleness), options.depth)
+        self._check_additions(algorithm, name, options.depth)
+        self._check_holding(algorithm, name)
+        if options.iterations > 1 and algorithm.inverts_noise and not options.exact:
+            protocols = {id: _expecting_silence(p) for id, p in protocols.items()}
         return {
             id: Setup(
                 protocol.place,
@@ -138,6 +153,8 @@ class Assumer:
         table, n = self.table, len(self.target.motion.names)
         if table.learn_delay and (algorithm.told or algorithm.steady or name == "hypotheses"):
             raise InputError(f'filter.learn_delay does not go with {name}; use "multistep"')
+        if algorithm.steady:
+            self._check_steady(name)
         if table.gate and algorithm.steady:
             raise InputError(f"filter.gate does not go with {name}, whose gains are fixed")
         if name == "likelihood" and (size := n * (max(1, depth) + 1)) > _DIMENSIONS:
@@ -146,19 +163,45 @@ class Assumer:
                 f'{_DIMENSIONS}; "dgif" will be more accurate'
             )
 
-    def _window(self, algorithm: Algorithm, name: str) -> int:
-        uplinks = self.links.uplink if isinstance(algorithm, Fusion) else {}
-        links = [(self.links.sensing[id], uplinks.get(id)) for id in self.sensors]
-        longest = max((a.lateness + (b.lateness if b else 0) for a, b in links), default=0)
-        if self.table.window is not None:
-            return min(longest, self.table.window)
-        if longest > algorithm.window and not algorithm.steady:
+    def _with_window(self, options: Options, algorithm: Algorithm, name: str) -> Options:
+        """The window for the links as they begin. It grows when a fault makes them slower."""
+        asked, center = self.table.window, isinstance(algorithm, Fusion)
+        limit = algorithm.window if asked is None else asked
+        options = replace(options, window_limit=limit)
+        options = options.allowing(self.routes.lateness((), 0, center=center))
+        if algorithm.joint:
+            states = limits.MAX_JOINT // len(self.target.motion.names)
+            limit = max(options.window, min(limit, states - 1 - options.stale_depth))
+        longest = self.routes.lateness(self.faults, limits.MAX_STEPS, center=center).fresh
+        if longest > limit != asked and not algorithm.steady:
             mend = "filter.window sets this limit" if algorithm.window else 'use "oosm" for them'
             self.warnings.append(
                 f"readings can be {counted(longest, 'step')} late, and {name} leaves out those "
-                f"later than {algorithm.window}, counted as too_late; {mend}"
+                f"later than {limit}, counted as too_late; {mend}"
             )
-        return min(longest, algorithm.window)
+        return replace(options, window_limit=limit)
+
+    def _check_holding(self, algorithm: Algorithm, name: str) -> None:
+        changed = {link[1] for f in self.faults for link in f.links if link[0] == "sensing"}
+        for id in self.sensors:
+            link = self.links.sensing[id]
+            gaps = link.loss or link.corrupt or link.lateness or id in changed
+            if link.hold and gaps and not algorithm.steady:
+                self.warnings.append(
+                    "with hold, a sensing link repeats an old value in place of a missing one. "
+                    f"{name} takes that for a new reading, so it will be off and overconfident; "
+                    "remove hold, or use robust or robust-centralized, which allow for it"
+                )
+                return
+
+    def _check_steady(self, name: str) -> None:
+        if self.target.motion.angles:
+            raise InputError(f"target.angles does not go with {name}, which is linear")
+        if self.faults:
+            self.warnings.append(
+                f"{name} has fixed gains and reports its steady-state variance, which does not "
+                "hold during a fault or just after one"
+            )
 
     def _rule(self, algorithm: Algorithm, stale: bool, depth: int) -> Rule:
         table, n = self.table, len(self.target.motion.names)

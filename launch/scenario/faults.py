@@ -135,10 +135,10 @@ class Victims:
         if not links:
             raise InputError(f"{key} finds no {table.links or 'peer'} link to change")
         late = LinkSpec().changed(changes).lateness
-        if late and any(k == "sensing" and not self.links.sensing[a].lateness for k, a, _ in links):
+        if late and any(kind == "sensing" and self.links.sensing[a].stale for kind, a, _ in links):
             raise InputError(
-                f"{key} makes readings late, for which the filters must be prepared from the "
-                "start; give links.sensing a delay, with a schedule if it is to begin later"
+                f"{key} delays a sensing link that has stale, but a stale link brings one "
+                "unstamped value each step; give stale a schedule instead"
             )
         return Fault(table, links=dict.fromkeys(links, changes))
 

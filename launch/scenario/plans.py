@@ -35,7 +35,7 @@ def choose_algorithms(table: FilterTable, source: Source) -> tuple[Algorithm, Al
             return chosen(key, name, known)
         with loading(key):
             program = UserProgram(Plugin.read(name, source.folder))
-        return Algorithm(program, peers=key == "filter.algorithm", depth=None)
+        return Algorithm(program, peers=key == "filter.algorithm", depth=None, iterates=False)
 
     local = algorithm = named("filter.algorithm", table.algorithm, ALGORITHMS | FUSIONS)
     if isinstance(algorithm, Fusion):
@@ -43,6 +43,12 @@ def choose_algorithms(table: FilterTable, source: Source) -> tuple[Algorithm, Al
         local = named("filter.local", table.local or algorithm.local, alone)
     if table.params is not None and not isinstance(local.program, UserProgram):
         raise InputError("filter.params is for an algorithm of your own; remove it")
+    filtering = local if isinstance(algorithm, Fusion) and algorithm.sends_estimates else algorithm
+    if table.iterations > 1 and not filtering.iterates:
+        raise InputError(
+            "filter.iterations is for dgif, the centers that get readings and the local filters "
+            "other than robust; use one of those, or remove it"
+        )
     behind = isinstance(algorithm, Fusion) and algorithm.sends_estimates and not local.steady
     if table.lag and not (behind and table.lag > 0) and not (algorithm.steady and local.steady):
         raise InputError(
@@ -108,6 +114,7 @@ class Planner:
         place = Place(CENTER, len(setups), len(setups), tuple(setups), (), {})
         silent = Flood(place, Settings(0, 0.0, 0.0, 0))
         setup = replace(next(iter(setups.values())), place=place, sensor=None, protocol=silent)
+        setup = replace(setup, options=replace(setup.options, staleness=None))
         return NodePlan(partial(self._program(algorithm, CENTER), network), setup, {})
 
     def _check_known_gains(self, setups: Mapping[str, Setup]) -> None:

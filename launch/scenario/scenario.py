@@ -6,10 +6,12 @@ from typing import Any
 
 from fusion_center.registry import FUSIONS
 from launch.scenario import defaults
+from launch.scenario.angles import with_wrapping
 from launch.scenario.assumptions import Assumer
 from launch.scenario.consensus import Consensus, build_consensus
 from launch.scenario.faults import Fault, Victims, named_nodes
 from launch.scenario.graph import build_graph, checked_node, stand_in
+from launch.scenario.lateness import Routes
 from launch.scenario.limit import limit_kind
 from launch.scenario.links import Links, build_links
 from launch.scenario.models import Target, build_sensors, build_target
@@ -39,6 +41,7 @@ class Scenario:
     target: Target
     sensors: dict[str, Sensor]
     links: Links
+    routes: Routes
     algorithm: Algorithm
     consensus: Consensus
     plans: dict[str, NodePlan]
@@ -98,7 +101,7 @@ def _build(source: Source) -> Scenario:
     recording, sensed = None, False
     with problems.under():
         target = build_target(settings, source, notes)
-        sensors = build_sensors(settings, source, topology, target, notes)
+        sensors = with_wrapping(build_sensors(settings, source, topology, target, notes), target)
         sensed = not problems.touch("sensor", "nodes", "target")
         if settings.replay and graph and sensed and not problems.touch("replay", "dt"):
             recording = build_recording(settings, settings.replay, source, sensors, target, notes)
@@ -134,7 +137,9 @@ def _build(source: Source) -> Scenario:
     for fault in faults:
         if fault.table.at > steps:
             notes.append(f"{fault.label} would begin at step {fault.table.at}, after the last")
-    assumer = Assumer(settings.filter, target, sensors, links, consensus, warnings)
+    stale = [id for id in sensors if links.sensing[id].stale or settings.filter.stale]
+    routes = Routes(links, tuple(sensors), stale)
+    assumer = Assumer(settings.filter, target, sensors, links, consensus, routes, faults, warnings)
     planner = Planner(assumer, consensus.protocols, faults)
     return Scenario(
         source,
@@ -143,6 +148,7 @@ def _build(source: Source) -> Scenario:
         target,
         sensors,
         links,
+        routes,
         algorithm,
         consensus,
         planner.plans(algorithm, local),

@@ -29,6 +29,9 @@ class Refilter:
         self._order = {source: index for index, source in enumerate(sensors)}
         self._history: deque[_Past] = deque(maxlen=window + 1)
 
+    def widen(self, window: int) -> None:
+        self._history = deque(self._history, maxlen=window + 1)
+
     def step(self, tick: Tick, arrivals: Iterable[tuple[str, Reading]]) -> Estimate:
         self._history.append(_Past(self._filter, tick))
         oldest = 0
@@ -38,8 +41,7 @@ class Refilter:
                 too_late = too_late + rows_present(values)
                 continue
             known = self._history[-1 - lag].values
-            # In a batch, one reading arrives at different steps in different runs.
-            known[source] = np.fmax(known[source], values) if source in known else values
+            known[source] = _merged(known[source], values) if source in known else values
             oldest = max(oldest, lag)
         self._filter = self._history[-1 - oldest].before
         counts: list[Events] = [{"too_late": too_late}]
@@ -56,6 +58,16 @@ class Refilter:
     def _observations(self, past: _Past) -> list[Observation]:
         sources = sorted(past.values, key=self._order.__getitem__)
         return [Observation(self._sensors[s], y) for s in sources for y in past.values[s]]
+
+
+def _merged(known: Array, new: Array) -> Array:
+    """In a batch, one reading arrives at different steps in different runs. Others add rows."""
+    if (
+        known.shape == new.shape
+        and not (np.greater(rows_present(known), 0) & np.greater(rows_present(new), 0)).any()
+    ):
+        return np.fmax(known, new)
+    return np.concatenate([known, new])
 
 
 def rows_present(values: Array) -> PerRun:

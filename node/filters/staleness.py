@@ -23,19 +23,18 @@ def repeatable(z: Gaussian, sensor: Sensor, jitter: float = 1e-9) -> Gaussian:
 class Staleness:
     """`shares`, `(states, runs)`, is the probability of each state of the law's chain at `step`.
 
-    A delay beyond `depth`, or from before the node's `first` step, counts as the largest possible.
+    A delay beyond `depth`, or from before the first step, counts as the largest possible.
     """
 
     law: Law
     depth: int
     step: int = 0
-    first: int = 0
     shares: Array = field(default_factory=lambda: np.ones((1, 1)))
 
     @property
     def delays(self) -> list[int]:
         """That of each state."""
-        longest = min(self.depth, self.step - self.first)
+        longest = min(self.depth, self.step - 1)
         return [min(value, longest) for value in self.law.at(self.step).values]
 
     @property
@@ -52,8 +51,12 @@ class Staleness:
         chain = self.law.at(step)
         if chain.independent or not self.step or chain is not self.law.at(self.step):
             shares = chain.stationary[:, None]
-            return replace(self, step=step, first=self.first or step, shares=shares)
+            return replace(self, step=step, shares=shares)
         return replace(self, step=step, shares=chain.transition.T @ self.shares)
+
+    def long_run(self, step: int) -> "Staleness":
+        """The belief about a reading of this step from the law alone."""
+        return Staleness(self.law, self.depth).predicted(step)
 
     def screened(self, y: Array) -> tuple[Array, "Staleness"]:
         """What is new in `y`, and the belief given whether it is. The papers take all for new."""
@@ -99,8 +102,8 @@ class Watchful(Staleness):
     def predicted(self, step: int) -> "Watchful":
         chain, recent = self.law.at(step), (np.nan, *self.recent[: self.depth])
         if not self.step or chain is not self.law.at(self.step):
-            first, shares = self.first or step, chain.stationary[:, None]
-            return replace(self, step=step, first=first, shares=shares, origins=None, recent=recent)
+            shares = chain.stationary[:, None]
+            return replace(self, step=step, shares=shares, origins=None, recent=recent)
         counts, transition = self.counts, chain.transition[:, :, None]
         if self.memory:
             if self.origins is not None:

@@ -3,12 +3,12 @@
 Each reading informs the state that it measured, however late it comes.
 """
 
+from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
 
 from network.arrays import Array
-from node.filters.staleness import Staleness
 from node.filters.ukf import observation, transition
 from node.gaussian import information
 from node.gaussian import linalg as la
@@ -21,18 +21,20 @@ class Window(NamedTuple):
     joint: Gaussian
     n: int
 
-    @staticmethod
-    def start(prior: Gaussian, depth: int) -> "Window":
-        copies = depth + 1
-        mean, cov = np.tile(prior.mean, (copies, 1)), np.tile(prior.cov, (copies, copies, 1))
-        return Window(Gaussian(mean, cov), len(prior.mean))
-
     @property
     def depth(self) -> int:
         return len(self.joint.mean) // self.n - 1
 
     def state(self, lag: int = 0) -> Gaussian:
         return self.joint.marginal(self._block(lag))
+
+    def resized(self, depth: int) -> "Window":
+        """Copies of the oldest state hold the places of those that no reading will be of."""
+        if depth == self.depth:
+            return self
+        lags = np.minimum(np.arange(depth + 1), self.depth)
+        rows = (self.n * lags[:, None] + np.arange(self.n)).ravel()
+        return Window(Gaussian(self.joint.mean[rows], self.joint.cov[np.ix_(rows, rows)]), self.n)
 
     def predicted(self, motion: Motion, rule: Rule, tick: Tick) -> "Window":
         x = transition(self.state(), motion, rule, tick)
@@ -42,43 +44,18 @@ class Window(NamedTuple):
         cross = x.cross if self.depth == 1 else la.product(x.slope(), past.cov[: self.n])
         return Window(join(x.belief, past, la.transpose(cross)), self.n)
 
-    def updated(self, sensor: Sensor, rule: Rule, y: Array, lag: int) -> "Window":
-        """Conditioned on a reading that is known to be `lag` steps old."""
+    def updated(self, sensor: Sensor, rule: Rule, y: Array, lag: int) -> tuple["Window", Gaussian]:
+        """Conditioned on a reading that is `lag` steps old; and the prediction of that reading."""
         z = observation(self.state(lag), sensor, rule)
         cross = la.product(z.slope(), self.joint.cov[self._block(lag)]) if self.depth else z.cross
-        return Window(condition(self.joint, cross, Innovation(y, z.belief, sensor.angles)), self.n)
+        joint = condition(self.joint, cross, Innovation(y, z.belief, sensor.angles))
+        return Window(joint, self.n), z.belief
 
     def absorbed(self, evidence: Array) -> "Window":
         return Window(information.absorb(self.joint, evidence), self.n)
 
-    def stamped_information(self, sensor: Sensor, rule: Rule, y: Array, lag: int) -> Array:
-        """The information in a reading that is known to be `lag` steps old."""
-        z = rule.propagate(sensor.h, self.state(lag))
-        slope = z.slope()
-        V = z.cov - la.product(z.cross, la.transpose(slope)) + sensor.noise.covariance_at(z)
-        return self._information(sensor, y, Gaussian(z.mean, V), {lag: slope})
-
-    def stale_information(
-        self, sensor: Sensor, rule: Rule, y: Array, staleness: Staleness
-    ) -> tuple[Array, Staleness]:
-        """The information in a reading of unknown age (Yang et al. 2016, section 4)."""
-        y, staleness = staleness.screened(y)
-        weights = staleness.weights
-        moments = [rule.propagate(sensor.h, self.state(lag)) for lag in range(len(weights))]
-        candidates = [z.plus(sensor.noise.covariance_at(z)).belief for z in moments]
-        predicted, posterior = staleness.weigh(y, candidates, sensor)
-        slopes = {lag: weights[lag] * z.slope() for lag, z in enumerate(moments)}
-        V = predicted.cov - la.sandwich(self._placed(slopes), self.joint.cov)
-        return self._information(sensor, y, Gaussian(predicted.mean, V), slopes), posterior
-
-    def _information(
-        self, sensor: Sensor, y: Array, unexplained: Gaussian, slopes: dict[int, Array]
-    ) -> Array:
-        innovation = Innovation(y, unexplained, sensor.angles)
-        return information.of_measurement(self._placed(slopes), self.joint.mean, innovation)
-
-    def _placed(self, slopes: dict[int, Array]) -> Array:
-        """The slope with respect to the whole window."""
+    def placed(self, slopes: Mapping[int, Array]) -> Array:
+        """The slope with respect to the whole window, from those for the states at some lags."""
         H = np.zeros((len(next(iter(slopes.values()))), *self.joint.mean.shape))
         for lag, slope in slopes.items():
             H[:, self._block(lag)] = slope

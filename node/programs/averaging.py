@@ -2,46 +2,60 @@
 
 from collections.abc import Sequence
 
+import numpy as np
+
+from network.arrays import Array
 from network.sensing import Reading
-from node.consensus.base import Protocol
 from node.exchange import Exchange
 from node.filters.base import Estimate
 from node.filters.window import Window
 from node.gaussian.belief import Gaussian
 from node.models.base import Tick
-from node.programs.base import Setup
+from node.programs.base import Options, Remembering, Setup, Windowed
+from node.programs.circular import circular_average
 from node.programs.intake import Intake
 from node.programs.local import Local
 
 
-def averaged(belief: Gaussian, protocol: Protocol) -> Exchange[Gaussian]:
+def averaged(belief: Gaussian, setup: Setup) -> Exchange[Gaussian]:
     """The network's average of the means, and of the covariances."""
-    agreed = yield from protocol.average(belief.packed())
+    window, angles = Window(belief, len(setup.motion.names)), setup.motion.angles
+    agreed = yield from circular_average(
+        setup.protocol.average, belief.packed(), window, angles, _shifted
+    )
     return Gaussian.unpacked(agreed.mean, len(belief.mean))
 
 
-class Gcf:
+def _shifted(packed: Array, shift: Array) -> Array:
+    return np.vstack([shift, np.zeros_like(packed[len(shift) :])])
+
+
+class Gcf(Remembering):
     """Each node reports the average of the local estimates, and feeds nothing back."""
 
     def __init__(self, setup: Setup) -> None:
-        self._local, self._protocol = Local(setup), setup.protocol
+        self._local, self._setup = Local(setup), setup
+
+    def widen(self, options: Options) -> None:
+        self._local.widen(options)
 
     def step(self, tick: Tick, readings: Sequence[Reading]) -> Exchange[Estimate]:
         own = self._local.step(tick, readings)
-        return own._replace(belief=(yield from averaged(own.belief, self._protocol)))
+        return own._replace(belief=(yield from averaged(own.belief, self._setup)))
 
 
-class ConsensusUkf:
+class ConsensusUkf(Windowed):
     """Liu, Tian and Zhang (2020): a UKF step, then x̂ and P are replaced by their averages."""
 
     def __init__(self, setup: Setup) -> None:
-        self._setup, self._window = setup, Window.start(setup.prior, setup.options.depth)
+        super().__init__(setup)
         self._intake = Intake(setup.sensor, setup.rule, setup.options)
 
     def step(self, tick: Tick, readings: Sequence[Reading]) -> Exchange[Estimate]:
-        setup = self._setup
-        window = self._window.predicted(setup.motion, setup.rule, tick)
-        for sensor, y, age in self._intake.usable(tick, readings, window.state):
-            window = window.updated(sensor, setup.rule, y, age)
-        self._window = Window((yield from averaged(window.joint, setup.protocol)), window.n)
-        return Estimate(self._window.state(), counts=self._intake.counts)
+        setup, intake = self.setup, self._intake
+        window = self.window.predicted(setup.motion, setup.rule, tick)
+        for sensor, y, age, *_ in intake.usable(tick, readings, window.state, window.depth):
+            window, predicted = window.updated(sensor, setup.rule, y, age)
+            intake.note_fit(sensor, y, predicted)
+        self.window = Window((yield from averaged(window.joint, setup)), window.n)
+        return Estimate(self.window.state(), counts=intake.counts)

@@ -1,9 +1,10 @@
 """What a node program is given, and what it must do."""
 
 import typing
+from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
-from typing import Any
+from dataclasses import dataclass, field, replace
+from typing import Any, NamedTuple
 
 from network.chance import Batch, Stream
 from network.sensing import Reading
@@ -11,9 +12,17 @@ from node.consensus.base import Protocol
 from node.exchange import Exchange, Place
 from node.filters.base import Estimate
 from node.filters.staleness import Staleness
+from node.filters.window import Window
 from node.gaussian.belief import Gaussian
 from node.gaussian.rule import Rule
 from node.models.base import Motion, Sensor, Tick
+
+
+class Lateness(NamedTuple):
+    """The most steps by which a stamped reading can be late: any, and one that may be stale too."""
+
+    fresh: int = 0
+    stale: int = 0
 
 
 @dataclass(frozen=True)
@@ -21,7 +30,9 @@ class Options:
     """Settings of the built-in algorithms.
 
     `staleness` is the node's prior on an unstamped delay, if its filter models one. `window` is
-    how many steps late a stamped reading may be. `depth` is the largest of either in the network.
+    how many steps late a stamped reading may be. It grows with the links' delays, up to
+    `window_limit`. `stale_depth` is the deepest staleness in the network, and `depth` how many past
+    states both need.
     `exact` says that consensus gives the true average, and `effective` that the node count is to
     be estimated. The others are keys of `[filter]`.
     """
@@ -36,11 +47,21 @@ class Options:
     points: int = 0
     effective: bool = False
     iterations: int = 1
+    window_limit: int = 0
+    stale_depth: int = 0
+
+    def allowing(self, lateness: Lateness) -> "Options":
+        window, stale = (min(steps, self.window_limit) for steps in lateness)
+        window = max(window, self.window)
+        return replace(self, window=window, depth=max(self.depth, window, self.stale_depth + stale))
 
 
 @dataclass(frozen=True)
 class Setup:
-    """All that a program knows at the start. `params` is the table `filter.params`."""
+    """All that a program knows at the start. `params` is the table `filter.params`.
+
+    After a restart, `past` is the joint belief over the latest states, of which `prior` is one.
+    """
 
     place: Place
     motion: Motion
@@ -51,10 +72,14 @@ class Setup:
     params: Mapping[str, Any] = field(default_factory=dict)
     options: Options = Options()
     random: Stream = field(default_factory=Batch(seed=0).stream)
+    past: Gaussian | None = None
 
     @property
     def runs(self) -> int:
         return int(self.prior.mean.shape[-1])
+
+    def window(self, depth: int) -> Window:
+        return Window(self.past or self.prior, len(self.prior.mean)).resized(depth)
 
 
 class Program(typing.Protocol):
@@ -64,3 +89,28 @@ class Program(typing.Protocol):
         self, tick: Tick, readings: Sequence[Reading]
     ) -> Exchange[Estimate | Gaussian] | Estimate | Gaussian:
         """Take the readings that arrived, talk to the neighbours if need be, and estimate."""
+
+
+class Remembering(ABC):
+    """A program that keeps past steps, for readings that come late."""
+
+    @abstractmethod
+    def widen(self, options: Options) -> None:
+        """Keep as many as these options ask for. All nodes are told before the same step."""
+
+    def past(self) -> Gaussian | None:
+        """What to hand over to a restarted node, if that is more than the last estimate."""
+        return None
+
+
+class Windowed(Remembering):
+    """A program whose belief is a window of states."""
+
+    def __init__(self, setup: Setup) -> None:
+        self.setup, self.window = setup, setup.window(setup.options.depth)
+
+    def widen(self, options: Options) -> None:
+        self.window = self.window.resized(options.depth)
+
+    def past(self) -> Gaussian:
+        return self.window.joint

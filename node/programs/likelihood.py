@@ -15,12 +15,13 @@ from network.sensing import Reading
 from node.exchange import Exchange
 from node.filters.base import Estimate
 from node.filters.cloud import log_likelihood, moments, moved, normalised
+from node.filters.ukf import observation
 from node.filters.window import Window
 from node.gaussian import linalg as la
-from node.gaussian.belief import Gaussian
+from node.gaussian.belief import Gaussian, mixture
 from node.models.base import Tick
 from node.programs.averaging import averaged
-from node.programs.base import Setup
+from node.programs.base import Options, Remembering, Setup
 from node.programs.intake import Intake
 
 _WIDER = 1.5
@@ -34,24 +35,24 @@ class Evidence:
     """
 
     def __init__(
-        self, cloud: Array, intake: Intake, tick: Tick, readings: Sequence[Reading]
+        self, cloud: Array, intake: Intake, tick: Tick, readings: Sequence[Reading], depth: int
     ) -> None:
         self.total: Array = np.zeros(cloud.shape[2:])
         self._intake, self._by_age = intake, np.empty((0, 0, 0))
         evenly = np.full(cloud.shape[2:], 1 / cloud.shape[2])
-        for sensor, y, age in intake.usable(
-            tick, readings, lambda age: moments(cloud[age], evenly)
-        ):
-            if intake.staleness is None:
-                self.total += log_likelihood(cloud[age], sensor, y)
-                continue
-            y, intake.staleness = intake.staleness.screened(y)
-            weights = intake.staleness.weights
-            fits = np.array([log_likelihood(x, sensor, y) for x in cloud[: len(weights)]])
+        state = cache(lambda lag: moments(cloud[lag], evenly))
+        for found in intake.usable(tick, readings, state, depth):
+            sensor, y = found.sensor, found.y
+            weights = found.staleness.weights if found.staleness else np.ones((1, 1))
+            candidates = [observation(state(lag), sensor, intake.rule).belief for lag in found.lags]
+            intake.note_fit(sensor, y, mixture(weights, candidates, sensor.angles))
+            fits = np.array([log_likelihood(cloud[lag], sensor, y) for lag in found.lags])
             best = fits.max(axis=0)
             relative = np.exp(fits - best)
             mixed = (weights[:, None] * relative).sum(axis=0) + 1e-300
-            self.total, self._by_age = best + np.log(mixed), relative / mixed
+            self.total += best + np.log(mixed) if found.staleness else best
+            if found.followed:
+                self._by_age = relative / mixed
 
     def conclude(self, weights: Array) -> None:
         """Update the belief about the reading's age, given the points' final weights."""
@@ -77,17 +78,25 @@ def _lattice(size: int, count: int) -> tuple[Array, Array]:
     return la.solve_lower(la.cholesky(cov), (points - mean)[:, :, None])[:, :, 0], log_weights
 
 
-class Likelihood:
+class Likelihood(Remembering):
     """It keeps a Gaussian over the states that the next step's readings can be of."""
 
     def __init__(self, setup: Setup) -> None:
         self._setup, self._intake = setup, Intake(setup.sensor, setup.rule, setup.options)
-        self._belief, self._n = Window.start(setup.prior, max(0, setup.options.depth - 1))
+        self._depth = setup.options.depth
+        self._belief, self._n = setup.window(max(0, self._depth - 1))
+
+    def widen(self, options: Options) -> None:
+        self._depth = options.depth
+        self._belief = Window(self._belief, self._n).resized(max(0, self._depth - 1)).joint
+
+    def past(self) -> Gaussian:
+        return self._belief
 
     def step(self, tick: Tick, readings: Sequence[Reading]) -> Exchange[Estimate]:
         setup, belief, n = self._setup, self._belief, self._n
         if not setup.options.exact:  # The sum means something only if all have the same points.
-            belief = yield from averaged(belief, setup.protocol)
+            belief = yield from averaged(belief, setup)
         size, count, runs = len(belief.mean), setup.options.points, setup.runs
         unit, log_prior = _lattice(size + n, count)
         past = belief.mean[:, None] + la.product(la.cholesky(belief.cov), unit[n:, :, None])
@@ -95,7 +104,7 @@ class Likelihood:
         draws = np.repeat(unit[:n, :, None], runs, axis=2)
         cloud = moved(np.concatenate([past, past[-1:]]), setup.motion, tick, draws)
 
-        evidence = Evidence(cloud, self._intake, tick, readings)
+        evidence = Evidence(cloud, self._intake, tick, readings, self._depth)
         total = (
             yield from setup.protocol.average(evidence.total - evidence.total.max(axis=0))
         ).total

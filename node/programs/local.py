@@ -3,18 +3,22 @@
 from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 
+import numpy as np
+
+from network.arrays import Mask, PerRun
 from network.sensing import Reading
 from node.filters.base import Estimate, Filter
 from node.filters.gamdf import Gamdf
 from node.filters.gate import Gated
 from node.filters.hypotheses import Hypotheses
-from node.filters.refilter import Refilter
+from node.filters.iterated import Iterated
+from node.filters.refilter import Refilter, rows_present
 from node.filters.staleness import Staleness
 from node.filters.ukf import Ukf
 from node.gaussian.belief import Gaussian
 from node.gaussian.rule import Rule
 from node.models.base import Motion, Sensor, Tick
-from node.programs.base import Setup
+from node.programs.base import Options, Remembering, Setup
 
 DelayFilter = Callable[[Gaussian, Staleness, Motion, Sensor, Rule], Filter]
 
@@ -22,13 +26,16 @@ DelayFilter = Callable[[Gaussian, Staleness, Motion, Sensor, Rule], Filter]
 def refiltering(start: Filter, sensors: Mapping[str, Sensor], setup: Setup) -> Refilter:
     """A filter made ready for late readings and, if there is a gate, for outliers."""
     options = setup.options
+    if options.iterations > 1:
+        stale = options.staleness is not None
+        start = Iterated(start, setup.motion, setup.rule, options.iterations, stale)
     if options.gate:
         depth = options.staleness.depth if options.staleness else 0
         start = Gated(start, setup.motion, setup.rule, options.gate, depth)
     return Refilter(start, sensors, options.window)
 
 
-class Local:
+class Local(Remembering):
     """Runs `delay_filter` where the node's readings may be stale, and a plain filter elsewhere."""
 
     def __init__(self, setup: Setup, delay_filter: DelayFilter = Gamdf.start) -> None:
@@ -39,9 +46,36 @@ class Local:
             else Ukf(setup.prior, setup.motion, setup.rule)
         )
         self._filter = refiltering(start, {self._id: sensor} if sensor else {}, setup)
+        self._depth = staleness.depth if staleness and sensor else 0
+        self._first, self._seen = 0, dict[int, Mask]()
+        self._window = setup.options.window
+
+    def widen(self, options: Options) -> None:
+        self._filter.widen(options.window)
+        self._window = options.window
 
     def step(self, tick: Tick, readings: Sequence[Reading]) -> Estimate:
-        return self._filter.step(tick, [(self._id, reading) for reading in readings])
+        self._first = self._first or tick.step
+        usable, unused = self._one_a_step(tick, readings) if self._depth else (readings, 0)
+        estimate = self._filter.step(tick, [(self._id, reading) for reading in usable])
+        return estimate._replace(counts={**estimate.counts, "unused": unused})
+
+    def _one_a_step(self, tick: Tick, readings: Sequence[Reading]) -> tuple[list[Reading], PerRun]:
+        """A delay filter takes one value a step. After a restart it first waits until no value
+        can be of a state from before that.
+        """
+        self._seen = {k: seen for k, seen in self._seen.items() if k >= tick.step - self._window}
+        usable: list[Reading] = []
+        unused: PerRun = 0
+        for step, values in readings:
+            waiting = self._first > 1 and step < self._first + self._depth
+            taken = self._seen.get(step, np.array([waiting]))
+            first = np.where(taken, np.nan, values[:1])
+            unused = unused + rows_present(values) - rows_present(first)
+            self._seen[step] = taken | np.greater(rows_present(first), 0)
+            if not taken.all():
+                usable.append(Reading(step, first))
+        return usable, unused
 
 
 def hypotheses(setup: Setup) -> Local:

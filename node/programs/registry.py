@@ -1,7 +1,7 @@
 """The algorithms that run without a fusion center, by name."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
@@ -22,7 +22,8 @@ class Algorithm:
     `depth` is the largest unstamped delay that it can model, None for any. One that is `told`
     gets each step's true delay probabilities. `protocol` is its default, if it has its own.
     `window` is the most steps by which, unless told otherwise, it accepts a stamped reading late.
-    One that is `steady` takes its designed gains before its setup.
+    One that is `steady` takes its designed gains before its setup. One that is `joint` keeps a
+    window of states in one belief, and one that `iterates` takes `filter.iterations`.
     """
 
     program: Callable[..., Any]
@@ -34,6 +35,8 @@ class Algorithm:
     protocol: str | None = None
     window: int = 10
     steady: bool = False
+    joint: bool = False
+    iterates: bool = True
 
 
 @dataclass(frozen=True)
@@ -45,6 +48,10 @@ class UserProgram:
         return program
 
 
+_CONSENSUS_UKF = Algorithm(
+    ConsensusUkf, peers=True, multiplicative=False, joint=True, iterates=False
+)
+
 ALGORITHMS = {
     "ukf": Algorithm(Local, multiplicative=False),
     "osukf": Algorithm(Local, multiplicative=False, depth=1, told=True),
@@ -52,10 +59,12 @@ ALGORITHMS = {
     "gamdf": Algorithm(Local, depth=1),
     "multistep": Algorithm(partial(Local, delay_filter=Multistep.start), depth=None),
     "hypotheses": Algorithm(hypotheses, depth=None),
-    "robust": Algorithm(Robust, depth=1, steady=True),
-    "dgif": Algorithm(Dgif, peers=True, depth=None, inverts_noise=True),
+    "robust": Algorithm(Robust, depth=1, steady=True, iterates=False),
+    "dgif": Algorithm(Dgif, peers=True, joint=True, depth=None, inverts_noise=True),
     "gcf": Algorithm(Gcf, peers=True, multiplicative=False, depth=1),
-    "fcukf": Algorithm(ConsensusUkf, peers=True, multiplicative=False, protocol="hankel"),
-    "wacukf": Algorithm(ConsensusUkf, peers=True, multiplicative=False),
-    "likelihood": Algorithm(Likelihood, peers=True, depth=None, inverts_noise=True),
+    "fcukf": replace(_CONSENSUS_UKF, protocol="hankel"),
+    "wacukf": _CONSENSUS_UKF,
+    "likelihood": Algorithm(
+        Likelihood, peers=True, joint=True, iterates=False, depth=None, inverts_noise=True
+    ),
 }

@@ -4,10 +4,11 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from network.arrays import Array
+from network.arrays import Array, PerRun
 from network.sensing import Reading
+from node.filters.base import Estimate
+from node.filters.refilter import rows_present
 from node.filters.steady import Gains, Steady
-from node.gaussian.belief import Gaussian
 from node.models.base import Tick
 from node.programs.base import Setup
 
@@ -20,9 +21,15 @@ def newest(readings: Iterable[Reading], size: int, runs: int) -> Array:
     return y
 
 
+def passed_over(readings: Iterable[Reading]) -> PerRun:
+    """How many values are not the newest."""
+    return np.asarray(np.maximum(sum(rows_present(values) for _, values in readings) - 1, 0))
+
+
 class Robust:
     def __init__(self, gains: Gains, setup: Setup) -> None:
         self._filter, self._shape = Steady(gains, setup.prior), (len(gains.H), setup.runs)
 
-    def step(self, tick: Tick, readings: Sequence[Reading]) -> Gaussian:
-        return self._filter.step(newest(readings, *self._shape))
+    def step(self, tick: Tick, readings: Sequence[Reading]) -> Estimate:
+        belief = self._filter.step(newest(readings, *self._shape))
+        return Estimate(belief, counts={"unused": passed_over(readings)})

@@ -2,6 +2,7 @@
 
 from collections import deque
 from collections.abc import Callable, Generator, Sequence
+from functools import reduce
 
 import numpy as np
 
@@ -9,12 +10,12 @@ from network.sensing import Reading
 from node.exchange import Exchange, Uplink
 from node.filters.base import Estimate
 from node.filters.refilter import rows_present
-from node.gaussian.belief import Gaussian
+from node.gaussian.belief import Gaussian, join
 from node.models.base import Tick
-from node.programs.base import Program, Setup
+from node.programs.base import Options, Program, Remembering, Setup
 
 
-class Uplinking:
+class Uplinking(Remembering):
     """It reports its estimate of `lag` steps ago, so as to speak of the same step as the center."""
 
     def __init__(
@@ -23,6 +24,15 @@ class Uplinking:
         self._local, self._sends_estimates = local(setup), sends_estimates
         self._informed = setup.sensor is not None
         self._recent: deque[Estimate] = deque(maxlen=1 + lag)
+        self._recent.extend(Estimate(setup.window(lag).state(age)) for age in range(lag, -1, -1))
+
+    def widen(self, options: Options) -> None:
+        if isinstance(self._local, Remembering):
+            self._local.widen(options)
+
+    def past(self) -> Gaussian:
+        """Its latest estimates side by side, of which a restarted node needs each one alone."""
+        return reduce(join, (estimate.belief for estimate in reversed(self._recent)))
 
     def step(self, tick: Tick, readings: Sequence[Reading]) -> Exchange[Estimate]:
         stepped = self._local.step(tick, readings)

@@ -1,0 +1,99 @@
+"""What one sensor's readings add to the information about a window of states.
+
+Yang et al. (2016), section 4: for a reading that is of the state at lag d with probability p_d,
+
+    𝓗 = [p_0 H_0, p_1 H_1, …]      V = S − 𝓗 P 𝓗ᵀ
+    I = 𝓗ᵀ V⁻¹ 𝓗                   i = 𝓗ᵀ V⁻¹ (y − ŷ + 𝓗 x̂)
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from network.arrays import Array
+from network.sensing import Reading
+from node.filters.iterated import relinearised, squared_distance
+from node.filters.window import Window
+from node.gaussian import information
+from node.gaussian import linalg as la
+from node.gaussian.belief import Gaussian, Innovation, mixture
+from node.gaussian.rule import Moments, Rule
+from node.models.base import Tick
+from node.programs.intake import Intake, Usable
+
+
+class Contribution:
+    """`information` is that of the step's readings, with the sensor linearised at the prior."""
+
+    def __init__(
+        self, prior: Window, intake: Intake, rule: Rule, tick: Tick, readings: Sequence[Reading]
+    ) -> None:
+        self._prior, self._rule = prior, rule
+        self._readings: list[tuple[Usable, list[Moments]]] = []
+        self.information = information.nothing(*prior.joint.mean.shape)
+        for found in intake.usable(tick, readings, prior.state, prior.depth):
+            sensor, y = found.sensor, found.y
+            moments = [rule.propagate(sensor.h, prior.state(lag)) for lag in found.lags]
+            candidates = [z.plus(sensor.noise.covariance_at(z)).belief for z in moments]
+            predicted = candidates[0]
+            if found.staleness:
+                predicted, posterior = found.staleness.weigh(y, candidates, sensor)
+                intake.staleness = posterior if found.followed else intake.staleness
+            intake.note_fit(sensor, y, predicted)
+            self._readings.append((found, moments))
+            self.information += self._information(found, moments)
+
+    def about(self, point: Window) -> Array:
+        """The information with the sensor linearised at `point` instead."""
+        total, prior = np.zeros_like(self.information), self._prior
+        for found, _ in self._readings:
+            moments = [
+                relinearised(self._rule, found.sensor.h, point.state(lag), prior.state(lag))
+                for lag in found.lags
+            ]
+            total += self._information(found, moments)
+        return total
+
+    def misfit(self, point: Window) -> Array:
+        """The readings' squared distance from those that the mean of `point` would give."""
+        total = np.zeros(self.information.shape[-1])
+        for found, moments in self._readings:
+            sensor, noises = found.sensor, self._linearised(found, moments)[1]
+            values = [sensor.h.function(point.state(lag).mean) for lag in found.lags]
+            total += squared_distance(found.y, _mixed(found, values, noises), sensor)
+        return total
+
+    def _information(self, found: Usable, moments: list[Moments]) -> Array:
+        H, noises = self._linearised(found, moments)
+        V = [noise + _residual(z, found) for z, noise in zip(moments, noises, strict=True)]
+        predicted = _mixed(found, [z.mean for z in moments], V)
+        innovation = Innovation(found.y, predicted, found.sensor.angles)
+        return information.of_measurement(H, self._prior.joint.mean, innovation)
+
+    def _linearised(self, found: Usable, moments: list[Moments]) -> tuple[Array, list[Array]]:
+        """𝓗, and for each lag the noise and what that lag's slope explains beyond 𝓗.
+
+        Summing these gives V without the subtraction that a wide prior would drown R in.
+        """
+        prior, noises = self._prior, [found.sensor.noise.covariance_at(z) for z in moments]
+        slopes = {lag: z.slope() for lag, z in zip(found.lags, moments, strict=True)}
+        if not found.staleness:
+            return prior.placed(slopes), noises
+        weights = found.staleness.weights
+        H = prior.placed({lag: weights[lag - found.age] * slope for lag, slope in slopes.items()})
+        return H, [
+            noise + la.sandwich(prior.placed({lag: slope}) - H, prior.joint.cov)
+            for (lag, slope), noise in zip(slopes.items(), noises, strict=True)
+        ]
+
+
+def _residual(z: Moments, found: Usable) -> Array | float:
+    """The part of the reading's covariance that no slope explains."""
+    if found.sensor.h.matrix is not None:
+        return 0.0
+    return z.cov - la.product(z.cross, la.transpose(z.slope()))
+
+
+def _mixed(found: Usable, means: Sequence[Array], covs: Sequence[Array]) -> Gaussian:
+    weights = found.staleness.weights if found.staleness else np.ones((1, 1))
+    return mixture(weights, list(map(Gaussian, means, covs)), found.sensor.angles)
