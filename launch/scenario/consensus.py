@@ -1,10 +1,12 @@
 """From `[consensus]` to each node's protocol, refusing what cannot work on this network."""
 
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 
+from launch.scenario import consensus_advice as advice
 from launch.scenario.faults import Fault
 from launch.scenario.links import Links
+from launch.scenario.mixing import EVEN, Mixing
 from launch.scenario.schema import ConsensusTable, FilterTable
 from launch.scenario.validation import chosen
 from node.consensus.base import Protocol, Settings
@@ -19,11 +21,15 @@ from topologies.graph import Topology
 from topologies.wording import counted
 
 _ROUNDS = 20
+_FLOODED = 100  # nodes; dgif's messages on a state of four components then reach 25 kB
 
 
 @dataclass(frozen=True)
 class Consensus:
-    """`exact` says that every node ends each exchange with the true average."""
+    """`exact` says that every node ends each exchange with the true average.
+
+    `effective` says that the nodes estimate how many of them an average stands for.
+    """
 
     name: str
     protocols: dict[str, Protocol]
@@ -35,6 +41,11 @@ class Consensus:
     @property
     def settings(self) -> Settings:
         return next(iter(self.protocols.values())).settings
+
+    @property
+    def averages(self) -> bool:
+        """Whether it gives a weighted mean, without a count of the nodes that are in it."""
+        return not isinstance(next(iter(self.protocols.values())), Exact | Flood)
 
 
 def places(topology: Topology, reliable: bool) -> dict[str, Place]:
@@ -57,9 +68,41 @@ def build_consensus(
     planned = [fault for fault in faults if fault.on_peers and not fault.table.unplanned]
     reliable = links.reliable and not planned
     name = table.protocol or algorithm.protocol or ("ratio" if topology.directed else "metropolis")
-    kind, everyone = chosen("consensus.protocol", name, PROTOCOLS), places(topology, reliable)
+    chosen("consensus.protocol", name, PROTOCOLS)
+    everyone = places(topology, reliable)
     if not algorithm.peers:
-        return Consensus(name, Flood.for_network(everyone, Settings(0, 0.0, 0.0, 0)), exact=False)
+        silent = Flood.for_network(everyone, Settings(0, 0.0, 0.0, 0))
+        return _counting(Consensus(name, silent, exact=False), filter)
+    consensus = _counting(_built(name, table, topology, everyone), filter)
+    mixing = Mixing(consensus.protocols, links, planned) if consensus.averages else None
+    # A threshold is a setting of the averaging protocols, so it asks for one of them.
+    open_choice = not (table.protocol or table.threshold) and table.rounds is None
+    if mixing and open_choice and mixing.unevenness > EVEN:
+        consensus = _suited(consensus, table, filter, topology, everyone)
+        mixing = None
+        if consensus.averages and not consensus.effective:
+            mixing = Mixing(consensus.protocols, links, planned)
+
+    case = advice.Case(
+        consensus.name,
+        consensus.settings,
+        reliable,
+        overstates=algorithm.inverts_noise and consensus.averages and not consensus.effective,
+        estimable=_estimable(filter),
+    )
+    warnings, notes = [*consensus.warnings, *advice.risks(case, topology, planned)], consensus.notes
+    if mixing and (poor := advice.poor_mixing(case, mixing)):
+        if consensus.effective:
+            notes += (poor,)
+        else:
+            warnings.append(poor)
+    return replace(consensus, warnings=tuple(warnings), notes=notes)
+
+
+def _built(
+    name: str, table: ConsensusTable, topology: Topology, everyone: dict[str, Place]
+) -> Consensus:
+    kind, reliable = PROTOCOLS[name], next(iter(everyone.values())).reliable
     if topology.directed and not kind.directed:
         raise InputError(
             f'consensus.protocol "{name}" needs links that work both ways, and this graph is '
@@ -79,28 +122,61 @@ def build_consensus(
     except InexactError as why:
         warning = f"{name} cannot be exact on this graph ({why}), so tree is used instead"
         return Consensus("tree", Tree.for_network(everyone, settings), True, (warning,))
-    splits = algorithm.inverts_noise and any(f.dead or f.table.kind == "partition" for f in planned)
     exact = issubclass(kind, Exact) or (name == "flood" and reliable and rounds >= diameter)
-    risks = tuple(_risks(name, settings, reliable, splits))
-    return Consensus(name, protocols, exact, risks, effective=filter.node_count == "effective")
+    return Consensus(name, protocols, exact)
 
 
-def _risks(name: str, settings: Settings, reliable: bool, splits: bool) -> Iterator[str]:
-    if splits and name != "flood":
-        yield (
-            f"{name} gives an average, and that times the node count overstates the information "
-            'while nodes are dead or cut off; "flood" counts each node once'
+def _suited(
+    usual: Consensus,
+    table: ConsensusTable,
+    filter: FilterTable,
+    topology: Topology,
+    everyone: dict[str, Place],
+) -> Consensus:
+    """What stands in for the usual protocol where that would not mix: exact, or else honest."""
+    if next(iter(everyone.values())).reliable:
+        name, why = "tree", ", which is exact on reliable links"
+    elif len(everyone) <= _FLOODED:
+        name, why = "flood", ", which counts each node once whatever the links lose"
+    elif _estimable(filter) and filter.node_count != "total":
+        name = "running-sum" if topology.directed else usual.name
+        why = (
+            ' and filter.node_count = "effective" to keep their covariances honest; "flood" is '
+            f"more accurate, but its messages would hold up to {len(everyone):,} nodes' values"
         )
-    if name == "flood" and settings.rounds < settings.diameter:
-        yield (
-            f"flood has {counted(settings.rounds, 'round')} on a graph of diameter "
-            f"{settings.diameter}, so nodes miss the information of distant ones"
-        )
-    if name == "ratio" and not reliable:
-        yield (
-            "ratio is biased on links that lose or delay packets, since their mass goes missing; "
-            'use "running-sum" there'
-        )
+    else:
+        return usual
+    better = _built(name, table, topology, everyone)
+    better = replace(better, effective=True) if better.averages else _counting(better, filter)
+    note = (
+        f"no consensus.protocol is given, and {_ROUNDS} rounds of {usual.name} would not reach "
+        f"the average on this network, so the nodes use {name} "
+        f"for {counted(better.settings.rounds, 'round')}{why}"
+    )
+    return replace(better, notes=(note, *better.notes))
+
+
+def _estimable(filter: FilterTable) -> bool:
+    """Whether the algorithm can use the effective node count."""
+    return filter.algorithm == "dgif"
+
+
+def _counting(consensus: Consensus, filter: FilterTable) -> Consensus:
+    """With `filter.node_count` applied, or with the reason why it has no effect."""
+    if filter.node_count != "effective":
+        return consensus
+    if not _estimable(filter):
+        why = f"it is a setting of dgif, and the algorithm is {filter.algorithm}"
+        if filter.algorithm == "likelihood" and consensus.averages:
+            raise InputError(
+                'filter.node_count "effective" does not go with likelihood, whose log-likelihoods '
+                'have no one size; use "dgif", or consensus.protocol = "flood"'
+            )
+    elif not consensus.averages:
+        why = f"{consensus.name} counts the nodes that it has heard from"
+    else:
+        return replace(consensus, effective=True)
+    return replace(consensus, notes=(f"filter.node_count has no effect: {why}",))
 
 
 def _epsilon(name: str, given: float | None, topology: Topology) -> float:

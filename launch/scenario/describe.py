@@ -39,6 +39,7 @@ def describe(scenario: Scenario) -> dict[str, Any]:
         "rule": settings.filter.rule,
         "protocol": consensus.name if peers else None,
         "rounds": consensus.settings.rounds if peers else None,
+        "node_count": ("effective" if consensus.effective else "total") if peers else None,
         "links": {k: v for k, v in given(settings.links).items() if v},
         "center": CENTER in scenario.plans,
         "faults": [fault_facts(fault) for fault in scenario.faults],
@@ -80,6 +81,8 @@ def resolved(scenario: Scenario, faults: Sequence[Fault], replay: Document) -> s
     }
     if scenario.algorithm.peers:
         document["consensus"] |= {"protocol": consensus.name, "rounds": consensus.settings.rounds}
+    if consensus.effective:
+        document["filter"]["node_count"] = "effective"
     document["faults"] = [given(fault.table) for fault in faults]
     # The graph is written without its attributes, so what they came to goes before the overrides.
     del document["links"]["attributes"]
