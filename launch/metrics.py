@@ -6,14 +6,13 @@ from typing import Any
 import numpy as np
 
 from launch.bound import bound_by_step
+from launch.fault_effects import effect
+from launch.health import health
 from launch.scenario.describe import fault_facts
 from launch.scenario.faults import Fault
 from launch.scenario.scenario import Scenario
 from launch.tally import Sums
 from network.arrays import Array
-
-_BASELINE = 20  # steps before a fault, whose error is the one to get back to
-_RECOVERED = 1.25  # times that error
 
 
 def _ratio(total: Array, count: Array) -> Array:
@@ -57,8 +56,9 @@ def metrics(sums: Sums, scenario: Scenario, faults: Sequence[Fault]) -> dict[str
             found[f"variance_{name}"] = float(np.mean([each[name] for each in variances]))
         found["variance_measured"] = found["rmse"] ** 2
     if faults:
-        found["faults"] = [fault_facts(fault) | _effect(fault, sums) for fault in faults]
-    return found
+        dimensions = len(scenario.scoring.components)
+        found["faults"] = [fault_facts(f) | effect(f, faults, sums, dimensions) for f in faults]
+    return found | {"health": health(sums, scenario)}
 
 
 def yardstick_series(sums: Sums, scenario: Scenario) -> dict[str, Array]:
@@ -73,19 +73,6 @@ def yardstick_series(sums: Sums, scenario: Scenario) -> dict[str, Array]:
 
 def overall_rmse(sums: Sums) -> float:
     return float(np.sqrt(_ratio(sums.runs["squared"].sum(), sums.runs["samples"].sum())))
-
-
-def _effect(fault: Fault, sums: Sums) -> dict[str, Any]:
-    """The error before and during a fault, and how soon after it the error is back."""
-    squared, runs = sums.steps["squared"], sums.steps["runs"]
-    start, end = fault.table.at - 1, (fault.table.until or len(runs) + 1) - 1
-    before, during = (
-        float(np.sqrt(_ratio(squared[steps].sum(), runs[steps].sum())))
-        for steps in (slice(max(0, start - _BASELINE), start), slice(start, end))
-    )
-    back = np.flatnonzero(step_series(sums)["rmse"][end:] <= _RECOVERED * before)
-    recovery = int(back[0]) if len(back) else None
-    return {"rmse_before": before, "rmse_during": during, "steps_to_recover": recovery}
 
 
 def _errors(sums: Sums, scenario: Scenario) -> dict[str, Any]:
@@ -104,6 +91,11 @@ def _errors(sums: Sums, scenario: Scenario) -> dict[str, Any]:
         "rmse_run_median": float(np.median(by_run)),
         "mae": float(overall("absolute")),
         "anees": float(overall("nees")),
+        **(
+            {"anis": float(overall("nis", "nis_components"))}
+            if runs["nis_components"].any()
+            else {}
+        ),
         "disagreement": float(np.sqrt(overall("spread", "spread_steps"))),
         "rmse_components": {names[i]: v for i, v in zip(scoring.known, components, strict=True)},
         "diverged_runs": int(runs["diverged"].sum()),

@@ -11,18 +11,26 @@ from launch.scenario.schema import Settings
 from node.exchange import CENTER
 from node.models.base import Motion
 from node.models.custom import indices
+from node.models.matrices import covariance
 from topologies.errors import InputError
 from topologies.graph import Topology
 
 
 @dataclass(frozen=True)
 class Scoring:
-    """`known` are the state components that have a truth, and `components` those in the error."""
+    """`known` are the state components that have a truth, and `components` those in the error.
+
+    `network` is every node. `scales` are the standard deviations of the prior and one step's
+    process noise together, beside which rounding is judged.
+    """
 
     nodes: tuple[str, ...]
     components: tuple[int, ...]
     known: tuple[int, ...]
     first_step: int
+    network: tuple[str, ...]
+    angles: tuple[int, ...]
+    scales: tuple[float, ...]
 
 
 def build_scoring(
@@ -58,4 +66,8 @@ def build_scoring(
         first = max(1, int(np.ceil(settings.warmup / (settings.dt or 1.0) - 1e-9)))
     if first > steps:
         raise InputError(f"warmup is {settings.warmup:g}, longer than the run; shorten it")
-    return Scoring(tuple(dict.fromkeys(nodes)), components, known, first)
+    assert settings.target.P0 is not None
+    spread = covariance(settings.target.P0, "P0", len(names)) + motion.Q(settings.dt or 1.0)
+    scales = tuple(np.sqrt(spread.diagonal()).tolist())
+    scored = tuple(dict.fromkeys(nodes))
+    return Scoring(scored, components, known, first, tuple(topology.nodes), motion.angles, scales)
