@@ -21,9 +21,12 @@ def limit_kind(scenario: "Scenario") -> str | None:
         )
     if any(is_singular(sensor.noise.cov) for sensor in sensors.values()):
         raise InputError("metrics.limit needs the inverse of sensor.R; give every component noise")
-    holds = not scenario.recording and not scenario.target.multiplicative(sensors)
+    # A wrapped error is at most π, however little is known.
+    wraps = set(scenario.scoring.angles) & set(scenario.scoring.components)
+    holds = not (scenario.recording or scenario.target.multiplicative(sensors) or wraps)
     if asked == "bound" and not holds:
         raise InputError(
-            'metrics.limit "bound" needs a simulation with additive noise; use "particles"'
+            'metrics.limit "bound" needs a simulation with additive noise, and no angle among '
+            'metrics.components; use "particles"'
         )
     return asked if isinstance(asked, str) else "bound" if holds else "particles"
