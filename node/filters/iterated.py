@@ -40,7 +40,11 @@ def squared_distance(y: Array, predicted: Gaussian, sensor: Sensor | None = None
 
 
 class Descent:
-    """`point` is where to linearise next, and `best` the last point that did not raise the cost."""
+    """`point` is where to linearise next, and `best` the last point that was good.
+
+    A good point costs less than a running mean of the good ones before it. Demanding a fall at
+    every step would make the search crawl along the curved valleys that ranges make.
+    """
 
     def __init__(self, prior: Gaussian) -> None:
         self._prior = self.point = self.best = prior
@@ -55,7 +59,9 @@ class Descent:
         if misfit is not None:
             cost = misfit + squared_distance(point.mean, self._prior)
             good = active & ~(cost > self._cost + _SLACK)
-            self._cost = np.where(good, cost, self._cost)
+            mean = np.where(np.isinf(self._cost), cost, 0.5 * (cost + self._cost))
+            # While the belief narrows, its slope is no gradient, and need not lead downhill.
+            self._cost = np.where(good & ~_narrower(posterior, point), mean, self._cost)
         halfway = Gaussian(0.5 * (point.mean + self.best.mean), point.cov)
         self.best = select(good, point, self.best)
         self.point = select(good, posterior, select(active, halfway, point))
@@ -128,5 +134,8 @@ def _misfit(x: Array, observations: Sequence[Observation], noises: Sequence[Arra
 
 
 def _alike(point: Gaussian, posterior: Gaussian) -> Mask:
-    narrower = (la.diagonal(posterior.cov) < 0.8 * la.diagonal(point.cov)).any(axis=0)
-    return ~narrower & ~(squared_distance(point.mean, posterior) > SETTLED)
+    return ~_narrower(posterior, point) & ~(squared_distance(point.mean, posterior) > SETTLED)
+
+
+def _narrower(new: Gaussian, old: Gaussian) -> Mask:
+    return np.asarray((la.diagonal(new.cov) < 0.5 * la.diagonal(old.cov)).any(axis=0))
