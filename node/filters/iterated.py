@@ -22,6 +22,8 @@ from node.models.base import Motion, Sensor, Tick
 _SLACK = 1.0
 """The cost may rise by this much: a rule with sigma points settles near its minimum, not on it."""
 
+_RECENT = 5
+
 SETTLED = 1e-3
 """The squared length, in standard deviations, of a step that is too short to take."""
 
@@ -42,13 +44,13 @@ def squared_distance(y: Array, predicted: Gaussian, sensor: Sensor | None = None
 class Descent:
     """`point` is where to linearise next, and `best` the last point that was good.
 
-    A good point costs less than a running mean of the good ones before it. Demanding a fall at
-    every step would make the search crawl along the curved valleys that ranges make.
+    A good point costs less than the worst of the last few good ones. Demanding a fall at every
+    step would make the search crawl along the curved valleys that ranges make.
     """
 
     def __init__(self, prior: Gaussian) -> None:
         self._prior = self.point = self.best = prior
-        self._cost = np.full(prior.mean.shape[-1], np.inf)
+        self._costs, self._moved = np.full((_RECENT, prior.mean.shape[-1]), np.inf), False
 
     def step(self, misfit: Array | None, posterior: Gaussian, active: Mask) -> Mask:
         """Move on from `point`, in the `active` runs, and say in which it was good.
@@ -58,10 +60,12 @@ class Descent:
         point, good = self.point, active
         if misfit is not None:
             cost = misfit + squared_distance(point.mean, self._prior)
-            good = active & ~(cost > self._cost + _SLACK)
-            mean = np.where(np.isinf(self._cost), cost, 0.5 * (cost + self._cost))
-            # While the belief narrows, its slope is no gradient, and need not lead downhill.
-            self._cost = np.where(good & ~_narrower(posterior, point), mean, self._cost)
+            good = active & ~(cost > self._costs.max(axis=0) + _SLACK)
+            # The first step starts from a wide belief, whose slope need not lead downhill.
+            first = np.isinf(self._costs[0])
+            recent = np.where(first, cost, np.vstack([cost, self._costs[:-1]]))
+            self._costs = np.where(good & self._moved, recent, self._costs)
+            self._moved = True
         halfway = Gaussian(0.5 * (point.mean + self.best.mean), point.cov)
         self.best = select(good, point, self.best)
         self.point = select(good, posterior, select(active, halfway, point))

@@ -55,3 +55,15 @@ def scalar_gamdf(ys, *, a, h, Q, R, c, s, J, L, stay, x, P):
         on_time = 1 - late if found else 0.5  # The first value says nothing about the chain.
         found.append((x, P, late))
     return np.array(found)
+
+
+def assert_kalman_as_arrived(result, measurements, nodes=None, tolerance=1e-7):
+    """At each step, every live node has the Kalman filter of all that had arrived by then."""
+    columns = [result.nodes.index(node) for node in nodes or result.nodes]
+    for k in range(1, len(result.times) + 1):
+        means, covariances = kalman([row for row in measurements if row[0] <= k], k)
+        for column in (c for c in columns if not np.isnan(result.means[k - 1, c]).all()):
+            found = result.means[k - 1, column], result.covariances[k - 1, column]
+            where = f"node {result.nodes[column]} at step {k}"
+            for value, right in zip(found, (means[-1], covariances[-1]), strict=True):
+                np.testing.assert_allclose(value, right, rtol=0, atol=tolerance, err_msg=where)
