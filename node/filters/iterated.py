@@ -1,7 +1,8 @@
 """Linearising again at the posterior until it settles, with the step halved where it overshoots.
 
 The steps lower the cost (x − m)ᵀ P⁻¹ (x − m) + Σ (z − h(x))ᵀ R⁻¹ (z − h(x)) of the prior N(m, P).
-With the Taylor rule this is the iterated extended Kalman filter.
+The first uses the filter's own rule. The others are Gauss-Newton steps, since sigma points on a
+belief that is still wide can settle far from the minimum.
 """
 
 from collections.abc import Sequence
@@ -17,10 +18,11 @@ from node.filters.ukf import predict
 from node.gaussian import linalg as la
 from node.gaussian.belief import Gaussian, Innovation, select
 from node.gaussian.rule import Map, Moments, Rule, affine
+from node.gaussian.taylor import Taylor
 from node.models.base import Motion, Sensor, Tick
 
 _SLACK = 1.0
-"""The cost may rise by this much: a rule with sigma points settles near its minimum, not on it."""
+"""A rise of the cost by this much is within what the readings can tell apart."""
 
 _RECENT = 5
 
@@ -28,12 +30,11 @@ SETTLED = 1e-3
 """The squared length, in standard deviations, of a step that is too short to take."""
 
 
-def relinearised(rule: Rule, h: Map, about: Gaussian, belief: Gaussian) -> Moments:
-    """The moments of h under `belief`, with the slope and the residual that it has near `about`."""
-    near = rule.propagate(h, about)
-    slope = near.slope()
-    value = near.mean + la.apply(slope, belief.mean - about.mean)
-    return affine(value, slope, belief).plus(near.cov - la.product(near.cross, la.transpose(slope)))
+def relinearised(h: Map, about: Gaussian, belief: Gaussian) -> Moments:
+    """The moments under `belief` of h's tangent at the mean of `about`."""
+    near = Taylor().propagate(h, about)
+    value = near.mean + la.apply(near.slope(), belief.mean - about.mean)
+    return affine(value, near.slope(), belief)
 
 
 def squared_distance(y: Array, predicted: Gaussian, sensor: Sensor | None = None) -> Array:
@@ -50,7 +51,7 @@ class Descent:
 
     def __init__(self, prior: Gaussian) -> None:
         self._prior = self.point = self.best = prior
-        self._costs, self._moved = np.full((_RECENT, prior.mean.shape[-1]), np.inf), False
+        self._costs, self._steps = np.zeros((_RECENT, prior.mean.shape[-1])), 0
 
     def step(self, misfit: Array | None, posterior: Gaussian, active: Mask) -> Mask:
         """Move on from `point`, in the `active` runs, and say in which it was good.
@@ -60,12 +61,10 @@ class Descent:
         point, good = self.point, active
         if misfit is not None:
             cost = misfit + squared_distance(point.mean, self._prior)
-            good = active & ~(cost > self._costs.max(axis=0) + _SLACK)
-            # The first step starts from a wide belief, whose slope need not lead downhill.
-            first = np.isinf(self._costs[0])
-            recent = np.where(first, cost, np.vstack([cost, self._costs[:-1]]))
-            self._costs = np.where(good & self._moved, recent, self._costs)
-            self._moved = True
+            if self._steps > 1:  # The first step is the plain filter's, and always stands.
+                good = active & ~(cost > self._costs.max(axis=0) + _SLACK)
+            self._costs = np.where(good, np.vstack([cost, self._costs[:-1]]), self._costs)
+        self._steps += 1
         halfway = Gaussian(0.5 * (point.mean + self.best.mean), point.cov)
         self.best = select(good, point, self.best)
         self.point = select(good, posterior, select(active, halfway, point))
@@ -82,7 +81,7 @@ class _About(Rule):
     def observe(self, h: Map, belief: Gaussian) -> Moments:
         copies = belief.mean.shape[-1] // self.point.mean.shape[-1]  # Hypotheses lie side by side.
         about = Gaussian(*(np.tile(part, copies) for part in self.point))
-        return relinearised(self.rule, h, about, belief)
+        return relinearised(h, about, belief)
 
     def approximate(self, g: Map, belief: Gaussian) -> Moments:
         return self.rule.approximate(g, belief)
@@ -109,16 +108,24 @@ class Iterated:
         return self.inner.estimate
 
     def advanced(self, tick: Tick, observations: Sequence[Observation]) -> "Iterated":
+        first = _with_rule(self.inner, self.rule).advanced(tick, observations)
+        if not observations:
+            return replace(self, inner=first)
         prior = predict(self.inner.estimate.belief, self.motion, self.rule, tick)
         noises = [s.noise.covariance_at(self.rule.propagate(s.h, prior)) for s, _ in observations]
-        descent, active = Descent(prior), np.full(prior.mean.shape[-1], bool(observations))
-        for _ in range(self.iterations):
-            if not active.any():
-                break
+        descent, active = Descent(prior), np.ones(prior.mean.shape[-1], bool)
+
+        def misfit() -> Array | None:
+            return None if self.stale else _misfit(descent.point.mean, observations, noises)
+
+        descent.step(misfit(), first.estimate.belief, active)
+        for _ in range(self.iterations - 1):
             point = descent.point
             posterior = self._about(point, tick, observations).estimate.belief
-            misfit = None if self.stale else _misfit(point.mean, observations, noises)
-            active = active & ~(descent.step(misfit, posterior, active) & _alike(point, posterior))
+            good = descent.step(misfit(), posterior, active)
+            active = active & (~good | (squared_distance(point.mean, posterior) > SETTLED))
+            if not active.any():
+                break
         return replace(self, inner=self._about(descent.best, tick, observations))
 
     def _about(self, point: Gaussian, tick: Tick, observations: Sequence[Observation]) -> Filter:
@@ -135,11 +142,3 @@ def _misfit(x: Array, observations: Sequence[Observation], noises: Sequence[Arra
     for (sensor, y), R in zip(observations, noises, strict=True):
         total += squared_distance(y, Gaussian(sensor.h.function(x), R), sensor)
     return total
-
-
-def _alike(point: Gaussian, posterior: Gaussian) -> Mask:
-    return ~_narrower(posterior, point) & ~(squared_distance(point.mean, posterior) > SETTLED)
-
-
-def _narrower(new: Gaussian, old: Gaussian) -> Mask:
-    return np.asarray((la.diagonal(new.cov) < 0.5 * la.diagonal(old.cov)).any(axis=0))

@@ -28,7 +28,7 @@ class Contribution:
     def __init__(
         self, prior: Window, intake: Intake, rule: Rule, tick: Tick, readings: Sequence[Reading]
     ) -> None:
-        self._prior, self._rule = prior, rule
+        self._prior = prior
         self._readings: list[tuple[Usable, list[Moments]]] = []
         self.information = information.nothing(*prior.joint.mean.shape)
         for found in intake.usable(tick, readings, prior.state, prior.depth):
@@ -48,7 +48,7 @@ class Contribution:
         total, prior = np.zeros_like(self.information), self._prior
         for found, _ in self._readings:
             moments = [
-                relinearised(self._rule, found.sensor.h, point.state(lag), prior.state(lag))
+                relinearised(found.sensor.h, point.state(lag), prior.state(lag))
                 for lag in found.lags
             ]
             total += self._information(found, moments)

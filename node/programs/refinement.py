@@ -31,9 +31,9 @@ class Refinement:
 
     def offer(self) -> Array:
         """These sensors' part of the next sum."""
-        point, moving = self.posterior, ~self._good if self._descent else self.active
+        point, moving = self.posterior, self.active
         if self._descent:
-            point = Window(self._descent.point, point.n)
+            point, moving = Window(self._descent.point, self.posterior.n), ~self._good
             before, self._last = self._last, [each.about(point) for each in self._own]
             for old, new in zip(before, self._last, strict=True):
                 moving = moving | (self._sensors * _effect(new - old, point.joint) > 10 * SETTLED)

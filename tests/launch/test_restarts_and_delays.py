@@ -47,7 +47,7 @@ def test_restarts_among_late_readings_leave_every_node_the_kalman_filter(nodes, 
         links={"sensing": {"delay": {"model": "iid", "pmf": [0.2, 0.2, 0.2, 0.4]}}},
         faults=[{"kind": "crash", "nodes": nodes, "at": 5, "until": 6}],
     )
-    changes = {"topology.generator": "ring"} if len(nodes) == 1 else {}
+    changes = {"topology": {"generator": "ring", "n": 5}} if len(nodes) == 1 else {}
     assert_kalman_as_arrived(inline(scenario, changes, out=tmp_path), measured(tmp_path))
     assert_engines_agree(scenario, changes)
 

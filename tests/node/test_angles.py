@@ -9,10 +9,10 @@ MODELS = """
 import numpy as np
 
 def turning(x):
-    return [x[0] + np.cos(x[1]), x[1] + 0.02]
+    return [x[0] + np.cos(x[1]), x[1] + 0.04]
 
 def wrapping(x):
-    return [x[0] + np.cos(x[1]), (x[1] + 0.02 + np.pi) % (2 * np.pi) - np.pi]
+    return [x[0] + np.cos(x[1]), (x[1] + 0.04 + np.pi) % (2 * np.pi) - np.pi]
 """
 
 
@@ -22,7 +22,7 @@ def compass(folder, model, **tables):
     return {
         "steps": 20,
         "topology": {"generator": "path", "n": 3},
-        "target": target | {"Q": [0.01, 0.002], "x0": [0, 2.95], "P0": [1, 0.02]},
+        "target": target | {"Q": [0.01, 0.002], "x0": [0, 3.0], "P0": [1, 0.02], "start": [0, 3.0]},
         "sensor": {"model": "linear", "H": np.eye(2), "R": [1, 0.05]},
         "consensus": {"protocol": "metropolis", "rounds": 1},
     } | tables
