@@ -1,4 +1,4 @@
-"""Drawn graphs, algorithms, links and faults. CHAOS_CASES=500 runs more of them."""
+"""Drawn graphs, algorithms, links and faults. CHAOS_CASES=2000 runs more of them."""
 
 import os
 import random
@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 
 import consensim
+from tests.support import oracle
 from tests.support.scenarios import assert_accounted, assert_same, field, inline, linear, rows
 
 ALONE = ["ukf", "osukf", "gedpf", "gamdf", "multistep", "hypotheses", "robust"]
@@ -77,19 +78,23 @@ def drawn(draw):
     )
 
 
-def accepted(seed):
+def accepted(seed, drawn=drawn):
     """The first scenario of this seed that is not refused."""
     draw = random.Random(seed)
     while True:
         try:
-            return consensim.load(drawn(draw))
+            return consensim.load(document := drawn(draw)), document
         except consensim.InputError:
             continue
 
 
-@pytest.mark.parametrize("seed", range(int(os.environ.get("CHAOS_CASES", "12"))))
+def seeds(usual):
+    return pytest.mark.parametrize("seed", range(int(os.environ.get("CHAOS_CASES", usual))))
+
+
+@seeds(12)
 def test_no_hang_no_nan_one_result_and_every_packet_accounted_for(seed, tmp_path):
-    scenario = accepted(seed)
+    scenario, _ = accepted(seed)
     real, simulated = (
         consensim.run(scenario, out=tmp_path / "a"),
         inline(scenario, out=tmp_path / "b"),
@@ -101,3 +106,83 @@ def test_no_hang_no_nan_one_result_and_every_packet_accounted_for(seed, tmp_path
         assert_same(real, simulated)
     assert rows(tmp_path / "a" / "links.csv") == rows(tmp_path / "b" / "links.csv")
     assert_accounted(tmp_path / "a")
+
+
+def timed(draw, table):
+    at = draw.randint(1, 10)
+    until = {"until": at + draw.randint(1, 4)} if draw.random() < 0.8 else {}
+    return table | {"at": at} | until | some(draw, {"unplanned": True})
+
+
+def slow_link(draw):
+    late = draw.choice([draw.randint(1, 3), {"model": "iid", "pmf": [0.4, 0.3, 0.1, 0.2]}])
+    bursts = {"model": "gilbert-elliott", "rate": 0.3, "burst": 3}
+    effects = {"delay": late, "loss": draw.choice([0.3, bursts]), "reorder": 0.3, "duplicate": 0.3}
+    return some(draw, effects) or {"delay": late}
+
+
+def drawn_linear(draw):
+    """The linear model, from a start that makes a reading credited to the wrong step far off."""
+    document = drawn(draw)
+    graph = nx.DiGraph(document["topology"]["edges"])
+    algorithm = draw.choice(
+        [*["dgif"] * 8, *["cgif", "oosm"] * 2, *CENTERS[:4], *ALONE[:6], *PEERS[3:6]]
+    )
+    nodes = [*graph, *["fusion_center"] * 2 * (algorithm in CENTERS)]
+    classes = ["sensing", "uplink" if algorithm in CENTERS else "peer"]
+    chain = {"model": "markov", "transition": [[0.7, 0.3], [0.4, 0.6]]}
+    stale = {"stale": draw.choice([1, 3, chain, {"model": "iid", "pmf": [0.5, 0.3, 0.2]}])}
+    stale |= some(draw, {"loss": 0.2})
+
+    def any_fault():
+        change = {"kind": "link-change", "links": draw.choice(classes)} | slow_link(draw)
+        return timed(
+            draw,
+            draw.choice(
+                [
+                    {"kind": "crash", "node": draw.choice(nodes)},
+                    {"kind": "crash", "nodes": list(dict.fromkeys(draw.sample(nodes, 3)))},
+                    {"kind": "partition", "nodes": draw.sample(list(graph), 2)},
+                    {"kind": "link-down", "between": draw.choice(list(graph.edges))},
+                    {"kind": "sensor-outage", "node": draw.randint(1, 4)},
+                    change,
+                    change | {"node": draw.randint(1, 4)},
+                ]
+            ),
+        )
+
+    exact = draw.choice(["flood", "flood", "flood", "tree", "hankel", "spectral"])
+    averaging = {
+        "protocol": draw.choice(["metropolis", "ratio", "running-sum"]),
+        "rounds": draw.choice([1, 5, 30]),
+    }
+    consensus = draw.choice([{}, {"protocol": exact}, {"protocol": exact}, averaging])
+    counts = some(draw, {"node_count": "effective"}) | some(draw, {"share_prior": False})
+    scenario = linear(
+        document["topology"],
+        seed=document["seed"],
+        filter={"algorithm": algorithm} | (counts if algorithm == "dgif" else {}),
+        consensus=consensus,
+        links=some(draw, {"peer": slow_link(draw)})
+        | {"uplink": draw.choice([{}, slow_link(draw)])}
+        | {"sensing": draw.choice([{}, stale, slow_link(draw), slow_link(draw)])},
+        faults=[any_fault() for _ in range(draw.randint(1, 4))],
+    )
+    scenario["target"]["x0"] = [3, -3] if draw.random() < 0.5 else [60, -40]
+    return scenario
+
+
+@seeds(40)
+def test_the_estimate_is_the_kalman_filters_or_honest_or_warned_of(seed, tmp_path):
+    scenario, document = accepted(seed, drawn_linear)
+    result = inline(scenario, out=tmp_path)
+    if oracle.assert_exact_where_claimed(result, document):
+        return
+    found = consensim.study(scenario, runs=150, workers=1)
+    anees, summary = found.cases[0].by_step["anees"], found.summary
+    if not (anees > 2).any():
+        return
+    # Only a warning that needs no truth counts, and only one about a cause of overconfidence.
+    causes = ("steps stale", "step stale", "overconfident", "overstates", "is biased")
+    warned = [text for text in summary["scenario"]["warnings"] if any(c in text for c in causes)]
+    assert warned, (anees.round(1), document)
