@@ -14,7 +14,8 @@ from network.sensing import as_reading
 from node.filters.base import Estimate, Observation
 from node.filters.fit import NO_EVENTS, Events, added, fit
 from node.filters.ukf import predict
-from node.gaussian.belief import Gaussian, Innovation, condition
+from node.gaussian.belief import Gaussian, Innovation
+from node.gaussian.roots import updated
 from node.gaussian.rule import Map, Rule
 from node.models.base import Motion, Sensor, Tick
 from node.programs.base import Options, Remembering, Setup
@@ -31,16 +32,21 @@ def stacked_update(
     starts = list(accumulate((len(sensor.names) for sensor in sensors), initial=0))
     angles = tuple(start + i for s, start in zip(sensors, starts, strict=False) for i in s.angles)
     sighted = any(sensor.h.sighted for sensor in sensors)
-    z = rule.observe(Map(partial(_all_of, sensors), angles, sighted=sighted), belief)
-    S, fits = z.cov.copy(), []
+    matrices = [sensor.h.matrix for sensor in sensors if sensor.h.matrix is not None]
+    matrix = np.concatenate(matrices) if len(matrices) == len(sensors) else None
+    z = rule.observe(Map(partial(_all_of, sensors), angles, matrix, sighted), belief)
+    R, lost, fits = np.zeros(z.cov.shape), np.zeros(1, bool), []
     for (sensor, value), start in zip(observations, starts, strict=False):
         own = slice(start, start + len(sensor.names))
-        S[own, own] += sensor.noise.covariance_at(z._replace(mean=z.mean[own], cov=z.cov[own, own]))
+        mean, cov = z.mean[own], z.cov[own, own]
+        R[own, own] = sensor.noise.covariance_at(z._replace(mean=mean, cov=cov))
+        lost = lost | sensor.noise.lost_in(cov)
         fits.append(
-            fit(sensor, Innovation(value, Gaussian(z.mean, S).marginal(own), sensor.angles))
+            fit(sensor, Innovation(value, Gaussian(mean, cov + R[own, own]), sensor.angles))
         )
     y = np.concatenate([y for _, y in observations])
-    return condition(belief, z.cross, Innovation(y, Gaussian(z.mean, S), angles)), added(*fits)
+    z = z.plus(R)
+    return updated(belief, z.cross, Innovation(y, z.belief, angles), z, lost), added(*fits)
 
 
 def _all_of(sensors: Sequence[Sensor], x: Array) -> Array:

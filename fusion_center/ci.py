@@ -6,38 +6,68 @@ import numpy as np
 
 from fusion_center.base import Network
 from fusion_center.latest import Latest
+from network.arrays import Array
 from network.messages import Packet
 from node.filters.base import Estimate
 from node.gaussian import linalg as la
-from node.gaussian.belief import Gaussian, select
+from node.gaussian.belief import Angles, Factored, Gaussian, difference, select
+from node.gaussian.roots import conditioned
 from node.models.base import Tick
 from node.programs.base import Setup
 
 
-def intersection(latest: Latest) -> Gaussian:
+def intersection(latest: Latest, angles: Angles = ()) -> Gaussian:
     """Of the usable estimates, with weights in proportion to 1 / trace P."""
-    near, usable = latest.fused.mean, latest.usable
-    eye = la.identity(len(near))
-    matrix, vector, total = np.zeros_like(latest.fused.cov), np.zeros_like(near), np.zeros(1)
-    for (x, P), used in zip(latest.beliefs, usable, strict=True):
-        # A direction without variance gets very much information, rather than none.
-        variances = la.diagonal(P) + 1e-40
-        inverse = la.solve(P + 1e-12 * eye * variances, eye)
-        weight = 1 / variances.sum(axis=0)
+    usable, weights = latest.usable, _weights(latest)
+    best = latest.beliefs[0]
+    for index, belief in enumerate(latest.beliefs[1:], 1):
+        best = select(weights.argmax(axis=0) == index, belief, best)
+    near, eye = best.mean, la.identity(len(best.mean))
+    matrix, vector = np.zeros_like(latest.fused.cov), np.zeros_like(near)
+    singular = np.zeros(len(usable[0]), bool)
+    for (x, P), weight in zip(latest.beliefs, weights, strict=True):
+        root, used = la.cholesky(P), weight != 0
+        inverse = la.gram(la.solve_lower(root, eye))
+        singular |= used & ~la.well_conditioned(P, root)
         matrix += np.where(used, weight * inverse, 0.0)
-        vector += np.where(used, weight * la.apply(inverse, x - near), 0.0)
-        total = total + np.where(used, weight, 0.0)
-    inverse = la.solve(matrix, eye)
-    fused = Gaussian(near + la.apply(inverse, vector), total * inverse)
+        vector += np.where(used, weight * la.apply(inverse, difference(x, near, angles)), 0.0)
+    root = la.cholesky(matrix)
+    inverse = la.gram(la.solve_lower(root, eye))
+    fused = Gaussian(near + la.apply(inverse, vector), inverse)
+    if (where := usable.any(axis=0) & (singular | ~la.well_conditioned(matrix, root))).any():
+        fused = select(where, _one_by_one(best, latest.beliefs, weights, angles), fused)
     return select(usable.any(axis=0), fused, latest.fused)
+
+
+def _weights(latest: Latest) -> Array:
+    """`(nodes, runs)`. Estimates without any variance share all the weight."""
+    traces = np.array([la.diagonal(belief.cov).sum(axis=0) for belief in latest.beliefs])
+    traces = np.where(latest.usable, traces, np.inf)
+    least = traces.min(axis=0)
+    shares = np.divide(least, traces, out=np.ones_like(traces), where=traces != least)
+    return np.asarray(shares / shares.sum(axis=0))
+
+
+def _one_by_one(
+    best: Gaussian, beliefs: Sequence[Gaussian], weights: Array, angles: Angles
+) -> Gaussian:
+    """The same without inverses: each other estimate is a reading of x with noise P / weight."""
+    first = weights.argmax(axis=0)
+    fused: Gaussian = Factored.of(best.mean, best.root() / np.sqrt(weights.max(axis=0)))
+    for index, (belief, weight) in enumerate(zip(beliefs, weights, strict=True)):
+        used, L = (weight != 0) & (first != index), fused.root()
+        z = la.beside(L, belief.root() / np.sqrt(np.where(used, weight, 1.0)))
+        residual = np.where(used, difference(belief.mean, fused.mean, angles), np.nan)
+        fused = conditioned(fused.mean, L, z, residual)
+    return fused
 
 
 class Ci:
     def __init__(self, network: Network, setup: Setup) -> None:
-        self._latest = Latest(network, setup)
+        self._latest, self._angles = Latest(network, setup), setup.motion.angles
 
     def step(self, tick: Tick, packets: Sequence[Packet]) -> Estimate:
         latest = self._latest
         if latest.advance(tick, packets):
-            latest.fused = intersection(latest)
+            latest.fused = intersection(latest, self._angles)
         return Estimate(latest.fused, counts={"too_late": latest.too_late})

@@ -5,6 +5,7 @@ Every node runs a Kalman filter whose gains the center can work out. With θ_i n
     P_ij(t) = M_i (F P_ij(t−1) Fᵀ + Q) M_jᵀ + [i = j and t ≤ θ_i] K_i R_i K_iᵀ
 
 where M_i = I − K_i H_i while t ≤ θ_i, and I afterwards. All P_ij make up one joint matrix.
+Where a sensor's noise would be lost beside the prior, its square root is kept in its place.
 """
 
 from collections import deque
@@ -21,9 +22,11 @@ from network.arrays import Array, Mask, counted
 from network.messages import Packet
 from node.filters.base import Estimate
 from node.gaussian import linalg as la
-from node.gaussian.belief import Gaussian, select
+from node.gaussian.belief import Gaussian, difference, select
 from node.models.base import Tick
 from node.programs.base import Setup
+
+_ROUNDING = 1e-26  # of the widest variance: what rounding leaves in a square root, squared
 
 
 class _Step(NamedTuple):
@@ -43,6 +46,15 @@ class _Step(NamedTuple):
         return P + updates[:, None] * self.KRK
 
 
+class _RootStep(_Step):
+    """The same, with a square root in place of each of `before`, `Q` and `KRK`."""
+
+    def applied(self, P: Array, updates: Array) -> Array:
+        L = la.beside(la.product(self.F, P), self.Q)
+        L = L - updates[:, None] * la.product(self.KH, L)
+        return la.beside(L, updates[:, None] * self.KRK)
+
+
 class Oose:
     """An estimate whose covariance is not the one worked out ends the exact fusion: ci follows."""
 
@@ -51,7 +63,7 @@ class Oose:
         self._nodes, self._n = len(network.sensors), len(setup.prior.mean)
         self._joint = np.tile(network.origin.cov, (self._nodes, self._nodes, 1))
         self._history: deque[_Step] = deque(maxlen=network.max_age + 1)
-        self._reached = 0
+        self._reached, self._rooted = 0, False
         self._exact = np.ones(setup.runs, bool)
 
     def step(self, tick: Tick, packets: Sequence[Packet]) -> Estimate:
@@ -70,7 +82,13 @@ class Oose:
         n, KH, KRK = self._n, [], []
         F, Q = np.eye(n), np.zeros((n, n))
         if tick.dt:
-            F, Q = self._motion.at(tick).function(F), self._motion.Q(tick.dt)
+            F, Q = np.asarray(self._motion.at(tick).matrix), self._motion.Q(tick.dt)
+        if not self._rooted and self._swamped(F, Q):
+            self._rooted, self._joint = True, la.cholesky(self._joint)
+            self._history = deque(map(_rooted, self._history), self._history.maxlen)
+        if self._rooted:
+            self._follow_roots(F, Q)
+            return
         for i, sensor in enumerate(self._network.sensors.values()):
             H, R = np.asarray(sensor.h.matrix), sensor.noise.cov
             P = F @ self._joint[i * n : (i + 1) * n, i * n : (i + 1) * n, 0] @ F.T + Q
@@ -82,6 +100,29 @@ class Oose:
         self._history.append(_Step(self._joint, *(block[:, :, None] for block in blocks)))
         self._joint = la.symmetric(self._history[-1].applied(self._joint, np.ones((1, 1))))
 
+    def _swamped(self, F: Array, Q: Array) -> bool:
+        """Whether in this step some node's belief is too wide for covariances to hold its noise."""
+        n = self._n
+        for i, sensor in enumerate(self._network.sensors.values()):
+            P = F @ self._joint[i * n : (i + 1) * n, i * n : (i + 1) * n, 0] @ F.T + Q
+            H = np.asarray(sensor.h.matrix)
+            if sensor.noise.lost_in((H @ P @ H.T)[:, :, None]):
+                return True
+        return False
+
+    def _follow_roots(self, F: Array, Q: Array) -> None:
+        n, KH, KR, noise = self._n, [], [], la.cholesky(Q[:, :, None])
+        for i, sensor in enumerate(self._network.sensors.values()):
+            H, R = np.asarray(sensor.h.matrix), la.cholesky(sensor.noise.cov[:, :, None])
+            x = la.beside(la.product(F[:, :, None], self._joint[i * n : (i + 1) * n]), noise)
+            K = _gain(x, la.beside(la.product(H[:, :, None], x), R))[:, :, 0]
+            KH.append(K @ H)
+            KR.append(K @ R[:, :, 0])
+        everyone = np.kron(np.eye(self._nodes), F), np.tile(noise[:, :, 0], (self._nodes, 1))
+        blocks: tuple[Any, ...] = (*everyone, block_diag(*KH), block_diag(*KR))
+        self._history.append(_RootStep(self._joint, *(block[:, :, None] for block in blocks)))
+        self._joint = la.triangular(self._history[-1].applied(self._joint, np.ones((1, 1))))
+
     def _fused(self, usable: Mask) -> Gaussian:
         latest, n = self._latest, self._n
         rows = np.repeat(usable, n, axis=0)
@@ -91,19 +132,56 @@ class Oose:
         for back in range(oldest, 0, -1):
             P = self._history[-back].applied(P, (ages < back).astype(float))
         claimed = np.concatenate([la.diagonal(belief.cov) for belief in latest.beliefs])
-        self._exact &= (np.isclose(la.diagonal(P), claimed, rtol=1e-6) | ~rows).all(axis=0)
+        variances = la.variances(P) if self._rooted else la.diagonal(P)
+        # What an exact sensor leaves of a variance is rounding error, and need not agree.
+        rounding = _ROUNDING * self._widest()
+        agree = np.abs(variances - claimed) <= 1e-6 * claimed + np.tile(rounding, (self._nodes, 1))
+        self._exact &= (agree | ~rows).all(axis=0)
 
         # Start from the newest estimate, and take out of its error what the others reveal.
         picks = np.eye(self._nodes * n).reshape(self._nodes, n, -1, 1)
         W = np.moveaxis(picks[latest.stamps.argmax(axis=0), :, :, 0], 0, -1)
-        floor = 1e-9 * la.diagonal(la.sandwich(W, P))
+        means = np.array([belief.mean for belief in latest.beliefs])
+        newest = la.apply(W, np.where(rows, means.reshape(rows.shape), 0.0))
+        each = np.where(rows, variances, np.inf).reshape(means.shape)
+        floor = 1e-9 * (each.min(axis=0) if self._rooted else la.diagonal(la.sandwich(W, P)))
+        improved = _improved_on_roots if self._rooted else _improved
         everyone = range(self._nodes)
         for group in [[i] for i in everyone] if self._network.sequential else [list(everyone)]:
             D = np.concatenate([(picks[i] - W) * usable[i] for i in group])
-            W = _improved(W, D, P, np.tile(floor, (len(group), 1)))
-        means = np.where(rows, np.concatenate([belief.mean for belief in latest.beliefs]), 0.0)
-        exact = Gaussian(la.apply(W, means), la.symmetric(la.sandwich(W, P)))
-        return exact if self._exact.all() else select(self._exact, exact, intersection(latest))
+            W = improved(W, D, P, np.tile(floor + rounding, (len(group), 1)))
+        angles = self._motion.angles
+        offsets = np.where(
+            rows, np.concatenate([difference(x, newest, angles) for x in means]), 0.0
+        )
+        cov = la.gram(la.transpose(la.product(W, P))) if self._rooted else la.sandwich(W, P)
+        exact = Gaussian(newest + la.apply(W, offsets), la.symmetric(cov))
+        if self._exact.all():
+            return exact
+        return select(self._exact, exact, intersection(latest, angles))
+
+    def _widest(self) -> Array:
+        """Each component's variance in the prior and in one step's noise, `(n, 1)`."""
+        Q = self._history[-1].Q[: self._n]
+        return la.diagonal(self._network.origin.cov) + (
+            la.variances(Q) if self._rooted else la.diagonal(Q)
+        )
+
+
+def _rooted(step: _Step) -> _Step:
+    before, Q, KRK = map(la.cholesky, (step.before, step.Q, step.KRK))
+    return _RootStep(before, step.F, Q, step.KH, KRK)
+
+
+def _gain(x: Array, z: Array) -> Array:
+    """Cov(x, z) Cov(z)⁻¹, from square roots of both on the same columns."""
+    L, m = la.triangular(la.stacked(z, x)), len(z)
+    return la.transpose(la.solve_upper(L[:m, :m], la.transpose(L[m:, :m])))
+
+
+def _improved_on_roots(W: Array, D: Array, L: Array, floor: Array) -> Array:
+    known = la.beside(la.product(D, L), la.identity(len(D)) * np.sqrt(floor))
+    return W - la.product(_gain(la.product(W, L), known), D)
 
 
 def _improved(W: Array, D: Array, P: Array, floor: Array) -> Array:

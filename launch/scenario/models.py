@@ -141,7 +141,10 @@ def _probe(prior: Gaussian) -> Array:
     n = len(prior.mean)
     offsets = Batch(seed=0, runs=n + 5).stream("probe").uniform(0, width=n) - 0.5
     offsets[:, 0] = 0
-    return np.asarray(prior.mean + offsets * (np.sqrt(la.diagonal(prior.cov)) + 0.01))
+    sizes = np.sqrt(la.diagonal(prior.cov)) + 0.01 * np.abs(prior.mean)
+    # A component that is known to be 0 has no scale of its own, and borrows the smallest.
+    least = min(sizes[sizes > 0], default=0.01)
+    return np.asarray(prior.mean + offsets * np.where(sizes > 0, sizes, least))
 
 
 def _note_if_slow(plugin: Plugin, batched: bool, notes: list[str]) -> None:

@@ -55,7 +55,8 @@ class Hypotheses:
         means, covs = (np.split(part, len(weights), axis=-1) for part in self.stack.state)
         late = np.broadcast_to(1 - self.staleness.weights[0], weights.size).reshape(weights.shape)
         details = {"delay_probability": (weights * late).sum(axis=0)}
-        return Estimate(mixture(weights, list(map(Gaussian, means, covs))), details, self.counts)
+        belief = mixture(weights, list(map(Gaussian, means, covs)), self.motion.angles)
+        return Estimate(belief, details, self.counts)
 
     def advanced(self, tick: Tick, observations: Sequence[Observation]) -> "Hypotheses":
         stack = self.stack.predicted(self.motion, self.sensor, self.rule, tick)
@@ -88,9 +89,11 @@ class Hypotheses:
         predicted = Gaussian(
             chosen([z.mean for z in candidates]), chosen([z.cov for z in candidates])
         )
-        prior = Gaussian(*(part[..., parent] for part in stack.joint))
-        joint = condition(
-            prior, chosen([*map(stack.cross, delays)]), Innovation(y, predicted, angles)
+        prior, innovation = stack.joint.of_runs(parent), Innovation(y, predicted, angles)
+        joint = condition(prior, chosen([*map(stack.cross, delays)]), innovation)
+        certain = np.equal.outer(delays, delay).astype(float)
+        stack = stack._replace(joint=prior).refined(
+            joint, certain, self.sensor, _JITTER, innovation.residual
         )
         shares = np.broadcast_to(self.staleness.shares, (len(self.staleness.shares), y.shape[-1]))
         shares = shares[:, parent] * (np.equal.outer(self.staleness.delays, delay) | missing)
@@ -98,7 +101,7 @@ class Hypotheses:
         likeliest = Gaussian(*(part[..., :runs] for part in predicted))
         return replace(
             self,
-            stack=stack._replace(joint=joint),
+            stack=stack,
             staleness=staleness,
             log_weights=log_weights,
             counts=fit(self.sensor, Innovation(value, likeliest, angles)),

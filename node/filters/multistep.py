@@ -10,15 +10,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from network.arrays import Array
+from network.arrays import Array, Mask
 from node.filters.base import Estimate, Observation
 from node.filters.fit import Events, fit
 from node.filters.staleness import Staleness, repeatable
 from node.filters.ukf import observation, transition
 from node.gaussian import linalg as la
-from node.gaussian.belief import Gaussian, Innovation, condition, join
+from node.gaussian.belief import Factored, Gaussian, Innovation, condition, join, select
+from node.gaussian.roots import cancels, conditioned, factored, mixed
 from node.gaussian.rule import Rule
 from node.models.base import Motion, Sensor, Tick
+
+JITTER = 1e-9  # of R, added to the variance of a reading that may be a repeat
 
 
 class Stack(NamedTuple):
@@ -41,7 +44,8 @@ class Stack(NamedTuple):
         return self.joint.marginal(slice(self.n))
 
     def reading(self, delay: int) -> Gaussian:
-        return self.joint.marginal(self._block(delay))
+        block = self._block(delay)
+        return Gaussian(self.joint.mean[block], self.joint.cov[block, block])
 
     def cross(self, delay: int) -> Array:
         """Cov(z_{k−delay}, stack)."""
@@ -54,7 +58,40 @@ class Stack(NamedTuple):
         x_with_past = la.product(x.slope(), self.joint.cov[: self.n, kept])
         with_past = np.concatenate([x_with_past, la.product(z.slope(), x_with_past)])
         now = join(x.belief, z.belief, z.cross)
-        return self._replace(joint=join(now, self.joint.marginal(kept), la.transpose(with_past)))
+        past = Gaussian(self.joint.mean[kept], self.joint.cov[kept, kept])
+        joint = join(now, past, la.transpose(with_past))
+        where = x.belief.delicate | cancels(z, sensor.noise.lost_in(z.cov))
+        if isinstance(self.joint, Factored):
+            where = where | self.joint.delicate & self._swamps(sensor)
+        if where.any():
+            L = self.joint.root()
+            state = x.rows(L[: self.n])
+            joint = factored(joint, where, la.stacked(state, z.rows(state), L[kept]))
+        return self._replace(joint=joint)
+
+    def refined(
+        self, usual: Gaussian, weights: Array, sensor: Sensor, jitter: float, residual: Array
+    ) -> "Stack":
+        """The posterior `usual`, worked out again on square roots in the runs that need it.
+
+        `weights` are the probabilities of the reading's delays.
+        """
+        if not self.joint.delicate.any():
+            return self._replace(joint=usual)
+        L, blocks = self.joint.root(), [self._block(delay) for delay in range(len(weights))]
+        means, rows = [self.joint.mean[block] for block in blocks], [L[block] for block in blocks]
+        z = la.beside(
+            mixed(weights, means, rows, sensor.angles),
+            la.cholesky(jitter * sensor.noise.cov[:, :, None]),
+        )
+        exact = conditioned(self.joint.mean, L, z, residual)
+        return self._replace(joint=select(self.joint.delicate, exact, usual))
+
+    def _swamps(self, sensor: Sensor) -> Mask:
+        """The runs in which some reading's variance leaves no digits for the sensor's noise."""
+        delays = range((len(self.joint.mean) - self.n) // self.m)
+        lost = [sensor.noise.lost_in(self.reading(delay).cov) for delay in delays]
+        return np.asarray(np.any(lost, axis=0))
 
     def _block(self, delay: int) -> slice:
         return slice(self.n + delay * self.m, self.n + (delay + 1) * self.m)
@@ -87,10 +124,11 @@ class Multistep:
         for sensor, value in observations[:1]:
             y, staleness = staleness.screened(value)
             weights = staleness.weights
-            candidates = [repeatable(stack.reading(d), sensor) for d in range(len(weights))]
+            candidates = [repeatable(stack.reading(d), sensor, JITTER) for d in range(len(weights))]
             predicted, staleness = staleness.weigh(y, candidates, sensor)
             cross = np.sum([w * stack.cross(d) for d, w in enumerate(weights)], axis=0)
             innovation = Innovation(y, predicted, sensor.angles)
-            stack = stack._replace(joint=condition(stack.joint, cross, innovation))
+            joint = condition(stack.joint, cross, innovation)
+            stack = stack.refined(joint, weights, sensor, JITTER, innovation.residual)
             counts = fit(sensor, innovation)
         return replace(self, stack=stack, staleness=staleness, counts=counts)

@@ -1,6 +1,7 @@
 """The Gaussian filter: unscented, cubature, Gauss-Hermite or extended, according to the rule."""
 
 from collections.abc import Sequence
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -8,17 +9,38 @@ import numpy as np
 from network.arrays import Array
 from node.filters.base import Estimate, Observation
 from node.filters.fit import NO_EVENTS, Events, added, fit
-from node.gaussian.belief import Gaussian, Innovation, condition
-from node.gaussian.rule import Moments, Rule, linear_map
+from node.gaussian import linalg as la
+from node.gaussian.belief import Gaussian, Innovation, difference
+from node.gaussian.roots import factored, updated
+from node.gaussian.rule import Map, Moments, Rule, linear_map
 from node.models.base import Motion, Sensor, Tick
 
 
 def transition(belief: Gaussian, motion: Motion, rule: Rule, tick: Tick) -> Moments:
     """The moments of x_k, noise included, given the belief about x_{k−1}."""
     if tick.dt == 0:  # The first step of a replay, at which the prior holds.
-        return rule.propagate(linear_map(np.eye(len(belief.mean))), belief)
-    moved = rule.propagate(motion.at(tick), belief)
-    return moved.plus(motion.noise(tick.dt).covariance_at(moved))
+        return rule.propagate(linear_map(np.eye(len(belief.mean))), belief)._replace(exact=belief)
+    moved, noise = rule.propagate(_unwrapped(motion.at(tick)), belief), motion.noise(tick.dt)
+    x = moved.plus(noise.covariance_at(moved))
+    faint = la.NEGLIGIBLE * la.diagonal(x.cov) > noise.cov.diagonal()[:, None]
+    if not (where := belief.delicate | faint.any(axis=0)).any():
+        return x
+    if not (where := where & ~la.well_conditioned(x.cov, la.cholesky(x.cov))).any():
+        return x
+    return x._replace(exact=factored(x.belief, where, x.rows(belief.root())))
+
+
+def _unwrapped(f: Map) -> Map:
+    """f with each angle kept near its old value, so that a wide belief about it stays whole."""
+    return (
+        f._replace(function=partial(_turned, f), angles=()) if f.angles and f.matrix is None else f
+    )
+
+
+def _turned(f: Map, x: Array) -> Array:
+    moved, rows = f.function(x).copy(), list(f.angles)
+    moved[rows] = x[rows] + difference(moved, x, f.angles)[rows]
+    return moved
 
 
 def observation(belief: Gaussian, sensor: Sensor, rule: Rule) -> Moments:
@@ -40,7 +62,7 @@ def update(belief: Gaussian, sensor: Sensor, rule: Rule, y: Array) -> Gaussian:
 def _updated(belief: Gaussian, sensor: Sensor, rule: Rule, y: Array) -> tuple[Gaussian, Innovation]:
     z = observation(belief, sensor, rule)
     innovation = Innovation(y, z.belief, sensor.angles)
-    return condition(belief, z.cross, innovation), innovation
+    return updated(belief, z.cross, innovation, z, sensor.noise.lost_in(z.cov)), innovation
 
 
 class Ukf(NamedTuple):

@@ -4,12 +4,15 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from network.arrays import Array, Mask, PerRun
 from node.gaussian import linalg as la
 
 Angles = tuple[int, ...]
 """Which components of a vector are angles, in radians."""
+
+_RESOLUTION = 1e-12  # of a value: how closely a prediction without variance must match it
 
 
 class Gaussian(NamedTuple):
@@ -21,6 +24,18 @@ class Gaussian(NamedTuple):
     def marginal(self, part: slice) -> "Gaussian":
         return Gaussian(self.mean[part], self.cov[part, part])
 
+    def of_runs(self, runs: NDArray[np.intp]) -> "Gaussian":
+        return Gaussian(self.mean[..., runs], self.cov[..., runs])
+
+    def root(self) -> Array:
+        """The lower-triangular L with L Lᵀ = `cov`."""
+        return la.cholesky(self.cov)
+
+    @property
+    def delicate(self) -> Mask:
+        """The runs in which the root holds digits that `cov` has lost."""
+        return np.zeros(1, bool)
+
     def packed(self) -> Array:
         """As one array, for a message: the mean, then the covariance's upper triangle."""
         return np.concatenate([self.mean, la.pack(self.cov)])
@@ -30,11 +45,51 @@ class Gaussian(NamedTuple):
         return Gaussian(packed[:n], la.unpack(packed[n:], n))
 
 
+class Factored(Gaussian):
+    """A belief that also carries its root, in some runs. Code that unpacks it loses only that."""
+
+    _lower: Array = np.zeros((1, 1, 1))
+    _where: Mask = np.zeros(1, bool)
+
+    @staticmethod
+    def of(mean: Array, lower: Array) -> "Factored":
+        belief = Gaussian(mean, la.gram(la.transpose(lower)))
+        return Factored.carrying(belief, lower, np.ones(mean.shape[1], bool))
+
+    @staticmethod
+    def carrying(belief: Gaussian, lower: Array, where: Mask) -> "Factored":
+        result = Factored(*belief)
+        result._lower, result._where = lower, where
+        return result
+
+    def marginal(self, part: slice) -> Gaussian:
+        rows = self.root()[part]
+        lower = la.triangular(rows) if part.start else rows[:, part]
+        return Factored.carrying(super().marginal(part), lower, self._where)
+
+    def of_runs(self, runs: NDArray[np.intp]) -> Gaussian:
+        return Factored.carrying(super().of_runs(runs), self.root()[..., runs], self._where[runs])
+
+    def root(self) -> Array:
+        if self._where.all():
+            return self._lower
+        return np.where(self._where, self._lower, super().root())
+
+    @property
+    def delicate(self) -> Mask:
+        return self._where
+
+
 def select(where: Mask | np.bool_, first: Gaussian, second: Gaussian) -> Gaussian:
     """`first` in the runs of `where`, `second` in the others."""
-    return Gaussian(
+    chosen = Gaussian(
         np.where(where, first.mean, second.mean), np.where(where, first.cov, second.cov)
     )
+    if not isinstance(first, Factored) and not isinstance(second, Factored):
+        return chosen
+    delicate = np.where(where, first.delicate, second.delicate)
+    lower = np.where(where, first.root(), second.root())
+    return Factored.carrying(chosen, lower, np.broadcast_to(delicate, chosen.mean.shape[1:]))
 
 
 def join(first: Gaussian, second: Gaussian, cross: Array | float = 0.0) -> Gaussian:
@@ -73,6 +128,7 @@ class Innovation:
 
     def __init__(self, y: Array, predicted: Gaussian, angles: Angles = ()) -> None:
         residual, S = difference(y, predicted.mean, angles), predicted.cov
+        self.residual, self._y = residual, y
         missing = np.isnan(y)
         self._seen = ~missing if missing.any() else None
         if self._seen is not None:
@@ -94,8 +150,15 @@ class Innovation:
 
     def log_likelihood(self) -> Array:
         """log N(y; prediction), up to a constant that depends only on the dimension."""
-        pivots = la.diagonal(self._root)
-        terms = 0.5 * self.white**2 + np.log(np.where(pivots == 0, 1.0, pivots))
+        pivots, white = la.diagonal(self._root), self.white
+        # A prediction that is surer than floating point can tell must match to within rounding.
+        floor = _RESOLUTION * np.abs(self._y)
+        if (sure := pivots <= floor).any():
+            left = self.residual - la.apply(self._root, white) + pivots * white
+            pivots = np.where(sure, np.maximum(floor, _RESOLUTION * np.abs(left)), pivots)
+            pivots = np.where(pivots == 0, np.finfo(float).tiny, pivots)
+            white = np.where(sure, left / pivots, white)
+        terms = 0.5 * white**2 + np.log(pivots)
         return np.asarray(-terms.sum(axis=0))
 
 

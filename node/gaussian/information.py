@@ -7,7 +7,8 @@ import numpy as np
 
 from network.arrays import Array, Mask
 from node.gaussian import linalg as la
-from node.gaussian.belief import Gaussian, Innovation
+from node.gaussian.belief import Gaussian, Innovation, select
+from node.gaussian.roots import conditioned
 
 
 def nothing(n: int, runs: int) -> Array:
@@ -42,7 +43,15 @@ def absorb(prior: Gaussian, information: Array) -> Gaussian:
     """The posterior, as P = L (1 + Lᵀ I L)⁻¹ Lᵀ, which needs no inverse of the prior L Lᵀ."""
     n = len(prior.mean)
     matrix = la.unpack(information[n:], n)
-    Lt = la.transpose(la.cholesky(prior.cov))
-    cov = la.gram(la.solve_lower(la.cholesky(la.identity(n) + la.sandwich(Lt, matrix)), Lt))
+    L = prior.root()
+    gain = la.sandwich(la.transpose(L), matrix)
+    cov = la.gram(la.solve_lower(la.cholesky(la.identity(n) + gain), la.transpose(L)))
     pull = information[:n] - la.apply(matrix, prior.mean)
-    return Gaussian(prior.mean + la.apply(cov, pull), cov)
+    usual = Gaussian(prior.mean + la.apply(cov, pull), cov)
+    if not (where := prior.delicate | (la.NEGLIGIBLE * la.diagonal(gain) > 1).any(axis=0)).any():
+        return usual
+    # With I = C Cᵀ, the information is that of a reading of Cᵀ x in unit noise.
+    C = la.cholesky(matrix)
+    z = la.beside(la.product(la.transpose(C), L), la.identity(n))
+    residual = la.solve_lower(C, pull[:, None])[:, 0]
+    return select(where, conditioned(prior.mean, L, z, residual), usual)

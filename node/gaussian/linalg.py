@@ -5,6 +5,7 @@ in its own, and none raises on one. One run goes to LAPACK; a batch is vectorise
 """
 
 from functools import cache
+from itertools import accumulate
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,6 +15,12 @@ from network.arrays import Array, Mask
 
 _SINGULAR = 1e-13
 """A pivot this far below its diagonal entry is rounding error: the direction has no variance."""
+
+_ROUNDING = 1e-14
+"""The same, for the length of a square root's row."""
+
+NEGLIGIBLE = 1e-9
+"""A variance this far below another keeps too few digits in their sum."""
 
 
 def transpose(A: Array) -> Array:
@@ -82,6 +89,45 @@ def cholesky(P: Array) -> Array:
     return L
 
 
+def triangular(rows: Array) -> Array:
+    """The Cholesky factor of rows rowsᵀ, by modified Gram-Schmidt, which forms no such product."""
+    n, _, runs = rows.shape
+    rest, L = rows.copy(), np.zeros((n, n, runs))
+    floor = _ROUNDING**2 * variances(rows)
+    for j in range(n):
+        column = np.einsum("ikr,kr->ir", rest[j:], rest[j])
+        square = np.where(column[0] <= floor[j], np.inf, column[0])
+        L[j:, j] = column / np.sqrt(square)
+        rest[j + 1 :] -= outer(column[1:] / square, rest[j])
+    return L
+
+
+def variances(rows: Array) -> Array:
+    """The diagonal of rows rowsᵀ."""
+    result: Array = np.einsum("ikr,ikr->ir", rows, rows)
+    return result
+
+
+def without_rounding(rows: Array, before: Array) -> Array:
+    """`rows`, with zeros for each that is only the rounding error of the row that it was."""
+    return np.where((variances(rows) <= _ROUNDING**2 * variances(before))[:, None], 0.0, rows)
+
+
+def beside(*blocks: Array) -> Array:
+    """[A B …]."""
+    runs = max(block.shape[2] for block in blocks)
+    return np.concatenate([np.broadcast_to(b, (*b.shape[:2], runs)) for b in blocks], axis=1)
+
+
+def stacked(*blocks: Array) -> Array:
+    """One below the other, the narrower filled up with zeros on the right."""
+    heights, widths, runs = zip(*(block.shape for block in blocks), strict=True)
+    result = np.zeros((sum(heights), max(widths), max(runs)))
+    for block, end in zip(blocks, accumulate(heights), strict=True):
+        result[end - len(block) : end, : block.shape[1]] = block
+    return result
+
+
 def solve_lower(L: Array, B: Array) -> Array:
     """L⁻¹ B for a Cholesky factor L, with zero in the directions that have no variance."""
     return _substitute(L, B, transposed=False)
@@ -119,7 +165,7 @@ def _substitute(L: Array, B: Array, *, transposed: bool) -> Array:
 
 def well_conditioned(P: Array, L: Array) -> Mask:
     """The runs in which P, with Cholesky factor L, can be inverted without losing the answer."""
-    result: Mask = np.all(diagonal(L) ** 2 > 1e-9 * diagonal(P), axis=0)
+    result: Mask = np.all(diagonal(L) ** 2 > NEGLIGIBLE * diagonal(P), axis=0)
     return result
 
 

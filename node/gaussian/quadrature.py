@@ -1,46 +1,89 @@
 """Rules that place weighted points on the belief: unscented, cubature and Gauss-Hermite."""
 
 from abc import abstractmethod
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from functools import cache
 
 import numpy as np
 
-from network.arrays import Array
+from network.arrays import Array, Mask
 from node.gaussian import linalg as la
+from node.gaussian.angular import many_points, misread
 from node.gaussian.belief import Gaussian, difference
 from node.gaussian.rule import Map, Moments, Rule
 
+_NEAR = 1e-4  # of the points' distance, at which an angle's tangent is taken
+_STRAIGHT = 0.1  # radians, by which an angle that counts as linear may leave its tangent
 
+
+@dataclass(frozen=True)
 class Quadrature(Rule):
+    guard: bool = field(default=False, kw_only=True)
+
+    def guarded(self) -> "Quadrature":
+        return replace(self, guard=True)
+
     @abstractmethod
     def points(self, n: int) -> tuple[Array, Array]:
         """Points `(count, n)` for N(0, I), and their weights. The first is the origin."""
 
     def approximate(self, g: Map, belief: Gaussian) -> Moments:
-        n, runs = belief.mean.shape
-        points, weights, weighted_points = _tables(self, n)
-        root = la.cholesky(belief.cov)
-        X = points @ root
-        X += belief.mean[:, None]
-        Y = g.function(X.reshape(n, -1)).reshape(-1, len(points), runs)
-        # Differences from the centre average correctly across ±π and far from the origin.
-        spread = difference(Y, Y[:, :1], g.angles)
-        shift = weights @ spread
-        spread -= shift[:, None]
-        B = weighted_points @ spread  # The slope, times the root.
-        return Moments(
-            Y[:, 0] + shift,
-            la.product(spread * weights[:, None], la.transpose(spread)),
-            la.product(B, la.transpose(root)),
-            lambda: la.transpose(la.solve_upper(root, la.transpose(B))),
-        )
+        points, weights = _points(self, len(belief.mean))
+        root = belief.root()
+        centre, spread = _evaluated(g, belief.mean, points, root)
+        if not (
+            self.guard and g.angles and (wild := misread(spread[list(g.angles)], weights)).any()
+        ):
+            return _moments(centre, spread, points, weights, root)
+        runs = np.flatnonzero(wild.any(axis=0))
+        closer = _on_many_points(g, belief.mean[:, runs], root[..., runs], wild[:, runs])
+        return _moments(centre, spread, points, weights, root).patched(runs, closer)
+
+
+def _on_many_points(g: Map, mean: Array, root: Array, wild: Mask) -> Moments:
+    """The moments where the angles `wild` were misread."""
+    (points, weights), rows = many_points(len(mean)), list(g.angles)
+    centre, spread = _evaluated(g, mean, points, root)
+    # An angle that is linear in the state, as a compass's is, has only wound round: unwind it.
+    line = _evaluated(g, mean, points, _NEAR * root)[1] / _NEAR
+    bend = difference(spread, line, g.angles)[rows]
+    straight = np.abs(bend).max(axis=1) < _STRAIGHT
+    spread[rows] = np.where(straight[:, None], line[rows] + bend, spread[rows])
+    found = _moments(centre, spread, points, weights, root)
+    # Predicting the angle of the mean keeps the update on the side of the reading.
+    found.mean[rows] = np.where(wild & ~straight, centre[rows], found.mean[rows])
+    return found
+
+
+def _moments(centre: Array, spread: Array, points: Array, weights: Array, root: Array) -> Moments:
+    shift = weights @ spread
+    spread -= shift[:, None]
+    B = (points.T * weights) @ spread  # The slope, times the root.
+
+    def covariance(values: Array) -> Array:
+        return la.product(values * weights[:, None], la.transpose(values))
+
+    return Moments(
+        centre + shift,
+        covariance(spread),
+        la.product(B, la.transpose(root)),
+        lambda: la.transpose(la.solve_upper(root, la.transpose(B))),
+        lambda: covariance(spread - points @ B),
+    )
+
+
+def _evaluated(g: Map, mean: Array, points: Array, root: Array) -> tuple[Array, Array]:
+    """g at the mean, and by how much it differs from that at each point."""
+    X = points @ root
+    X += mean[:, None]
+    Y = g.function(X.reshape(len(X), -1)).reshape(-1, *X.shape[1:])
+    # Differences from the centre average correctly across ±π and far from the origin.
+    return Y[:, 0], difference(Y, Y[:, :1], g.angles)
 
 
 @cache
-def _tables(rule: Quadrature, n: int) -> tuple[Array, Array, Array]:
-    points, weights = rule.points(n)
-    return points, weights, points.T * weights
+def _points(rule: Quadrature, n: int) -> tuple[Array, Array]:
+    return rule.points(n)
 
 
 @dataclass(frozen=True)

@@ -9,7 +9,6 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from network.arrays import Array, PerRun
-from node.gaussian import linalg as la
 from node.gaussian.belief import Gaussian
 from node.gaussian.rule import Map, Moments, Rule, affine
 
@@ -50,8 +49,12 @@ class Recovering(Rule):
         self.acted = self.acted | lost.reshape(-1, self.runs).any(axis=0)
         narrowed = Gaussian(belief.mean, belief.cov * np.minimum(1, _NARROWED**2 * scene / spread))
         near = self.rule.approximate(g, narrowed)
-        slope = near.slope()
-        unexplained = near.cov - la.product(near.cross, la.transpose(slope))
-        wide = affine(near.mean, slope, belief).plus(unexplained)
+        wide = affine(near.mean, near.slope(), belief).plus(near.unexplained())
         mean, cov, cross = (np.where(lost, a, b) for a, b in zip(wide[:3], usual[:3], strict=True))
-        return Moments(mean, cov, cross, lambda: np.where(lost, slope, usual.slope()))
+        return Moments(
+            mean,
+            cov,
+            cross,
+            lambda: np.where(lost, wide.slope(), usual.slope()),
+            lambda: np.where(lost, wide.unexplained(), usual.unexplained()),
+        )

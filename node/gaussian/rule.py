@@ -4,6 +4,9 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable
 from typing import NamedTuple
 
+import numpy as np
+from numpy.typing import NDArray
+
 from network.arrays import Array
 from node.gaussian import linalg as la
 from node.gaussian.belief import Angles, Gaussian
@@ -29,26 +32,59 @@ class Moments(NamedTuple):
     """The mean and covariance of g(x), and `cross` = Cov(g, x).
 
     `slope()` gives A with A P = `cross`; it costs a solve that most filters do not need.
+    `scatter()` gives `cov` − A P Aᵀ without that subtraction. `exact` is the belief about g, where
+    it carries its root.
     """
 
     mean: Array
     cov: Array
     cross: Array
     slope: Callable[[], Array]
+    scatter: Callable[[], Array] | None = None
+    exact: Gaussian | None = None
 
     @property
     def belief(self) -> Gaussian:
-        return Gaussian(self.mean, self.cov)
+        return Gaussian(self.mean, self.cov) if self.exact is None else self.exact
+
+    def unexplained(self) -> Array:
+        """The covariance of g about its regression line on x."""
+        if self.scatter:
+            return self.scatter()
+        return self.cov - la.product(self.cross, la.transpose(self.slope()))
+
+    def rows(self, x: Array) -> Array:
+        """A square root of `cov` whose first columns are those of `x`, a square root of P."""
+        return la.beside(la.product(self.slope(), x), la.cholesky(self.unexplained()))
+
+    def patched(self, runs: NDArray[np.intp], other: "Moments") -> "Moments":
+        """With `other` in these runs, which are all that it has."""
+
+        def merged(whole: Array, part: Array) -> Array:
+            result = whole.copy()
+            result[..., runs] = part
+            return result
+
+        return Moments(
+            merged(self.mean, other.mean),
+            merged(self.cov, other.cov),
+            merged(self.cross, other.cross),
+            lambda: merged(self.slope(), other.slope()),
+            lambda: merged(self.unexplained(), other.unexplained()),
+        )
 
     def plus(self, noise: Array) -> "Moments":
         """The moments after adding noise of this covariance, uncorrelated with x."""
-        return Moments(self.mean, self.cov + noise, self.cross, self.slope)
+        return Moments(
+            self.mean, self.cov + noise, self.cross, self.slope, lambda: self.unexplained() + noise
+        )
 
 
 def affine(value: Array, A: Array, belief: Gaussian) -> Moments:
     """The moments of `value` + A (x − x̂)."""
     cross = la.product(A, belief.cov)
-    return Moments(value, la.product(cross, la.transpose(A)), cross, lambda: A)
+    cov = la.product(cross, la.transpose(A))
+    return Moments(value, cov, cross, lambda: A, lambda: np.zeros(cov.shape))
 
 
 class Rule(ABC):
@@ -62,6 +98,10 @@ class Rule(ABC):
     def observe(self, h: Map, belief: Gaussian) -> Moments:
         """`propagate`, for a sensor's view of the present state. An iterated filter replaces it."""
         return self.propagate(h, belief)
+
+    def guarded(self) -> "Rule":
+        """The rule, made safe for angles under a wide belief."""
+        return self
 
     def for_runs(self, runs: int) -> "Rule":
         """The rule for one node in a batch: itself, unless it keeps state."""

@@ -7,7 +7,7 @@ from typing import Generic, NamedTuple, TypeVar
 
 import numpy as np
 
-from network.arrays import Array
+from network.arrays import Array, Mask
 from node.gaussian import linalg as la
 from node.gaussian.belief import Angles, difference
 from node.gaussian.rule import Map, Moments
@@ -55,6 +55,15 @@ class Noise:
     def root(self) -> Array:
         """The square root of the covariance of (α, w), or of w alone if α is zero."""
         return la.cholesky(self.joint if self.gain.variance else self.cov[:, :, None])
+
+    @cached_property
+    def _least(self) -> Array:
+        """Each component's variance given those before it, `(m, 1)`."""
+        return la.diagonal(la.cholesky(self.cov[:, :, None])) ** 2
+
+    def lost_in(self, cov: Array) -> Mask:
+        """The runs in which the noise is too small a part of `cov` to be got back from it."""
+        return np.asarray((la.NEGLIGIBLE * la.diagonal(cov) > self._least).any(axis=0))
 
     def covariance_at(self, g: Moments) -> Array:
         """What the noise adds to the covariance of g."""

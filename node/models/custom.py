@@ -74,12 +74,18 @@ def _tried(function: UserFunction, probe: Array, **now: float) -> tuple[UserFunc
         raise InputError(f"model returns {expected[:, 0]} at target.x0; it must return numbers")
     try:
         result = function(probe, **now)
-        same = result.shape == expected.shape and np.allclose(
-            result, expected, rtol=1e-11, atol=1e-13, equal_nan=True
-        )
+        same = result.shape == expected.shape and _alike(result, expected)
     except Exception:
         same = False
     return (function if same else looped), len(expected)
+
+
+def _alike(result: Array, expected: Array) -> bool:
+    """Whether they differ by rounding only, measured by the size of each component."""
+    sizes = np.where(np.isfinite(expected), np.abs(expected), 0.0).max(axis=1, keepdims=True)
+    close = np.isclose(result, expected, rtol=1e-11, atol=0, equal_nan=True)
+    with np.errstate(invalid="ignore"):
+        return bool((close | (np.abs(result - expected) <= 1e-13 * sizes)).all())
 
 
 def indices(chosen: Any, names: tuple[str, ...], key: str) -> tuple[int, ...]:

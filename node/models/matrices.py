@@ -45,14 +45,17 @@ def bound(value: Matrix | None, key: str, actual: Array) -> Array:
     if value is None:
         return actual
     result = covariance(value, f"{key}_bound", len(actual))
-    if np.linalg.eigvalsh(result - actual)[0] < -1e-9 * np.abs(result).max():
+    if smallest_eigenvalue(result - actual, np.maximum(result, actual)) < -1e-9:
         raise InputError(f"{key}_bound is below {key}; it must be an upper bound of it")
     return result
 
 
-def smallest_eigenvalue(cov: Array) -> float:
-    """That of the correlation matrix, so that units do not matter."""
-    scale = np.sqrt(np.where(cov.diagonal() > 0, cov.diagonal(), 1.0))
+def smallest_eigenvalue(cov: Array, like: Array | None = None) -> float:
+    """In the standard deviations of `like`, or its own, so that units do not matter."""
+    variances = (cov if like is None else like).diagonal()
+    if cov[variances == 0].any():
+        return -np.inf  # What has no variance has no covariance.
+    scale = np.sqrt(np.where(variances > 0, variances, 1.0))
     return float(np.linalg.eigvalsh(cov / np.outer(scale, scale))[0])
 
 

@@ -1,0 +1,29 @@
+"""What `filter.recovery` adds to a rule, and the scene by which it judges a filter to be lost."""
+
+from collections.abc import Collection
+
+import numpy as np
+
+from node.gaussian.recovery import Recovering
+from node.gaussian.rule import Rule
+from node.models.base import Motion, Sensor
+
+_BLURRED = 3.0  # standard deviations of a range, within which places cannot be told apart
+
+
+def recovering(rule: Rule, motion: Motion, sensors: Collection[Sensor]) -> Rule:
+    """`rule` with its angles guarded and, if sensors look from known places, with recovery."""
+    axes = list(motion.position)
+    origins = [(*sensor.origin, 0.0)[: len(axes)] for sensor in sensors if sensor.origin]
+    if not origins:
+        return rule.guarded()
+    low, high = np.min(origins, axis=0), np.max(origins, axis=0)
+    centre, size = (low + high)[:, None] / 2, float(np.linalg.norm(high - low))
+    if size <= _BLURRED * min(map(_range_deviation, sensors)):
+        return rule.guarded()  # They look from one place, and enclose no scene to be lost in.
+    return Recovering(rule.guarded(), axes, centre, size)
+
+
+def _range_deviation(sensor: Sensor) -> float:
+    """That of the distance which it measures; 0 if it measures none."""
+    return float(np.sqrt(sensor.noise.cov[0, 0])) if sensor.names[0] == "range" else 0.0

@@ -1,0 +1,40 @@
+"""Angles under a belief so wide that a rule's few points misread them.
+
+A point behind a sensor has a bearing of about ±π. Its sign is an accident, and its weight can
+drag the predicted bearing past the reading. Many light points are then taken in place of the few.
+"""
+
+from functools import cache
+
+import numpy as np
+from scipy.special import ndtri
+
+from network.arrays import Array, Mask
+
+_BEHIND = np.pi / 2  # from the angle at the mean
+_WIDE = np.pi / 4
+_DRAGGED = 0.02  # radians, by which wide points may move the predicted angle
+_PAIRS = 128
+
+
+def misread(offsets: Array, weights: Array) -> Mask:
+    """Which angles cannot be trusted. `offsets`, `(angles, points, runs)`, are from the mean's."""
+    reach = np.abs(offsets).max(axis=1)
+    wide: Mask = reach > _WIDE
+    if wide.any():
+        wide &= (reach > _BEHIND) | (np.abs(weights @ offsets) > _DRAGGED)
+    return wide
+
+
+@cache
+def many_points(n: int) -> tuple[Array, Array]:
+    """The origin, then evenly spread points with exactly the mean and covariance of N(0, I).
+
+    They are a Kronecker sequence whose steps are the powers of the root of x^(n+1) = x + 1.
+    """
+    ratio, pairs = 2.0, max(_PAIRS, 8 * n)
+    for _ in range(60):
+        ratio = (1 + ratio) ** (1 / (n + 1))
+    half = ndtri((0.5 + np.outer(np.arange(1, pairs + 1), ratio ** -np.arange(1.0, n + 1))) % 1)
+    half = np.linalg.solve(np.linalg.cholesky(half.T @ half / pairs), half.T).T
+    return np.vstack([np.zeros(n), half, -half]), np.append(0.0, np.full(2 * pairs, 0.5 / pairs))
