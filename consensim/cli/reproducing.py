@@ -46,10 +46,15 @@ def reproduce(
                 found[name] = {"citation": chosen_paper.citation, "experiments": []}
                 with redirect_stdout(screen):
                     say(f"{name}: {chosen_paper.citation}", "bold")
+                computed: dict[str, reproduction.Reproduction] = {}
                 for experiment in chosen_paper.experiments:
-                    own = claim(folder / f"{name}-{experiment.name}", overwrite=overwrite)
-                    with progress_bar(experiment.title) as bar:
-                        done = reproduction.reproduce(experiment, runs, workers, own, bar)
+                    if experiment.shares:
+                        done = computed[experiment.shares].scored_as(experiment)
+                    else:
+                        own = claim(folder / f"{name}-{experiment.name}", overwrite=overwrite)
+                        with progress_bar(experiment.title) as bar:
+                            done = reproduction.reproduce(experiment, runs, workers, own, bar)
+                        computed[experiment.name] = done
                     found[name]["experiments"].append(done.as_json())
                     with redirect_stdout(screen):
                         show_experiment(done.as_json())

@@ -126,7 +126,9 @@ def against_bytes(points: Sequence[Point], y: str) -> Sheet:
 
 
 def side_by_side(
-    panels: Mapping[str, Sequence[Point]], others: Mapping[str, Mapping[str, float]]
+    panels: Mapping[str, Sequence[Point]],
+    others: Mapping[str, Mapping[str, float]],
+    name: str = "this result",
 ) -> Sheet:
     """A row for each point. `others` are further figures to mark in the rows that they name."""
     counts = [len(points) + 1 for points in panels.values()]
@@ -134,7 +136,7 @@ def side_by_side(
     figure, rows = sheet(rows=len(counts), height=height, height_ratios=counts)
     for axes, (quantity, points) in zip(rows, panels.items(), strict=True):
         places, (values, bars) = np.arange(len(points)), _bars(points)
-        ours = "this result" + ", with its 95% interval" * bool(np.isfinite(bars).any())
+        ours = name + ", with its 95% interval" * bool(np.isfinite(bars).any())
         axes.errorbar(values, places, xerr=bars, fmt="o", ms=4, c=palette.ESTIMATE, label=ours)
         marks = [tame([figures.get(p.name, np.nan) for p in points]) for figures in others.values()]
         for index, (text, mark) in enumerate(zip(others, marks, strict=True), 1):

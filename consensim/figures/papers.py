@@ -12,6 +12,7 @@ from consensim.figures import comparisons
 from consensim.figures.comparisons import Point
 from consensim.figures.pages import Section, Table
 from consensim.figures.sheet import Chart
+from consensim.figures.studies import withheld
 from consensim.figures.tables import with_interval
 from consensim.papers.base import Experiment, Row
 from consensim.papers.reproduction import PAPERS
@@ -36,14 +37,15 @@ def sections(folder: Path, summary: Found) -> Iterator[Section]:
             yield Section(
                 f"{name}: {found['title']}",
                 ["" if index else paper["citation"], runs],
-                [f"{diverged:,} runs diverged." for diverged in [_diverged(found)] if diverged],
+                _warnings(found),
                 [] if found["axes"] else [_table(found)],
                 [chart._replace(name=f"{stem}-{chart.name}") for chart in charts],
             )
 
 
-def _diverged(found: Found) -> int:
-    return sum(row["diverged_runs"] for row in found["rows"])
+def _warnings(found: Found) -> list[str]:
+    diverged = sum(row["diverged_runs"] for row in found["rows"])
+    return [f"{diverged:,} runs diverged."] * bool(diverged) + [*found.get("warnings", ())]
 
 
 def _table(found: Found) -> Table:
@@ -98,7 +100,7 @@ def _curves(experiment: Experiment, folder: Path) -> Iterator[Chart]:
             panels.setdefault(part or quantity, {})[name] = _above_rounding(by_step, series)
         yardsticks = {name: yardstick_label(name, scenario) for name in YARDSTICKS if rmse}
         caption = (
-            "RMSE over the runs at each step, with 95% confidence bands."
+            f"RMSE over the runs at each step, with 95% confidence bands.{withheld(study.cases)}"
             if rmse
             else "RMS distance of the estimates from those of the centralized reference."
         )

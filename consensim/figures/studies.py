@@ -15,7 +15,7 @@ from consensim.terminal.summaries import headline
 from consensim.viewing.palette import YARDSTICKS
 from consensim.viewing.series import strided
 from consensim.viewing.wording import with_unit, yardstick_label
-from launch.studies.outcome import Case, as_typed
+from launch.studies.outcome import Case, as_typed, dominated
 from topologies.wording import counted
 
 _CURVES = 12  # in one figure
@@ -41,15 +41,41 @@ def charts(summary: dict[str, Any], cases: Sequence[Case]) -> list[Chart]:
     scenario = summary["scenario"]
     rmse = with_unit("RMSE", scenario["unit"])
     yardsticks = {name: yardstick_label(name, scenario) for name in YARDSTICKS}
-    return [*_over_time(cases, scenario["unit"], yardsticks), *_across(cases, rmse, yardsticks)]
+    found = [*_over_time(cases, scenario["unit"], yardsticks), *_across(cases, rmse, yardsticks)]
+    if withheld(cases):
+        found.append(_runs_chart(cases, with_unit("RMSE of a run", scenario["unit"])))
+    return found
+
+
+def _runs_chart(cases: Sequence[Case], quantity: str) -> Chart:
+    """What to compare where a few runs dominate the means."""
+    keys, shown = _varied(cases), [cases[index] for index in strided(len(cases), _ROWS)]
+    points = [_point(case, keys, [], "rmse_run_median") for case in shown]
+    others = {
+        "RMSE over all runs": {_name(case, keys): case.metrics["rmse"] for case in shown},
+        "worst run": {_name(case, keys): case.by_run["rmse"].max() for case in shown},
+    }
+    draw = partial(comparisons.side_by_side, {quantity: points}, others, "median run")
+    caption = "The median of the runs' RMSE, which a few lost runs cannot move."
+    return Chart("median", caption + _some(len(shown), len(cases), "cases"), draw)
+
+
+def _some(shown: int, count: int, things: str) -> str:
+    return f" {shown} of the {count:,} {things} are shown." * (shown < count)
+
+
+def withheld(cases: Sequence[Case]) -> str:
+    """For the caption of a figure with intervals."""
+    return " There are none where a few runs dominate." * any("rmse" in dominated(c) for c in cases)
 
 
 def _over_time(cases: Sequence[Case], unit: str, yardsticks: dict[str, str]) -> Iterator[Chart]:
     keys, shown = _varied(cases), [cases[index] for index in strided(len(cases), _CURVES)]
     curves = {_name(case, keys) or "the network": case.by_step for case in shown}
-    some = f" {len(shown)} of the {len(cases):,} cases are shown." * (len(shown) < len(cases))
+    some = _some(len(shown), len(cases), "cases")
+    bands = f"RMSE over runs and nodes, with 95% confidence bands.{withheld(shown)}"
     for series, quantity, caption in (
-        ("rmse", with_unit("RMSE", unit), "RMSE over runs and nodes, with 95% confidence bands."),
+        ("rmse", with_unit("RMSE", unit), bands),
         ("anees", "ANEES", "Mean NEES over its dimension: 1 is honest, more is overconfident."),
         (
             "disagreement",
@@ -79,7 +105,7 @@ def _across(cases: Sequence[Case], rmse: str, yardsticks: dict[str, str]) -> Ite
     names = list(dict.fromkeys(_name(case, rest) for case in cases))
     kept = {names[index] for index in strided(len(names), _CURVES)}
     shown = [case for case in cases if _name(case, rest) in kept]
-    some = f" {len(kept)} of the {len(names):,} curves are shown." * (len(kept) < len(names))
+    some = _some(len(kept), len(names), "curves")
     if along:
         points = [_point(case, rest, along) for case in shown]
         limits = [
@@ -89,7 +115,8 @@ def _across(cases: Sequence[Case], rmse: str, yardsticks: dict[str, str]) -> Ite
             if f"{name}_rmse" in case.metrics
         ]
         draw = partial(comparisons.sweep, points, along[0], rmse, limits)
-        yield Chart("sweep", f"RMSE against {along[0]}, with 95% intervals.{some}", draw)
+        caption = f"RMSE against {along[0]}, with 95% intervals.{withheld(shown)}{some}"
+        yield Chart("sweep", caption, draw)
     elif len(cases) <= _ROWS:
         others = {
             text: {_name(case, keys): case.metrics.get(f"{name}_rmse", np.nan) for case in cases}
@@ -122,6 +149,8 @@ def _name(case: Case, keys: Sequence[str]) -> str:
     )
 
 
-def _point(case: Case, named_by: Sequence[str], placed_by: Sequence[str]) -> Point:
+def _point(
+    case: Case, named_by: Sequence[str], placed_by: Sequence[str], metric: str = "rmse"
+) -> Point:
     at = tuple(case.set[key] for key in placed_by)
-    return Point(_name(case, named_by), at, case.metrics["rmse"], *case.intervals.get("rmse", ()))
+    return Point(_name(case, named_by), at, case.metrics[metric], *case.intervals.get(metric, ()))

@@ -20,20 +20,21 @@ _MEANINGS = {
     "rmse_run_median": "median of the runs' RMSE",
     "mae": "mean absolute error of the first component",
     "anees": "1 is honest, more is overconfident",
+    "anis": "1 if the readings fit the model",
     "disagreement": "RMS distance of the nodes' estimates from their mean",
     "reference_rmse": "RMSE of the centralized reference",
     "reference_distance": "RMS distance of the estimates from the reference's",
     "limit_rmse": "the least RMSE that can be had: {limit}",
     "variance_guaranteed": "the error variance that the design guarantees",
     "variance_actual": "the error variance under the true noise",
-    "diverged_runs": "runs whose estimates stopped being finite",
+    "diverged_runs": "runs whose errors blew up or stopped being finite",
     "messages": "sent in a run",
     "bytes": "sent in a run",
     "dropped": "messages that were not delivered",
     "delayed": "messages that were late",
 }
 _LENGTHS = ("rmse", "mae", "disagreement", "distance")
-_COMPARED = ("rmse", "rmse_run_median", "reference_rmse", "limit_rmse", "anees", "bytes")
+_COMPARED = ("rmse", "rmse_run_median", "reference_rmse", "limit_rmse", "anees", "anis", "bytes")
 
 
 def with_interval(value: float | None, interval: Sequence[float | None]) -> str:

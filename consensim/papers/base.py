@@ -9,7 +9,8 @@ from typing import Any, Literal
 class Row:
     """One figure: the `metric` of the scenario with these `changes`, times `scale`.
 
-    In a sweep, `at` is the swept value or pair of values, and `label` names the curve.
+    In a sweep, `at` is the swept value or pair of values, and `label` names the curve. With
+    `components`, the figure is the median run's RMSE in those components of the state.
     """
 
     label: str
@@ -18,13 +19,15 @@ class Row:
     paper: float | None = None
     scale: float = 1.0
     at: tuple[float, ...] = ()
+    components: Sequence[str] = ()
 
 
 @dataclass(frozen=True)
 class Experiment:
     """`beside` are other metrics to show, and `axes` the names of what is swept.
 
-    `curves` are the series over time that its figures show.
+    `curves` are the series over time that its figures show. An experiment that `shares` the
+    runs of an earlier one names it, and needs no computing or folder of its own.
     """
 
     name: str
@@ -37,6 +40,7 @@ class Experiment:
     axes: Sequence[str] = ()
     curves: Sequence[Literal["rmse", "distance"]] = field(default_factory=tuple)
     remark: str = ""
+    shares: str = ""
 
 
 @dataclass(frozen=True)

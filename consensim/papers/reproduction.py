@@ -5,9 +5,12 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from consensim.papers import ge2010, liu2020, tao2023, yang2016, zhang2015
 from consensim.papers.base import Experiment, Row
-from launch.studies.outcome import Case
+from launch.studies.intervals import of_median
+from launch.studies.outcome import Case, dominated
 from launch.studies.study import Study
 
 PAPERS = {
@@ -31,17 +34,45 @@ class Reproduction:
         return {name: getattr(experiment, name) for name in names} | {
             "runs": self.runs,
             "rows": rows,
+            "warnings": self._warnings(),
         }
 
+    def scored_as(self, experiment: Experiment) -> "Reproduction":
+        """Another experiment's figures from these runs."""
+        rows = self.experiment.rows
+        cases = {repr(row.changes): case for row, case in zip(rows, self.cases, strict=True)}
+        return Reproduction(
+            experiment, self.runs, [cases[repr(r.changes)] for r in experiment.rows]
+        )
+
+    def _warnings(self) -> list[str]:
+        """Only of the figures that are shown: a median stands whatever the tail."""
+        experiment, labels, names = self.experiment, list[str](), set[str]()
+        for row, case in zip(experiment.rows, self.cases, strict=True):
+            if means := {row.metric, *experiment.beside} & {*dominated(case)}:
+                labels.append(row.label + "".join(f" {value:g}" for value in row.at))
+                names |= means
+        if not labels:
+            return []
+        where = "every row" if len(labels) == len(self.cases) else "; ".join(labels)
+        return [
+            f"a few runs dominate {' and '.join(sorted(names))} in {where}. Such a mean has no "
+            "confidence interval, and may be far too low"
+        ]
+
     def _figures(self, row: Row, case: Case) -> dict[str, Any]:
-        ours = row.scale * case.metrics[row.metric]
+        ours, interval = case.metrics[row.metric], case.intervals.get(row.metric, ())
+        if row.components:
+            by_run = np.hypot.reduce([case.by_run[f"rmse_{name}"] for name in row.components])
+            ours, interval = float(np.median(by_run)), interval and of_median(by_run)
+        ours *= row.scale
         return {
             "label": row.label,
             "at": row.at,
             "metric": row.metric,
             "paper": row.paper,
             "ours": ours,
-            "interval": [row.scale * end for end in case.intervals.get(row.metric, ())],
+            "interval": [row.scale * end for end in interval],
             "difference": None if row.paper is None else ours / row.paper - 1,
             "seconds_per_run": case.seconds / self.runs,
             "diverged_runs": case.metrics["diverged_runs"],

@@ -1,6 +1,7 @@
 """Multi-step delays on the coordinated turn."""
 
 import math
+from dataclasses import replace
 from typing import Any
 
 from consensim.papers.base import Experiment, Paper, Row
@@ -30,6 +31,30 @@ def _noisier(mu: float, rule: str) -> dict[str, Any]:
     return _two_steps(0.5, 0.5) | noise | {"filter.rule": rule}
 
 
+def _scale(components: list[str]) -> float:
+    return math.degrees(1) if components == ["omega"] else 1
+
+
+def _with_other_parts(position: Experiment) -> list[Experiment]:
+    """A sweep of the position's error, then the velocity's and the turn rate's in the same runs."""
+    experiments = [position]
+    for part, components in list(_PARTS.items())[1:]:
+        name, unit = part.rsplit(" ", 1)
+        rows = [replace(r, components=components, scale=_scale(components)) for r in position.rows]
+        experiments.append(
+            replace(
+                position,
+                name=f"{position.name}-{name.replace(' ', '-')}",
+                title=f"{position.title} ({name})",
+                rows=rows,
+                quantity=f"median {name} RMSE {unit}",
+                remark="",
+                shares=position.name,
+            )
+        )
+    return experiments
+
+
 PAPER = Paper(
     "Zhang, Huang and Zhao (2015). A general framework solution to Gaussian filter with "
     "multiple-step randomly-delayed measurements",
@@ -45,7 +70,7 @@ PAPER = Paper(
                     {"filter.depth": depth, "metrics.components": components},
                     "rmse_run_median",
                     paper,
-                    math.degrees(1) if components == ["omega"] else 1,
+                    _scale(components),
                 )
                 for index, (part, components) in enumerate(_PARTS.items())
                 for depth, paper in ((s, figures[index]) for s, figures in _TABLE.items())
@@ -54,33 +79,37 @@ PAPER = Paper(
             curves=["rmse"],
             remark="The paper's are means, which a few lost targets rule. Ours are medians.",
         ),
-        Experiment(
-            "rules",
-            "Simulation 2: a factor on Q and P0, under three rules",
-            "turn-delay3",
-            250,
-            [
-                Row(rule, _noisier(mu, rule), "rmse_run_median", at=(mu,))
-                for rule in ("taylor", "unscented", "cubature")
-                for mu in (0.01, 0.1, 0.25, 0.5, 0.75, 1.0)
-            ],
-            "median RMSE of a run (m)",
-            axes=["factor µ"],
-            remark="The paper has curves only.",
+        *_with_other_parts(
+            Experiment(
+                "rules",
+                "Simulation 2: a factor on Q and P0, under three rules",
+                "turn-delay3",
+                250,
+                [
+                    Row(rule, _noisier(mu, rule), "rmse_run_median", at=(mu,))
+                    for rule in ("taylor", "unscented", "cubature")
+                    for mu in (0.01, 0.1, 0.25, 0.5, 0.75, 1.0)
+                ],
+                "median RMSE of a run (m)",
+                axes=["factor µ"],
+                remark="The paper has curves only, and its rivals are other filters than these.",
+            )
         ),
-        Experiment(
-            "probabilities",
-            "Simulation 3: the probabilities of delay",
-            "turn-delay3",
-            250,
-            [
-                Row("multistep", _two_steps(p1, p2), "rmse_run_median", at=(p1, p2))
-                for p1 in _TENTHS
-                for p2 in _TENTHS
-            ],
-            "median RMSE of a run (m)",
-            axes=["p1", "p2"],
-            remark="The paper has a surface only. At p1 = p2 = 1 the delay is no longer in doubt.",
+        *_with_other_parts(
+            Experiment(
+                "probabilities",
+                "Simulation 3: the probabilities of delay",
+                "turn-delay3",
+                250,
+                [
+                    Row("multistep", _two_steps(p1, p2), "rmse_run_median", at=(p1, p2))
+                    for p1 in _TENTHS
+                    for p2 in _TENTHS
+                ],
+                "median RMSE of a run (m)",
+                axes=["p1", "p2"],
+                remark="The paper has surfaces only. At p1 = p2 = 1 the delay is not in doubt.",
+            )
         ),
     ],
 )

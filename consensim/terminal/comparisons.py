@@ -21,6 +21,8 @@ def show_experiment(experiment: Summary) -> None:
         _show_rows(rows, experiment["beside"])
     if diverged := sum(row["diverged_runs"] for row in rows):
         say(f"{diverged:,} runs diverged in all.", "yellow")
+    for warning in experiment["warnings"]:
+        say(f"warning: {warning}", "yellow")
     if experiment["remark"]:
         say(experiment["remark"], "dim")
 

@@ -18,6 +18,7 @@ _COLUMNS = {
     "limit_rmse": "limit",
     "rmse_run_median": "run median",
     "anees": "anees",
+    "anis": "anis",
     "bytes": "bytes",
     "diverged_runs": "diverged",
 }
@@ -112,6 +113,8 @@ def show_run(summary: Summary) -> None:
             ("anees", f"{number(metrics['anees'], 3)}  (1 is honest, more is overconfident)"),
         ]
         rows = scored if metrics["rmse_components"] else [("rmse", "unknown without a truth")]
+        if (anis := number(metrics.get("anis"), 3)) != "-":
+            rows.append(("anis", f"{anis}  (1 if the readings fit the model)"))
         rows.append(("disagreement", number(metrics["disagreement"], 3) + unit))
         if "limit_rmse" in metrics:
             kind = _LIMITS[scenario["limit"]]
@@ -131,7 +134,10 @@ def _counts(metrics: Summary) -> Iterator[tuple[str, str]]:
         traffic = [f"{number(metrics[name])} {name}" for name in ("bytes", *_TRAFFIC)]
         yield "messages", f"{number(metrics['messages'])}  ({', '.join(traffic)})"
     if metrics["diverged_runs"]:
-        yield "diverged", "the estimates stopped being finite; the figures cover the steps before"
+        yield (
+            "diverged",
+            "the errors blew up or stopped being finite",
+        )
     for name, value in metrics.items():
         if type(value) is int and value and name not in _SHOWN:
             yield name, number(value)
@@ -147,7 +153,7 @@ def show_study(summary: Summary) -> None:
         show(table(["metric", "value"], ([name, _with_interval(cases[0], name)] for name in names)))
         _show_faults(metrics)
     elif cases:
-        columns = {k: v for k, v in _COLUMNS.items() if all(k in case["metrics"] for case in cases)}
+        columns = {k: v for k, v in _COLUMNS.items() if any(k in case["metrics"] for case in cases)}
         rows = (
             [*map(as_typed, case["set"].values()), *(_with_interval(case, k) for k in columns)]
             for case in cases
@@ -158,11 +164,11 @@ def show_study(summary: Summary) -> None:
         say(f"{counted(resumed, 'run')} had been done before.", "dim")
     if summary["status"] != "finished":
         say(f"To resume, give the same command with --out {summary['folder']}")
-    if any(case["intervals"] for case in cases):
+    if any(plus_minus(ends) for case in cases for ends in case["intervals"].values()):
         say("± is half the width of a 95% confidence interval.", "dim")
     _remark(summary)
     say(f"Result: {summary['folder']}")
 
 
 def _with_interval(case: Summary, name: str) -> str:
-    return number(case["metrics"][name]) + plus_minus(case["intervals"].get(name, ()))
+    return number(case["metrics"].get(name)) + plus_minus(case["intervals"].get(name, ()))

@@ -22,6 +22,7 @@ def stored_cases(folder: Path, summary: dict[str, Any]) -> list[Case]:
             case["seconds"],
             steps,
             runs,
+            case.get("heavy_tail", ""),
         )
         for case, steps, runs in zip(cases, by_step, by_run, strict=True)
     ]

@@ -11,6 +11,7 @@ from launch.metrics import metrics, run_rmse, step_series, yardstick_series
 from launch.results.csv_files import csv_text
 from launch.scenario.scenario import Scenario
 from launch.studies.intervals import Interval, intervals, rmse_band
+from launch.studies.tails import MEANS, heavy_tail
 from launch.tally import Sums
 from network.arrays import Array
 from topologies.tables import to_cell
@@ -21,7 +22,8 @@ class Case:
     """One combination of the swept values, `set`.
 
     `intervals` are 95% ones. `by_step` holds `(steps,)` arrays and `by_run` `(runs,)` arrays.
-    `seconds` is the computing time of all its runs, added over the workers.
+    `seconds` is the computing time of all its runs, added over the workers. Where a few
+    runs dominate a mean, `heavy_tail` says how that shows, and its interval has NaN ends.
     """
 
     set: dict[str, Any]
@@ -30,6 +32,7 @@ class Case:
     seconds: float = field(repr=False)
     by_step: dict[str, Array] = field(repr=False)
     by_run: dict[str, Array] = field(repr=False)
+    heavy_tail: str = field(default="", repr=False)
 
 
 @dataclass(frozen=True)
@@ -51,7 +54,10 @@ class StudyResult:
 
 def case_of(changes: dict[str, Any], scenario: Scenario, sums: Sums) -> Case:
     found, runs = metrics(sums, scenario, scenario.faults), sums.runs
-    low, high = rmse_band(sums)
+    tail = heavy_tail(sums, scenario)
+    low, high = rmse_band(sums, tail)
+    samples = np.where(runs["samples"] > 0, runs["samples"], np.nan)
+    parts = np.where(runs["diverged"] > 0, np.inf, np.sqrt(runs["components"] / samples))
     by_step = {
         "step": np.arange(1.0, scenario.steps + 1),
         "time": np.array([tick.time for tick in scenario.ticks()]),
@@ -63,10 +69,40 @@ def case_of(changes: dict[str, Any], scenario: Scenario, sums: Sums) -> Case:
     by_run = {
         "run": scenario.settings.run + np.arange(float(len(runs["diverged"]))),
         "rmse": run_rmse(sums),
-        "anees": runs["nees"] / np.where(runs["samples"] > 0, runs["samples"], np.nan),
+        "anees": runs["nees"] / samples,
         "diverged": runs["diverged"],
+        **{
+            f"rmse_{name}": part for name, part in zip(found["rmse_components"], parts, strict=True)
+        },
     }
-    return Case(changes, found, intervals(sums, found), sums.seconds, by_step, by_run)
+    ends = intervals(sums, found, tail)
+    return Case(changes, found, ends, sums.seconds, by_step, by_run, tail.sign)
+
+
+def as_json(case: Case) -> dict[str, Any]:
+    """A case as the summary lists it."""
+    entry = {name: getattr(case, name) for name in ("set", "metrics", "intervals", "seconds")}
+    return entry | ({"heavy_tail": case.heavy_tail} if case.heavy_tail else {})
+
+
+def dominated(case: Case) -> list[str]:
+    """The metrics whose interval is withheld."""
+    withheld = [name for name, ends in case.intervals.items() if np.isnan(ends).all()]
+    return [name for name in withheld if name in MEANS and case.heavy_tail]
+
+
+def tail_warnings(case: Case) -> list[str]:
+    if not dominated(case):
+        return []
+    if "rmse" not in dominated(case):
+        return [f"a few runs dominate anees: {case.heavy_tail}. So it has no confidence interval"]
+    low, high = case.intervals["rmse_run_median"]
+    interval = "" if np.isnan(low) else f" (95% interval {low:.4g} to {high:.4g})"
+    return [
+        f"a few runs dominate the means: {case.heavy_tail}. So rmse, mae and anees have no "
+        "confidence interval, and may be far too low. Compare rmse_run_median, which is "
+        f"{case.metrics['rmse_run_median']:.4g}{interval}"
+    ]
 
 
 def as_typed(value: Any) -> str:

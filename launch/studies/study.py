@@ -18,7 +18,15 @@ from launch.scenario.keys import plain
 from launch.scenario.scenario import Scenario, load
 from launch.studies.batches import Job, batches
 from launch.studies.checkpoints import Checkpoints
-from launch.studies.outcome import Case, StudyResult, as_typed, case_of, write_tables
+from launch.studies.outcome import (
+    Case,
+    StudyResult,
+    as_json,
+    as_typed,
+    case_of,
+    tail_warnings,
+    write_tables,
+)
 from launch.studies.pool import locally
 from launch.studies.remote import remotely
 from launch.tally import Sums, merged
@@ -76,17 +84,14 @@ class Study:
 
         def conclude() -> None:
             done = [cases[index] for index in sorted(cases)]
-            summary["cases"] = [
-                {"set": c.set, "metrics": c.metrics, "intervals": c.intervals, "seconds": c.seconds}
-                for c in done
-            ]
+            summary["cases"] = [as_json(case) for case in done]
             found = (
                 findings(cases[i].metrics, self.scenarios[i], self._runs) for i in sorted(cases)
             )
             summary["warnings"] = [
                 f"{_label(case.set)}: {text}" if case.set else text
                 for case, texts in zip(done, found, strict=True)
-                for text in texts
+                for text in (*texts, *tail_warnings(case))
             ]
             summary["seconds"] = round(time.monotonic() - began, 3)
             if folder and done:

@@ -1,8 +1,12 @@
 import json
+import math
+from dataclasses import replace
 
 import pytest
 
-from consensim.papers.reproduction import PAPERS
+import consensim
+from consensim.papers.reproduction import PAPERS, reproduce
+from consensim.terminal.comparisons import show_experiment
 from launch.scenario.scenario import load
 from tests.support.commands import cli
 from tests.support.scenarios import studied
@@ -40,3 +44,27 @@ def test_the_zhang_papers_figure_and_worse_ones_at_smaller_depths():
     ]
     assert medians[3] == pytest.approx(157, rel=0.1)
     assert medians[3] < medians[2] < min(medians[:2])
+
+
+@pytest.mark.parametrize(
+    ("name", "components", "scale"),
+    [("rules-velocity", ["vx", "vy"], 1), ("rules-turn-rate", ["omega"], math.degrees(1))],
+)
+def test_a_sweep_that_shares_its_runs_equals_a_study_of_those_components(name, components, scale):
+    experiments = {each.name: each for each in PAPERS["zhang2015"].experiments}
+    shared = replace(experiments[name], rows=experiments[name].rows[-1:])
+    first = replace(experiments[shared.shares], rows=experiments[shared.shares].rows[-2:])
+    (row,) = reproduce(first, runs=12, workers=1).scored_as(shared).as_json()["rows"]
+    changes = {**shared.rows[0].changes, "metrics.components": components}
+    (case,) = consensim.study("turn-delay3", changes, runs=12, workers=1).cases
+    alone = [case.metrics["rmse_run_median"], *case.intervals["rmse_run_median"]]
+    assert [row["ours"], *row["interval"]] == pytest.approx([scale * value for value in alone])
+
+
+def test_reproduce_warns_of_a_dominated_mean_but_not_of_a_median(capsys):
+    depth = PAPERS["zhang2015"].experiments[0]
+    done = reproduce(replace(depth, rows=depth.rows[1:2]), runs=40, workers=1)
+    show_experiment(done.as_json())
+    assert "warning: a few runs dominate rmse_run_mean" in capsys.readouterr().out
+    medians = done.scored_as(replace(done.experiment, beside=()))
+    assert medians.as_json()["warnings"] == []
