@@ -7,6 +7,7 @@ from contextlib import suppress
 
 import pytest
 
+import consensim
 from tests.support.commands import COMMAND, cli, saved, started, summary
 from tests.support.scenarios import field, rows
 
@@ -134,3 +135,17 @@ def test_help_shows_no_value_after_a_flag(command):
     flags = [line for line in lines if "--" in line and "--help" not in line]
     assert flags
     assert not [line for line in flags if "<bool>" in line]
+
+
+@pytest.mark.parametrize(
+    "command", [("run", "--engine", "inline"), ("study", "--runs", 3, "--sweep", "seed=1,2")]
+)
+def test_the_terminal_and_the_report_show_anis(tmp_path, command):
+    more = ("--workers", 1) if command[0] == "study" else ()
+    shown = cli(*command, *more, "radar-ring6", "--set", "steps=5", "--out", tmp_path).stdout
+    stored = summary(tmp_path)
+    anis = stored.get("cases", [stored])[0]["metrics"]["anis"]
+    read = consensim.read_study if more else consensim.read_result
+    assert "anis" in shown
+    assert f"{anis:#.{4 if more else 3}g}" in shown
+    assert f">{anis:#.4g}<" in read(tmp_path)._repr_html_()
