@@ -5,7 +5,7 @@ from fractions import Fraction
 import numpy as np
 import pytest
 
-from tests.support.scenarios import assert_a_batch_is_its_runs, inline, measured, studied
+from tests.support.scenarios import assert_a_batch_is_its_runs, field, inline, measured, studied
 
 exactly = np.vectorize(Fraction, otypes=[object])
 
@@ -143,3 +143,19 @@ def test_other_units_give_the_same_estimates(algorithm, units):
     expected = track(plain, plain.nodes[-1])
     assert_close(means / units, covariances / np.outer(units, units), expected, 1e-5)
     assert not scaled.metrics.get("inexact")
+
+
+@pytest.mark.parametrize("unit", [1e6, 1e-6, 1e-15])
+@pytest.mark.parametrize("rule", ["taylor", "unscented"])
+def test_ranges_and_bearings_in_other_units_give_the_same_estimates(rule, unit):
+    def means(unit):
+        changes = {
+            "topology.spacing": 100 * unit,
+            "target.q": 0.05 * unit**2,
+            "target.x0": unit * np.array([30, 40, 1, 0.5]),
+            "target.P0": unit**2 * np.array([900, 900, 1, 1]),
+            "sensor.R": [4 * unit**2, 0.0025],
+        }
+        return inline(field(), changes | {"filter": {"algorithm": "ukf", "rule": rule}}).means
+
+    np.testing.assert_allclose(means(unit) / unit, means(1), atol=1e-6)
