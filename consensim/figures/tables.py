@@ -27,7 +27,7 @@ _MEANINGS = {
     "limit_rmse": "the least RMSE that can be had: {limit}",
     "variance_guaranteed": "the error variance that the design guarantees",
     "variance_actual": "the error variance under the true noise",
-    "diverged_runs": "runs whose errors blew up or stopped being finite",
+    "diverged_runs": "runs whose estimates stopped being finite",
     "messages": "sent in a run",
     "bytes": "sent in a run",
     "dropped": "messages that were not delivered",

@@ -134,10 +134,9 @@ def _counts(metrics: Summary) -> Iterator[tuple[str, str]]:
         traffic = [f"{number(metrics[name])} {name}" for name in ("bytes", *_TRAFFIC)]
         yield "messages", f"{number(metrics['messages'])}  ({', '.join(traffic)})"
     if metrics["diverged_runs"]:
-        yield (
-            "diverged",
-            "the errors blew up or stopped being finite",
-        )
+        yield "diverged", "the estimates stopped being finite; the figures cover the steps before"
+    elif metrics.get("health", {}).get("blown_up_runs"):
+        yield "diverged", "the errors blew up; the figures include them"
     for name, value in metrics.items():
         if type(value) is int and value and name not in _SHOWN:
             yield name, number(value)
