@@ -4,8 +4,6 @@ from collections.abc import Mapping, Sequence
 from copy import copy
 from dataclasses import dataclass, replace
 
-import numpy as np
-
 from fusion_center.registry import Fusion
 from launch.scenario import limits
 from launch.scenario.consensus import Consensus
@@ -14,12 +12,12 @@ from launch.scenario.lateness import Routes
 from launch.scenario.laws import build_law
 from launch.scenario.links import Links
 from launch.scenario.models import Target
+from launch.scenario.recovery import recovering
 from launch.scenario.schema import FilterTable
 from launch.scenario.validation import chosen, within
 from network.laws import Law
 from node.consensus.base import Protocol
 from node.filters.staleness import Staleness, Watchful
-from node.gaussian.recovery import Recovering
 from node.gaussian.rule import Rule
 from node.gaussian.rules import RULES
 from node.models.base import Sensor
@@ -219,12 +217,5 @@ class Assumer:
                 f"filter would keep {depth + 1} states of {n} components, more than the limit of "
                 f"{limits.MAX_JOINT} in all; lower filter.depth or filter.window"
             )
-        return self._recovering(rule) if table.recovery else rule
-
-    def _recovering(self, rule: Rule) -> Rule:
-        axes = list(self.target.motion.position)
-        origins = [(*s.origin, 0.0)[: len(axes)] for s in self.sensors.values() if s.origin]
-        if not origins:
-            return rule
-        low, high = np.min(origins, axis=0), np.max(origins, axis=0)
-        return Recovering(rule, axes, (low + high)[:, None] / 2, float(np.linalg.norm(high - low)))
+        motion, sensors = self.target.motion, self.sensors.values()
+        return recovering(rule, motion, sensors) if table.recovery else rule

@@ -12,7 +12,8 @@ from network.arrays import Array
 from node.filters.ukf import observation, transition
 from node.gaussian import information
 from node.gaussian import linalg as la
-from node.gaussian.belief import Gaussian, Innovation, condition, join
+from node.gaussian.belief import Gaussian, Innovation, join
+from node.gaussian.roots import factored, updated
 from node.gaussian.rule import Rule
 from node.models.base import Motion, Sensor, Tick
 
@@ -42,13 +43,20 @@ class Window(NamedTuple):
             return Window(x.belief, self.n)
         past = self.joint.marginal(slice(-self.n))
         cross = x.cross if self.depth == 1 else la.product(x.slope(), past.cov[: self.n])
-        return Window(join(x.belief, past, la.transpose(cross)), self.n)
+        joint, where = join(x.belief, past, la.transpose(cross)), x.belief.delicate
+        if past.delicate.any():  # States that far outweigh the noise between them are near copies.
+            where = where | past.delicate & motion.noise(tick.dt).lost_in(x.cov)
+        if where.any():
+            L = past.root()
+            joint = factored(joint, where, la.stacked(x.rows(L[: self.n]), L))
+        return Window(joint, self.n)
 
     def updated(self, sensor: Sensor, rule: Rule, y: Array, lag: int) -> tuple["Window", Gaussian]:
         """Conditioned on a reading that is `lag` steps old; and the prediction of that reading."""
         z = observation(self.state(lag), sensor, rule)
         cross = la.product(z.slope(), self.joint.cov[self._block(lag)]) if self.depth else z.cross
-        joint = condition(self.joint, cross, Innovation(y, z.belief, sensor.angles))
+        innovation, lost = Innovation(y, z.belief, sensor.angles), sensor.noise.lost_in(z.cov)
+        joint = updated(self.joint, cross, innovation, z, lost, self._block(lag))
         return Window(joint, self.n), z.belief
 
     def absorbed(self, evidence: Array) -> "Window":

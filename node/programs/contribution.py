@@ -65,7 +65,7 @@ class Contribution:
 
     def _information(self, found: Usable, moments: list[Moments]) -> Array:
         H, noises = self._linearised(found, moments)
-        V = [noise + _residual(z, found) for z, noise in zip(moments, noises, strict=True)]
+        V = [noise + z.unexplained() for z, noise in zip(moments, noises, strict=True)]
         predicted = _mixed(found, [z.mean for z in moments], V)
         innovation = Innovation(found.y, predicted, found.sensor.angles)
         return information.of_measurement(H, self._prior.joint.mean, innovation)
@@ -85,13 +85,6 @@ class Contribution:
             noise + la.sandwich(prior.placed({lag: slope}) - H, prior.joint.cov)
             for (lag, slope), noise in zip(slopes.items(), noises, strict=True)
         ]
-
-
-def _residual(z: Moments, found: Usable) -> Array | float:
-    """The part of the reading's covariance that no slope explains."""
-    if found.sensor.h.matrix is not None:
-        return 0.0
-    return z.cov - la.product(z.cross, la.transpose(z.slope()))
 
 
 def _mixed(found: Usable, means: Sequence[Array], covs: Sequence[Array]) -> Gaussian:

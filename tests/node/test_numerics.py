@@ -15,6 +15,7 @@ H = {"1": np.array([[1, 0.0, 0]]), "2": np.array([[1, 0.5, 0]]), "3": np.array([
 X0 = np.array([0, 10, 1.0])
 NEVER_STALE = {"filter.stale": {"model": "iid", "pmf": [1 - 1e-60, 1e-60]}}
 STALE = {"links.sensing.stale": {"model": "iid", "pmf": [0.6, 0.4]}}
+FUSING = ("centralized", "dgif")
 EXTREMES = [(1e10, 1e-6), (1e12, 1e-6), (1e14, 1e-4), (1, 1e-14)]
 
 
@@ -79,7 +80,7 @@ def test_fusing_all_readings_is_the_exact_kalman_filter(tmp_path, algorithm, P0,
 
 
 @pytest.mark.parametrize("rule", ["unscented", "cubature", "gauss-hermite", "taylor"])
-@pytest.mark.parametrize("algorithm", ["ukf", "centralized", "multistep"])
+@pytest.mark.parametrize("algorithm", ["ukf", "centralized", "multistep", "dgif"])
 def test_every_rule_is_exact_on_a_users_linear_model(tmp_path, algorithm, rule):
     (tmp_path / "m.py").write_text(
         "def f(x):\n    return [x[0] + x[1] + x[2] / 2, x[1] + x[2], x[2]]\n"
@@ -91,7 +92,7 @@ def test_every_rule_is_exact_on_a_users_linear_model(tmp_path, algorithm, rule):
     changes = {"filter": {"algorithm": algorithm, "rule": rule}, "target.start": X0}
     changes |= NEVER_STALE if algorithm == "multistep" else {}
     result = inline(scenario, changes, out=tmp_path / "out")
-    node, used = (result.nodes[-1], "123") if algorithm == "centralized" else ("2", "2")
+    node, used = (result.nodes[-1], "123") if algorithm in FUSING else ("2", "2")
     assert_close(*track(result, node), rational_kalman(tmp_path / "out", used, 1e12, 1e-6))
 
 
@@ -159,3 +160,13 @@ def test_ranges_and_bearings_in_other_units_give_the_same_estimates(rule, unit):
         return inline(field(), changes | {"filter": {"algorithm": "ukf", "rule": rule}}).means
 
     np.testing.assert_allclose(means(unit) / unit, means(1), atol=1e-6)
+
+
+@pytest.mark.parametrize("algorithm", ["dgif", "cgif", "wacukf"])
+def test_late_readings_of_an_exact_sensor_are_used_under_a_wide_prior(algorithm):
+    late = {"model": "iid", "pmf": [0.6, 0.4]}
+    steps = 60 if algorithm == "wacukf" else 12  # An average of covariances narrows slowly.
+    changes = {"filter.algorithm": algorithm, "links.sensing.delay": late}
+    found = studied(chain(1e12, 1e-6), changes | {"steps": steps, "warmup": steps - 6}, runs=40)
+    assert found["rmse"] < 0.01
+    assert 0.3 < found["anees"] < 1.5

@@ -9,7 +9,7 @@ from node.gaussian.belief import Gaussian
 from node.gaussian.rule import Map
 from node.gaussian.rules import RULES
 from node.models.base import Noise, Sensor
-from tests.support.scenarios import inline
+from tests.support.scenarios import inline, studied
 
 BEARING = Sensor(Map(lambda x: np.arctan2(x[1:2], x[:1]), (0,)), Noise(np.eye(1) * 1e-3), ("b",))
 
@@ -65,3 +65,31 @@ def test_a_center_fuses_angles_the_short_way_round(algorithm):
         return np.angle(np.exp(1j * (result.means[:, -1] - result.truth)))
 
     np.testing.assert_allclose(errors(np.pi), errors(0.0), atol=1e-9)
+
+
+ALONE = {
+    "steps": 60,
+    "topology": {"nodes": ["a"]},
+    "nodes": {"a": {"position": [0, 0]}},
+    "target": {"model": "constant-velocity", "q": 0.02, "x0": [0, 6, 0, 0], "P0": [30, 30, 1, 1]},
+    "sensor": {"model": "range-bearing", "R": [16, 1e-3]},
+}
+
+
+def test_recovery_leaves_a_lone_sensor_no_worse():
+    on, off = (studied(ALONE, {"filter.recovery": state}, runs=300) for state in (True, False))
+    assert "recoveries" not in on
+    assert on["rmse"] <= off["rmse"]
+
+
+@pytest.mark.parametrize("own", [False, True])
+@pytest.mark.parametrize("algorithm", ["ukf", "dgif", "cgif", "centralized", "ci", "wacukf"])
+def test_every_algorithm_follows_a_first_bearing(tmp_path, algorithm, own):
+    (tmp_path / "m.py").write_text(
+        "import numpy\ndef h(x):\n    return numpy.arctan2(x[1], x[0])\n"
+    )
+    model = {"model": f"{tmp_path}/m.py:h", "angles": [0]} if own else {"model": "bearing"}
+    target = {"x0": [10, 0, 0, 0], "P0": [25, 25, 0, 0], "q": 0, "start": [10, 1, 0, 0]}
+    scenario = ALONE | {"steps": 1, "sensor": model | {"R": 1e-6}}
+    changes = {"target": ALONE["target"] | target, "filter.algorithm": algorithm}
+    assert 0.5 < inline(scenario, changes).means[0, -1, 1] < 1.3
