@@ -163,6 +163,15 @@ class Run:
         for node, step, how in self._simulation.deaths:
             yield f"the process of node {node} {how} at step {step}; the others went on without it"
         consensus = self._scenario.consensus
+        surprises = self._simulation.timeline.faults[len(self._scenario.faults) :]
+        multiplies = self._scenario.algorithm.inverts_noise and self._scenario.algorithm.peers
+        struck = any(fault.on_peers for fault in surprises)
+        if struck and multiplies and consensus.averages and not consensus.effective:
+            yield (
+                f"a fault struck the peer network during the run, and {consensus.name}'s average "
+                "times the node count overstates the information while nodes are dead or cut off; "
+                'filter.node_count = "effective" and consensus.protocol = "flood" allow for that'
+            )
         exact = isinstance(next(iter(consensus.protocols.values())), Exact)
         if exact and self._simulation.conditions.degraded:
             when = "in real time" if self._realtime else "after the first unplanned fault"
