@@ -1,6 +1,10 @@
-"""What turns an average of the nodes' information into a sum."""
+"""What turns an average of the nodes' information into a sum.
 
-from collections.abc import Callable
+A protocol returns the matrix Σ w_j I_j, for weights w_j that no node knows, with a vector whose
+noise has the covariance Σ w_j² I_j. Multiplying both by ω claims the information ω Σ w_j I_j and
+brings the noise ω² Σ w_j² I_j. So the honest ω is the ratio of the two sums, which is N only if
+every weight is 1 / N.
+"""
 
 import numpy as np
 
@@ -8,9 +12,15 @@ from network.arrays import Array
 from network.chance import Stream
 from node.consensus.base import Average, Protocol
 from node.exchange import Exchange
+from node.gaussian import information
+from node.gaussian import linalg as la
+from node.gaussian.belief import Gaussian
 
-_PROBES = 8
+_PROBES, _NUMBERS = 4, 16  # the fewest probes, and the fewest numbers in all of them together
 _FORGETTING = 0.7
+_SURPRISE = 3.0
+"""A rise of 1 / ω by this factor is no noise of the probes but a split, and is believed at once."""
+_RIDGE = 1e-9
 
 
 class TotalCount:
@@ -19,8 +29,8 @@ class TotalCount:
     def __init__(self, protocol: Protocol, random: Stream) -> None:
         self._protocol, self._random = protocol, random
 
-    def average(self, value: Array, size: Callable[[], Array], step: int) -> Exchange[Average]:
-        """A step's first exchange. `size()` is tr(P Hᵀ R⁻¹ H) of the node's own information.
+    def average(self, value: Array, prior: Gaussian, step: int) -> Exchange[Average]:
+        """A step's first exchange. `value` begins with the node's information about `prior`.
 
         Later exchanges of the step go straight to the protocol, and reuse this one's `nodes`.
         """
@@ -28,17 +38,51 @@ class TotalCount:
 
 
 class EffectiveCount(TotalCount):
-    """Σ w_j s_j / Σ w_j² s_j, for the weights w_j that the protocol gave the sizes s_j."""
+    """Estimates ω from probes: made-up noise of covariance I_j, which is averaged with the data.
 
-    _share: Array | None = None
+    The nodes draw theirs independently, so the averaged probes have the covariance Σ w_j² I_j.
+    """
 
-    def average(self, value: Array, size: Callable[[], Array], step: int) -> Exchange[Average]:
-        own = size()
-        probes = np.sign(self._random.uniform(step, width=_PROBES) - 0.5) * np.sqrt(own)
-        agreed = yield from self._protocol.average(np.vstack([value, own, probes]))
-        mean, sizes, probes = np.split(agreed.mean, [len(value), len(value) + 1])
-        share = np.where(sizes[0] > 0, (probes**2).mean(axis=0) / sizes[0], 1.0)
-        if self._share is not None:
-            share = _FORGETTING * self._share + (1 - _FORGETTING) * share
-        self._share = share
-        return Average(mean, np.clip(1 / share, 1, self._protocol.place.nodes))
+    _share: Array | float = np.nan  # 1 / ω, from the first step in which information arrives
+
+    def average(self, value: Array, prior: Gaussian, step: int) -> Exchange[Average]:
+        n, runs = len(prior.mean), value.shape[-1]
+        size, count = n + n * (n + 1) // 2, max(_PROBES, _NUMBERS // n)
+        signs = np.sign(self._random.uniform(step, width=n * count) - 0.5).reshape(n, count, runs)
+        probes = la.product(_root(la.unpack(value[n:size], n), prior.cov), signs)
+        agreed = yield from self._protocol.average(np.vstack([value, probes.reshape(-1, runs)]))
+        mean, probes = np.split(agreed.mean, [len(value)])
+        self._observe(mean[:size], probes.reshape(signs.shape), prior)
+        return Average(mean, self._count())
+
+    def _observe(self, heard: Array, probes: Array, prior: Gaussian) -> None:
+        """Compare the two sums by their traces against the posterior covariance.
+
+        That has no unit, and no direction counts for more than 1, so a very exact sensor of one
+        component cannot hide how few nodes were heard about the others.
+        """
+        n, count, _ = probes.shape
+        P = information.absorb(prior, heard * self._count()).cov
+        claimed = (P * la.unpack(heard[n:], n)).sum(axis=(0, 1))
+        noise = (probes * la.product(P, probes)).sum(axis=(0, 1)) / count
+        share = noise / np.where(claimed > 0, claimed, 1.0)
+        usual = share < _SURPRISE * np.maximum(self._share, 1 / self._protocol.place.nodes)
+        share = np.where(usual, _FORGETTING * self._share + (1 - _FORGETTING) * share, share)
+        self._share = np.where(claimed > 0, share, self._share)
+
+    def _count(self) -> Array:
+        share = np.nan_to_num(self._share, nan=1.0)
+        return np.asarray(1 / np.clip(share, 1 / self._protocol.place.nodes, 1))
+
+
+def _root(matrix: Array, P: Array) -> Array:
+    """S with S Sᵀ = I, for an information matrix I about a state of covariance P = L Lᵀ.
+
+    I is mostly singular, and rounding would decide the signs in its Cholesky factor. This is
+    I L C⁻ᵀ, where C Cᵀ is Lᵀ I L plus a slight ridge, which is continuous in I.
+    """
+    L = la.cholesky(P)
+    half = la.product(la.transpose(L), matrix)
+    whitened = la.product(half, L)
+    C = la.cholesky(whitened + _RIDGE * np.trace(whitened) * la.identity(len(L)))
+    return la.transpose(la.solve_lower(C, half))

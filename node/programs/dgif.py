@@ -34,8 +34,7 @@ class Dgif(Windowed):
         setup, intake = self.setup, self._intake
         prior = self.window.predicted(setup.motion, setup.rule, tick)
         own = Contribution(prior, intake, setup.rule, tick, readings)
-        size = partial(_size, prior, own.information)
-        counting = partial(self._count.average, size=size, step=tick.step)
+        counting = partial(self._count.average, prior=prior.joint, step=tick.step)
         if setup.options.iterations == 1:
             prior, agreed = yield from self._agree(counting, prior, own.information)
             self.window = prior.absorbed(agreed.total)
@@ -91,9 +90,3 @@ def _shifted(starts: Sequence[int], value: Array, shift: Array) -> Array:
     for start in starts:
         change[start : start + n] = la.apply(la.unpack(value[start + n :], n), shift)
     return change
-
-
-def _size(prior: Window, own: Array) -> Array:
-    """tr(P Hᵀ R⁻¹ H), which has no unit."""
-    n = len(prior.joint.mean)
-    return np.asarray(np.maximum((prior.joint.cov * la.unpack(own[n:], n)).sum(axis=(0, 1)), 0.0))
