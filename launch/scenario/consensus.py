@@ -28,7 +28,8 @@ _FLOODED = 100  # nodes; dgif's messages on a state of four components then reac
 class Consensus:
     """`exact` says that every node ends each exchange with the true average.
 
-    `effective` says that the nodes estimate how many of them an average stands for.
+    `effective` says that the nodes estimate how many of them an average stands for. An
+    `automatic` one was chosen for a graph on which the usual protocol would not mix.
     """
 
     name: str
@@ -37,6 +38,7 @@ class Consensus:
     warnings: tuple[str, ...] = ()
     notes: tuple[str, ...] = ()
     effective: bool = False
+    automatic: bool = False
 
     @property
     def settings(self) -> Settings:
@@ -65,7 +67,8 @@ def build_consensus(
     links: Links,
     faults: Sequence[Fault],
 ) -> Consensus:
-    planned = [fault for fault in faults if fault.on_peers and not fault.table.unplanned]
+    on_peers = [fault for fault in faults if fault.on_peers]
+    planned = [fault for fault in on_peers if not fault.table.unplanned]
     reliable = links.reliable and not planned
     name = table.protocol or algorithm.protocol or ("ratio" if topology.directed else "metropolis")
     chosen("consensus.protocol", name, PROTOCOLS)
@@ -82,6 +85,8 @@ def build_consensus(
         mixing = None
         if consensus.averages and not consensus.effective:
             mixing = Mixing(consensus.protocols, links, planned)
+    if mixing and on_peers != planned:  # Surprises have no say in the choice, but are warned of.
+        mixing = Mixing(consensus.protocols, links, on_peers)
 
     case = advice.Case(
         consensus.name,
@@ -90,7 +95,10 @@ def build_consensus(
         overstates=algorithm.inverts_noise and consensus.averages and not consensus.effective,
         estimable=_estimable(filter),
     )
-    warnings, notes = [*consensus.warnings, *advice.risks(case, topology, planned)], consensus.notes
+    warnings, notes = (
+        [*consensus.warnings, *advice.risks(case, topology, on_peers)],
+        consensus.notes,
+    )
     if mixing and (poor := advice.poor_mixing(case, mixing)):
         if consensus.effective:
             notes += (poor,)
@@ -153,7 +161,7 @@ def _suited(
         f"the average on this network, so the nodes use {name} "
         f"for {counted(better.settings.rounds, 'round')}{why}"
     )
-    return replace(better, notes=(note, *better.notes))
+    return replace(better, notes=(note, *better.notes), automatic=True)
 
 
 def _estimable(filter: FilterTable) -> bool:

@@ -7,6 +7,7 @@ import numpy as np
 from topologies.graph import Topology
 
 STEPS = 100
+ITERATIONS = 3
 
 
 def _rounded(value: float) -> float:

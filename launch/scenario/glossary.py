@@ -164,7 +164,7 @@ TABLES = {
         "params": "Arguments for your own algorithm.",
     },
     "ConsensusTable": {
-        "protocol": "Default: metropolis, or ratio on a directed graph.",
+        "protocol": "Default: metropolis or ratio, unless 20 rounds would not mix.",
         "rounds": "Rounds of messages in each exchange.",
         "epsilon": "The step size of the protocols that have one.",
         "threshold": "A node keeps its value while it would change by less.",

@@ -92,6 +92,7 @@ def _build(source: Source) -> Scenario:
             graph = build_graph(settings, source, problems)
     topology = graph or stand_in(settings)
     notes, warnings = [*source.notes, *topology.notes], list[str]()
+    scaled = settings.target.model is None
     if not problems.touch("target.model"):
         settings = _with_defaults(settings, topology, notes)
     if graph is None:
@@ -137,6 +138,8 @@ def _build(source: Source) -> Scenario:
     for fault in faults:
         if fault.table.at > steps:
             notes.append(f"{fault.label} would begin at step {fault.table.at}, after the last")
+    if scaled and consensus.automatic:
+        settings = _with_iterations(settings, notes)
     stale = [id for id in sensors if links.sensing[id].stale or settings.filter.stale]
     routes = Routes(links, tuple(sensors), stale)
     assumer = Assumer(settings.filter, target, sensors, links, consensus, routes, faults, warnings)
@@ -176,6 +179,16 @@ def _with_defaults(settings: Settings, topology: Topology, notes: list[str]) -> 
         changes["sensor"] = SensorTable(**defaults.default_sensor(topology, sensor.model) | own)
     notes.append("no target.model is given, so the target and sensors are scaled to the graph")
     return settings.model_copy(update=changes)
+
+
+def _with_iterations(settings: Settings, notes: list[str]) -> Settings:
+    """On a large graph, the scaled prior is wider than the distance to the nearest sensors."""
+    table = settings.filter
+    if table.algorithm != "dgif" or "iterations" in table.model_fields_set:
+        return settings
+    notes.append(f"the scaled prior is wide, so filter.iterations is {defaults.ITERATIONS}")
+    table = table.model_copy(update={"iterations": defaults.ITERATIONS})
+    return settings.model_copy(update={"filter": table})
 
 
 def _check_named_nodes(settings: Settings, graph: Topology, problems: Problems) -> None:
