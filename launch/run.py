@@ -18,7 +18,7 @@ from launch.engines.supervisor import Hosts, Supervisor, check_capacity
 from launch.findings import findings
 from launch.mailbox import Mailbox, Message
 from launch.metrics import metrics, overall_rmse
-from launch.results.folder import store_scenario
+from launch.results.inputs import store_scenario
 from launch.results.journal import Record
 from launch.results.recorder import Recorder
 from launch.results.summary import FORMAT, concluding, write_summary

@@ -2,15 +2,11 @@
 
 import itertools
 import re
-from collections.abc import Sequence
 from datetime import datetime
 from pathlib import Path
 
 from launch.mailbox import is_running
-from launch.results.summary import SUMMARY, replace_file
-from launch.scenario.describe import resolved
-from launch.scenario.faults import Fault
-from launch.scenario.scenario import Scenario
+from launch.results.summary import SUMMARY
 from topologies.errors import InputError
 
 _OURS = (
@@ -61,19 +57,3 @@ def _made(folder: Path) -> bool:
             return False
         raise InputError(f"cannot create {folder}: {error.strerror}; name another") from None
     return True
-
-
-def store_scenario(folder: Path, scenario: Scenario, faults: Sequence[Fault] | None = None) -> None:
-    """With copies of the replayed data, so that the folder stands on its own.
-
-    During a run, `faults` brings the list up to date.
-    """
-    replay, copies = scenario.settings.replay, {}
-    for key in ("measurements", "truth") if replay else ():
-        if file := getattr(replay, key):
-            copies[key] = f"inputs/{key}{''.join(Path(file).suffixes[-2:])}"
-            if faults is None:
-                (folder / "inputs").mkdir(exist_ok=True)
-                (folder / copies[key]).write_bytes(scenario.source.path(file).read_bytes())
-    text = resolved(scenario, scenario.faults if faults is None else faults, copies)
-    replace_file(folder / "scenario.toml", text)

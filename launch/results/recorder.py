@@ -11,7 +11,7 @@ import msgpack
 import numpy as np
 
 from launch.results.csv_files import csv_text
-from launch.results.folder import store_scenario
+from launch.results.inputs import store_scenario
 from launch.results.journal import JOURNAL, Record
 from launch.results.summary import FORMAT, replace_file
 from launch.scenario.clock import TAKEN

@@ -10,7 +10,8 @@ from typing import Any
 
 from launch.cluster import connect
 from launch.findings import findings
-from launch.results.folder import claim, store_scenario
+from launch.results.folder import claim
+from launch.results.inputs import store_scenario
 from launch.results.summary import FORMAT, concluding, write_summary
 from launch.scenario import limits
 from launch.scenario.describe import describe
