@@ -24,7 +24,7 @@ from node.models.base import Motion, Sensor, Tick
 _SLACK = 1.0
 """A rise of the cost by this much is within what the readings can tell apart."""
 
-_RECENT = 10
+_RECENT = 5
 
 SETTLED = 1e-3
 """The squared length, in standard deviations, of a step that is too short to take."""
