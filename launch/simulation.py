@@ -25,6 +25,7 @@ from node.gaussian.belief import Gaussian
 from node.models.base import Tick
 from node.plan import Report, RunError, link_of
 from node.programs.base import Lateness
+from topologies.stages import stage
 
 
 class Yardstick(Protocol):
@@ -83,7 +84,7 @@ class Simulation:
 
     def step(self, tick: Tick) -> Step:
         # A run that overflows is marked as diverged; it needs no warning besides.
-        with np.errstate(all="ignore"):
+        with np.errstate(all="ignore"), stage("step", tick.step, self._scenario.steps):
             self._strike(tick.step)
             self._scenes.append(scene := self.world.scene(tick))
             reports = self.engine.step(tick, scene.readings)

@@ -9,6 +9,7 @@ from typing import NamedTuple
 from topologies import limits
 from topologies.cells import number
 from topologies.errors import InputError
+from topologies.stages import counting
 
 SPACES = " "
 _SEPARATORS = ("\t", ";", "|", ",")  # the comma is last because it may be a decimal mark
@@ -46,7 +47,12 @@ def split(text: str) -> Split:
     if stated := _STATED.fullmatch(lines[0]):
         lines[0] = ""
     table = Split(stated[1] if stated else _separator(lines), [], [])
-    numbered = enumerate(lines, start=1)
+    with counting("line", lines) as counted:
+        _fill(table, enumerate(counted, start=1))
+    return table
+
+
+def _fill(table: Split, numbered: Iterator[tuple[int, str]]) -> None:
     total = 0
     for at, line in numbered:
         if _COMMENT.match(line):
@@ -56,7 +62,6 @@ def split(text: str) -> Split:
         if any(cells):
             table.rows.append(Row(at, cells))
             limits.check_items(total := total + len(cells))
-    return table
 
 
 def _cells(at: int, line: str, following: Iterator[tuple[int, str]], separator: str) -> list[str]:

@@ -6,6 +6,8 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.sparse import csgraph
 
+from topologies.stages import stage
+
 Sparse: TypeAlias = Any  # scipy.sparse.csr_array, which ships no type information
 
 _PATIENCE = 16  # searches in a row that may settle almost nothing before bounding is given up
@@ -16,6 +18,7 @@ def hops_from(adjacency: Sparse, source: int) -> NDArray[np.float64]:
     return np.asarray(csgraph.dijkstra(adjacency, indices=source, unweighted=True))
 
 
+@stage("finding the diameter")
 def diameter(adjacency: Sparse, directed: bool) -> int:
     """The longest shortest path of a strongly connected graph.
 

@@ -14,6 +14,7 @@ from topologies import dialect, headers, limits
 from topologies.cells import SECONDS, is_gap, measure, moment, number, plain_name, year_first
 from topologies.dialect import Row
 from topologies.errors import InputError
+from topologies.stages import stage
 from topologies.text import read_text_with_notes
 from topologies.wording import counted, naming, quoted
 
@@ -150,8 +151,9 @@ class Table:
 
 def read_table(path: Path, *, encoding: str | None = None) -> Table:
     """Read a delimited text file, finding its separator, titles and header."""
-    text, notes = read_text_with_notes(path, encoding=encoding)
-    return parse_table(text, path, notes)
+    with stage(f"reading {path.name}"):
+        text, notes = read_text_with_notes(path, encoding=encoding)
+        return parse_table(text, path, notes)
 
 
 def parse_table(text: str, path: Path, notes: tuple[str, ...] = ()) -> Table:

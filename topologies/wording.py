@@ -46,3 +46,16 @@ def naming(path: Path) -> Iterator[None]:
         if str(error).startswith(f"{path}: "):
             raise
         raise InputError(f"{path}: {error}") from None
+
+
+def in_bytes(count: float) -> str:
+    """A size to read.
+
+    >>> in_bytes(96), in_bytes(999_700), in_bytes(3.84e9)
+    ('96 bytes', '1 MB', '3.8 GB')
+    """
+    for unit in ("bytes", "kB", "MB", "GB", "TB"):
+        if count < 999.5 or unit == "TB":
+            break
+        count /= 1000
+    return f"{count:.2g} {unit}" if count < 9.95 else f"{count:,.0f} {unit}"

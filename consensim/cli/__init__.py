@@ -14,6 +14,7 @@ from consensim.cli.reproducing import reproduce
 from consensim.cli.running import run
 from consensim.cli.studying import study
 from consensim.cli.watching import watch
+from consensim.terminal.heartbeat import heartbeat
 
 app = typer.Typer(
     no_args_is_help=True,
@@ -53,4 +54,5 @@ def main() -> None:
             stream.reconfigure(errors="backslashreplace")
     signal.signal(signal.SIGINT, signal.default_int_handler)
     signal.signal(signal.SIGTERM, signal.default_int_handler)
-    app(prog_name="consensim")
+    with heartbeat():
+        app(prog_name="consensim")

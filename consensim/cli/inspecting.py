@@ -8,6 +8,7 @@ import typer
 from consensim.cli import common
 from topologies import bundled
 from topologies.errors import InputError, suggest
+from topologies.stages import stage
 
 
 def check(
@@ -19,7 +20,8 @@ def check(
         from launch.scenario.describe import describe
         from launch.scenario.scenario import load
 
-        description = describe(load(scenario, common.changes(set)))
+        with stage(f"checking {scenario}"):
+            description = describe(load(scenario, common.changes(set)))
     if json:
         common.print_json(description)
     else:

@@ -46,7 +46,7 @@ def run(
             from consensim.live import viewer
             from consensim.live.pace import watchable
             from consensim.terminal import summaries
-            from consensim.terminal.progress import run_view
+            from consensim.terminal.progress import own_run_view
             from consensim.terminal.text import say
             from launch.results.recorder import usual_dt
             from launch.run import Run
@@ -65,7 +65,7 @@ def run(
             if listener:
                 server = page.enter_context(viewer.serving(folder, listener))
                 watching.announce(server)
-            with common.ending_in_summary(), run_view(job.summary["scenario"]) as view:
+            with common.ending_in_summary(), own_run_view(job.summary["scenario"]) as view:
                 job.execute(folder, view)
         if json:
             common.print_json(job.summary)

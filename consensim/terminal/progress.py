@@ -2,7 +2,7 @@
 
 import time
 from collections.abc import Callable, Iterator
-from contextlib import closing, contextmanager
+from contextlib import ExitStack, closing, contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -10,11 +10,14 @@ from rich.live import Live
 from rich.progress import BarColumn, Progress, TaskProgressColumn, TimeRemainingColumn
 
 from consensim.terminal.dashboard import Dashboard, news
+from consensim.terminal.heartbeat import note_sign_of_life
 from consensim.terminal.summaries import introduce
 from consensim.terminal.text import console, number, say
 from consensim.viewing.history import undamaged
 from launch.mailbox import is_running
 from launch.results.journal import Record, Tail
+from topologies.stages import stage
+from topologies.wording import counted
 
 _NAP = 0.1  # seconds
 
@@ -25,6 +28,8 @@ class _Lines:
 
     def due(self, share: float) -> bool:
         before, self._tenths = self._tenths, int(10 * share + 1e-9)
+        if self._tenths > before:
+            note_sign_of_life()
         return self._tenths > before
 
     def __call__(self, record: Record) -> None:
@@ -46,7 +51,28 @@ def run_view(scenario: dict[str, Any]) -> Iterator[Callable[[Record], None]]:
         return
     dashboard = Dashboard(scenario["unit"])
     with Live(dashboard, console=screen, refresh_per_second=8, redirect_stdout=False):
-        yield dashboard.add
+
+        def draw(record: Record) -> None:
+            note_sign_of_life()
+            dashboard.add(record)
+
+        yield draw
+
+
+@contextmanager
+def own_run_view(scenario: dict[str, Any]) -> Iterator[Callable[[Record], None]]:
+    """`run_view`, and stages for the time before the first step and after the last."""
+    with run_view(scenario) as view, ExitStack() as between:
+
+        def show(record: Record) -> None:
+            if record["kind"] != "header":
+                between.close()
+            view(record)
+            if record["kind"] == "step" and record["step"] == scenario["steps"]:
+                between.enter_context(stage("writing the result"))
+
+        between.enter_context(stage(f"starting {counted(scenario['nodes'], 'node')}"))
+        yield show
 
 
 def follow(folder: Path, scenario: dict[str, Any]) -> None:
@@ -66,6 +92,17 @@ def follow(folder: Path, scenario: dict[str, Any]) -> None:
 @contextmanager
 def progress_bar(label: str) -> Iterator[Callable[[float], None]]:
     """Something to tell the share of the work that is done."""
+    with _bar(label) as show, stage(f"working on {label}") as work:
+
+        def tell(share: float) -> None:
+            work.label = f"working on {label} ({share:.0%} done)"
+            show(share)
+
+        yield tell
+
+
+@contextmanager
+def _bar(label: str) -> Iterator[Callable[[float], None]]:
     screen, lines = console(stderr=True), _Lines()
     if not screen.is_interactive:
         yield lambda share: say(f"{label}: {share:.0%}", stderr=True) if lines.due(share) else None
@@ -73,4 +110,9 @@ def progress_bar(label: str) -> Iterator[Callable[[float], None]]:
     columns = label, BarColumn(), TaskProgressColumn(), TimeRemainingColumn()
     with Progress(*columns, console=screen, transient=True, redirect_stdout=False) as progress:
         task = progress.add_task(label, total=1.0)
-        yield lambda share: progress.update(task, completed=share)
+
+        def draw(share: float) -> None:
+            note_sign_of_life()
+            progress.update(task, completed=share)
+
+        yield draw

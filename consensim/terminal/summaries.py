@@ -6,7 +6,7 @@ from typing import Any
 
 from consensim.terminal.text import facts, number, plus_minus, say, show, table
 from launch.studies.outcome import as_typed
-from topologies.wording import counted
+from topologies.wording import counted, in_bytes
 
 Summary = dict[str, Any]
 
@@ -58,6 +58,7 @@ def show_description(scenario: Summary) -> None:
         ("sensors", ", ".join(f"{n} {model}" for model, n in scenario["sensors"].items())),
         ("rule", scenario["rule"]),
         ("steps", number(scenario["steps"])),
+        *_cost(scenario),
         *((f"links.{name}", json.dumps(keys)) for name, keys in scenario["links"].items()),
         *(("fault", f"{fault['label']}: {span(fault)}") for fault in scenario["faults"]),
         *_replay(scenario),
@@ -65,6 +66,17 @@ def show_description(scenario: Summary) -> None:
     show(facts(rows))
     _show_variances(scenario)
     _remark(scenario)
+
+
+def _cost(scenario: Summary) -> Iterator[tuple[str, str]]:
+    if not (cost := scenario.get("cost")):
+        return
+    if cost["messages"] is None:
+        yield "messages", "unknown for an algorithm of your own"
+    else:
+        how = "at most" if cost["at_most"] else "about"
+        yield "messages", f"{how} {number(cost['messages'])} in a run ({in_bytes(cost['bytes'])})"
+    yield "memory", f"about {in_bytes(cost['memory'])} for a run on inline"
 
 
 def span(fault: Summary) -> str:

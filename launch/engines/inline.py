@@ -15,6 +15,7 @@ from node.models.base import Tick
 from node.plan import Edge, Frames, NodePlan, Report, Situation, uneven_rounds
 from node.programs.registry import UserProgram
 from node.runner import Rounds, Runner
+from topologies.stages import Stage, counting, stage
 
 
 class Inline(Engine):
@@ -45,7 +46,10 @@ class Inline(Engine):
         live = [id for id in self.plans if id in self._runners]
         steps = {id: self._runners[id].step(tick, readings.get(id, ())) for id in live}
         center = steps.pop(CENTER, None)
-        reports = self._talk(tick, steps) if steps else {}
+        setup = next(iter(self.plans.values())).setup
+        usual = setup.protocol.settings.rounds * setup.options.iterations
+        with stage("round", total=usual) as rounds:
+            reports = self._talk(tick, steps, rounds) if steps else {}
         if self._pool and self._pool.trace:
             traces, self._pool.trace = np.transpose(self._pool.trace).tolist(), []
             reports = {
@@ -59,10 +63,11 @@ class Inline(Engine):
                 reports[CENTER] = done.value
         return reports
 
-    def _talk(self, tick: Tick, steps: dict[str, Rounds]) -> dict[str, Report]:
+    def _talk(self, tick: Tick, steps: dict[str, Rounds], rounds: Stage) -> dict[str, Report]:
         reports: dict[str, Report] = {}
         sent: dict[str, Frames] = {}
         while not reports:
+            rounds.reached += bool(sent)
             before, sent = sent, {}
             for id, step in steps.items():
                 try:
@@ -92,8 +97,9 @@ class Inline(Engine):
         del self._runners[node]
 
     def restart(self, nodes: list[str], prior: Gaussian) -> None:
-        for id in nodes:
-            self._runners[id] = Runner(self.plans[id], self._batch, prior, traced=self._traced)
+        with counting("setting up node", nodes) as ids:
+            for id in ids:
+                self._runners[id] = Runner(self.plans[id], self._batch, prior, traced=self._traced)
 
     def instruct(self, node: str, situation: Situation) -> None:
         self._runners[node].adapt(situation)

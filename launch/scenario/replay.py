@@ -18,6 +18,7 @@ from network.plugins import describe
 from network.sensing import Reading
 from node.models.base import Sensor, Tick
 from topologies.errors import InputError
+from topologies.stages import stage
 from topologies.tables import Table, read_table
 from topologies.wording import counted, listed
 
@@ -79,6 +80,7 @@ def build_recording(
     return recording
 
 
+@stage("arranging the readings into steps")
 def _measured(
     table: Table, settings: Settings, sensors: Mapping[str, Sensor], notes: list[str]
 ) -> Recording:
