@@ -50,3 +50,6 @@ class Counts:
 
 COUNTED = tuple(field.name for field in fields(Counts))
 _ALL = attrgetter(*COUNTED)
+
+UNUSED = Counts()
+"""Shared by all ends that have seen no packet, of which a dense graph has millions."""

@@ -41,6 +41,7 @@ class Outlet:
         self._delay = sampler(spec.delay, batch, *name, "delay")
         self._now = 0
         self._held: dict[int, list[Packet]] = {}  # By 2 × the tick due, plus 1 to go last in it.
+        self._doomed: dict[int, PerRun] = {}  # Without payloads; by 2 × the tick, + 1 if damaged.
         self._backlog: Any = 0.0  # bytes, in each run
         self._latest: PerRun = 0
 
@@ -53,15 +54,36 @@ class Outlet:
             self._delay = sampler(self.spec.delay, self._batch, *self._name, "delay")
         if self.spec.down:
             self.counts.severed = self.counts.severed + self.counts.in_flight
-            self.counts.in_flight, self._held, self._backlog, self._latest = 0, {}, 0.0, 0
+            self.counts.in_flight, self._backlog, self._latest = 0, 0.0, 0
+            self._held, self._doomed = {}, {}
+
+    def end_step(self) -> None:
+        """On a link whose packets expire: keep of those still held only what counts them.
+
+        They stay in flight until they are due, and are then counted here as the inlet would.
+        """
+        for key, packets in self._held.items():
+            for packet in packets:
+                fate = key - key % 2 + packet.damaged
+                self._doomed[fate] = _compact(counted(packet.where) + _taken(self._doomed, fate))
+        self._held = {}
+
+    @property
+    def held_bytes(self) -> int:
+        """The size of the arrays that it keeps for packets on their way."""
+        packets = [packet for due in self._held.values() for packet in due]
+        kept = [*self._doomed.values(), *(a for p in packets for a in (p.payload, p.where))]
+        return sum({id(a): a.nbytes for a in kept if isinstance(a, np.ndarray)}.values())
 
     def tick(self, step: int, round: int, packets: Packets) -> Packets:
         """Take this tick's packets, if any, and return those that reach the other end now."""
         counts, spec = self.counts, self.spec
         counts.add_sent(packets)
-        if spec.perfect and not self._held:
+        if spec.perfect and not self._held and not self._doomed:
             return packets
         self._now += 1
+        if self._doomed:
+            self._count_doomed()
         loss = self._loss(step, round) if self._loss else 0
         delay = self._delay(step, round) if self._delay else 0
         if spec.bandwidth:
@@ -81,6 +103,15 @@ class Outlet:
         for packet in due:
             counts.in_flight -= counted(packet.where)
         return due
+
+    def _count_doomed(self) -> None:
+        counts, key = self.counts, 2 * self._now
+        if key in self._doomed:
+            counts.expired += (each := _taken(self._doomed, key))
+            counts.in_flight -= each
+        if key + 1 in self._doomed:
+            counts.corrupted += (each := _taken(self._doomed, key + 1))
+            counts.in_flight -= each
 
     @cached_property
     def _chance(self) -> Stream:
@@ -136,8 +167,20 @@ class Outlet:
         return np.broadcast_to(values, self._batch.runs)
 
 
+def _compact(count: PerRun) -> PerRun:
+    return count if isinstance(count, int) else count.astype(np.min_scalar_type(count.max()))
+
+
+def _taken(compacted: dict[int, PerRun], key: int) -> PerRun:
+    """Take a count out, in a type in which sums do not overflow."""
+    count = compacted.pop(key, 0)
+    return count if isinstance(count, int) else count.astype(np.int64)
+
+
 class Inlet:
     """The receiving end. On a peer link, packets `expire` when their step is over."""
+
+    __slots__ = ("_expire", "_newest", "counts")
 
     def __init__(self, *, expire: bool) -> None:
         self.counts = Counts()

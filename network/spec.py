@@ -52,6 +52,8 @@ class LinkSpec:
         return (self.delay.largest if self.delay else 0) + bool(self.reorder) + queueing
 
     def changed(self, changes: Changes) -> "LinkSpec":
+        if not changes:
+            return self
         return replace(self, **{key: _unpacked(value) for key, value in changes.items()})
 
 

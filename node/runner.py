@@ -9,7 +9,7 @@ import numpy as np
 
 from network.arrays import Array, Where
 from network.chance import Batch
-from network.counts import Counts
+from network.counts import UNUSED, Counts
 from network.link import Inlet, Outlet
 from network.messages import Bundle, Packet, Packets, Payload
 from network.plugins import describe
@@ -47,28 +47,40 @@ class Runner:
         self._latest: Gaussian | None = None
         self._restarted: Sequence[str] = ()
         self._hops = 1
-        me = self.place.id
-        self._outlets = {
-            to: Outlet(spec, batch, link_of(me, to)) for to, spec in plan.links.items()
-        }
-        self._peers = {to: self._outlets[to] for to in self.place.neighbours}
+        # A dense graph has millions of links, so their ends are made when first needed.
+        self._batch, self._outlets, self._inlets = batch, dict[str, Outlet](), dict[str, Inlet]()
+        self._silence: Frames = dict.fromkeys(self.place.neighbours, ())
         self._broadcasts = Counts()  # Counted once for all links, while none has a fault.
-        self._clear = all(outlet.spec.perfect for outlet in self._peers.values())
-        self._inlets = {j: Inlet(expire=me != CENTER) for j in self.place.sources}
+        self._peers: dict[str, Outlet] = {}  # All of them, once one has had a fault.
+        if not all(plan.links[to].perfect for to in self._silence):
+            self._use_every_outlet()
+        if CENTER in plan.links:
+            self._outlet(CENTER)
+
+    def _outlet(self, to: str) -> Outlet:
+        if to not in self._outlets:
+            name = link_of(self.place.id, to)
+            self._outlets[to] = Outlet(self._plan.links[to], self._batch, name)
+        return self._outlets[to]
+
+    def _use_every_outlet(self) -> None:
+        self._peers = self._peers or {to: self._outlet(to) for to in self._silence}
 
     def counts(self) -> list[tuple[Edge, Counts]]:
         """What this node's end of each of its links has seen."""
-        me = self.place.id
-        sent = [
-            ((me, to), outlet.counts if to == CENTER else outlet.counts + self._broadcasts)
-            for to, outlet in self._outlets.items()
-        ]
-        return sent + [((source, me), inlet.counts) for source, inlet in self._inlets.items()]
+        me, inlets = self.place.id, self._inlets
+        sent = dict.fromkeys(self._plan.links, UNUSED + self._broadcasts)
+        for to, outlet in self._outlets.items():
+            sent[to] = outlet.counts + (UNUSED if to == CENTER else self._broadcasts)
+        heard = [((j, me), inlets[j].counts if j in inlets else UNUSED) for j in self.place.sources]
+        return [((me, to), counts) for to, counts in sent.items()] + heard
 
     def adapt(self, situation: Situation) -> None:
-        for to, outlet in self._outlets.items():
-            outlet.change(situation.links.get(to, {}))
-        self._clear &= all(outlet.spec.perfect for outlet in self._peers.values())
+        for to in self._plan.links:
+            if (changes := situation.links.get(to, {})) or to in self._outlets:
+                self._outlet(to).change(changes)
+        if not all(to == CENTER or outlet.spec.perfect for to, outlet in self._outlets.items()):
+            self._use_every_outlet()
         self._restarted, self._hops = situation.restarted, situation.hops
         self._options = self._options.allowing(Lateness(*situation.lateness))
         if isinstance(self._program, Remembering):
@@ -112,6 +124,8 @@ class Runner:
                 message = exchange.send(Inbox.of(packets, round))
         except StopIteration as done:
             estimate = self._checked(done.value)
+        for outlet in self._peers.values():
+            outlet.end_step()
         if CENTER in self._outlets:
             uplinked = self._outlets[CENTER].tick(step, 0, uplinked)
         return Report(estimate, round, trace.copy(), uplink=uplinked)
@@ -160,9 +174,12 @@ class Runner:
 
     def _accept(self, step: int, frames: Frames) -> list[Packet]:
         packets: list[Packet] = []
-        for source, inlet in self._inlets.items():
+        inlets = self._inlets
+        for source in self.place.sources:
             if frame := frames.get(source):
-                packets += inlet.accept(step, frame)
+                if source not in inlets:
+                    inlets[source] = Inlet(expire=self.place.id != CENTER)
+                packets += inlets[source].accept(step, frame)
         return packets
 
     def _checked(self, result: Estimate | Gaussian) -> Estimate:
@@ -187,18 +204,21 @@ class Runner:
     def _post(self, message: Broadcast | Send, step: int, round: int) -> Frames:
         if isinstance(message, Broadcast):
             packets = self._packets(step, round, message.payload, message.where)
-            if self._clear:
+            if not self._peers:
                 self._broadcasts.add_sent(packets)
-                return dict.fromkeys(self._peers, packets)
+                return dict.fromkeys(self._silence, packets)
             return {to: outlet.tick(step, round, packets) for to, outlet in self._peers.items()}
         if not isinstance(message, Send):
             raise TypeError(f"step must yield Broadcast or Send, not {type(message).__name__}")
-        if strangers := message.payloads.keys() - self._peers.keys():
+        if strangers := message.payloads.keys() - self._silence.keys():
             raise ValueError(f"there is no link to {min(strangers)}")
         posted = {
             to: self._packets(step, round, sent, message.where)
             for to, sent in message.payloads.items()
         }
+        if not self._peers:
+            sent = {to: self._outlet(to).tick(step, round, own) for to, own in posted.items()}
+            return {**self._silence, **sent} if sent else self._silence
         return {to: out.tick(step, round, posted.get(to, ())) for to, out in self._peers.items()}
 
     def _packets(self, step: int, round: int, payload: Payload, where: Where = None) -> Packets:

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
 
 from launch.timeline import Conditions
-from network.counts import Counts
+from network.counts import UNUSED, Counts
 from network.sensing import Reading
 from node.exchange import CENTER
 from node.gaussian.belief import Gaussian
@@ -76,11 +76,12 @@ class Engine(ABC):
 
     def counts(self) -> dict[Edge, Counts]:
         """The traffic so far on each link, from what the nodes count at their own ends."""
-        links = {(id, to): Counts() for id, plan in self.plans.items() for to in plan.links}
+        links = {(id, to): UNUSED for id, plan in self.plans.items() for to in plan.links}
         links |= self._retired
         for id in self.plans:
             for edge, end in () if id in self.dead else self.ends(id):
-                links[edge] = links[edge] + end
+                if end is not UNUSED:
+                    links[edge] = end if (other := links[edge]) is UNUSED else other + end
         return links
 
     @abstractmethod

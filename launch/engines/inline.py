@@ -86,8 +86,12 @@ class Inline(Engine):
     def counts(self) -> dict[Edge, Counts]:
         links = super().counts()
         if self._pool:
-            pooled = {id: self._pool.counts(index) for index, id in enumerate(self.plans)}
-            return {edge: counts + pooled[edge[0]] for edge, counts in links.items()}
+            for index, (id, plan) in enumerate(self.plans.items()):
+                pooled, before, after = self._pool.counts(index), None, Counts()
+                for to in plan.links:
+                    if (counts := links[id, to]) is not before:  # Most links share theirs.
+                        before, after = counts, counts + pooled
+                    links[id, to] = after
         return links
 
     def ends(self, node: str) -> Ends:
