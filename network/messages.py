@@ -7,7 +7,7 @@ import numpy as np
 
 from network.arrays import Array, Mask, PerRun, Where
 
-_ORIGIN_BYTES = 4
+ORIGIN_BYTES = 4
 
 
 @dataclass(frozen=True, slots=True)
@@ -57,7 +57,7 @@ def size(payload: Payload) -> PerRun:
     """The bytes of a payload in each run: 8 per number, and 4 per origin in a bundle."""
     if isinstance(payload, Bundle):
         part = next(iter(payload.parts.values()))
-        return payload.count() * (int(part.nbytes // part.shape[-1]) + _ORIGIN_BYTES)
+        return payload.count() * (int(part.nbytes // part.shape[-1]) + ORIGIN_BYTES)
     return int(payload.nbytes // payload.shape[-1])
 
 

@@ -20,8 +20,9 @@ def check(
         from launch.scenario.describe import describe
         from launch.scenario.scenario import load
 
-        with stage(f"checking {scenario}"):
-            description = describe(load(scenario, common.changes(set)))
+        loaded = load(scenario, common.changes(set))
+        with stage("describing the scenario"):
+            description = describe(loaded)
     if json:
         common.print_json(description)
     else:

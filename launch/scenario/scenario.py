@@ -1,7 +1,7 @@
 """A scenario: a topology file, checked and built into everything that a run needs."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from fusion_center.registry import FUSIONS
@@ -9,6 +9,7 @@ from launch.scenario import defaults
 from launch.scenario.angles import with_wrapping
 from launch.scenario.assumptions import Assumer
 from launch.scenario.consensus import Consensus, build_consensus
+from launch.scenario.cost import cost_warnings
 from launch.scenario.faults import Fault, Victims, named_nodes
 from launch.scenario.graph import build_graph, checked_node, stand_in
 from launch.scenario.lateness import Routes
@@ -29,6 +30,7 @@ from node.plan import NodePlan
 from node.programs.registry import Algorithm
 from topologies.errors import InputError
 from topologies.graph import Topology
+from topologies.stages import stage
 
 
 @dataclass(frozen=True, repr=False)
@@ -68,6 +70,7 @@ class Scenario:
         return (Tick(step, step * dt, dt) for step in range(1, self.steps + 1))
 
 
+@stage("loading the scenario")
 def load(scenario: Any, changes: Mapping[str, Any] | None = None) -> Scenario:
     """Read, change and check a scenario. Every line of a refusal starts with the file's name."""
     if isinstance(scenario, Scenario) and not changes:
@@ -76,7 +79,7 @@ def load(scenario: Any, changes: Mapping[str, Any] | None = None) -> Scenario:
     try:
         loaded = _build(source.changed(changes or {}))
         limit_kind(loaded)
-        return loaded
+        return replace(loaded, warnings=(*loaded.warnings, *cost_warnings(loaded)))
     except InputError as error:
         itself = str(source.path(source.label.rpartition("/")[2]))
         lines = [line.removeprefix(f"{itself}: ") for line in str(error).splitlines()]

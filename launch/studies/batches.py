@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from launch.engines.inline import Inline
+from launch.scenario.footprint import footprint
 from launch.scenario.limit import limit_kind
 from launch.scenario.scenario import Scenario
 from launch.simulation import Simulation
@@ -31,7 +32,8 @@ class Job(NamedTuple):
 
 def batches(scenario: Scenario, runs: int) -> list[Batch]:
     """The cut depends on the study alone, so the workers cannot change a bit of the result."""
-    size = max(1, min(16 * math.isqrt(runs), _LARGEST, _NUMBERS // _numbers_per_run(scenario)))
+    size = min(16 * math.isqrt(runs), _LARGEST, _NUMBERS // _numbers_per_run(scenario))
+    size = max(1, min(size, int(8 * _NUMBERS / footprint(scenario).per_run)))
     count, settings = math.ceil(runs / size), scenario.settings
     edges = [runs * index // count for index in range(count + 1)]
     return [
@@ -40,6 +42,7 @@ def batches(scenario: Scenario, runs: int) -> list[Batch]:
 
 
 def _numbers_per_run(scenario: Scenario) -> int:
+    """What a step works on, as the run begins. `footprint` adds what links and faults keep."""
     setup, topology = next(iter(scenario.plans.values())).setup, scenario.topology
     n = len(scenario.target.motion.names)
     belief = (n * (setup.options.depth + 1) + 2) ** 2

@@ -16,7 +16,7 @@ from node.consensus.base import Average, Protocol, Settings
 from node.consensus.exact import Exact, InexactError, require_average, trial_values
 from node.exchange import Broadcast, Delivery, Exchange, Inbox, Place
 
-_PROBES = 3
+PROBES = 3
 _LONGEST = 20  # terms; no longer recurrence can be told from rounding error
 _SINGULAR = 1e-14
 
@@ -59,7 +59,7 @@ class Hankel(Exact):
         size, rounds, weighted = len(value), self.settings.rounds, not self.settings.epsilon
         extra = np.ones((int(weighted), 1))
         if self._kernel is None:
-            probes = Batch(seed=0).stream("hankel", self.place.id).uniform(0, width=_PROBES)
+            probes = Batch(seed=0).stream("hankel", self.place.id).uniform(0, width=PROBES)
             extra, rounds = np.vstack([extra, probes]), 2 * rounds + 1
         iterates = [np.vstack([value, np.repeat(extra, value.shape[-1], axis=1)])]
         for _ in range(rounds):

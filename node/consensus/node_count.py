@@ -23,6 +23,10 @@ _SURPRISE = 3.0
 _RIDGE = 1e-9
 
 
+def probe_count(components: int) -> int:
+    return max(_PROBES, _NUMBERS // components)
+
+
 class TotalCount:
     """The count that the protocol itself gives."""
 
@@ -47,7 +51,7 @@ class EffectiveCount(TotalCount):
 
     def average(self, value: Array, prior: Gaussian, step: int) -> Exchange[Average]:
         n, runs = len(prior.mean), value.shape[-1]
-        size, count = n + n * (n + 1) // 2, max(_PROBES, _NUMBERS // n)
+        size, count = n + n * (n + 1) // 2, probe_count(n)
         signs = np.sign(self._random.uniform(step, width=n * count) - 0.5).reshape(n, count, runs)
         probes = la.product(_root(la.unpack(value[n:size], n), prior.cov), signs)
         agreed = yield from self._protocol.average(np.vstack([value, probes.reshape(-1, runs)]))
