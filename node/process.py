@@ -11,7 +11,7 @@ import numpy as np
 import zmq
 
 from network.chance import Batch
-from network.plugins import describe
+from network.plugins import describe, refuse_breakpoints
 from network.sensing import Reading
 from network.sockets import Context, Port, Secrets, open_socket
 from node import control
@@ -38,6 +38,7 @@ class NodeProcess:
 
     def serve(self, address: str) -> None:
         """Listen for the neighbours at `address`, and run until killed."""
+        refuse_breakpoints("a node process", "debug with --engine inline")
         _Session(self).serve(address)
 
 

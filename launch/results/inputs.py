@@ -1,38 +1,39 @@
 """The files that a scenario reads, and the copies of them that let a result stand on its own."""
 
-import tomllib
-from collections.abc import Iterator, Sequence
+import itertools
+from collections.abc import Sequence
+from functools import partial
 from pathlib import Path
-from typing import Any
 
 from launch.results.summary import replace_file
 from launch.scenario.describe import resolved
 from launch.scenario.faults import Fault
 from launch.scenario.scenario import Scenario
-from network.plugins import is_plugin
+from launch.scenario.source import Source
 
 
 def sources(scenario: Scenario) -> list[Path]:
     """Every file that the scenario reads, as an absolute path."""
-    source = scenario.source
-    named = [Path(source.label).name, *_named(source.document)]
-    named += _named(tomllib.loads(resolved(scenario, scenario.faults, {})))
-    return list(dict.fromkeys(p.absolute() for p in map(source.path, named) if p.is_file()))
+    source, graph = scenario.source, scenario.settings.topology.file
+    named = [graph, *_logs(scenario).values(), *source.traces]
+    paths = [source.file, *(source.path(name) for name in named if name)]
+    paths += [path for plugin in source.plugins.values() for path in plugin.code.paths()]
+    return list(dict.fromkeys(path.absolute() for path in paths if path and path.is_file()))
 
 
-def stored_files(scenario: Scenario, faults: Sequence[Fault] | None = None) -> dict[str, bytes]:
+def stored_files(
+    scenario: Scenario, faults: Sequence[Fault] | None = None, *, others: Sequence[Scenario] = ()
+) -> dict[str, bytes]:
     """The contents of scenario.toml and inputs/, by their names within the result's folder.
 
-    During a run, `faults` brings the list up to date, and only the files that this changes come.
+    During a run, `faults` brings the list up to date; logs and code, which stay, are left out.
+    `others` are the further cases of a study, whose files are copied too.
     """
-    replay, copies, files = scenario.settings.replay, {}, {}
-    for key in ("measurements", "truth") if replay else ():
-        if file := getattr(replay, key):
-            copies[key] = f"inputs/{key}{''.join(Path(file).suffixes[-2:])}"
-            if faults is None:
-                files[copies[key]] = scenario.source.path(file).read_bytes()
-    text = resolved(scenario, scenario.faults if faults is None else faults, copies)
-    return files | {"scenario.toml": text.encode()}
+    copies = _Copies()
+    text = copies.add(scenario, faults)
+    for other in others:
+        copies.add(other, None)
+    return copies.files | {"scenario.toml": text.encode()}
 
 
 def store_scenario(folder: Path, scenario: Scenario, faults: Sequence[Fault] | None = None) -> None:
@@ -44,9 +45,50 @@ def store_scenario(folder: Path, scenario: Scenario, faults: Sequence[Fault] | N
     replace_file(folder / "scenario.toml", text)
 
 
-def _named(item: Any, key: str = "") -> Iterator[str]:
-    if isinstance(item, dict | list):
-        for name, inner in item.items() if isinstance(item, dict) else (("", v) for v in item):
-            yield from _named(inner, name)
-    elif isinstance(item, str) and (key in ("file", "measurements", "truth") or is_plugin(item)):
-        yield item.rpartition(":")[0] if is_plugin(item) else item
+def _logs(scenario: Scenario) -> dict[str, str]:
+    replay = scenario.settings.replay
+    keys = ("measurements", "truth") if replay else ()
+    return {key: file for key in keys if (file := getattr(replay, key))}
+
+
+class _Copies:
+    """Gives each file a place under inputs/: its name, in a numbered folder if that is taken."""
+
+    def __init__(self) -> None:
+        self.files: dict[str, bytes] = {}
+        self._places: dict[tuple[str, Path], str] = {}
+
+    def add(self, scenario: Scenario, faults: Sequence[Fault] | None) -> str:
+        """Copy the scenario's files, and return its TOML, which names the copies."""
+        source, whole, replay = scenario.source, faults is None, {}
+        for key, file in _logs(scenario).items():
+            path = source.path(file)
+            replay[key] = self._place(key + "".join(path.suffixes[-2:]), path)
+            if whole and replay[key] not in self.files:
+                self.files[replay[key]] = path.read_bytes()
+        moved = partial(self._moved, source, whole)
+        return resolved(scenario, scenario.faults if faults is None else faults, replay, moved)
+
+    def _moved(self, source: Source, whole: bool, name: str) -> str:
+        if name in source.traces:
+            place = self._place(f"traces/{Path(name).name}", source.path(name))
+            self.files[place] = source.traces[name]
+            return place
+        if plugin := source.plugins.get(name):
+            path = Path(plugin.path)
+            place = self._place(f"code/{path.stem}", path)
+            if whole and f"{place}/{path.name}" not in self.files:
+                self.files |= {f"{place}/{k}": v for k, v in plugin.code.files().items()}
+            return f"{place}/{path.name}:{plugin.name}"
+        return str(source.path(name))  # Named in a table that nothing uses, so never read.
+
+    def _place(self, name: str, original: Path) -> str:
+        key = name, original.resolve()
+        if key not in self._places:
+            # Some file systems do not tell capitals from small letters.
+            taken = {place.casefold() for place in self._places.values()}
+            places = (
+                f"inputs/{n}/{name}" if n > 1 else f"inputs/{name}" for n in itertools.count(1)
+            )
+            self._places[key] = next(place for place in places if place.casefold() not in taken)
+        return self._places[key]

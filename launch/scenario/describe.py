@@ -1,7 +1,7 @@
 """A scenario in writing: described for `check`, and resolved into a file that runs the same."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import tomli_w
@@ -63,8 +63,13 @@ def _sensor_model(scenario: Scenario, id: str) -> str:
     return next((t.model for t in tables if isinstance(t, ModelTable) and t.model), "none")
 
 
-def resolved(scenario: Scenario, faults: Sequence[Fault], replay: Document) -> str:
-    """TOML with the graph and the defaults written out. `replay` says where the data now are."""
+def resolved(
+    scenario: Scenario, faults: Sequence[Fault], replay: Document, moved: Callable[[str], str] = str
+) -> str:
+    """TOML with the graph and the defaults written out.
+
+    `replay` says where the data now are, and `moved` gives the new name of a trace or a plugin.
+    """
     topology, consensus = scenario.topology, scenario.consensus
     document = given(scenario.settings)
     document["steps"] = scenario.steps
@@ -89,17 +94,17 @@ def resolved(scenario: Scenario, faults: Sequence[Fault], replay: Document) -> s
     document["links"]["edge"][:0] = map(given, scenario.links.from_attributes)
     if replay:
         document["replay"] |= replay
-    return tomli_w.dumps(_anchored(document, scenario))
+    return tomli_w.dumps(_relocated(document, moved))
 
 
-def _anchored(item: Any, scenario: Scenario, key: str = "") -> Any:
-    """With absolute paths to the user's Python files and traces, and without empty tables."""
+def _relocated(item: Any, moved: Callable[[str], str], key: str = "") -> Any:
+    """With the new names of the user's Python files and traces, and without empty tables."""
     if isinstance(item, dict) and key != "params":
         # A node's id is no key, even if it is spelled like one.
-        inner = {k: _anchored(v, scenario, "" if key == "nodes" else k) for k, v in item.items()}
+        inner = {k: _relocated(v, moved, "" if key == "nodes" else k) for k, v in item.items()}
         return {k: v for k, v in inner.items() if v != {} and (v != [] or k == "edges")}
     if isinstance(item, list):
-        return [_anchored(value, scenario) for value in item]
+        return [_relocated(value, moved) for value in item]
     if key == "file" or (key in ("model", "algorithm", "local") and is_plugin(item)):
-        return str(scenario.source.path(item))
+        return moved(item)
     return item

@@ -24,7 +24,7 @@ from network import laws
 from network.chance import Batch
 from network.custom import UserModel
 from network.laws import Chain, Law, LinkModel
-from network.plugins import Plugin, describe, is_plugin
+from network.plugins import describe, is_plugin
 from network.traces import Trace
 from topologies.errors import InputError, suggest
 
@@ -111,6 +111,7 @@ def trace_model(
         trace = read_trace(source.path(file), encoding)
     except InputError as error:
         raise InputError(f"file cannot be used: {error}") from None
+    source.traces[file] = source.path(file).read_bytes()
     values = trace.lost if key == "loss" else np.nan_to_num(trace.ticks(tick))
     return Trace(tuple(values.astype(int).tolist()), start)
 
@@ -124,7 +125,7 @@ def own_model(
     params: dict[str, Any] | None = None,
 ) -> LinkModel:
     with loading("model"):
-        plugin = Plugin.read(model, source.folder)
+        plugin = source.plugin(model)
     largest = 1 if key == "loss" else largest or getattr(plugin.load(), "largest", None)
     if not isinstance(largest, int):
         raise InputError("largest is missing; give the longest delay that the model can return")

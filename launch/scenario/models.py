@@ -133,7 +133,7 @@ def _calibrated(sensor: Sensor, scale: list[float], bias: list[float]) -> Sensor
 
 def _plugin(reference: str, source: Source) -> Plugin:
     with loading("model"):
-        return Plugin.read(reference, source.folder)
+        return source.plugin(reference)
 
 
 def _probe(prior: Gaussian) -> Array:

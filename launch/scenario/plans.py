@@ -14,7 +14,7 @@ from launch.scenario.robust import designed
 from launch.scenario.schema import FilterTable
 from launch.scenario.source import Source
 from launch.scenario.validation import chosen, loading
-from network.plugins import Plugin, is_plugin
+from network.plugins import is_plugin
 from node.consensus.base import Protocol, Settings
 from node.consensus.flood import Flood
 from node.exchange import CENTER, Place
@@ -34,7 +34,7 @@ def choose_algorithms(table: FilterTable, source: Source) -> tuple[Algorithm, Al
         if not is_plugin(name):
             return chosen(key, name, known)
         with loading(key):
-            program = UserProgram(Plugin.read(name, source.folder))
+            program = UserProgram(source.plugin(name))
         return Algorithm(program, peers=key == "filter.algorithm", depth=None, iterates=False)
 
     local = algorithm = named("filter.algorithm", table.algorithm, ALGORITHMS | FUSIONS)

@@ -3,11 +3,12 @@
 import re
 import tomllib
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
 from launch.scenario import keys
+from network.plugins import Plugin
 from topologies import bundled, limits
 from topologies.errors import InputError, suggest
 from topologies.readers import is_graph_file
@@ -33,13 +34,20 @@ _HINTS = {
 
 @dataclass(frozen=True)
 class Source:
-    """A scenario as written. Paths in it start from `folder`; `graph` is from networkx."""
+    """A scenario as written. Paths in it start from `folder`; `graph` is from networkx.
+
+    `plugins` and `traces` keep what was read, by its name in the document, since the files may
+    change or go while the scenario is in use.
+    """
 
     label: str
     document: keys.Document
     folder: Path
     graph: Any = None
     notes: tuple[str, ...] = ()
+    file: Path | None = None
+    plugins: dict[str, Plugin] = field(default_factory=dict, init=False, repr=False)
+    traces: dict[str, bytes] = field(default_factory=dict, init=False, repr=False)
 
     @property
     def name(self) -> str:
@@ -48,6 +56,11 @@ class Source:
 
     def path(self, relative: str) -> Path:
         return self.folder / Path(relative).expanduser()
+
+    def plugin(self, reference: str) -> Plugin:
+        if reference not in self.plugins:
+            self.plugins[reference] = Plugin.read(reference, self.folder)
+        return self.plugins[reference]
 
     def changed(self, changes: Mapping[str, Any]) -> "Source":
         located = {key: _from_here(key, value) for key, value in changes.items()}
@@ -94,7 +107,7 @@ def _from_toml(label: str, path: Path, folder: Path) -> Source:
             raise limits.too_deep() from None
         except ValueError as error:
             raise InputError(f"is not valid TOML: {error}{_hint(str(error), text)}") from None
-    return Source(label, document, folder, notes=notes)
+    return Source(label, document, folder, notes=notes, file=path.absolute())
 
 
 def _hint(error: str, text: str) -> str:

@@ -1,9 +1,7 @@
 """A study's finished batches, kept on disk until it ends so that it can resume."""
 
 import shutil
-import tomllib
-from collections.abc import Iterator, Sequence
-from contextlib import suppress
+from collections.abc import Sequence
 from hashlib import blake2b
 from importlib.metadata import version
 from pathlib import Path
@@ -11,13 +9,12 @@ from typing import Any
 
 import msgpack
 
+from launch.results.inputs import stored_files
 from launch.results.summary import SUMMARY
-from launch.scenario.describe import resolved
 from launch.scenario.scenario import Scenario
 from launch.studies.batches import Job
 from launch.tally import Sums
 from network.frames import pack_array, unpack_array
-from network.plugins import is_plugin
 
 
 class Checkpoints:
@@ -26,11 +23,9 @@ class Checkpoints:
     def __init__(self, folder: Path, scenarios: Sequence[Scenario], runs: int) -> None:
         digest = blake2b(f"{version('consensim')} {runs}".encode(), digest_size=10)
         for scenario in scenarios:
-            text = resolved(scenario, scenario.faults, {})
-            digest.update(text.encode())
-            for file in _files(tomllib.loads(text)):
-                with suppress(OSError):
-                    digest.update(scenario.source.path(file).read_bytes())
+            for name, content in sorted(stored_files(scenario).items()):
+                digest.update(f"{name} {len(content)}".encode())
+                digest.update(content)
         self._folder, self._path = folder, folder / f".batches-{digest.hexdigest()}"
 
     @property
@@ -59,14 +54,6 @@ class Checkpoints:
 
     def _file(self, job: Job) -> Path:
         return self._path / f"{job.case}-{job.batch.first}-{job.batch.runs}"
-
-
-def _files(item: Any, key: str = "") -> Iterator[str]:
-    if isinstance(item, dict | list):
-        for name, inner in item.items() if isinstance(item, dict) else (("", v) for v in item):
-            yield from _files(inner, name)
-    elif isinstance(item, str) and (key in ("file", "measurements", "truth") or is_plugin(item)):
-        yield item.rpartition(":")[0] if is_plugin(item) else item
 
 
 def _packed(sums: Sums) -> list[Any]:

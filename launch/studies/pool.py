@@ -20,6 +20,7 @@ from launch.signals import uninterrupted
 from launch.studies.batches import Job, run_batch
 from launch.tally import Sums
 from network.chance import Batch
+from network.plugins import refuse_breakpoints
 from node.plan import RunError
 
 Progress = Callable[[Job, int], None]
@@ -91,6 +92,7 @@ def _become_worker(launcher: int) -> None:
 
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     sys.stdout = sys.stderr  # What a user's model prints must not end up in --json.
+    refuse_breakpoints("a worker process", "debug with --workers 1, or with run --engine inline")
     threading.Thread(target=end_with_launcher, daemon=True).start()
 
 
