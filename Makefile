@@ -3,15 +3,20 @@ NEW_ENOUGH := import sys; sys.exit(sys.version_info < (3, 11))
 PYTHON ?= $(shell for p in python3 python3.14 python3.13 python3.12 python3.11 python; do \
 	$$p -c '$(NEW_ENOUGH)' 2>/dev/null && echo $$p && break; done)
 BIN := .venv/bin
+OLDEST := .venv-oldest
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --editable
 
-.PHONY: demo test lint bench install
+.PHONY: demo test test-oldest lint bench install
 
 demo: .venv/.product
 	$(BIN)/consensim run field25
 
 test: .venv/.test
 	$(BIN)/python -m pytest --numprocesses auto --maxprocesses 4 --dist worksteal --quiet
+
+# The oldest releases have wheels only for the Pythons of their day: use PYTHON=python3.11.
+test-oldest: $(OLDEST)/.installed
+	$(OLDEST)/bin/python -m pytest --quiet tests/oldest
 
 lint: .venv/.lint
 	$(BIN)/ruff check .
@@ -27,6 +32,14 @@ install: .venv/.product
 .venv/.created:
 	@test -n "$(PYTHON)" || { echo "consensim needs Python 3.11 or newer on the PATH."; exit 1; }
 	$(PYTHON) -m venv .venv
+	@touch $@
+
+$(OLDEST)/.installed: pyproject.toml tests/oldest/lower_bounds.py
+	@test -n "$(PYTHON)" || { echo "consensim needs Python 3.11 or newer on the PATH."; exit 1; }
+	$(PYTHON) -m venv --clear $(OLDEST)
+	$(OLDEST)/bin/python tests/oldest/lower_bounds.py > $(OLDEST)/pins.txt
+	$(OLDEST)/bin/python -m pip install --quiet --disable-pip-version-check --no-compile \
+		--requirement $(OLDEST)/pins.txt --editable . pytest psutil hypothesis
 	@touch $@
 
 .venv/.product: pyproject.toml .venv/.created
