@@ -14,6 +14,8 @@ Edge = tuple[str, str]
 Frames = Mapping[str, Packets]
 """One round's packets, by the neighbour that they go to or come from."""
 
+LESS_MEMORY = "use a smaller graph, shorter delays or fewer --workers; `check` estimates the need"
+
 
 class RunError(RuntimeError):
     """The run could not go on. The message says which node failed, when, and why."""

@@ -22,7 +22,7 @@ from node.filters.window import Window
 from node.gaussian.belief import Gaussian, difference
 from node.gaussian.recovery import Recovering
 from node.models.base import Tick
-from node.plan import Edge, Frames, NodePlan, Report, RunError, Situation, link_of
+from node.plan import LESS_MEMORY, Edge, Frames, NodePlan, Report, RunError, Situation, link_of
 from node.programs.base import Lateness, Program, Remembering
 
 Rounds = Generator[Frames, Frames, Report]
@@ -95,6 +95,9 @@ class Runner:
             if self.place.id == CENTER:
                 return self._fuse(tick, (yield {}))
             return (yield from self._talk(tick, readings, restarted))
+        except MemoryError as error:
+            why = f"memory ran out at step {tick.step}, in node {self.place.id}; {LESS_MEMORY}"
+            raise RunError(why) from error
         except (Exception, SystemExit) as error:
             why = f"node {self.place.id} failed at step {tick.step}: {describe(error)}"
             raise RunError(why) from error

@@ -3,10 +3,12 @@
 import io
 import signal
 import sys
+from contextlib import suppress
 from typing import Annotated
 
 import typer
 
+from consensim.cli.common import FAILED, complain
 from consensim.cli.faults import fit, inject
 from consensim.cli.inspecting import check, examples, schema
 from consensim.cli.reporting import report
@@ -54,5 +56,11 @@ def main() -> None:
             stream.reconfigure(errors="backslashreplace")
     signal.signal(signal.SIGINT, signal.default_int_handler)
     signal.signal(signal.SIGTERM, signal.default_int_handler)
-    with heartbeat():
+    with suppress(MemoryError), heartbeat():
         app(prog_name="consensim")
+        return
+    # Only now has the traceback let go of what filled the memory.
+    from node.plan import LESS_MEMORY
+
+    complain(f"memory ran out; {LESS_MEMORY}")
+    sys.exit(FAILED)

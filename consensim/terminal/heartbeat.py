@@ -34,11 +34,15 @@ def heartbeat(patience: float = _PATIENCE) -> Iterator[None]:
             if lasted >= patience / 2 and now - _last_sign >= pause:
                 note_sign_of_life()
                 line = printable(", ".join(map(str, under_way)))
-                with suppress(OSError, ValueError):  # Nobody is reading any more.
-                    sys.stderr.write(f"{line} ... {lasted:.0f} s\n")
+                sys.stderr.write(f"{line} ... {lasted:.0f} s\n")
+
+    def beat_while_possible() -> None:
+        # A closed pipe or a full memory is for the work itself to report.
+        with suppress(OSError, ValueError, MemoryError):
+            beat()
 
     note_sign_of_life()
-    thread = threading.Thread(target=beat, name="heartbeat", daemon=True)
+    thread = threading.Thread(target=beat_while_possible, name="heartbeat", daemon=True)
     thread.start()
     try:
         yield

@@ -48,7 +48,7 @@ class Inline(Engine):
         center = steps.pop(CENTER, None)
         setup = next(iter(self.plans.values())).setup
         usual = setup.protocol.settings.rounds * setup.options.iterations
-        with stage("round", total=usual) as rounds:
+        with stage("filtering", total=usual) as rounds:
             reports = self._talk(tick, steps, rounds) if steps else {}
         if self._pool and self._pool.trace:
             traces, self._pool.trace = np.transpose(self._pool.trace).tolist(), []
@@ -67,7 +67,8 @@ class Inline(Engine):
         reports: dict[str, Report] = {}
         sent: dict[str, Frames] = {}
         while not reports:
-            rounds.reached += bool(sent)
+            if sent:
+                rounds.label, rounds.reached = "round", rounds.reached + 1
             before, sent = sent, {}
             for id, step in steps.items():
                 try:

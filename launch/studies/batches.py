@@ -3,14 +3,16 @@
 import gc
 import math
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from itertools import pairwise
 from typing import NamedTuple
 
+import loky
 import numpy as np
 
 from launch.engines.inline import Inline
+from launch.memory import fitting_workers
 from launch.scenario.footprint import footprint
 from launch.scenario.limit import limit_kind
 from launch.scenario.scenario import Scenario
@@ -39,6 +41,14 @@ def batches(scenario: Scenario, runs: int) -> list[Batch]:
     return [
         Batch(settings.seed, settings.run + first, end - first) for first, end in pairwise(edges)
     ]
+
+
+def affordable_workers(scenarios: Sequence[Scenario], runs: int, asked: int | None) -> int:
+    """Those asked for, or else as many as cores and memory allow. Refuses what cannot fit."""
+    cuts = [batches(scenario, runs) for scenario in scenarios]
+    wanted = min(asked or loky.cpu_count(), sum(map(len, cuts)))
+    largest = [max(batch.runs for batch in cut) for cut in cuts]
+    return fitting_workers(scenarios, largest, wanted, insist=asked is not None)
 
 
 def _numbers_per_run(scenario: Scenario) -> int:
