@@ -1,17 +1,127 @@
 """Reaching a Dask cluster. Whoever can reach its scheduler can run code on it: keep it private."""
 
+import asyncio
 import logging
+import pickle
+import threading
+import time
+from collections.abc import Awaitable, Callable
+from concurrent.futures import Future, wait
+from contextlib import suppress
+from functools import partial
 from importlib import import_module
 from importlib.metadata import PackageNotFoundError, version
 from typing import Any
 
+from network.plugins import describe
+from node.plan import RunError
 from topologies.errors import InputError
 
-_TIMEOUT = 10  # seconds
+PATIENCE = 10.0  # seconds without a heartbeat, after which a worker counts as lost
+_TIMEOUT = 10  # seconds to connect, and to wait for a first worker
+_SCHEDULER_PATIENCE = 30.0  # seconds
+_TICK = 0.2  # seconds
 
 
-def connect(address: str) -> Any:
-    """A client of a cluster whose workers all have this version of consensim."""
+class WorkerLostError(Exception):
+    """The worker left, or fell silent, before it answered."""
+
+
+class Cluster:
+    """A Dask client that follows the workers' heartbeats, so that no call waits for a lost one.
+
+    Dask itself waits 30 s for a worker that was killed, and minutes for one that was stopped.
+    """
+
+    def __init__(self, client: Any, address: str) -> None:
+        self.client, self._address = client, address
+        self._silence: dict[str, float] = {}
+        self._threads: dict[str, int] = {}
+        self._failed, self._closing = False, threading.Event()
+        self._heard = threading.Event()
+        threading.Thread(target=self._follow_heartbeats, daemon=True).start()
+        self._heard.wait()
+
+    def workers(self) -> dict[str, int]:
+        """The workers that show life, and how many tasks each takes at once: none if paused."""
+        if self._failed:
+            raise RunError(f"the Dask scheduler at {self._address} no longer answers")
+        return self._threads
+
+    def in_background(self, work: Callable[[], Awaitable[Any]]) -> Future[Any]:
+        """Dask's calls return awaitables when they are made on the client's event loop."""
+
+        async def awaited() -> Any:
+            return await work()
+
+        return asyncio.run_coroutine_threadsafe(awaited(), self.client.loop.asyncio_loop)
+
+    def ask(self, worker: str, function: Callable[..., Any], *arguments: Any) -> Any:
+        """Call a function on a worker, and wait for as long as that worker shows life."""
+
+        # Local, so that it travels whole to a worker that lacks consensim. It works and imports
+        # in a thread, since the worker's event loop has to send the heartbeats.
+        async def call(pickled: bytes) -> tuple[Any, Exception | None]:
+            try:
+                return await asyncio.to_thread(lambda: pickle.loads(pickled)()), None
+            except Exception as error:
+                return None, error
+
+        pickled = import_module("cloudpickle").dumps(partial(function, *arguments))
+        asked = self.in_background(lambda: self.client.run(call, pickled, workers=[worker]))
+        try:
+            while not wait([asked], _TICK).done:
+                if worker not in self.workers() or self._closing.is_set():
+                    raise WorkerLostError
+        finally:
+            asked.cancel()
+        if asked.cancelled() or asked.exception():
+            self._heard.clear()  # The scheduler may be the one that has gone.
+            while not self._heard.wait(_TICK) and not self._closing.is_set():
+                self.workers()
+            self.workers()
+            raise WorkerLostError
+        answer, error = asked.result()[worker]
+        if error:
+            raise RunError(f"on the worker at {worker}: {_explained(error)}")
+        return answer
+
+    def close(self) -> None:
+        self._closing.set()
+        with suppress(Exception):
+            self.client.close(timeout=5)
+
+    def _follow_heartbeats(self) -> None:
+        def heartbeats(dask_scheduler: Any) -> dict[str, tuple[float, int]]:
+            return {
+                address: (time.time() - w.last_seen, w.nthreads * (w.status.name == "running"))
+                for address, w in dask_scheduler.workers.items()
+            }
+
+        with suppress(Exception):
+            while not self._closing.is_set():
+                asked = self.in_background(lambda: self.client.run_on_scheduler(heartbeats))
+                # Time is counted in our own checks, so that no pause of the launcher or of the
+                # scheduler is held against a worker.
+                any(wait([asked], _TICK).done for _ in range(int(_SCHEDULER_PATIENCE / _TICK)))
+                found = asked.result(timeout=0)
+                self._silence = {
+                    worker: min(age, self._silence.get(worker, age) + 2 * _TICK)
+                    for worker, (age, _) in found.items()
+                }
+                self._threads = {w: found[w][1] for w in found if self._silence[w] < PATIENCE}
+                self._heard.set()
+                time.sleep(_TICK)
+        self._failed = True
+        self._heard.set()
+
+
+def _explained(error: Exception) -> str:
+    return str(error) if isinstance(error, InputError | RunError) else describe(error)
+
+
+def connect(address: str) -> Cluster:
+    """A cluster whose workers all have this version of consensim."""
     try:
         distributed = import_module("distributed")
     except ImportError:
@@ -26,29 +136,28 @@ def connect(address: str) -> Any:
             f"no Dask scheduler answers at {address}; give the address that dask scheduler "
             "prints, such as tcp://10.0.0.1:8786"
         ) from None
+    cluster = Cluster(client, address)
     try:
-        _check_workers(client, address)
+        _check_workers(cluster, address)
     except BaseException:
-        client.close()
+        cluster.close()
         raise
-    return client
+    return cluster
 
 
-def _check_workers(client: Any, address: str) -> None:
+def _check_workers(cluster: Cluster, address: str) -> None:
     def installed() -> str:  # Local, so that it travels whole to a worker that lacks consensim.
         try:
             return version("consensim")
         except PackageNotFoundError:
             return "none"
 
-    try:
-        client.wait_for_workers(1, timeout=_TIMEOUT)
-    except TimeoutError:
-        raise InputError(
-            f"{address} has no workers; start one with dask worker {address}"
-        ) from None
-    for worker, theirs in client.run(installed).items():
-        if theirs != installed():
-            raise InputError(
-                f"the worker at {worker} has consensim {theirs}; install {installed()}"
-            )
+    deadline, ours = time.monotonic() + _TIMEOUT, installed()
+    while not cluster.workers():
+        if time.monotonic() > deadline:
+            raise InputError(f"{address} has no workers; start one with dask worker {address}")
+        time.sleep(_TICK)
+    for worker in cluster.workers():
+        with suppress(WorkerLostError):
+            if (theirs := cluster.ask(worker, installed)) != ours:
+                raise InputError(f"the worker at {worker} has consensim {theirs}; install {ours}")

@@ -7,9 +7,11 @@ warden ends every node; if the warden itself is killed, the nodes see their life
 
 import gc
 import importlib
+import math
 import mmap
 import os
 import pickle
+import resource
 import select
 import shutil
 import signal
@@ -36,6 +38,7 @@ _PRELOAD = (
     "network.custom",
     "fusion_center.registry",
 )
+_OPEN_FILES = 8192  # Three for each neighbour of a hub in the largest network, and some to spare.
 _TICK = 0.05  # seconds
 _BEAT, _CHECK = 5.0, 0.25  # seconds between a node's heartbeats, and between looks at them
 _STOPPED, _SILENT = 2.0, 30.0
@@ -56,7 +59,8 @@ class _Child:
 class Warden:
     """Takes ("start", identity, pickled process, address), ("kill", identity) and ("stop",).
 
-    It reports (identity, how it ended).
+    After ("renew", seconds) it stops unless the next such order comes in time. It reports
+    (identity, how it ended).
     """
 
     def __init__(self, orders: int, events: int) -> None:
@@ -64,22 +68,25 @@ class Warden:
         self._events = Connection(events, readable=False)
         self._lifeline, self._held_open = os.pipe()
         self._children: dict[int, _Child] = {}
-        self._checked = time.monotonic()
+        self._checked, self._lease = time.monotonic(), math.inf
 
     def serve(self) -> bool:
         """Work until told to stop, and say whether that happened or the launcher vanished."""
         try:
-            while True:
+            while self._lease > 0:
                 while self._orders.poll(_TICK):
                     match self._orders.recv():
                         case ("start", identity, pickled, address):
                             self._start(identity, pickled, address)
                         case ("kill", identity):
                             self._kill(identity)
+                        case ("renew", seconds):
+                            self._lease = seconds
                         case _:
                             return True
                 self._reap()
                 self._take_pulses()
+            return False
         except (EOFError, BrokenPipeError):
             return False
         finally:
@@ -123,8 +130,9 @@ class Warden:
         os._exit(1)
 
     def _take_pulses(self) -> None:
-        if time.monotonic() - self._checked < _CHECK:
+        if (passed := time.monotonic() - self._checked) < _CHECK:
             return
+        self._lease -= min(passed, 2 * _CHECK)
         self._checked = time.monotonic()
         for pid, child in self._children.items():
             # Counted in the warden's own checks, so that a laptop's sleep freezes nobody.
@@ -150,7 +158,16 @@ class Warden:
             self._events.send((child.identity, "froze, and was ended" if child.frozen else how))
 
 
+def _allow_open_files() -> None:
+    """Nodes inherit the limit, and on a worker nobody knows yet which nodes will come."""
+    soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
+    wanted = _OPEN_FILES if hard == resource.RLIM_INFINITY else min(_OPEN_FILES, hard)
+    if soft != resource.RLIM_INFINITY and soft < wanted:
+        resource.setrlimit(resource.RLIMIT_NOFILE, (wanted, hard))
+
+
 def main(orders: str, events: str, sockets: str, result: str) -> None:
+    _allow_open_files()
     for module in _PRELOAD:
         importlib.import_module(module)
     with suppress(AttributeError, OSError):
@@ -161,7 +178,7 @@ def main(orders: str, events: str, sockets: str, result: str) -> None:
     shutil.rmtree(sockets, ignore_errors=True)
     if not stopped:
         with suppress(OSError):
-            why = "the launcher was killed"
+            why = "the launcher was killed" if result else "this worker ended or froze"
             if result and mark_abandoned(Path(result), why):
                 why += f"; the steps done so far are in {result}"
             print(f"consensim: every node was stopped because {why}", file=sys.stderr)

@@ -33,6 +33,7 @@ def open_socket(context: Context, kind: int, secrets: Secrets) -> Socket:
     """A socket that loses nothing while open and never blocks shutdown."""
     socket = context.socket(kind)
     socket.linger = socket.sndhwm = socket.rcvhwm = 0
+    socket.ipv6 = True  # It then connects to addresses of either kind.
     socket.backlog = 4096
     socket.maxmsgsize = 16 * MAX_FRAME  # ZeroMQ hangs up on anyone who sends more.
     if secrets.keys:
@@ -44,8 +45,14 @@ def open_socket(context: Context, kind: int, secrets: Secrets) -> Socket:
     return socket
 
 
+def any_port(host: str) -> str:
+    """The address that binds a free port of this IPv4 or IPv6 address."""
+    return f"tcp://[{host}]:*" if ":" in host else f"tcp://{host}:*"
+
+
 def bind(socket: Socket, address: str) -> str:
     """Bind, and return the address at which others reach the socket."""
+    socket.ipv6 = address.startswith("tcp://[")
     socket.bind(address)
     return socket.getsockopt_string(zmq.LAST_ENDPOINT)
 
@@ -107,7 +114,7 @@ class Port:
                     frames.append(self._pull.recv())
             except zmq.Again:
                 idle = True
-            self._take(frames)
+            self._take(frames, self.awaited)  # One that was given up for dead stays silent.
             if idle:
                 waiting(step, round)
         return self._arrived.pop((step, round))
@@ -133,7 +140,7 @@ class Port:
                 return
             self._take([self._pull.recv()])
 
-    def _take(self, frames: list[bytes]) -> None:
+    def _take(self, frames: list[bytes], heard: Collection[str] | None = None) -> None:
         for data in frames:
             try:
                 sender, step, round, packets = self._codec.decode(data)
@@ -142,6 +149,8 @@ class Port:
                 continue
             if sender not in self._sources:
                 self.rejected += 1
+            elif heard is not None and sender not in heard:
+                continue
             elif (when := (step, round)) in self._arrived:
                 self._arrived[when][sender] = packets
             else:

@@ -3,7 +3,7 @@
 import secrets
 import time
 from collections.abc import Callable, Collection, Iterator, Mapping
-from contextlib import ExitStack
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -12,7 +12,7 @@ import zmq
 
 from launch.engines.base import Ends, Engine, Readings
 from launch.engines.lock_step import LockStep
-from launch.engines.supervisor import Hosts
+from launch.engines.supervisor import Death, Hosts
 from launch.signals import uninterrupted
 from network.chance import Batch
 from network.counts import Counts
@@ -38,6 +38,16 @@ class _Life:
     ready: bool = False
 
 
+@contextmanager
+def _system_errors() -> Iterator[None]:
+    """An OSError that left the engine would be taken for a failure to write the result."""
+    try:
+        yield
+    except (OSError, zmq.ZMQError) as error:
+        why = error.strerror or error
+        raise RunError(f"cannot start or reach the node processes: {why}") from error
+
+
 class Processes(Engine):
     """In real time, `deadline` gives a step's seconds, and `missed` counts late reports."""
 
@@ -55,9 +65,11 @@ class Processes(Engine):
         self._lives: dict[str, _Life] = {}
         self._by_identity: dict[bytes, _Life] = {}
         self._unsettled: set[str] = set()
+        self._starting: set[str] = set()
         self._resources = ExitStack()
         self._started = False
 
+    @_system_errors()
     def start(self) -> None:
         context = Context()
         self._resources.callback(context.destroy, linger=0)
@@ -71,12 +83,12 @@ class Processes(Engine):
         self._poller.register(self._socket, zmq.POLLIN)
         self._poller.register(self._hosts.events.fileno(), zmq.POLLIN)
         self.restart(list(self.plans), self._prior)
-        self._wait(lambda: all(life.ready for life in self._lives.values()))
         self._started = True
 
     def close(self) -> None:
         self._resources.close()
 
+    @_system_errors()
     def step(self, tick: Tick, readings: Readings) -> dict[str, Report]:
         seconds = self._deadline(tick) if self._deadline else None
         for id in self._lives:
@@ -113,21 +125,30 @@ class Processes(Engine):
     def ends(self, node: str) -> Ends:
         return control.unpack_ends(self._lives[node].ends) if node in self._lives else ()
 
+    @_system_errors()
     def kill(self, node: str) -> None:
         life = self._lives[node]
         self._forget(life)
         self._hosts.kill(life.identity)
         self._wait(lambda: life.identity not in self._by_identity)
 
+    @_system_errors()
     def restart(self, nodes: list[str], prior: Gaussian) -> None:
-        for id in nodes:
-            life = self._lives[id] = _Life(id)
-            self._by_identity[life.identity] = life
-            contact = self._address, life.identity, self._secrets
-            self._hosts.start(NodeProcess(self.plans[id], self._batch, prior, *contact))
-        self._wait(lambda: all(life.address for life in self._lives.values()))
-        self._introduce(set(nodes))
+        """A node whose worker is lost meanwhile is started again on another."""
+        self._starting = set(nodes)
+        while nodes := [id for id in self.plans if id in self._starting and id not in self._lives]:
+            for id in nodes:
+                life = self._lives[id] = _Life(id)
+                self._by_identity[life.identity] = life
+                contact = self._address, life.identity, self._secrets
+                self._hosts.start(NodeProcess(self.plans[id], self._batch, prior, *contact))
+            self._wait(lambda: all(life.address for life in self._lives.values()))
+            self._introduce(set(nodes))
+            if not self._started:
+                self._wait(lambda: all(life.ready for life in self._lives.values()))
+        self._starting = set()
 
+    @_system_errors()
     def instruct(self, node: str, situation: Situation) -> None:
         self._tell(node, "situation", situation)
 
@@ -145,9 +166,14 @@ class Processes(Engine):
         del self._lives[life.node]
         self._introduce({life.node})
 
-    def _mourn(self, life: _Life, how: str) -> None:
+    def _mourn(self, life: _Life, death: Death) -> None:
         """A death that nobody ordered. The node's listeners may be waiting for it right now."""
-        if not self._started or len(self._lives.keys() - {CENTER, life.node}) == 0:
+        if death.host_lost and life.node in self._starting:
+            self._forget(life)
+            return
+        self._starting.discard(life.node)
+        how, others = death.how, (self._lives.keys() | self._starting) - {CENTER, life.node}
+        if not self._started or not others:
             last = ", and no node is left" if self._started else ""
             raise RunError(f"the process of node {life.node} {how}{last}")
         self.casualties[life.node] = how
@@ -177,10 +203,10 @@ class Processes(Engine):
             if not (events := dict(self._poller.poll(left))):
                 return
             if self._socket not in events:  # So a node's last words come before its death.
-                identity, how = self._hosts.death()
-                life = self._by_identity.pop(identity)
+                death = self._hosts.death()
+                life = self._by_identity.pop(death.identity)
                 if self._lives.get(life.node) is life:
-                    self._mourn(life, how)
+                    self._mourn(life, death)
                 yield life.node, "died", []
                 continue
             identity, *parts = self._socket.recv_multipart()

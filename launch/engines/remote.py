@@ -4,147 +4,165 @@ import ipaddress
 import secrets
 import socket
 import threading
-import time
+from collections.abc import Callable
 from contextlib import suppress
 from multiprocessing import Pipe
+from queue import SimpleQueue
 from typing import Any
 from urllib.parse import urlsplit
 
 import zmq
 
-from launch.cluster import connect
-from launch.engines.supervisor import Supervisor, check_capacity
+from launch import cluster
+from launch.cluster import WorkerLostError
+from launch.engines import worker_nodes
+from launch.engines.supervisor import Death
 from network.plugins import describe
+from network.sockets import any_port
 from node.plan import RunError
 from node.process import NodeProcess
 
-_POLL = 0.1  # seconds
-_FORSAKEN = 15.0  # seconds without word from the launcher, after which a worker ends its nodes
-
-
-class _Lodge:
-    """On a worker: the nodes of one run."""
-
-    def __init__(self, run: str, host: str) -> None:
-        self._run, self._supervisor, self._heard = run, Supervisor(None, host), time.monotonic()
-        self._lock, self._nodes = threading.Lock(), 0
-        threading.Thread(target=self._end_with_launcher, daemon=True).start()
-
-    def start(self, process: NodeProcess) -> None:
-        self._nodes += 1
-        check_capacity(self._nodes, len(process.plan.links) + len(process.plan.setup.place.sources))
-        self._supervisor.start(process)
-
-    def kill(self, identity: bytes) -> None:
-        self._supervisor.kill(identity)
-
-    def deaths(self) -> list[tuple[bytes, str]]:
-        self._heard, found = time.monotonic(), []
-        while self._supervisor.events.poll():
-            found.append(self._supervisor.death())
-        return found
-
-    def close(self) -> None:
-        with self._lock:
-            if _LODGES.pop(self._run, None):
-                self._supervisor.close()
-
-    def _end_with_launcher(self) -> None:
-        while self._run in _LODGES or time.monotonic() < self._heard + 1:
-            time.sleep(0.5)
-            if time.monotonic() > self._heard + _FORSAKEN:
-                self.close()
-
-
-_LODGES: dict[str, _Lodge] = {}
-
-
-def _open(run: str, dask_worker: Any) -> None:
-    key = f"{run} {dask_worker.address}"
-    _LODGES[key] = _Lodge(key, _host(dask_worker.address))
-
-
-def _call(run: str, method: str, *arguments: Any, dask_worker: Any) -> Any:
-    return getattr(_LODGES[f"{run} {dask_worker.address}"], method)(*arguments)
+_LEASE = 0.7
+"""Of the launcher's patience. A frozen worker's nodes have ended by the time they count as lost."""
 
 
 def _host(address: str) -> str:
-    return socket.gethostbyname(urlsplit(address).hostname or "")
+    """The IP address in a worker's address. Of those of a name, Dask too prefers IPv4."""
+    found = socket.getaddrinfo(urlsplit(address).hostname, None, type=socket.SOCK_STREAM)
+    return str(min(found, key=lambda entry: entry[0] != socket.AF_INET)[4][0])
 
 
 def _our_address_towards(host: str) -> str:
-    with socket.socket(type=socket.SOCK_DGRAM) as probe:
+    family = socket.AF_INET6 if ":" in host else socket.AF_INET
+    with socket.socket(family, socket.SOCK_DGRAM) as probe:
         probe.connect((host, 9))  # Sends nothing; it only chooses the route.
         return str(probe.getsockname()[0])
 
 
 class ClusterHosts:
-    """Nodes that follow each other in the graph's order share a worker."""
+    """Nodes that follow each other in the graph's order share a worker.
+
+    Each worker has a thread here, so that waiting for a lost one keeps no other waiting.
+    """
 
     def __init__(self, scheduler: str) -> None:
-        self._client, self._run = connect(scheduler), secrets.token_hex(8)
-        self._workers = sorted(self._client.nthreads())
-        hosts = sorted(map(_host, self._workers), key=lambda h: ipaddress.ip_address(h).is_loopback)
-        self.launcher = f"tcp://{_our_address_towards(hosts[0])}:*"
-        self.keys = None if ipaddress.ip_address(hosts[0]).is_loopback else zmq.curve_keypair()
-        self.events, self._post = Pipe(duplex=False)
-        self._placed: dict[bytes, str] = {}
-        self._closing = threading.Event()
+        self._cluster, self._run = cluster.connect(scheduler), secrets.token_hex(8)
         try:
-            self._client.run(_open, self._run, workers=self._workers)
-        except Exception as error:
-            self._client.close()
-            raise RunError(f"the workers cannot host nodes: {describe(error)}") from error
-        self._listener = threading.Thread(target=self._listen, daemon=True)
-        self._listener.start()
+            hosts = {worker: _host(worker) for worker in sorted(self._cluster.workers())}
+            self._choose_network(list(hosts.values()))
+        except BaseException:
+            self._cluster.close()
+            raise
+        self.events, self._bell = Pipe(duplex=False)
+        self._news: SimpleQueue[Death | RunError] = SimpleQueue()
+        self._placed: dict[str, set[bytes]] = {worker: set() for worker in hosts}
+        self._opened = {worker: threading.Event() for worker in hosts}
+        self._lock, self._closing = threading.Lock(), threading.Event()
+        self._threads = [
+            threading.Thread(target=self._attend, args=place, daemon=True)
+            for place in hosts.items()
+        ]
+        for thread in self._threads:
+            thread.start()
+
+    def _choose_network(self, hosts: list[str]) -> None:
+        if not hosts:
+            raise _no_worker()
+        if len({ipaddress.ip_address(host).version for host in hosts}) > 1:
+            raise RunError(
+                "some workers listen on IPv4 and some on IPv6; "
+                "give dask worker a --host of the same kind on every machine"
+            )
+        outside = [host for host in hosts if not ipaddress.ip_address(host).is_loopback]
+        self.launcher = any_port(_our_address_towards((outside or hosts)[0]))
+        self.keys = zmq.curve_keypair() if outside else None
 
     def start(self, process: NodeProcess) -> None:
-        place, workers = process.plan.setup.place, self._workers
-        if not workers:
-            raise RunError("the cluster has no worker left")
-        worker = workers[min(place.index, place.nodes - 1) * len(workers) // place.nodes]
-        self._placed[process.identity] = worker
-        if isinstance(error := self._ask([worker], "start", process)[worker], BaseException):
-            raise RunError(f"the worker at {worker} cannot start a node: {describe(error)}")
+        place = process.plan.setup.place
+        with self._lock:
+            if not (workers := list(self._placed)):
+                raise _no_worker() if self._news.empty() else self._first_error()
+            worker = workers[min(place.index, place.nodes - 1) * len(workers) // place.nodes]
+            self._placed[worker].add(process.identity)
+        self._opened[worker].wait()
+        self._order(worker, worker_nodes.start, process)
 
     def kill(self, identity: bytes) -> None:
-        if worker := self._placed.get(identity):
-            self._ask([worker], "kill", identity)
+        with self._lock:
+            workers = [worker for worker, hosted in self._placed.items() if identity in hosted]
+        for worker in workers:
+            self._order(worker, worker_nodes.kill, identity)
 
-    def death(self) -> tuple[bytes, str]:
-        identity, how = self.events.recv()
-        return identity, how
+    def death(self) -> Death:
+        self.events.recv_bytes()
+        if isinstance(news := self._news.get(), RunError):
+            raise news
+        return news
 
     def close(self) -> None:
         self._closing.set()
         self.events.close()
-        self._listener.join(5)
-        if self._workers:
-            self._ask(self._workers, "close")
-        with suppress(Exception):
-            self._client.close(timeout=5)
-        self._post.close()
-
-    def _ask(self, workers: list[str], *call: Any) -> dict[str, Any]:
-        """Each worker's answer, or the exception that came instead."""
         try:
-            answers = self._client.run(
-                _call, self._run, *call, workers=workers, on_error="return", callback_timeout=10
-            )
-        except Exception as error:
-            return dict.fromkeys(workers, error)
-        return {worker: answers.get(worker, LookupError("it has left")) for worker in workers}
+            for thread in self._threads:
+                thread.join()
+        finally:
+            self._cluster.close()
+            self._bell.close()
 
-    def _listen(self) -> None:
-        """Pass on deaths. Asking for them also tells the workers that the launcher lives."""
+    def _first_error(self) -> RunError:
+        while not self._news.empty():
+            if isinstance(news := self._news.get(), RunError):
+                return news
+        return _no_worker()
+
+    def _ask(self, worker: str, function: Callable[..., Any], *arguments: Any) -> Any:
+        return self._cluster.ask(worker, function, f"{self._run} {worker}", *arguments)
+
+    def _order(self, worker: str, function: Callable[..., None], argument: Any) -> None:
+        try:
+            if worker in self._placed:
+                self._ask(worker, function, argument)
+        except WorkerLostError:
+            self._lose(worker)
+
+    def _attend(self, worker: str, host: str) -> None:
+        """Pass on a worker's deaths. Asking for them also tells it that the launcher lives."""
+        try:
+            self._ask(worker, worker_nodes.open_run, host, _LEASE * cluster.PATIENCE)
+            self._opened[worker].set()
+            while worker in self._placed and not self._closing.is_set():
+                if isinstance(deaths := self._ask(worker, worker_nodes.deaths), str):
+                    self._lose(worker, f", {deaths}")
+                    break
+                with self._lock:
+                    for death in deaths:
+                        if death.identity in self._placed.get(worker, ()):
+                            self._placed[worker].remove(death.identity)
+                            self._post(death)
+        except WorkerLostError:
+            self._lose(worker)
+        except Exception as error:
+            with self._lock:
+                why = f"the cluster failed with {describe(error)}"
+                self._post(error if isinstance(error, RunError) else RunError(why))
+                self._placed.pop(worker, None)
+        finally:
+            self._opened[worker].set()
+            with suppress(WorkerLostError, RunError):
+                self._ask(worker, worker_nodes.close_run)
+
+    def _lose(self, worker: str, why: str = "") -> None:
+        with self._lock:
+            for identity in self._placed.pop(worker, ()):
+                how = f"was lost with the worker at {worker}{why and why + ','}"
+                self._post(Death(identity, how, host_lost=True))
+
+    def _post(self, news: Death | RunError) -> None:
+        """The pipe only wakes the launcher: it has room for a ring for every node, unread."""
+        self._news.put(news)
         with suppress(OSError):
-            while not self._closing.wait(_POLL):
-                for worker in self._workers:  # One by one, so that a lost one spoils no answer.
-                    deaths = self._ask([worker], "deaths")[worker]
-                    if isinstance(deaths, BaseException):
-                        self._workers = [other for other in self._workers if other != worker]
-                        hosted = [i for i, at in list(self._placed.items()) if at == worker]
-                        deaths = [(i, f"was lost with the worker at {worker}") for i in hosted]
-                    for identity, how in deaths:
-                        del self._placed[identity]
-                        self._post.send((identity, how))
+            self._bell.send_bytes(b"")
+
+
+def _no_worker() -> RunError:
+    return RunError("the cluster has no worker left")

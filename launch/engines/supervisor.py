@@ -11,10 +11,11 @@ import tempfile
 from contextlib import suppress
 from multiprocessing.connection import Connection
 from pathlib import Path
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 import zmq
 
+from network.sockets import any_port
 from node.plan import RunError
 from node.process import NodeProcess
 from topologies.errors import InputError
@@ -53,6 +54,14 @@ def check_capacity(processes: int, degree: int) -> None:
         resource.setrlimit(resource.RLIMIT_NOFILE, (wanted, hard))
 
 
+class Death(NamedTuple):
+    """How a process ended. `host_lost` says that the cause lay with its machine or worker."""
+
+    identity: bytes
+    how: str
+    host_lost: bool = False
+
+
 class Hosts(Protocol):
     """Where node processes live. `launcher` is where the launcher is to bind its socket."""
 
@@ -64,8 +73,8 @@ class Hosts(Protocol):
 
     def kill(self, identity: bytes) -> None: ...
 
-    def death(self) -> tuple[bytes, str]:
-        """The identity of a process that died, and how, once `events` is readable."""
+    def death(self) -> Death:
+        """The next death, once `events` is readable."""
 
     def close(self) -> None: ...
 
@@ -99,7 +108,7 @@ class Supervisor:
     def _address(self, name: str) -> str:
         if not self._host and zmq.has("ipc") and len(os.fsencode(self._folder)) <= _LONGEST_FOLDER:
             return f"ipc://{self._folder}/{name}"
-        return f"tcp://{self._host or '127.0.0.1'}:*"
+        return any_port(self._host or "127.0.0.1")
 
     def start(self, process: NodeProcess) -> None:
         address = self._address(str(next(self._numbers)))
@@ -108,17 +117,20 @@ class Supervisor:
     def kill(self, identity: bytes) -> None:
         self._order("kill", identity)
 
-    def death(self) -> tuple[bytes, str]:
+    def renew(self, lease: float) -> None:
+        """Have every node ended unless this is called again within `lease` seconds."""
+        self._order("renew", lease)
+
+    def death(self) -> Death:
         try:
-            identity, how = self.events.recv()
+            return Death(*self.events.recv())
         except EOFError:
             raise _warden_lost() from None
-        return identity, how
 
     def _order(self, *order: object) -> None:
         try:
             self._orders.send(order)
-        except BrokenPipeError:
+        except OSError:
             raise _warden_lost() from None
 
     def close(self) -> None:

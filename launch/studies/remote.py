@@ -1,15 +1,23 @@
-"""Running a study's batches on a Dask cluster, which does a lost worker's batches again."""
+"""Running a study's batches on a Dask cluster.
+
+The launcher chooses each batch's worker. Dask would go on giving batches to a stopped worker for
+minutes, and would give up on a batch that met four workers of a machine that was going down.
+"""
 
 import pickle
 import time
 from asyncio import CancelledError
-from collections.abc import Sequence
-from dataclasses import astuple
+from collections import Counter, deque
+from collections.abc import Iterator, Mapping, Sequence
+from concurrent.futures import Future
+from dataclasses import astuple, dataclass
 from typing import Any
 
 from threadpoolctl import threadpool_limits
 
+from launch.cluster import Cluster
 from launch.scenario.scenario import Scenario
+from launch.studies.allocator import pin_malloc_thresholds
 from launch.studies.batches import Job, run_batch
 from launch.studies.pool import Finished
 from launch.tally import Sums
@@ -18,25 +26,96 @@ from network.plugins import describe
 from node.plan import RunError
 
 _DESERTED = 60.0  # seconds that a study waits for a worker to come back
+_AT_ONCE = 3.0  # seconds within which lost workers count as one loss
+_LOSSES = (
+    4  # of one batch, with no batch finished in between, after which it is taken for the cause
+)
 
 
-def remotely(scenarios: Sequence[Scenario], jobs: Sequence[Job], client: Any) -> Finished:
+@dataclass
+class _Attempt:
+    """A batch on a worker. If that falls silent, another gets it too, and the first sums count."""
+
+    job: Job
+    worker: str
+    task: Any
+    sums: Future[Sums]
+    replaced: bool = False
+
+
+class _Dispatcher:
+    def __init__(self, scenarios: Sequence[Scenario], jobs: Sequence[Job], cluster: Cluster):
+        self.unfinished, self._queue, self._cluster = set(jobs), deque(jobs), cluster
+        self._pickled = [pickle.dumps(scenario) for scenario in scenarios]
+        self._sent: dict[tuple[str, int], Any] = {}
+        self._attempts: list[_Attempt] = []
+        self._losses: dict[Job, list[float]] = {}
+
+    def hand_out(self, workers: Mapping[str, int]) -> None:
+        """A batch for each thread, and one in reserve until the queue runs short."""
+        load = Counter(attempt.worker for attempt in self._attempts)
+        for reserve in (0, 1):
+            for worker, threads in workers.items():
+                while load[worker] < threads + reserve and len(self._queue) > reserve * len(load):
+                    if (job := self._queue.popleft()) in self.unfinished:
+                        self._submit(job, worker)
+                        load[worker] += 1
+
+    def take_back(self, workers: Mapping[str, int]) -> None:
+        for attempt in self._attempts:
+            if attempt.worker not in workers and not attempt.replaced:
+                attempt.replaced = True
+                self._queue.appendleft(attempt.job)
+                self._count_loss(attempt.job)
+
+    def collect(self) -> Iterator[tuple[Job, Sums]]:
+        for attempt in [attempt for attempt in self._attempts if attempt.sums.done()]:
+            if attempt.job in self.unfinished:
+                self._withdraw(attempt.job, keep=attempt)
+                self.unfinished.remove(attempt.job)
+                self._losses.clear()
+                yield attempt.job, attempt.sums.result()
+
+    def _withdraw(self, job: Job, keep: _Attempt) -> None:
+        """Dask forgets a task once nothing refers to it."""
+        for attempt in self._attempts:
+            if attempt.job == job and attempt is not keep:
+                attempt.sums.cancel()
+        self._attempts = [attempt for attempt in self._attempts if attempt.job != job]
+
+    def _submit(self, job: Job, worker: str) -> None:
+        submit, there = self._cluster.client.submit, {"workers": [worker], "pure": False}
+        if (place := (worker, job.case)) not in self._sent:
+            self._sent[place] = submit(bytes, self._pickled[job.case], **there)
+        task = submit(_work, self._sent[place], *astuple(job.batch), **there)
+        self._attempts.append(
+            _Attempt(job, worker, task, self._cluster.in_background(lambda: task))
+        )
+
+    def _count_loss(self, job: Job) -> None:
+        times, now = self._losses.setdefault(job, []), time.monotonic()
+        if not times or now > times[-1] + _AT_ONCE:
+            times.append(now)
+        if len(times) >= _LOSSES:
+            raise RunError(
+                f"{_LOSSES} workers in turn were lost with the same batch, perhaps for lack of "
+                "memory; see their logs, and try fewer workers on each machine"
+            )
+
+
+def remotely(scenarios: Sequence[Scenario], jobs: Sequence[Job], cluster: Cluster) -> Finished:
     """Yield each job's sums as it finishes. A scenario carries its user's Python files."""
-    cases = [client.submit(bytes, pickle.dumps(scenario), pure=False) for scenario in scenarios]
-    pending = {
-        job: client.submit(_work, cases[job.case], *astuple(job.batch), pure=False, priority=-order)
-        for order, job in enumerate(jobs)
-    }
-    checked = staffed = time.monotonic()
+    dispatcher, staffed = _Dispatcher(scenarios, jobs, cluster), time.monotonic()
     try:
-        while pending:
-            time.sleep(0.05)
-            for job in [job for job, future in pending.items() if future.done()]:
-                yield job, pending.pop(job).result()
-            if (now := time.monotonic()) > checked + 2:
-                checked, staffed = now, now if client.nthreads() else staffed
-            if now > staffed + _DESERTED:
+        while dispatcher.unfinished:
+            if workers := {worker: n for worker, n in cluster.workers().items() if n}:
+                staffed = time.monotonic()
+            elif time.monotonic() > staffed + _DESERTED:
                 raise RunError(f"the cluster has had no worker for {_DESERTED:g} s")
+            dispatcher.take_back(workers)
+            dispatcher.hand_out(workers)
+            time.sleep(0.02)
+            yield from dispatcher.collect()
     except RunError:
         raise
     except (Exception, CancelledError) as error:
@@ -45,4 +124,5 @@ def remotely(scenarios: Sequence[Scenario], jobs: Sequence[Job], client: Any) ->
 
 def _work(scenario: bytes, *batch: int) -> Sums:
     threadpool_limits(1)  # For good: the worker's other threads are at the same work.
+    pin_malloc_thresholds()
     return run_batch(pickle.loads(scenario), Batch(*batch), lambda step: None)

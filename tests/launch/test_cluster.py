@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import shutil
 import signal
 import subprocess
@@ -67,6 +68,28 @@ def test_a_malformed_scheduler_address_is_bad_input(tmp_path):
     done = cli("run", "field25", "--scheduler", "nonsense://", "--out", tmp_path / "out")
     assert (done.exit_code, "no Dask scheduler answers" in done.stderr) == (2, True)
     assert not (tmp_path / "out").exists()
+
+
+SIXTEEN_CORES = """
+import os, sys, dask.system
+dask.system.CPU_COUNT = 16
+from distributed.cli import dask_worker
+class Counted(dask_worker.Nanny):
+    def __init__(self, *_, nthreads, **options):
+        print(nthreads, flush=True)
+    def __await__(self):
+        os._exit(0)
+dask_worker.Nanny = Counted
+dask_worker.main(sys.argv[1:])
+"""
+
+
+def test_the_manuals_command_gives_each_core_a_worker_with_one_thread(pytestconfig):
+    manual = (pytestconfig.rootpath / "docs/performance.md").read_text(encoding="utf-8")
+    flags = re.search(r"\$ dask worker \S+ (.*)", manual)[1].split()
+    command = [sys.executable, "-c", SIXTEEN_CORES, "tcp://127.0.0.1:0", *flags]
+    done = subprocess.run(command, capture_output=True, text=True, timeout=60)
+    assert done.stdout.split() == ["1"] * 16, done.stderr
 
 
 def test_a_socket_with_keys_hears_only_those_who_have_them():

@@ -3,17 +3,26 @@
 import json
 import subprocess
 import sys
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+
+import psutil
 
 from tests.support.commands import until
 
 DASK = [sys.executable, "-m", "dask"]
 
 
+def listening(host):
+    address = f"tcp://[{host}]:0" if ":" in host else f"tcp://{host}:0"
+    return "--host", address, "--dashboard-address", "127.0.0.1:0"
+
+
 @contextmanager
-def cluster(folder, host="127.0.0.1", prefixes=((), ()), hosts=None):
+def cluster(folder, host="127.0.0.1", prefixes=((), ()), hosts=None, nanny=False):
     """Its address and its workers' processes. A prefix starts a worker in a network namespace."""
     file, processes = folder / "scheduler.json", []
+
+    mode = "--nanny" if nanny else "--no-nanny"
 
     def start(*command):
         quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
@@ -22,14 +31,12 @@ def cluster(folder, host="127.0.0.1", prefixes=((), ()), hosts=None):
         )
 
     try:
-        place = "--host", host, "--port", 0, "--dashboard-address", f"{host}:0"
-        start(*DASK, "scheduler", *place, "--scheduler-file", file)
+        start(*DASK, "scheduler", *listening(host), "--scheduler-file", file)
         address = json.loads(until(lambda: (text := file.read_text()).endswith("}") and text))[
             "address"
         ]
         for prefix, own in zip(prefixes, hosts or [host] * len(prefixes), strict=True):
-            place = "--host", own, "--dashboard-address", f"{own}:0"
-            start(*prefix, *DASK, "worker", address, *place, "--nthreads", 1, "--no-nanny")
+            start(*prefix, *DASK, "worker", address, *listening(own), "--nthreads", 1, mode)
         from distributed import Client
 
         with Client(address, set_as_default=False) as client:
@@ -37,5 +44,8 @@ def cluster(folder, host="127.0.0.1", prefixes=((), ()), hosts=None):
         yield address, processes[1:]
     finally:
         for process in processes:
+            with suppress(psutil.NoSuchProcess):
+                for child in psutil.Process(process.pid).children():  # A nanny's worker.
+                    child.kill()
             process.kill()
             process.wait()
