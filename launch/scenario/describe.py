@@ -6,6 +6,7 @@ from typing import Any
 
 import tomli_w
 
+from launch.scenario.cost import cost_facts
 from launch.scenario.faults import Fault
 from launch.scenario.keys import Document
 from launch.scenario.limit import limit_kind
@@ -54,7 +55,7 @@ def describe(scenario: Scenario) -> dict[str, Any]:
     if recording:
         unused = sum(recording.unused.values())
         description["replay"] = {"rows": recording.rows, "unused": unused, "why": recording.unused}
-    return description
+    return description | cost_facts(scenario)
 
 
 def _sensor_model(scenario: Scenario, id: str) -> str:
