@@ -33,6 +33,8 @@ def stored_files(
     text = copies.add(scenario, faults)
     for other in others:
         copies.add(other, None)
+        if (graph := other.settings.topology.file) not in (None, scenario.settings.topology.file):
+            copies.add_graph(other.source.path(str(graph)))
     return copies.files | {"scenario.toml": text.encode()}
 
 
@@ -68,6 +70,9 @@ class _Copies:
                 self.files[replay[key]] = path.read_bytes()
         moved = partial(self._moved, source, whole)
         return resolved(scenario, scenario.faults if faults is None else faults, replay, moved)
+
+    def add_graph(self, path: Path) -> None:
+        self.files[self._place(f"graphs/{path.name}", path)] = path.read_bytes()
 
     def _moved(self, source: Source, whole: bool, name: str) -> str:
         if name in source.traces:

@@ -162,10 +162,13 @@ def test_a_result_keeps_the_trace_of_an_injected_fault(tmp_path):
 def test_the_files_of_every_case_of_a_study_are_stored(tmp_path):
     file = site(tmp_path, 2)
     site(tmp_path / "other", 3)
-    other = consensim.load(file, {"sensor.model": "other/model.py:sense"})
+    write(tmp_path, {"line.csv": "from,to\n1,2\n2,3\n"})
+    changes = {"sensor.model": "other/model.py:sense", "topology.file": "line.csv"}
+    other = consensim.load(file, changes)
     files = stored_files(consensim.load(file), others=[other])
     assert files["inputs/code/model/helper.py"].decode() == GAIN.format(2)
     assert files["inputs/2/code/model/helper.py"].decode() == GAIN.format(3)
+    assert files["inputs/graphs/line.csv"] == b"from,to\n1,2\n2,3\n"
 
 
 def test_the_sources_are_what_is_read_and_nothing_else(tmp_path):
