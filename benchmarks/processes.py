@@ -36,7 +36,7 @@ def _ours(scenario: consensim.Scenario) -> tuple[float, float, Record]:
                 memory.extend(psutil.Process(pid).memory_full_info().pss / 1e6 for pid in pids)
 
     with tempfile.TemporaryDirectory() as folder:
-        run.execute(Path(folder), listen)
+        run.execute(run.claim(Path(folder)), listen)
     return (times[-1] - times[0]) / (scenario.steps - 1), max(memory), records[0]
 
 

@@ -2,13 +2,13 @@
 
 import tempfile
 from collections.abc import Mapping, Sequence
+from contextlib import nullcontext
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from consensim.results import Result, StudyResult, read_result
 from launch.mailbox import ask
-from launch.results.folder import claim
 from launch.run import Run
 from launch.scenario import scenario as scenarios
 from launch.scenario.keys import plain
@@ -49,10 +49,12 @@ def run(
     loaded = load(scenario, with_keys(set, seed=seed, run=run))
     job = Run(loaded, engine, speed=speed, realtime=realtime, scheduler=scheduler)
     if out is not None:
-        job.execute(folder := claim(Path(out), overwrite=overwrite))
-        return read_result(folder)
+        with job.claim(Path(out), overwrite=overwrite) as folder:
+            job.execute(folder)
+        return read_result(out)
     with tempfile.TemporaryDirectory(prefix="consensim-") as scratch:
-        job.execute(Path(scratch))
+        with job.claim(Path(scratch)) as folder:
+            job.execute(folder)
         result = read_result(scratch)
     del result.summary["folder"]
     return replace(result, folder=None)
@@ -78,8 +80,8 @@ def study(
     """
     changes, cases = with_keys(set, seed=seed), combinations(sweep or {})
     job = Study(scenario, runs, changes=changes, cases=cases, workers=workers, scheduler=scheduler)
-    found = job.execute(None if out is None else job.claim(Path(out), overwrite=overwrite))
-    return StudyResult(**vars(found))
+    with nullcontext() if out is None else job.claim(Path(out), overwrite=overwrite) as folder:
+        return StudyResult(**vars(job.execute(folder)))
 
 
 def report(folder: str | Path) -> Path:

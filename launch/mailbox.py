@@ -3,37 +3,27 @@
 The launcher holds a lock there for as long as it lives, and answers between steps.
 """
 
-import fcntl
 import json
 import os
 import secrets
-import shutil
 import time
 from collections.abc import Callable
 from contextlib import suppress
-from functools import partial
 from pathlib import Path
 from typing import Any
 
+from launch.results.lock import CONTROL, LISTENING, Lock, is_running
 from topologies.errors import InputError
 
 Message = dict[str, Any]
 
-_FOLDER, _LOCK = ".control", "lock"
 _PATIENCE = 60.0  # seconds
 
 
 class Mailbox:
-    def __init__(self, result: Path) -> None:
-        self._path = result / _FOLDER
-        shutil.rmtree(self._path, ignore_errors=True)
-        self._path.mkdir(mode=0o700)
-        # By descriptor, so that putting another folder in this one's place achieves nothing.
-        self._folder = os.open(self._path, os.O_RDONLY | os.O_DIRECTORY | os.O_NOFOLLOW)
-        self._open = partial(open, opener=partial(os.open, mode=0o600, dir_fd=self._folder))
-        self._lock = self._open(_LOCK, "w")
-        with suppress(OSError):  # A file system without locks can still hold a result.
-            fcntl.flock(self._lock, fcntl.LOCK_EX)
+    def __init__(self, lock: Lock) -> None:
+        self._folder, self._open = lock.folder, lock.open
+        lock.put(LISTENING)
 
     def answer(self, handle: Callable[[Message], Message]) -> None:
         with os.scandir(self._folder) as entries:
@@ -54,34 +44,20 @@ class Mailbox:
                 json.dump(answer, file)
             os.rename(draft, name + ".answer", src_dir_fd=self._folder, dst_dir_fd=self._folder)
 
-    def close(self) -> None:
-        shutil.rmtree(self._path, ignore_errors=True)
-        self._lock.close()
-        os.close(self._folder)
-
-
-def is_running(result: Path) -> bool:
-    try:
-        with (result / _FOLDER / _LOCK).open("rb") as lock:
-            fcntl.flock(lock, fcntl.LOCK_SH | fcntl.LOCK_NB)
-    except OSError as error:
-        return isinstance(error, BlockingIOError | PermissionError)
-    return False
-
 
 def ask(result: Path, request: Message) -> Message:
     """Send a request and wait for its answer. A refusal is raised as `InputError`."""
     ended = InputError(f"{result} is not the folder of a running network")
-    if not is_running(result):
+    if not is_running(result, LISTENING):
         raise ended
-    stem = result / _FOLDER / f"{time.time_ns()}-{secrets.token_hex(4)}"
+    stem = result / CONTROL / f"{time.time_ns()}-{secrets.token_hex(4)}"
     posted, answer = stem.with_suffix(".request"), stem.with_suffix(".request.answer")
     try:
         stem.write_text(json.dumps(request, default=str), encoding="utf-8")
         stem.rename(posted)
         deadline = time.monotonic() + _PATIENCE
         while not answer.exists():
-            if not is_running(result):
+            if not is_running(result, LISTENING):
                 raise ended
             if time.monotonic() > deadline:
                 raise InputError(f"the run in {result} did not answer within {_PATIENCE:g} s")

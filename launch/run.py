@@ -18,10 +18,12 @@ from launch.engines.supervisor import Hosts, Supervisor, check_capacity
 from launch.findings import findings
 from launch.mailbox import Mailbox, Message
 from launch.metrics import metrics, overall_rmse
-from launch.results.inputs import store_scenario
+from launch.results.folder import ResultFolder, concluding, files_to_store
+from launch.results.inputs import sources, stored_files
 from launch.results.journal import Record
-from launch.results.recorder import Recorder
-from launch.results.summary import FORMAT, concluding, write_summary
+from launch.results.manifest import InTheWayError
+from launch.results.recorder import FILES, Recorder
+from launch.results.summary import new_summary
 from launch.scenario.describe import describe, fault_facts
 from launch.scenario.scenario import Scenario
 from launch.scenario.validation import chosen
@@ -61,9 +63,9 @@ class Run:
             connect(scheduler).close()
         self._scenario, self._realtime, self._scheduler = scenario, realtime, scheduler
         self._pacer = Pacer(1.0 if realtime and speed is None else speed)
+        self._unstored = ""
         self.summary: dict[str, Any] = {
-            "format": FORMAT,
-            "status": "running",
+            **new_summary(),
             "engine": engine,
             "seed": scenario.settings.seed,
             "run": scenario.settings.run,
@@ -75,12 +77,16 @@ class Run:
             "scenario": describe(scenario),
         }
 
+    def claim(self, path: Path, *, overwrite: bool = False) -> ResultFolder:
+        stored, inputs = files_to_store(path, self._scenario), sources(self._scenario)
+        return ResultFolder(path, overwrite=overwrite, names=FILES, stored=stored, inputs=inputs)
+
     def execute(
-        self, folder: Path, listener: Callable[[Record], None] = lambda record: None
+        self, folder: ResultFolder, listener: Callable[[Record], None] = lambda record: None
     ) -> None:
         """Raises RunError or KeyboardInterrupt once every process has ended and all is written."""
         scenario, summary, began = self._scenario, self.summary, time.monotonic()
-        self._folder, summary["folder"] = folder, str(folder)
+        self._folder, summary["folder"] = folder, str(folder.path)
         batch = Batch(scenario.settings.seed, scenario.settings.run)
         world = World(scenario, batch)
         engine = self._engine(batch, world)
@@ -92,14 +98,21 @@ class Run:
             self._sum_up()
             summary["seconds"] = round(time.monotonic() - began, 3)
 
+        def begin() -> None:
+            # The process that supervises local nodes already notes a launcher's death.
+            folder.begin(summary, monitor=summary["engine"] == "inline" or bool(self._scheduler))
+            self._recorder = Recorder(folder.manifest, scenario, resources, listener)
+            resources.callback(lambda: summary.update(steps_done=self._recorder.steps_done))
+
         # On matrices this small, BLAS's threads only wait for each other.
         with concluding(folder, summary, conclude), threadpool_limits(1):
-            mailbox = Mailbox(folder)
-            resources.callback(mailbox.close)
-            write_summary(folder, summary)
-            self._recorder = Recorder(folder, scenario, resources, listener)
+            mailbox = Mailbox(folder.lock)
+            if not folder.replacing:
+                begin()
             resources.callback(engine.close)
             engine.start()
+            if folder.replacing:
+                begin()
             self._note_pace()
             self._store_changes()
             for tick in scenario.ticks():
@@ -115,7 +128,7 @@ class Run:
         plans = self._scenario.plans
         if self.summary["engine"] == "inline":
             return Inline(plans, batch, world.prior, traced=True)
-        hosts: Callable[[], Hosts] = partial(Supervisor, self._folder.absolute())
+        hosts: Callable[[], Hosts] = partial(Supervisor, self._folder.path.absolute())
         if self._scheduler:
             hosts = partial(ClusterHosts, self._scheduler)
         return Processes(
@@ -144,11 +157,15 @@ class Run:
         faults, pids = tuple(self._simulation.timeline.faults), self._simulation.engine.processes
         if faults != self._stored:
             self._stored = faults
-            store_scenario(self._folder, self._scenario, faults)
+            try:
+                for name, content in stored_files(self._scenario, faults).items():
+                    self._folder.manifest.write(name, content)
+            except InTheWayError as error:
+                self._unstored = f"{error.strerror}, so it lacks faults that struck during the run"
             self.summary["scenario"]["faults"] = [fault_facts(fault) for fault in faults]
-        if pids != self.summary["processes"]:
+        if changed := pids != self.summary["processes"]:
             self.summary["processes"] = {id: pids[id] for id in self._scenario.plans}
-            write_summary(self._folder, self.summary)
+        self._folder.refresh(self.summary, now=changed)
 
     def _sum_up(self) -> None:
         simulation, summary = self._simulation, self.summary
@@ -162,6 +179,8 @@ class Run:
     def _mishaps(self) -> Iterator[str]:
         for node, step, how in self._simulation.deaths:
             yield f"the process of node {node} {how} at step {step}; the others went on without it"
+        if self._unstored:
+            yield self._unstored
         consensus = self._scenario.consensus
         surprises = self._simulation.timeline.faults[len(self._scenario.faults) :]
         multiplies = self._scenario.algorithm.inverts_noise and self._scenario.algorithm.peers

@@ -1,7 +1,5 @@
 """The `consensim` command. Each subcommand imports what it needs when it runs."""
 
-import io
-import signal
 import sys
 from contextlib import suppress
 from typing import Annotated
@@ -14,9 +12,11 @@ from consensim.cli.inspecting import check, examples, schema
 from consensim.cli.reporting import report
 from consensim.cli.reproducing import reproduce
 from consensim.cli.running import run
+from consensim.cli.streams import harden
 from consensim.cli.studying import study
 from consensim.cli.watching import watch
 from consensim.terminal.heartbeat import heartbeat
+from launch.signals import end_on_signals
 
 app = typer.Typer(
     no_args_is_help=True,
@@ -51,11 +51,8 @@ def _consensim(
 
 
 def main() -> None:
-    for stream in (sys.stdout, sys.stderr):
-        if isinstance(stream, io.TextIOWrapper):
-            stream.reconfigure(errors="backslashreplace")
-    signal.signal(signal.SIGINT, signal.default_int_handler)
-    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    harden()
+    end_on_signals()
     with suppress(MemoryError), heartbeat():
         app(prog_name="consensim")
         return

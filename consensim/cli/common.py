@@ -90,10 +90,10 @@ def changes(assignments: list[str] | None, **keys: Any) -> dict[str, Any]:
     return with_keys({key: value(text) for key, text in pairs}, **keys)
 
 
-def result_folder(out: Path | None, name: str, overwrite: bool) -> Path:
-    from launch.results.folder import claim, new_folder
+def result_path(out: Path | None, name: str) -> Path:
+    from launch.results.folder import new_folder
 
-    return new_folder(name) if out is None else claim(out, overwrite=overwrite)
+    return new_folder(name) if out is None else out
 
 
 def print_json(value: Any) -> None:

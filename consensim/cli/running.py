@@ -59,14 +59,15 @@ def run(
                 speed = watchable(loaded.steps, usual_dt(loaded))
             job = Run(loaded, engine, speed=speed, realtime=realtime, scheduler=scheduler)
             listener = page.enter_context(viewer.listen(port)) if watch else None
-            folder = common.result_folder(out, loaded.source.name, overwrite)
+            folder = common.result_path(out, loaded.source.name)
+            claimed = page.enter_context(job.claim(folder, overwrite=overwrite))
             summaries.introduce(job.summary["scenario"])
             say(f"Recording in {folder}", "dim", stderr=True)
             if listener:
                 server = page.enter_context(viewer.serving(folder, listener))
                 watching.announce(server)
             with common.ending_in_summary(), own_run_view(job.summary["scenario"]) as view:
-                job.execute(folder, view)
+                job.execute(claimed, view)
         if json:
             common.print_json(job.summary)
         else:

@@ -27,7 +27,6 @@ def study(
     with common.guarded():
         from consensim.terminal import summaries
         from consensim.terminal.progress import progress_bar
-        from launch.results.folder import new_folder
         from launch.studies.study import Study, combinations
 
         changes = common.changes(set, seed=seed)
@@ -36,10 +35,11 @@ def study(
             scenario, runs, changes=changes, cases=cases, workers=workers, scheduler=scheduler
         )
         name = f"{job.scenarios[0].source.name}-study"
-        folder = new_folder(name) if out is None else job.claim(out, overwrite=overwrite)
-        summaries.introduce(job.summary["scenario"])
-        with common.ending_in_summary(), progress_bar(f"{runs * len(job.scenarios):,} runs") as bar:
-            job.execute(folder, bar)
+        with job.claim(common.result_path(out, name), overwrite=overwrite) as folder:
+            summaries.introduce(job.summary["scenario"])
+            label = f"{runs * len(job.scenarios):,} runs"
+            with common.ending_in_summary(), progress_bar(label) as bar:
+                job.execute(folder, bar)
     if json:
         common.print_json(job.summary)
     else:

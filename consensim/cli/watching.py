@@ -43,6 +43,10 @@ def watch(
             scenario = feed.history.scenario
         if terminal:
             follow(folder, scenario)
+            if (summary := summary_of(folder))["status"] != "finished":
+                done = f"{summary['steps_done']:,} of {summary['steps']:,} steps"
+                why = f": {summary['error']}" if "error" in summary else ""
+                say(f"{summary['status'].capitalize()} after {done}{why}", "bold", stderr=True)
             return
         with viewer.serving(folder, viewer.listen(port)) as server:
             announce(server)

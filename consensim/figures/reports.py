@@ -1,13 +1,16 @@
 """Writing the report of a result folder."""
 
+from contextlib import closing
 from pathlib import Path
 
 from consensim.figures import pages, papers, runs, studies
 from consensim.figures.pages import Section
 from consensim.results import read_study
 from consensim.viewing.history import History, summary_of, undamaged
+from launch.results.first_release import manifest_of
+from launch.results.folder import refusing
 from launch.results.journal import records
-from launch.results.summary import replace_file
+from launch.signals import uninterrupted
 from topologies.errors import InputError
 
 REPORT, FIGURES = "report.html", "figures"
@@ -17,19 +20,19 @@ def write_report(folder: Path) -> tuple[Path, list[Path]]:
     """The paths of the page, and of the figures' files."""
     with undamaged(folder):
         sections = _sections(folder)
-    images, written = dict[str, bytes](), list[Path]()
-    try:
-        for chart in (chart for section in sections for chart in section.charts):
-            (folder / FIGURES).mkdir(exist_ok=True)
-            figure = chart.draw()
-            images[chart.name] = figure.rendered("png")
-            for suffix, data in (("png", images[chart.name]), ("pdf", figure.rendered("pdf"))):
-                written.append(folder / FIGURES / f"{chart.name}.{suffix}")
-                written[-1].write_bytes(data)
-        replace_file(folder / REPORT, pages.html(sections, images, whole=True))
-    except OSError as error:
-        raise InputError(f"cannot write the report in {folder}: {error.strerror}") from None
-    return folder / REPORT, written
+    images, files = dict[str, bytes](), dict[str, bytes]()
+    for chart in (chart for section in sections for chart in section.charts):
+        figure = chart.draw()
+        images[chart.name] = files[f"{FIGURES}/{chart.name}.png"] = figure.rendered("png")
+        files[f"{FIGURES}/{chart.name}.pdf"] = figure.rendered("pdf")
+    figures = [folder / name for name in files]
+    files[REPORT] = pages.html(sections, images, whole=True).encode()
+    with refusing(folder), closing(manifest_of(folder)) as manifest, uninterrupted():
+        for name in files:
+            manifest.check(name)
+        for name, content in files.items():
+            manifest.write(name, content)
+    return folder / REPORT, figures
 
 
 def _sections(folder: Path) -> list[Section]:

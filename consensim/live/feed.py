@@ -5,8 +5,8 @@ from contextlib import ExitStack, suppress
 from pathlib import Path
 
 from consensim.viewing.history import History, summary_of, undamaged
-from launch.mailbox import is_running
 from launch.results.journal import Record, Span, Tail
+from launch.results.lock import is_running
 from topologies.errors import InputError
 
 _BUDGET = 0.03  # seconds of reading, after which the pages get their turn

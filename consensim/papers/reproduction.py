@@ -1,6 +1,7 @@
 """Running a paper's experiments, and setting our figures beside its own."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
+from contextlib import nullcontext
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -80,16 +81,28 @@ class Reproduction:
         }
 
 
+def study_of(experiment: Experiment, runs: int | None = None, workers: int | None = None) -> Study:
+    runs = experiment.runs if runs is None else runs
+    cases = list(_distinct(experiment).values())
+    return Study(experiment.scenario, runs, cases=cases, workers=workers)
+
+
 def reproduce(
     experiment: Experiment,
     runs: int | None = None,
     workers: int | None = None,
     folder: Path | None = None,
     on_progress: Callable[[float], None] = lambda share: None,
+    *,
+    overwrite: bool = False,
 ) -> Reproduction:
+    study = study_of(experiment, runs, workers)
+    with study.claim(folder, overwrite=overwrite) if folder else nullcontext() as claimed:
+        found = study.execute(claimed, on_progress)
+    cases = dict(zip(_distinct(experiment), found.cases, strict=True))
+    return Reproduction(experiment, found.runs, [cases[repr(r.changes)] for r in experiment.rows])
+
+
+def _distinct(experiment: Experiment) -> dict[str, Mapping[str, Any]]:
     """Rows that differ only in their metric share one case."""
-    distinct = {repr(row.changes): row.changes for row in experiment.rows}
-    runs = experiment.runs if runs is None else runs
-    study = Study(experiment.scenario, runs, cases=list(distinct.values()), workers=workers)
-    cases = dict(zip(distinct, study.execute(folder, on_progress).cases, strict=True))
-    return Reproduction(experiment, runs, [cases[repr(row.changes)] for row in experiment.rows])
+    return {repr(row.changes): row.changes for row in experiment.rows}

@@ -14,8 +14,8 @@ from consensim.terminal.heartbeat import note_sign_of_life
 from consensim.terminal.summaries import introduce
 from consensim.terminal.text import console, number, say
 from consensim.viewing.history import undamaged
-from launch.mailbox import is_running
 from launch.results.journal import Record, Tail
+from launch.results.lock import is_running
 from topologies.stages import stage
 from topologies.wording import counted
 

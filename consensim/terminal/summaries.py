@@ -112,7 +112,8 @@ def show_run(summary: Summary) -> None:
     steps = counted(summary["steps"], "step")
     if summary["status"] != "finished":
         steps = f"after {summary['steps_done']:,} of {steps}"
-    where = f"on {len(summary['processes']):,} processes" if summary["processes"] else "inline"
+    count = f"{len(summary['processes']):,} " if summary["processes"] else ""
+    where = "inline" if summary["engine"] == "inline" else f"on {count}processes"
     say(
         f"{summary['status'].capitalize()} {steps} {where} in {summary.get('seconds', 0):.1f} s",
         "bold",

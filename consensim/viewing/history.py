@@ -14,8 +14,9 @@ from consensim.viewing.palette import YARDSTICKS
 from consensim.viewing.series import tame
 from consensim.viewing.site import Site
 from consensim.viewing.theory import contraction
-from launch.results.journal import Record
-from launch.results.summary import FORMAT, SUMMARY, read_summary
+from launch.results.journal import FORMAT, Record
+from launch.results.lock import REPLACING, is_running
+from launch.results.summary import SUMMARY, read_summary
 from network.arrays import Array
 from topologies.errors import InputError
 
@@ -36,6 +37,8 @@ class Event(NamedTuple):
 
 
 def summary_of(folder: Path) -> dict[str, Any]:
+    if is_running(folder, REPLACING):
+        raise InputError(f"new work is starting in {folder}; try again in a moment")
     if not (folder / SUMMARY).is_file():
         raise InputError(f"{folder} has no {SUMMARY}; name a result folder")
     with undamaged(folder):

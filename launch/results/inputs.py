@@ -5,7 +5,6 @@ from collections.abc import Sequence
 from functools import partial
 from pathlib import Path
 
-from launch.results.summary import replace_file
 from launch.scenario.describe import resolved
 from launch.scenario.faults import Fault
 from launch.scenario.scenario import Scenario
@@ -36,15 +35,6 @@ def stored_files(
         if (graph := other.settings.topology.file) not in (None, scenario.settings.topology.file):
             copies.add_graph(other.source.path(str(graph)))
     return copies.files | {"scenario.toml": text.encode()}
-
-
-def store_scenario(folder: Path, scenario: Scenario, faults: Sequence[Fault] | None = None) -> None:
-    files = stored_files(scenario, faults)
-    text = files.pop("scenario.toml").decode()
-    for name, content in files.items():
-        (folder / name).parent.mkdir(parents=True, exist_ok=True)
-        (folder / name).write_bytes(content)
-    replace_file(folder / "scenario.toml", text)
 
 
 def _logs(scenario: Scenario) -> dict[str, str]:

@@ -11,8 +11,10 @@ from typing import Any
 
 import msgpack
 
-from launch.results.summary import FORMAT
 from topologies.errors import InputError
+
+FORMAT = 1
+"""The version of a result's files."""
 
 JOURNAL = "journal.msgpack"
 Record = dict[str, Any]

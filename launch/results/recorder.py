@@ -2,18 +2,16 @@
 
 import csv
 from collections.abc import Callable, Iterable, Sequence
-from contextlib import ExitStack
+from contextlib import ExitStack, closing
 from itertools import chain
-from pathlib import Path
 from typing import Any
 
 import msgpack
 import numpy as np
 
 from launch.results.csv_files import csv_text
-from launch.results.inputs import store_scenario
-from launch.results.journal import JOURNAL, Record
-from launch.results.summary import FORMAT, replace_file
+from launch.results.journal import FORMAT, JOURNAL, Record
+from launch.results.manifest import GrowingFile, Manifest
 from launch.scenario.clock import TAKEN
 from launch.scenario.scenario import Scenario
 from launch.simulation import Simulation, Step
@@ -25,6 +23,8 @@ from node.exchange import CENTER
 from node.plan import link_of
 from topologies.tables import to_cell
 
+_GROWING = ("estimates.csv", "measurements.csv", "truth.csv", JOURNAL)
+FILES = (*_GROWING, "links.csv")
 LinkCounts = dict[tuple[str, str, str], Counts]
 
 
@@ -44,13 +44,13 @@ class Recorder:
 
     def __init__(
         self,
-        folder: Path,
+        manifest: Manifest,
         scenario: Scenario,
         resources: ExitStack,
         listener: Callable[[Record], None],
     ) -> None:
-        self._folder, self._scenario, self._listener = folder, scenario, listener
-        self._resources = resources
+        self._manifest, self._scenario, self._listener = manifest, scenario, listener
+        self.steps_done = 0
         self._ids = {id: to_cell(id) for id in scenario.plans}
         self._active: list[int] = []
         self._buried = 0
@@ -64,10 +64,8 @@ class Recorder:
             for taken, _ in found
         )
         self._arcs = [link_of(id, to) for id, plan in scenario.plans.items() for to in plan.links]
-        store_scenario(folder, scenario)
         self._files = {
-            name: resources.enter_context((folder / name).open("wb", buffering=0))
-            for name in ("estimates.csv", "measurements.csv", "truth.csv", JOURNAL)
+            name: resources.enter_context(closing(GrowingFile(manifest, name))) for name in _GROWING
         }
         state = [to_cell(name) for name in scenario.target.motion.names]
         covariance = [f"P_{a}_{b}" for i, a in enumerate(state) for b in state[i:]]
@@ -79,7 +77,8 @@ class Recorder:
 
     def note(self, record: Record) -> None:
         """Append to the journal."""
-        self._append(JOURNAL, msgpack.packb(record))
+        self._files[JOURNAL].append(msgpack.packb(record))
+        self.steps_done += record["kind"] == "step"
         self._listener(record)
 
     def add(self, step: Step, simulation: Simulation) -> None:
@@ -128,12 +127,11 @@ class Recorder:
 
     def _add_stamps(self) -> None:
         """An injected delay needs the column of stamps. All readings so far were on time."""
-        path, self._stamped = self._folder / "measurements.csv", True
+        path, self._stamped = self._manifest.folder / "measurements.csv", True
         with path.open(newline="", encoding="utf-8") as file:
             header = next(rows := csv.reader(file))
             text = csv_text(chain([[*header, TAKEN]], ([*row, row[0]] for row in rows)))
-        replace_file(path, text)
-        self._files[path.name] = self._resources.enter_context(path.open("ab", buffering=0))
+        self._files[path.name].rewrite(text.encode())
 
     def _note_events(self, step: int, simulation: Simulation) -> None:
         for node, _, how in simulation.deaths[self._buried :]:
@@ -157,7 +155,7 @@ class Recorder:
             for (kind, a, b), counts in links.items()
         ]
         text = csv_text([["class", "from", "to", *COUNTED], *rows])
-        (self._folder / "links.csv").write_text(text, encoding="utf-8")
+        self._manifest.write("links.csv", text.encode())
 
     def _measurements(self, step: Step) -> list[list[Any]]:
         tick, _, readings = step.scene
@@ -198,18 +196,7 @@ class Recorder:
         }
 
     def _write(self, name: str, rows: Iterable[Sequence[Any]]) -> None:
-        self._append(name, csv_text(rows).encode())
-
-    def _append(self, name: str, data: bytes) -> None:
-        """All of the data or, when the disk is full, none: no file ends in half a row."""
-        file, written = self._files[name], 0
-        try:
-            while written < len(data):
-                written += file.write(data[written:])
-        except OSError:
-            if written:
-                file.truncate(file.tell() - written)
-            raise
+        self._files[name].append(csv_text(rows).encode())
 
 
 def _one(count: Any) -> int:

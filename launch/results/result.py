@@ -45,8 +45,10 @@ def result_of(folder: Path, journal: Sequence[Record]) -> Result:
         raise InputError(f"the journal in {folder} is empty or damaged")
     try:
         summary = read_summary(folder)
-    except (OSError, ValueError):
+    except (OSError, ValueError, LookupError, TypeError):
         raise InputError(f"{folder / SUMMARY} is missing or damaged") from None
+    if summary["status"] == "running":
+        summary["steps_done"] = sum(record["kind"] == "step" for record in journal)
     nodes, state = tuple(journal[0]["nodes"]), tuple(journal[0]["state"])
     steps = [record for record in journal if record["kind"] == "step"][journal[0]["lag"] :]
     n, column = len(state), {id: index for index, id in enumerate(nodes)}

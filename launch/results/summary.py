@@ -2,17 +2,31 @@
 
 import json
 import math
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+import platform
+from contextlib import closing, suppress
+from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
-from launch.signals import uninterrupted
-from network.plugins import describe
-from node.plan import RunError
+from launch.results.journal import FORMAT, records
+from launch.results.lock import Lock, has_ended
+from launch.results.manifest import Manifest
+from topologies.errors import InputError
 
-FORMAT = 1
 SUMMARY = "summary.json"
+Summary = dict[str, Any]
+
+_ABANDONED = "it stopped before it could say why: it was killed, or the disk was full"
+
+
+def new_summary() -> Summary:
+    """What every summary begins with. A seed fixes every bit only for these `versions`."""
+    versions = {name: version(name) for name in ("consensim", "numpy", "scipy")} | {
+        "python": platform.python_version(),
+        "platform": f"{platform.system()} {platform.release()} {platform.machine()}",
+        "processor": _processor(),
+    }
+    return {"format": FORMAT, "status": "running", "versions": versions}
 
 
 def to_json(value: Any, *, ascii: bool = False) -> str:
@@ -20,65 +34,50 @@ def to_json(value: Any, *, ascii: bool = False) -> str:
     return json.dumps(_finite(value), indent=2, ensure_ascii=ascii, allow_nan=False)
 
 
-def replace_file(path: Path, text: str) -> None:
-    """A reader, or a full disk, finds the old text or the new, never a part."""
-    draft = path.with_name(f".{path.name}.new")
-    try:
-        draft.write_text(text, encoding="utf-8")
-        draft.replace(path)
-    finally:
-        draft.unlink(missing_ok=True)
+def write_summary(manifest: Manifest, summary: Summary) -> None:
+    manifest.write(SUMMARY, (to_json(summary) + "\n").encode())
 
 
-def write_summary(folder: Path, summary: dict[str, Any]) -> None:
-    replace_file(folder / SUMMARY, to_json(summary) + "\n")
-
-
-def read_summary(folder: Path) -> dict[str, Any]:
-    summary: dict[str, Any] = json.loads((folder / SUMMARY).read_text(encoding="utf-8"))
+def read_summary(folder: Path) -> Summary:
+    """The stored summary, corrected if its writer has ended without saying so."""
+    summary = _stored(folder)
+    if summary["status"] == "running" and has_ended(folder):
+        summary = _stored(folder)  # It may have ended in good order since the first look.
+        if summary["status"] == "running" and has_ended(folder):
+            return _abandoned(folder, summary, _ABANDONED)
     return summary
 
 
-@contextmanager
-def concluding(
-    folder: Path | None, summary: dict[str, Any], conclude: Callable[[], None]
-) -> Iterator[None]:
-    """However the block ends: note how in the summary, call `conclude`, and write the summary."""
-
-    def unwritable(error: OSError) -> RunError:
-        why = f"cannot write the result in {folder}: {error.strerror or error}"
-        summary.update(status="failed", error=why)
-        return RunError(why)
-
-    try:
-        yield
-        summary["status"] = "finished"
-    except KeyboardInterrupt:
-        summary["status"] = "interrupted"
-        raise
-    except OSError as error:
-        raise unwritable(error) from error
-    except BaseException as error:
-        why = str(error) if isinstance(error, RunError) else describe(error)
-        summary.update(status="failed", error=why)
-        raise
-    finally:
-        with uninterrupted():
-            try:
-                conclude()
-                if folder:
-                    write_summary(folder, summary)
-            except OSError as error:
-                if summary["status"] == "finished":
-                    raise unwritable(error) from error
-
-
 def mark_abandoned(folder: Path, why: str) -> bool:
-    """Record that a run which is still marked as running will not finish."""
-    summary = read_summary(folder)
-    if running := summary["status"] == "running":
-        write_summary(folder, summary | {"status": "failed", "error": why})
-    return bool(running)
+    """Record that a result which is still marked as running will not be finished."""
+    if (summary := _stored(folder))["status"] != "running":
+        return False
+    failed = _abandoned(folder, summary, why)  # Slow for a long run, so not under the lock.
+    with closing(Lock(folder)), closing(Manifest(folder)) as manifest:
+        if unchanged := _stored(folder) == summary:
+            write_summary(manifest, failed)
+    return unchanged
+
+
+def _stored(folder: Path) -> Summary:
+    summary: Summary = json.loads((folder / SUMMARY).read_text(encoding="utf-8"))
+    return summary
+
+
+def _abandoned(folder: Path, summary: Summary, why: str) -> Summary:
+    if "steps_done" in summary:
+        with suppress(InputError):
+            steps = sum(record["kind"] == "step" for record in records(folder))
+            summary = summary | {"steps_done": steps}
+    return summary | {"status": "failed", "error": why}
+
+
+def _processor() -> str:
+    with suppress(OSError), Path("/proc/cpuinfo").open(encoding="utf-8") as lines:
+        for line in lines:
+            if line.startswith("model name"):
+                return line.partition(":")[2].strip()
+    return platform.processor() or platform.machine()
 
 
 def _finite(value: Any) -> Any:

@@ -1,6 +1,7 @@
 """What a study found, as arrays and as files."""
 
 import json
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -15,6 +16,8 @@ from launch.studies.tails import MEANS, heavy_tail
 from launch.tally import Sums
 from network.arrays import Array
 from topologies.tables import to_cell
+
+TABLES = ("study.csv", "steps.csv", "runs.csv")
 
 
 @dataclass(frozen=True)
@@ -126,17 +129,18 @@ def flat(case: Case) -> dict[str, Any]:
     return row | {"seconds": case.seconds}
 
 
-def write_tables(folder: Path, cases: list[Case]) -> None:
+def tables(cases: list[Case]) -> Iterator[tuple[str, bytes]]:
+    """The name and content of each of `TABLES`."""
     rows = [{"case": index} | flat(case) for index, case in enumerate(cases)]
     names = list(dict.fromkeys(name for row in rows for name in row))
-    _write(folder / "study.csv", names, [[row.get(name, "") for name in names] for row in rows])
-    for file, tables in (
+    yield "study.csv", _csv(names, [[row.get(name, "") for name in names] for row in rows])
+    for file, parts in (
         ("steps.csv", [case.by_step for case in cases]),
         ("runs.csv", [case.by_run for case in cases]),
     ):
-        names = list(dict.fromkeys(name for table in tables for name in table))
-        body = [[index, *row] for index, table in enumerate(tables) for row in _rows(table, names)]
-        _write(folder / file, ["case", *names], body)
+        names = list(dict.fromkeys(name for table in parts for name in table))
+        body = [[index, *row] for index, table in enumerate(parts) for row in _rows(table, names)]
+        yield file, _csv(["case", *names], body)
 
 
 def _rows(table: dict[str, Array], names: list[str]) -> list[tuple[Any, ...]]:
@@ -147,9 +151,8 @@ def _rows(table: dict[str, Array], names: list[str]) -> list[tuple[Any, ...]]:
     return list(zip(*lists, strict=True))
 
 
-def _write(path: Path, header: list[str], rows: list[list[Any]]) -> None:
+def _csv(header: list[str], rows: list[list[Any]]) -> bytes:
     def cell(value: Any) -> Any:
         return to_cell(value) if isinstance(value, str) else value if value == value else ""
 
-    text = csv_text([cell(value) for value in row] for row in [header, *rows])
-    path.write_text(text, encoding="utf-8")
+    return csv_text([cell(value) for value in row] for row in [header, *rows]).encode()

@@ -10,9 +10,9 @@ from typing import Any
 
 from launch.cluster import connect
 from launch.findings import findings
-from launch.results.folder import claim
-from launch.results.inputs import store_scenario
-from launch.results.summary import FORMAT, concluding, write_summary
+from launch.results.folder import ResultFolder, concluding, files_to_store
+from launch.results.inputs import sources
+from launch.results.summary import new_summary
 from launch.scenario import limits
 from launch.scenario.describe import describe
 from launch.scenario.keys import plain
@@ -20,13 +20,14 @@ from launch.scenario.scenario import Scenario, load
 from launch.studies.batches import Job, batches
 from launch.studies.checkpoints import Checkpoints
 from launch.studies.outcome import (
+    TABLES,
     Case,
     StudyResult,
     as_json,
     as_typed,
     case_of,
+    tables,
     tail_warnings,
-    write_tables,
 )
 from launch.studies.pool import locally
 from launch.studies.remote import remotely
@@ -59,8 +60,7 @@ class Study:
         first = self.scenarios[0]
         warnings = dict.fromkeys(text for s in self.scenarios for text in s.warnings)
         self.summary: dict[str, Any] = {
-            "format": FORMAT,
-            "status": "running",
+            **new_summary(),
             "engine": "inline",
             "seed": first.settings.seed,
             "runs": self._runs,
@@ -71,14 +71,19 @@ class Study:
         if scheduler:
             connect(scheduler).close()
 
-    def claim(self, folder: Path, *, overwrite: bool) -> Path:
-        """A folder in which this very study was cut short is taken as it is, to resume there."""
-        if not overwrite and Checkpoints(folder, self.scenarios, self._runs).resumable:
-            return folder
-        return claim(folder, overwrite=overwrite)
+    def claim(self, path: Path, *, overwrite: bool = False) -> ResultFolder:
+        """A folder in which this very study was cut short is taken to resume there."""
+        return ResultFolder(
+            path,
+            overwrite=overwrite,
+            names=TABLES,
+            stored=files_to_store(path, *self.scenarios),
+            inputs=[file for scenario in self.scenarios for file in sources(scenario)],
+            resumable=lambda: Checkpoints(path, self.scenarios, self._runs).resumable,
+        )
 
     def execute(
-        self, folder: Path | None, on_progress: Callable[[float], None] = lambda share: None
+        self, folder: ResultFolder | None, on_progress: Callable[[float], None] = lambda share: None
     ) -> StudyResult:
         """Cases that were complete when it was cut short are still written."""
         summary, began, cases = self.summary, time.monotonic(), dict[int, Case]()
@@ -95,23 +100,41 @@ class Study:
                 for text in (*texts, *tail_warnings(case))
             ]
             summary["seconds"] = round(time.monotonic() - began, 3)
-            if folder and done:
-                write_tables(folder, done)
+            if folder and folder.begun and done:
+                # The summary lists no case unless the tables have it.
+                listed, summary["cases"] = summary["cases"], []
+                for name, content in tables(done):
+                    folder.manifest.write(name, content)
+                summary["cases"] = listed
+            if kept and summary["status"] == "finished":
+                kept.discard()
 
-        with concluding(folder, summary, conclude):
-            kept = Checkpoints(folder, self.scenarios, self._runs) if folder else None
-            if folder and kept:
+        def begin() -> None:
+            if folder and kept and not folder.begun:
+                folder.begin(summary)
                 kept.open()
-                summary["folder"] = str(folder)
-                write_summary(folder, summary)
-                store_scenario(folder, self.scenarios[0])
-            self._compute(cases, kept, on_progress)
-        if kept:
-            kept.discard()
-        return StudyResult(self._runs, [cases[i] for i in sorted(cases)], folder, summary)
+
+        def advance(share: float) -> None:
+            begin()
+            on_progress(share)
+
+        path = folder.path if folder else None
+        kept = Checkpoints(path, self.scenarios, self._runs) if path else None
+        with concluding(folder, summary, conclude):
+            if folder:
+                summary["folder"] = str(path)
+                if not folder.replacing:
+                    begin()
+            self._compute(cases, kept, advance, resume=bool(folder and folder.resuming))
+        return StudyResult(self._runs, [cases[i] for i in sorted(cases)], path, summary)
 
     def _compute(
-        self, cases: dict[int, Case], kept: Checkpoints | None, on_progress: Callable[[float], None]
+        self,
+        cases: dict[int, Case],
+        kept: Checkpoints | None,
+        on_progress: Callable[[float], None],
+        *,
+        resume: bool,
     ) -> None:
         cuts = [batches(scenario, self._runs) for scenario in self.scenarios]
         jobs = [Job(case, batch) for case, cut in enumerate(cuts) for batch in cut]
@@ -127,7 +150,7 @@ class Study:
 
         left = []
         for job in jobs:
-            if sums := kept.load(job) if kept else None:
+            if sums := kept.load(job) if kept and resume else None:
                 take(job, sums)
                 self.summary["resumed_runs"] = self.summary.get("resumed_runs", 0) + job.batch.runs
             else:
@@ -139,6 +162,7 @@ class Study:
             else:
                 finished = locally(self.scenarios, left, meter.reached, self._workers)
             for job, sums in resources.enter_context(closing(finished)):
+                meter.finished(job)  # Progress clears an old result away, so it comes first.
                 if kept:
                     kept.save(job, sums)
                 take(job, sums)

@@ -34,6 +34,7 @@ def assert_readable(folder, steps):
     [
         (signal.SIGINT, 130, "interrupted", "Interrupted"),
         (signal.SIGTERM, 130, "interrupted", "Interrupted"),
+        (signal.SIGHUP, 130, "interrupted", "Interrupted"),
         (signal.SIGKILL, -signal.SIGKILL, "failed", "the launcher was killed"),
     ],
 )

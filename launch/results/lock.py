@@ -1,0 +1,131 @@
+"""The lock that whoever writes a result holds, in a folder that only its user can open."""
+
+import fcntl
+import os
+import re
+import stat
+import time
+from contextlib import suppress
+from functools import partial
+from pathlib import Path
+from typing import IO, Any
+
+from launch.results.manifest import InTheWayError
+
+CONTROL, _LOCK = ".control", "lock"
+LISTENING, REPLACING, RESERVE = "listening", "replacing", "reserve"
+"""Files beside the lock: a run takes requests; an old result is about to go; room on the disk."""
+
+_OURS = re.compile(rf"{_LOCK}|{LISTENING}|{REPLACING}|{RESERVE}|\d+-[0-9a-f]{{8}}|.*\.request.*")
+_PATIENCE = 0.5  # seconds; a reader holds the lock for an instant, to see whether it is free
+
+
+class Lock:
+    """Raises BlockingIOError if another has it. `folder` is a descriptor, and `open` opens there.
+
+    With a descriptor, putting another folder in this one's place achieves nothing.
+    """
+
+    def __init__(self, result: Path) -> None:
+        self._path, deadline = result / CONTROL, time.monotonic() + _PATIENCE
+        while not self._take():
+            if time.monotonic() > deadline:
+                raise BlockingIOError
+            time.sleep(0.01)
+        self._sweep()
+
+    def open(self, name: str, mode: str) -> IO[Any]:
+        return open(name, mode, opener=partial(os.open, mode=0o600, dir_fd=self.folder))
+
+    def put(self, name: str, size: int = 0) -> None:
+        with self.open(name, "wb") as file:
+            file.write(os.urandom(size))  # Zeros take no room where files are compressed.
+
+    def drop(self, name: str) -> None:
+        with suppress(OSError):
+            os.unlink(name, dir_fd=self.folder)
+
+    def close(self) -> None:
+        if not self._file.closed:
+            self._sweep()
+            self.drop(_LOCK)
+            with suppress(OSError):
+                self._path.rmdir()
+            self._file.close()
+            os.close(self.folder)
+
+    def _take(self) -> bool:
+        try:
+            self._path.mkdir(mode=0o700)
+        except FileExistsError:
+            with suppress(FileNotFoundError):
+                found = self._path.lstat()
+                if not stat.S_ISDIR(found.st_mode):
+                    raise InTheWayError(self._path) from None
+                if found.st_uid != os.geteuid() and not is_running(self._path.parent):
+                    raise InTheWayError(self._path, "belongs to another user") from None
+        try:
+            self.folder = os.open(self._path, os.O_RDONLY | os.O_DIRECTORY | os.O_NOFOLLOW)
+        except FileNotFoundError:
+            return False
+        taken = False
+        try:
+            # The last holder may be removing the folder and the file just now.
+            with suppress(FileNotFoundError):
+                taken = self._lock()
+        finally:
+            if not taken:
+                os.close(self.folder)
+        return taken
+
+    def _lock(self) -> bool:
+        if strangers := [name for name in self._names() if not _OURS.fullmatch(name)]:
+            raise InTheWayError(self._path / strangers[0])
+        with suppress(OSError):  # Some file systems have no modes.
+            os.fchmod(self.folder, 0o700)
+        self._file = self.open(_LOCK, "ab")
+        try:
+            fcntl.flock(self._file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except BlockingIOError:
+            self._file.close()
+            return False
+        except OSError:  # A file system without locks can still hold a result.
+            return True
+        with suppress(FileNotFoundError):
+            if os.path.samestat(os.fstat(self._file.fileno()), (self._path / _LOCK).stat()):
+                return True
+        self._file.close()
+        return False
+
+    def _names(self) -> list[str]:
+        with os.scandir(self.folder) as entries:
+            return [entry.name for entry in entries]
+
+    def _sweep(self) -> None:
+        with suppress(OSError):
+            for name in self._names():
+                if name != _LOCK and _OURS.fullmatch(name):
+                    self.drop(name)
+
+
+def is_running(result: Path, marked: str = _LOCK) -> bool:
+    """Whether the lock is held, by someone who has put the file `marked` beside it."""
+    try:
+        (result / CONTROL / marked).stat()
+    except OSError as error:
+        return isinstance(error, PermissionError) and marked != REPLACING
+    return isinstance(_obstacle(result), BlockingIOError | PermissionError)
+
+
+def has_ended(result: Path) -> bool:
+    """Whether nobody is writing there. On a file system without locks that may be unknown."""
+    return isinstance(_obstacle(result), FileNotFoundError | NotADirectoryError | None)
+
+
+def _obstacle(result: Path) -> OSError | None:
+    try:
+        with (result / CONTROL / _LOCK).open("rb") as lock:
+            fcntl.flock(lock, fcntl.LOCK_SH | fcntl.LOCK_NB)
+    except OSError as error:
+        return error
+    return None
