@@ -29,7 +29,7 @@ _CASES = {
     "A complete graph of 200 nodes": (_SHORT | _COMPLETE | {"links": {}}, 1),
     "The same with loss and delay": (_SHORT | _COMPLETE, 1),
     "`flood` on a grid of 900 nodes": (_FLOOD | {"links": {}}, 1),
-    "2,000 runs, 20 steps, delay 10,000": ({"steps": 20, "links.peer.delay": 10_000}, 2000),
+    "200 runs of 20 steps, delay 10,000": ({"steps": 20, "links.peer.delay": 10_000}, 200),
 }
 
 

@@ -22,7 +22,7 @@ _ENDS = 800  # an outlet and an inlet
 _SAMPLER = 2_000
 _PACKET = 200
 _DOOMED = 70
-_PART = 40  # an entry of a bundle
+_PART = 80  # an entry of a bundle, and of the one that it replaces
 _POOLED = ("laplacian", "metropolis", "dynamic")
 
 
