@@ -12,11 +12,12 @@ demo: .venv/.product
 	$(BIN)/consensim run field25
 
 test: .venv/.test
-	$(BIN)/python -m pytest --numprocesses auto --maxprocesses 4 --dist worksteal --quiet
+	$(BIN)/python -m pytest --numprocesses auto --maxprocesses 4 --dist worksteal --quiet \
+		--ignore tests/oldest
 
 # The oldest releases have wheels only for the Pythons of their day: use PYTHON=python3.11.
 test-oldest: $(OLDEST)/.installed
-	$(OLDEST)/bin/python -m pytest --quiet tests/oldest
+	$(OLDEST)/bin/python -m pytest --quiet --disable-warnings tests/oldest
 
 lint: .venv/.lint
 	$(BIN)/ruff check .

@@ -130,6 +130,26 @@ def test_a_study_finds_its_batches_only_while_the_imported_code_is_the_same(layo
     assert kept(2).load(job).seconds == 1.5
 
 
+def test_a_study_cut_short_resumes_only_with_the_module_that_it_began_with(tmp_path, monkeypatch):
+    move = "import os\ndef move(x, step, dt):\n assert dt * step < 6 or not os.getenv('CUT')\n"
+    write(tmp_path, {"move.py": move + " return x"})
+    target = {"model": "move.py:move", "Q": 1, "x0": 0, "P0": 1}
+
+    def study(gain, **options):
+        file = site(tmp_path, gain, target=target)
+        return consensim.study(file, runs=5, sweep={"dt": [1, 2]}, workers=1, **options)
+
+    monkeypatch.setenv("CUT", "yes")
+    with pytest.raises(consensim.RunError):
+        study(2, out=tmp_path / "out")
+    monkeypatch.delenv("CUT")
+    with pytest.raises(consensim.InputError, match="overwrite"):
+        study(3, out=tmp_path / "out")
+    resumed = study(2, out=tmp_path / "out")
+    assert resumed.summary["resumed_runs"] == 5
+    assert resumed.cases[0].metrics["rmse"] == study(2).cases[0].metrics["rmse"]
+
+
 @layouts
 def test_a_moved_result_runs_again_without_the_originals(layout, tmp_path):
     write(tmp_path / "site", {"a/t.csv": "delay\n0\n1\n0\n", "b/t.csv": "delay\n1\n0\n0\n"})
