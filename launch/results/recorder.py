@@ -21,6 +21,7 @@ from network.frames import pack_array
 from network.laws import Law
 from node.exchange import CENTER
 from node.plan import link_of
+from topologies.stages import stage
 from topologies.tables import to_cell
 
 _GROWING = ("estimates.csv", "measurements.csv", "truth.csv", JOURNAL)
@@ -81,6 +82,7 @@ class Recorder:
         self.steps_done += record["kind"] == "step"
         self._listener(record)
 
+    @stage("recording a step")
     def add(self, step: Step, simulation: Simulation) -> None:
         tick, truth, _ = step.scene
         subject = step.subject or step.scene
