@@ -128,7 +128,8 @@ def connect(address: str) -> Cluster:
         raise InputError(
             'a scheduler needs Dask; in consensim\'s folder, run pip install ".[cluster]"'
         ) from None
-    logging.getLogger("distributed").setLevel(logging.CRITICAL)  # We say what went wrong.
+    for name in ("distributed", "distributed.client"):  # Dask gives each a level of its own.
+        logging.getLogger(name).setLevel(logging.CRITICAL)  # We say what went wrong.
     try:
         client = distributed.Client(address, timeout=_TIMEOUT, set_as_default=False)
     except (OSError, ValueError, RuntimeError):

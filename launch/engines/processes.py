@@ -23,6 +23,7 @@ from node.gaussian.belief import Gaussian
 from node.models.base import Tick
 from node.plan import Edge, NodePlan, Report, RunError, Situation
 from node.process import NodeProcess
+from topologies.stages import counting, stage
 
 _SILENCE = 120.0  # seconds, while nodes start or are killed
 
@@ -137,20 +138,24 @@ class Processes(Engine):
         """A node whose worker is lost meanwhile is started again on another."""
         self._starting = set(nodes)
         while nodes := [id for id in self.plans if id in self._starting and id not in self._lives]:
-            for id in nodes:
-                life = self._lives[id] = _Life(id)
-                self._by_identity[life.identity] = life
-                contact = self._address, life.identity, self._secrets
-                self._hosts.start(NodeProcess(self.plans[id], self._batch, prior, *contact))
-            self._wait(lambda: all(life.address for life in self._lives.values()))
+            with counting("starting node", nodes) as ids:
+                for id in ids:
+                    self._launch(id, prior)
+            self._wait_for_all("waiting for node", lambda life: bool(life.address))
             self._introduce(set(nodes))
             if not self._started:
-                self._wait(lambda: all(life.ready for life in self._lives.values()))
+                self._wait_for_all("connecting node", lambda life: life.ready)
         self._starting = set()
 
     @_system_errors()
     def instruct(self, node: str, situation: Situation) -> None:
         self._tell(node, "situation", situation)
+
+    def _launch(self, node: str, prior: Gaussian) -> None:
+        life = self._lives[node] = _Life(node)
+        self._by_identity[life.identity] = life
+        contact = self._address, life.identity, self._secrets
+        self._hosts.start(NodeProcess(self.plans[node], self._batch, prior, *contact))
 
     def _introduce(self, changed: Collection[str]) -> None:
         """Tell these nodes where their neighbours are, and the neighbours where they are."""
@@ -187,6 +192,15 @@ class Processes(Engine):
         if life := self._lives.get(node):
             self._socket.send(life.identity, zmq.SNDMORE)
             self._socket.send(msgpack.packb(message))
+
+    def _wait_for_all(self, label: str, there: Callable[[_Life], bool]) -> None:
+        with stage(label, total=len(self._lives)) as progress:
+
+            def done() -> bool:
+                progress.reached = 1 + sum(map(there, self._lives.values()))
+                return progress.reached > len(self._lives)
+
+            self._wait(done)
 
     def _wait(self, done: Callable[[], bool]) -> None:
         while not done():
