@@ -110,8 +110,12 @@ class ResultFolder:
             if self.begun:
                 self.lock.drop(RESERVE)
                 write_summary(self.manifest, summary)
-            elif "error" in summary and self.replacing:
-                summary["error"] += f"\n  The earlier result in {self.path} has been kept."
+            elif self.replacing:
+                kept = f"the earlier result in {self.path} has been kept"
+                if "error" in summary:
+                    summary["error"] += f"\n  ({kept})"
+                else:
+                    summary.setdefault("warnings", []).append(kept)
 
     def _survey(self) -> list[str]:
         """The files of an earlier result that have to go. Raises if any file is in the way."""
