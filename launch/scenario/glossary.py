@@ -156,7 +156,7 @@ TABLES = {
         "hypotheses": "How many hypotheses about the delays are kept.",
         "points": "How many points the likelihood algorithm uses.",
         "gate": "Leave out a component that is off by more than so many standard deviations.",
-        "recovery": "Whether a filter that has lost the target tries to find it again, and guards its angles.",
+        "recovery": "Whether a filter finds a lost target again, and guards its angles.",
         "local": "The filter on each node, under a fusion center.",
         "fusion": "Whether the center fuses estimates all at once or one by one.",
         "max_age": "The age in steps of the oldest estimate that the center uses.",

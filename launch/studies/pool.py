@@ -47,9 +47,10 @@ def locally(
 def _on_workers(
     scenarios: Sequence[Scenario], jobs: Sequence[Job], progress: Progress, workers: int
 ) -> Finished:
-    pool = loky.ProcessPoolExecutor(
-        workers, initializer=_become_worker, initargs=(os.getpid(),), env=ONE_THREAD
-    )
+    with _children_deaf_to_ctrl_c():  # This starts loky's resource tracker.
+        pool = loky.ProcessPoolExecutor(
+            workers, initializer=_become_worker, initargs=(os.getpid(),), env=ONE_THREAD
+        )
     busy = True
     with tempfile.NamedTemporaryFile(prefix="consensim-") as board:
         try:
@@ -77,7 +78,7 @@ def _on_workers(
 @contextmanager
 def _children_deaf_to_ctrl_c() -> Iterator[None]:
     """Children inherit the mask. Ctrl-C then reaches the launcher alone, which ends them."""
-    before = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
+    before = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT, signal.SIGHUP})
     try:
         yield
     finally:
