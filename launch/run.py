@@ -17,6 +17,7 @@ from launch.engines.remote import ClusterHosts
 from launch.engines.supervisor import Hosts, Supervisor, check_capacity
 from launch.findings import findings
 from launch.mailbox import Mailbox, Message
+from launch.memory import check_run
 from launch.metrics import metrics, overall_rmse
 from launch.results.folder import ResultFolder, concluding, files_to_store
 from launch.results.inputs import sources, stored_files
@@ -59,6 +60,7 @@ class Run:
         if engine == "processes":
             ends = (max(len(p.links), len(p.setup.place.sources)) for p in scenario.plans.values())
             check_capacity(len(scenario.plans), max(ends))
+        check_run(scenario, inline=engine == "inline", local_processes=not scheduler)
         if scheduler:
             connect(scheduler).close()
         self._scenario, self._realtime, self._scheduler = scenario, realtime, scheduler

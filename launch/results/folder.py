@@ -19,7 +19,7 @@ from launch.results.summary import SUMMARY, Summary, write_summary
 from launch.scenario.scenario import Scenario, load
 from launch.signals import uninterrupted
 from network.plugins import describe
-from node.plan import RunError
+from node.plan import LESS_MEMORY, RunError
 from topologies.errors import InputError
 
 _BATCH = re.compile(r"\.batches-[0-9a-f]{20}(/\d+-\d+-\d+)?")
@@ -174,9 +174,12 @@ def concluding(
 ) -> Iterator[None]:
     """However the block ends: note how in the summary, call `conclude`, and store the summary."""
 
-    def unwritable(error: OSError) -> RunError:
-        why = str(error.strerror or error)
-        why = f"cannot write the result in {folder.path}: {why}" if folder else why
+    def failed(error: OSError | MemoryError) -> RunError:
+        if isinstance(error, MemoryError):
+            why = f"memory ran out; {LESS_MEMORY}"
+        else:
+            why = str(error.strerror or error)
+            why = f"cannot write the result in {folder.path}: {why}" if folder else why
         summary.update(status="failed", error=why)
         return RunError(why)
 
@@ -186,8 +189,8 @@ def concluding(
     except KeyboardInterrupt:
         summary["status"] = "interrupted"
         raise
-    except OSError as error:
-        raise unwritable(error) from error
+    except (OSError, MemoryError) as error:
+        raise failed(error) from error
     except BaseException as error:
         why = str(error) if isinstance(error, RunError) else describe(error)
         summary.update(status="failed", error=why)
@@ -198,9 +201,9 @@ def concluding(
             for action in (conclude, lambda: folder.end(summary) if folder else None):
                 try:
                     action()
-                except OSError as error:
+                except (OSError, MemoryError) as error:
                     if summary["status"] == "finished":
-                        failure = unwritable(error)
+                        failure = failed(error)
             if failure:
                 raise failure
 

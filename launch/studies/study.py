@@ -17,7 +17,7 @@ from launch.scenario import limits
 from launch.scenario.describe import describe
 from launch.scenario.keys import plain
 from launch.scenario.scenario import Scenario, load
-from launch.studies.batches import Job, batches
+from launch.studies.batches import Job, affordable_workers, batches
 from launch.studies.checkpoints import Checkpoints
 from launch.studies.outcome import (
     TABLES,
@@ -57,6 +57,8 @@ class Study:
         self.scenarios: list[Scenario] = [
             load(scenario, {**(changes or {}), **s}) for s in self._sets
         ]
+        if not scheduler:
+            self._workers = affordable_workers(self.scenarios, self._runs, workers)
         first = self.scenarios[0]
         warnings = dict.fromkeys(text for s in self.scenarios for text in s.warnings)
         self.summary: dict[str, Any] = {

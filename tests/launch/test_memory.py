@@ -1,5 +1,6 @@
 """What links hold, how batches are cut by it, and what happens when memory is short."""
 
+import resource
 import subprocess
 import sys
 
@@ -15,7 +16,7 @@ from network.counts import COUNTED
 from network.link import Inlet, Outlet
 from network.messages import Packet
 from network.spec import LinkSpec
-from tests.support.commands import cli, saved, summary
+from tests.support.commands import cli, saved, started, summary
 from tests.support.scenarios import walk
 from topologies import bundled
 
@@ -136,3 +137,36 @@ def test_memory_that_runs_out_anywhere_else_leaves_no_traceback():
     done = subprocess.run([sys.executable, "-c", code, "examples"], capture_output=True, text=True)
     assert done.returncode == 1
     assert done.stderr.startswith("error: memory ran out; use")
+
+
+GREEDY = {
+    "topology": {"generator": "grid", "rows": 80, "cols": 80},
+    "consensus": {"protocol": "flood"},
+}
+
+
+@pytest.mark.parametrize("verb", [("run", "--engine", "inline"), ("study", "--runs", 2)])
+def test_what_cannot_fit_is_refused_with_an_estimate_before_anything_is_written(tmp_path, verb):
+    def limit():
+        resource.setrlimit(resource.RLIMIT_AS, (2 * 10**9, 2 * 10**9))
+
+    site = saved(walk(**GREEDY), tmp_path)
+    with started(*verb, site, "--out", tmp_path / "out", preexec_fn=limit) as process:
+        errors = process.communicate()[1]
+    assert process.returncode == 2
+    assert "GB of memory, and the limit of ulimit -v leaves" in errors
+    assert "choose another consensus.protocol" in errors
+    assert not (tmp_path / "out").exists()
+
+
+def test_the_api_refuses_node_processes_that_cannot_fit(monkeypatch):
+    monkeypatch.setattr(memory, "shared_room", lambda: memory.Room(2e7, "the machine"))
+    with pytest.raises(consensim.InputError, match=r"about 50 MB.*use --engine inline"):
+        consensim.run(walk(10))
+
+
+def test_memory_that_runs_out_while_summing_up_is_recorded_as_a_failure(tmp_path, monkeypatch):
+    monkeypatch.setattr("launch.simulation.Simulation.finish", lambda self: bytes(2**60))
+    with pytest.raises(consensim.RunError, match="memory ran out; use"):
+        consensim.run(walk(2), engine="inline", out=tmp_path / "out")
+    assert summary(tmp_path / "out")["status"] == "failed"
