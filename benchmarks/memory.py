@@ -9,7 +9,7 @@ from benchmarks.timing import Rows
 _MEASURE = """
 import json, re, sys
 import consensim
-from launch.scenario.footprint import footprint
+from launch.scenario.cost.memory import footprint
 from launch.studies.batches import batches
 def status(field):
     return 1024 * int(re.search(field + r":\\s*(\\d+)", open("/proc/self/status").read())[1])

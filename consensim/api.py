@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from consensim.results import Result, StudyResult, read_result
-from launch.mailbox import ask
+from launch.engines.control_channel import ask
 from launch.run import Run
 from launch.scenario import scenario as scenarios
 from launch.scenario.keys import plain

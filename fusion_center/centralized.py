@@ -12,13 +12,13 @@ from network.arrays import Array
 from network.messages import Packet
 from network.sensing import as_reading
 from node.filters.base import Estimate, Observation
-from node.filters.fit import NO_EVENTS, Events, added, fit
+from node.filters.innovations import NO_EVENTS, Events, added, fit
 from node.filters.ukf import predict
 from node.gaussian.belief import Gaussian, Innovation
 from node.gaussian.roots import updated
 from node.gaussian.rule import Map, Rule
 from node.models.base import Motion, Sensor, Tick
-from node.programs.base import Options, Remembering, Setup
+from node.programs.base import KeepsHistory, Options, Setup
 from node.programs.local import refiltering
 
 _TOGETHER = 32  # sensors in one update; more are taken group by group, to keep the cost linear
@@ -73,7 +73,7 @@ class Stacked(NamedTuple):
         return self._replace(belief=belief, counts=added(*fits))
 
 
-class Centralized(Remembering):
+class Centralized(KeepsHistory):
     def __init__(self, network: Network, setup: Setup) -> None:
         groups = {sensor: i // _TOGETHER for i, sensor in enumerate(network.sensors.values())}
         start = Stacked(setup.prior, setup.motion, setup.rule, groups)

@@ -11,12 +11,12 @@ from fusion_center.base import Network, readings_by_node
 from network.arrays import counted
 from network.messages import Packet
 from node.filters.base import Estimate
-from node.filters.fit import added
+from node.filters.innovations import added
 from node.filters.window import Window
 from node.models.base import Tick
 from node.programs.base import Setup, Windowed
 from node.programs.contribution import Contribution
-from node.programs.intake import Intake
+from node.programs.reading_screen import ReadingScreen
 from node.programs.refinement import Refinement
 
 
@@ -24,8 +24,8 @@ class Cgif(Windowed):
     def __init__(self, network: Network, setup: Setup) -> None:
         super().__init__(setup)
         self._first = 0
-        self._intakes = {
-            id: Intake(sensor, setup.rule, network.options[id])
+        self._screens = {
+            id: ReadingScreen(sensor, setup.rule, network.options[id])
             for id, sensor in network.sensors.items()
         }
 
@@ -36,11 +36,11 @@ class Cgif(Windowed):
         early = [{"too_late": counted(p.where)} for p in packets if p.step < self._first]
         readings = readings_by_node(p for p in packets if p.step >= self._first)
         contributions = [
-            Contribution(prior, intake, setup.rule, tick, readings.get(id, ()))
-            for id, intake in self._intakes.items()
+            Contribution(prior, screen, setup.rule, tick, readings.get(id, ()))
+            for id, screen in self._screens.items()
         ]
         self.window = self._posterior(prior, contributions)
-        counts = added(*early, *(intake.counts for intake in self._intakes.values()))
+        counts = added(*early, *(screen.counts for screen in self._screens.values()))
         return Estimate(self.window.state(), counts=counts)
 
     def _posterior(self, prior: Window, contributions: list[Contribution]) -> Window:

@@ -9,16 +9,15 @@ from typing import Any
 
 from threadpoolctl import threadpool_limits
 
-from launch.cluster import connect
 from launch.engines.base import Engine
-from launch.engines.inline import Inline
-from launch.engines.processes import Processes
-from launch.engines.remote import ClusterHosts
-from launch.engines.supervisor import Hosts, Supervisor, check_capacity
-from launch.findings import findings
-from launch.mailbox import Mailbox, Message
-from launch.memory import check_run
-from launch.metrics import metrics, overall_rmse
+from launch.engines.cluster import connect
+from launch.engines.control_channel import ControlChannel, Message
+from launch.engines.inline.engine import Inline
+from launch.engines.memory import check_run
+from launch.engines.processes.cluster_hosts import ClusterHosts
+from launch.engines.processes.engine import Processes
+from launch.engines.processes.supervisor import Hosts, Supervisor, check_capacity
+from launch.engines.steering import Pacer, inject
 from launch.results.folder import ResultFolder, concluding, files_to_store
 from launch.results.inputs import sources, stored_files
 from launch.results.journal import Record
@@ -28,11 +27,12 @@ from launch.results.summary import new_summary
 from launch.scenario.describe import describe, fault_facts
 from launch.scenario.scenario import Scenario
 from launch.scenario.validation import chosen
+from launch.scoring.metrics import metrics, overall_rmse
+from launch.scoring.warnings import result_warnings
 from launch.signals import uninterrupted
 from launch.simulation import Simulation
-from launch.steering import Pacer, inject
-from launch.world import World
-from network.chance import Batch
+from launch.world.world import World
+from network.random_streams import Batch
 from node.consensus.exact import Exact
 from node.models.base import Tick
 from topologies.errors import InputError
@@ -108,7 +108,7 @@ class Run:
 
         # On matrices this small, BLAS's threads only wait for each other.
         with concluding(folder, summary, conclude), threadpool_limits(1):
-            mailbox = Mailbox(folder.lock)
+            mailbox = ControlChannel(folder.lock)
             if not folder.replacing:
                 begin()
             resources.callback(engine.close)
@@ -176,9 +176,12 @@ class Run:
         if self._realtime and isinstance(engine, Processes):
             found |= {"late": found.get("late", 0), "late_reports": engine.missed}
         summary["rmse_prediction_only"] = overall_rmse(sums.others["unaided"])
-        summary["warnings"] = [*self._mishaps(), *findings(found, self._scenario, runs=1)]
+        summary["warnings"] = [
+            *self._run_warnings(),
+            *result_warnings(found, self._scenario, runs=1),
+        ]
 
-    def _mishaps(self) -> Iterator[str]:
+    def _run_warnings(self) -> Iterator[str]:
         for node, step, how in self._simulation.deaths:
             yield f"the process of node {node} {how} at step {step}; the others went on without it"
         if self._unstored:

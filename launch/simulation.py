@@ -7,16 +7,16 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from launch.bound import Bound
 from launch.engines.base import Engine
-from launch.particles import Particles
-from launch.scenario.limit import limit_kind
-from launch.scenario.links import Link
+from launch.scenario.build.accuracy_limit import limit_kind
+from launch.scenario.build.links import Link
 from launch.scenario.scenario import Scenario
-from launch.tally import NO_SCORE, StepScore, Sums, Tally
-from launch.timeline import Conditions, Timeline
-from launch.world import Scene, World
-from launch.yardsticks import Reference, Unaided
+from launch.scoring.cramer_rao import Bound
+from launch.scoring.particle_filter import Particles
+from launch.scoring.reference_filter import CentralizedReference, PredictionOnly
+from launch.scoring.sums import NO_SCORE, ErrorSums, StepScore, Sums
+from launch.world.timeline import Conditions, Timeline
+from launch.world.world import Scene, World
 from network.counts import Counts
 from network.plugins import describe
 from node.exchange import CENTER
@@ -28,7 +28,7 @@ from node.programs.base import Lateness
 from topologies.stages import stage
 
 
-class Yardstick(Protocol):
+class ReferenceFilter(Protocol):
     def step(self, scene: Scene) -> Gaussian: ...
 
     def widen(self, lateness: Lateness) -> None: ...
@@ -37,7 +37,7 @@ class Yardstick(Protocol):
 class Step(NamedTuple):
     """`subject` is the scene that the estimates are about: a smoother's lies in the past.
 
-    `others` holds each yardstick's error.
+    `others` holds each reference's error.
     """
 
     scene: Scene
@@ -63,38 +63,38 @@ class Simulation:
         self.conditions, self._degraded = Conditions(), degraded
         self.deaths: list[tuple[str, int, str]] = []
         self._active: list[int] | None = None if degraded else []
-        self._scenario, self._unaided = scenario, Unaided(scenario, world.prior)
+        self._scenario, self._unaided = scenario, PredictionOnly(scenario, world.prior)
         self._scenes: deque[Scene] = deque(maxlen=1 + max(0, scenario.settings.filter.lag))
-        self._yardsticks: dict[str, Yardstick] = (
-            {"unaided": Unaided(scenario, world.prior)} if unaided else {}
+        self._references: dict[str, ReferenceFilter] = (
+            {"unaided": PredictionOnly(scenario, world.prior)} if unaided else {}
         )
         scoring, runs = scenario.scoring, world.prior.mean.shape[-1]
-        self._tally = Tally(scoring, scenario.steps, runs)
-        self._others: dict[str, Tally] = {}
+        self._errors_so_far = ErrorSums(scoring, scenario.steps, runs)
+        self._others: dict[str, ErrorSums] = {}
         if scenario.settings.metrics.reference:
-            self._yardsticks["reference"] = Reference(scenario, world.prior)
+            self._references["reference"] = CentralizedReference(scenario, world.prior)
             whole = replace(scoring, known=scoring.components)
-            self._others["distance"] = Tally(whole, scenario.steps, runs)
+            self._others["distance"] = ErrorSums(whole, scenario.steps, runs)
         kind = limit_kind(scenario)
         self._bound = Bound(scenario, world.start) if kind == "bound" else None
         if kind == "particles":
-            self._yardsticks["limit"] = Particles(scenario, world.batch, world.prior)
-        for name in self._yardsticks:
-            self._others[name] = Tally(replace(scoring, nodes=(name,)), scenario.steps, runs)
+            self._references["limit"] = Particles(scenario, world.batch, world.prior)
+        for name in self._references:
+            self._others[name] = ErrorSums(replace(scoring, nodes=(name,)), scenario.steps, runs)
 
     def step(self, tick: Tick) -> Step:
         # A run that overflows is marked as diverged; it needs no warning besides.
         with np.errstate(all="ignore"), stage("step", tick.step, self._scenario.steps):
-            self._strike(tick.step)
+            self._apply_faults(tick.step)
             self._scenes.append(scene := self.world.scene(tick))
             reports = self.engine.step(tick, scene.readings)
-            self._bury(tick.step, reports)
+            self._record_deaths(tick.step, reports)
             estimates = {id: report.estimate for id, report in reports.items()}
-            self._tally.count_events(estimates.values())
+            self._errors_so_far.count_events(estimates.values())
             subject = self._scenes[0] if len(self._scenes) == self._scenes.maxlen else None
             if subject is None:
                 return Step(scene, None, reports, NO_SCORE, {})
-            score = self._tally.add(subject.tick.step, subject.truth, estimates)
+            score = self._errors_so_far.add(subject.tick.step, subject.truth, estimates)
             return Step(scene, subject, reports, score, self._measure(subject, estimates))
 
     def links(self) -> dict[Link, Counts]:
@@ -104,18 +104,19 @@ class Simulation:
 
     def finish(self) -> Sums:
         total = sum(self.links().values(), Counts())
-        self._tally.count("messages", total.sent)
+        self._errors_so_far.count("messages", total.sent)
         for name in ("bytes", "dropped", "delayed", "reordered"):
-            self._tally.count(name, getattr(total, name))
+            self._errors_so_far.count(name, getattr(total, name))
         for name in ("duplicated", "corrupted"):
             if np.any(getattr(total, name)):
-                self._tally.count(name, getattr(total, name))
+                self._errors_so_far.count(name, getattr(total, name))
         others = {name: tally.sums for name, tally in self._others.items()}
         return replace(
-            self._tally.sums, others=others | ({"limit": self._bound.sums} if self._bound else {})
+            self._errors_so_far.sums,
+            others=others | ({"limit": self._bound.sums} if self._bound else {}),
         )
 
-    def _strike(self, step: int) -> None:
+    def _apply_faults(self, step: int) -> None:
         if (active := self.timeline.active(step)) != self._active:
             self._active, conditions = active, self.timeline.conditions(step)
             lateness = partial(self._scenario.routes.lateness, self.timeline.faults, step)
@@ -127,8 +128,8 @@ class Simulation:
             )
             self.world.adapt(self.conditions)
             self.engine.adapt(self.conditions, partial(self._restart_prior, step))
-            for yardstick in self._yardsticks.values():
-                yardstick.widen(self.conditions.lateness)
+            for reference in self._references.values():
+                reference.widen(self.conditions.lateness)
 
     def _restart_prior(self, step: int) -> Gaussian:
         """Prediction alone, over as many past states as a restarted program may need."""
@@ -138,17 +139,17 @@ class Simulation:
             depth = options.allowing(self.conditions.center_lateness).depth
         return self._unaided.window(step - 1, depth).joint
 
-    def _bury(self, step: int, reports: dict[str, Report]) -> None:
-        for node, how in self.engine.casualties.items():
-            self.timeline.bury(node, step + (node in reports))
+    def _record_deaths(self, step: int, reports: dict[str, Report]) -> None:
+        for node, how in self.engine.unplanned_deaths.items():
+            self.timeline.record_death(node, step + (node in reports))
             self.deaths.append((node, step, how))
-        self.engine.casualties.clear()
+        self.engine.unplanned_deaths.clear()
 
     def _measure(self, scene: Scene, estimates: dict[str, Estimate]) -> dict[str, float]:
         step, errors = scene.tick.step, {"limit": self._bound.step(scene)} if self._bound else {}
-        for name, yardstick in self._yardsticks.items():
+        for name, reference in self._references.items():
             try:
-                belief = yardstick.step(scene)
+                belief = reference.step(scene)
             except (Exception, SystemExit) as error:
                 raise RunError(f"the {name} failed at step {step}: {describe(error)}") from error
             errors[name] = self._others[name].add(step, scene.truth, {name: Estimate(belief)}).error

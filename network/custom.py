@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 
 from network.arrays import PerRun
-from network.chance import Stream
 from network.laws import Sampler
 from network.plugins import Plugin
+from network.random_streams import Stream
 
 
 @dataclass(frozen=True, eq=False)

@@ -14,7 +14,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from network.arrays import Array, PerRun
-from network.chance import Stream
+from network.random_streams import Stream
 
 Sampler = Callable[[int, int], PerRun]
 """The value at (step, round), asked once per tick in time order. Round 0 is a whole step."""

@@ -10,10 +10,10 @@ from typing import Any
 import numpy as np
 
 from network.arrays import PerRun, Where, both, counted, split
-from network.chance import Batch, Stream
 from network.counts import Counts
 from network.laws import LinkModel, Sampler
 from network.messages import Packet, Packets, size
+from network.random_streams import Batch, Stream
 from network.spec import Changes, LinkSpec
 
 _ROUND_BITS = 24
@@ -94,9 +94,9 @@ class Outlet:
             if spec.down:
                 counts.severed += counted(packet.where)
             elif spec.bandwidth:
-                self._queue(packet, spec.bandwidth, loss, delay, self._mishaps(step, round))
+                self._queue(packet, spec.bandwidth, loss, delay, self._impairments(step, round))
             else:
-                self._send(packet, loss, delay, self._mishaps(step, round))
+                self._send(packet, loss, delay, self._impairments(step, round))
         if not self._held:
             return ()
         due = (*self._held.pop(2 * self._now, ()), *self._held.pop(2 * self._now + 1, ()))
@@ -117,7 +117,7 @@ class Outlet:
     def _chance(self) -> Stream:
         return self._batch.stream(*self._name, "mishaps")
 
-    def _mishaps(self, step: int, round: int) -> PerRun:
+    def _impairments(self, step: int, round: int) -> PerRun:
         """The sum of the flags of what befalls this tick's packet."""
         spec = self.spec
         if not (spec.reorder or spec.duplicate or spec.corrupt):
@@ -127,7 +127,7 @@ class Outlet:
         return np.asarray(np.array([_REORDER, _DUPLICATE, _CORRUPT]) @ happen)
 
     def _queue(
-        self, packet: Packet, bandwidth: float, loss: PerRun, delay: PerRun, mishaps: PerRun
+        self, packet: Packet, bandwidth: float, loss: PerRun, delay: PerRun, impairments: PerRun
     ) -> None:
         full = np.broadcast_to(self._backlog > self.spec.capacity, self._batch.runs)
         for refused, where in split(full.astype(np.int64), packet.where):
@@ -136,9 +136,9 @@ class Outlet:
             else:
                 self._backlog = self._backlog + counted(where, size(packet.payload))
                 wait = np.maximum(np.ceil(self._backlog / bandwidth - 1e-9).astype(np.int64) - 1, 0)
-                self._send(packet.only(where), loss, self._per_run(delay + wait), mishaps)
+                self._send(packet.only(where), loss, self._per_run(delay + wait), impairments)
 
-    def _send(self, packet: Packet, loss: PerRun, delay: PerRun, mishaps: PerRun) -> None:
+    def _send(self, packet: Packet, loss: PerRun, delay: PerRun, impairments: PerRun) -> None:
         counts = self.counts
         for lost, kept in split(loss, packet.where):
             if lost:
@@ -148,7 +148,7 @@ class Outlet:
                 delay = self._per_run(np.maximum(delay, self._latest - self._now))
                 self._latest = np.maximum(self._latest, counted(kept, delay + self._now))
             for ticks, alike in split(delay, kept):
-                for flags, where in split(mishaps, alike):
+                for flags, where in split(impairments, alike):
                     self._hold(packet.only(where), ticks, flags)
 
     def _hold(self, packet: Packet, ticks: int, flags: int) -> None:

@@ -6,10 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from network.arrays import Array, PerRun, counted, split
-from network.chance import Batch
 from network.counts import Counts
 from network.link import Inlet, Outlet, sampler
 from network.messages import Packet
+from network.random_streams import Batch
 from network.spec import Changes, LinkSpec
 
 

@@ -7,8 +7,8 @@ from itertools import count
 import numpy as np
 from numpy.typing import NDArray
 
-from network.chance import Stream
 from network.laws import Sampler
+from network.random_streams import Stream
 
 
 @dataclass(frozen=True, eq=False)

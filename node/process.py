@@ -10,8 +10,8 @@ import msgpack
 import numpy as np
 import zmq
 
-from network.chance import Batch
 from network.plugins import describe, refuse_breakpoints
+from network.random_streams import Batch
 from network.sensing import Reading
 from network.sockets import Context, Port, Secrets, open_socket
 from node import control

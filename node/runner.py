@@ -8,13 +8,13 @@ from typing import Any
 import numpy as np
 
 from network.arrays import Array, Where
-from network.chance import Batch
 from network.counts import UNUSED, Counts
 from network.link import Inlet, Outlet
 from network.messages import Bundle, Packet, Packets, Payload
 from network.plugins import describe
+from network.random_streams import Batch
 from network.sensing import Reading
-from node import rejoining
+from node import handover as rejoining
 from node.consensus.base import Average, Protocol
 from node.exchange import CENTER, Broadcast, Exchange, Inbox, Send, Uplink
 from node.filters.base import Estimate
@@ -23,7 +23,7 @@ from node.gaussian.belief import Gaussian, difference
 from node.gaussian.recovery import Recovering
 from node.models.base import Tick
 from node.plan import LESS_MEMORY, Edge, Frames, NodePlan, Report, RunError, Situation, link_of
-from node.programs.base import Lateness, Program, Remembering
+from node.programs.base import KeepsHistory, Lateness, Program
 
 Rounds = Generator[Frames, Frames, Report]
 
@@ -83,7 +83,7 @@ class Runner:
             self._use_every_outlet()
         self._restarted, self._hops = situation.restarted, situation.hops
         self._options = self._options.allowing(Lateness(*situation.lateness))
-        if isinstance(self._program, Remembering):
+        if isinstance(self._program, KeepsHistory):
             self._program.widen(self._options)
         if situation.degraded:
             self.protocol.degrade()
@@ -156,7 +156,7 @@ class Runner:
         return Report(estimate, 0, arrivals=[packet[:2] for packet in packets])
 
     def _past(self) -> Gaussian | None:
-        kept = self._program.past() if isinstance(self._program, Remembering) else None
+        kept = self._program.past() if isinstance(self._program, KeepsHistory) else None
         return kept or self._latest
 
     def _started(self, offers: list[tuple[Array, Where]]) -> Any:

@@ -8,8 +8,8 @@ from functools import lru_cache
 import numpy as np
 
 from topologies import limits
-from topologies.cells import LATITUDE, LONGITUDE, is_gap, number, plain_name
 from topologies.errors import InputError, suggest
+from topologies.files.cells import LATITUDE, LONGITUDE, is_gap, number, plain_name
 from topologies.geography import project
 from topologies.wording import counted, listed, quoted
 

@@ -26,7 +26,7 @@ def inject(
     with common.guarded():
         from consensim.terminal.summaries import span
         from consensim.terminal.text import say
-        from launch.mailbox import ask
+        from launch.engines.control_channel import ask
 
         answer = ask(folder, {"faults": orders(fault)})
     if json:
@@ -42,9 +42,9 @@ def orders(words: list[str]) -> list[dict[str, Any]]:
     >>> orders(["crash", "7", "for=20", "heal"])
     [{'kind': 'crash', 'nodes': ['7'], 'for': 20}, {'kind': 'heal'}]
     """
+    from launch.engines.steering import ENDINGS
     from launch.scenario import keys
-    from launch.scenario.faults import KINDS
-    from launch.steering import ENDINGS
+    from launch.scenario.build.faults import KINDS
 
     kinds, found = (*KINDS, *ENDINGS), list[dict[str, Any]]()
     for word in words:
@@ -90,8 +90,8 @@ def fit(
 ) -> None:
     """Fit Gilbert-Elliott loss and Markov delays to a recorded trace, and print them as TOML."""
     with common.guarded():
-        from launch import fitting
-        from launch.scenario.traces import read_trace
+        from launch.recordings import fitting
+        from launch.recordings.traces import read_trace
 
         found = fitting.fit(read_trace(trace), tick, states)
     if json:

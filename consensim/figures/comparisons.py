@@ -42,12 +42,12 @@ Curves = Mapping[str, Mapping[str, Array]]
 """The `by_step` of each case, by its name."""
 
 
-def over_time(panels: Mapping[str, Curves], series: str, yardsticks: Mapping[str, str]) -> Sheet:
-    """A panel for each quantity. `yardsticks` names other series to draw where they exist."""
+def over_time(panels: Mapping[str, Curves], series: str, references: Mapping[str, str]) -> Sheet:
+    """A panel for each quantity. `references` names other series to draw where they exist."""
     figure, rows = sheet(rows=len(panels), height=1.5 + 1.6 * len(panels), sharex=True)
     for axes, (quantity, curves) in zip(rows, panels.items(), strict=True):
         drawn = [_curve(axes, name, curves[name], series, i) for i, name in enumerate(curves)]
-        for name, text in yardsticks.items():
+        for name, text in references.items():
             drawn += _yardstick(axes, name, text, curves)
         if series == "anees":
             axes.axhline(1, color=palette.MUTED, linewidth=0.8, label="honest", zorder=1)
@@ -90,11 +90,11 @@ def _yardstick(axes: Axes, name: str, text: str, curves: Curves) -> list[Array]:
     return [tame(by_step[name]) for by_step in having.values()]
 
 
-def sweep(points: Sequence[Point], x: str, y: str, yardsticks: Sequence[Point] = ()) -> Sheet:
+def sweep(points: Sequence[Point], x: str, y: str, references: Sequence[Point] = ()) -> Sheet:
     figure, (axes,) = sheet()
     for index, (name, curve) in enumerate(_by_name(points).items()):
         _with_bars(axes, sorted(curve, key=lambda p: p.at), name, style(index, marked=True))
-    _limits(axes, yardsticks)
+    _limits(axes, references)
     if is_wide(tame([p.value for p in points])):
         logarithmic(axes)
     places = sorted({p.at[0] for p in points})

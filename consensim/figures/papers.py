@@ -20,7 +20,7 @@ from consensim.results import read_study
 from consensim.terminal.text import number
 from consensim.viewing.palette import YARDSTICKS
 from consensim.viewing.series import tame
-from consensim.viewing.wording import with_unit, yardstick_label
+from consensim.viewing.wording import reference_label, with_unit
 from launch.results.summary import to_json
 from topologies.wording import counted
 
@@ -98,13 +98,13 @@ def _curves(experiment: Experiment, folder: Path) -> Iterator[Chart]:
             by_step = {k: v if k == "time" else row.scale * v for k, v in case.by_step.items()}
             name, part = _parts(row)
             panels.setdefault(part or quantity, {})[name] = _above_rounding(by_step, series)
-        yardsticks = {name: yardstick_label(name, scenario) for name in YARDSTICKS if rmse}
+        references = {name: reference_label(name, scenario) for name in YARDSTICKS if rmse}
         caption = (
             f"RMSE over the runs at each step, with 95% confidence bands.{withheld(study.cases)}"
             if rmse
             else "RMS distance of the estimates from those of the centralized reference."
         )
-        yield Chart(series, caption, partial(comparisons.over_time, panels, series, yardsticks))
+        yield Chart(series, caption, partial(comparisons.over_time, panels, series, references))
 
 
 def _above_rounding(by_step: Found, series: str) -> Found:

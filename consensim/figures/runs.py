@@ -18,7 +18,7 @@ from consensim.viewing.history import History
 from consensim.viewing.moment import Moment, journeys
 from consensim.viewing.series import smoothed, strided, thinned
 from consensim.viewing.theory import convergence, goal, nees_band
-from consensim.viewing.wording import about_rounds, with_unit, yardstick_label
+from consensim.viewing.wording import about_rounds, reference_label, with_unit
 
 _POINTS = 4_000  # of a line
 _CAPTIONS = {
@@ -111,7 +111,7 @@ def _error(history: History) -> Sheet:
     if history.site.peers > 1:
         _line(axes, history, "disagreement", palette.GREEN, "disagreement")
     for name, colour in palette.YARDSTICKS.items():
-        _line(axes, history, name, colour, yardstick_label(name, history.scenario), "--")
+        _line(axes, history, name, colour, reference_label(name, history.scenario), "--")
     errors = history["error"][np.isfinite(history["error"])]
     if len(errors) and is_wide([np.median(errors), errors.max()]):
         logarithmic(axes)

@@ -14,7 +14,7 @@ from consensim.figures.tables import case_table, fault_table, metric_table, rema
 from consensim.terminal.summaries import headline
 from consensim.viewing.palette import YARDSTICKS
 from consensim.viewing.series import strided
-from consensim.viewing.wording import with_unit, yardstick_label
+from consensim.viewing.wording import reference_label, with_unit
 from launch.studies.outcome import Case, as_typed, dominated
 from topologies.wording import counted
 
@@ -40,8 +40,8 @@ def charts(summary: dict[str, Any], cases: Sequence[Case]) -> list[Chart]:
         return []
     scenario = summary["scenario"]
     rmse = with_unit("RMSE", scenario["unit"])
-    yardsticks = {name: yardstick_label(name, scenario) for name in YARDSTICKS}
-    found = [*_over_time(cases, scenario["unit"], yardsticks), *_across(cases, rmse, yardsticks)]
+    references = {name: reference_label(name, scenario) for name in YARDSTICKS}
+    found = [*_over_time(cases, scenario["unit"], references), *_across(cases, rmse, references)]
     if withheld(cases):
         found.append(_runs_chart(cases, with_unit("RMSE of a run", scenario["unit"])))
     return found
@@ -69,7 +69,7 @@ def withheld(cases: Sequence[Case]) -> str:
     return " There are none where a few runs dominate." * any("rmse" in dominated(c) for c in cases)
 
 
-def _over_time(cases: Sequence[Case], unit: str, yardsticks: dict[str, str]) -> Iterator[Chart]:
+def _over_time(cases: Sequence[Case], unit: str, references: dict[str, str]) -> Iterator[Chart]:
     keys, shown = _varied(cases), [cases[index] for index in strided(len(cases), _CURVES)]
     curves = {_name(case, keys) or "the network": case.by_step for case in shown}
     some = _some(len(shown), len(cases), "cases")
@@ -90,12 +90,12 @@ def _over_time(cases: Sequence[Case], unit: str, yardsticks: dict[str, str]) -> 
     ):
         having = {name: by_step for name, by_step in curves.items() if series in by_step}
         if any((by_step[series] > 0).any() for by_step in having.values()):
-            others = yardsticks if series == "rmse" else {}
+            others = references if series == "rmse" else {}
             draw = partial(comparisons.over_time, {quantity: having}, series, others)
             yield Chart(series, caption + some, draw)
 
 
-def _across(cases: Sequence[Case], rmse: str, yardsticks: dict[str, str]) -> Iterator[Chart]:
+def _across(cases: Sequence[Case], rmse: str, references: dict[str, str]) -> Iterator[Chart]:
     keys = _varied(cases)
     if not keys or not any(np.isfinite(case.metrics["rmse"]) for case in cases):
         return
@@ -110,7 +110,7 @@ def _across(cases: Sequence[Case], rmse: str, yardsticks: dict[str, str]) -> Ite
         points = [_point(case, rest, along) for case in shown]
         limits = [
             Point(text, (case.set[along[0]],), case.metrics[f"{name}_rmse"])
-            for name, text in yardsticks.items()
+            for name, text in references.items()
             for case in shown
             if f"{name}_rmse" in case.metrics
         ]
@@ -120,7 +120,7 @@ def _across(cases: Sequence[Case], rmse: str, yardsticks: dict[str, str]) -> Ite
     elif len(cases) <= _ROWS:
         others = {
             text: {_name(case, keys): case.metrics.get(f"{name}_rmse", np.nan) for case in cases}
-            for name, text in yardsticks.items()
+            for name, text in references.items()
         }
         panels = {rmse: [_point(case, keys, []) for case in cases]}
         yield Chart("sweep", "Each case's RMSE.", partial(comparisons.side_by_side, panels, others))

@@ -9,7 +9,7 @@ from consensim.figures.pages import Table
 from consensim.terminal.summaries import fault_rows
 from consensim.terminal.text import number, plus_minus
 from consensim.viewing.series import tame
-from consensim.viewing.wording import with_unit, yardstick_label
+from consensim.viewing.wording import reference_label, with_unit
 from launch.studies.outcome import Case, as_typed
 
 Summary = Mapping[str, Any]
@@ -47,7 +47,7 @@ def remarks(summary: Summary) -> list[str]:
 
 
 def metric_table(metrics: Summary, intervals: Summary, scenario: Summary) -> Iterator[Table]:
-    limit = yardstick_label("limit", scenario)
+    limit = reference_label("limit", scenario)
     rows = [
         [_heading(name, scenario), meaning.format(limit=limit), value]
         for name, meaning in _MEANINGS.items()

@@ -3,7 +3,7 @@
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
-from launch.mailbox import Message, ask
+from launch.engines.control_channel import Message, ask
 from topologies.errors import InputError
 
 

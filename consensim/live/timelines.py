@@ -13,7 +13,7 @@ from consensim.viewing.history import History
 from consensim.viewing.moment import journeys
 from consensim.viewing.series import smoothed, strided, thinned
 from consensim.viewing.theory import nees_band
-from consensim.viewing.wording import with_unit, yardstick_label
+from consensim.viewing.wording import reference_label, with_unit
 from launch.results.journal import Record
 from network.arrays import Array
 
@@ -92,7 +92,7 @@ def error(history: History) -> Card:
         card.draw("disagreement", palette.GREEN, "disagreement")
     for name, colour in palette.YARDSTICKS.items():
         if history.has(name):
-            card.draw(name, colour, yardstick_label(name, history.scenario), dashed=True)
+            card.draw(name, colour, reference_label(name, history.scenario), dashed=True)
     card.keys.append(Key("band", palette.FAULT, "fault"))
     return card
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from consensim.papers import ge2010, liu2020, tao2023, yang2016, zhang2015
 from consensim.papers.base import Experiment, Row
-from launch.studies.intervals import of_median
+from launch.scoring.intervals import of_median
 from launch.studies.outcome import Case, dominated
 from launch.studies.study import Study
 

@@ -27,7 +27,7 @@ def node_label(id: str) -> str:
     return "FC" if id == CENTER else shortened(id, 14)
 
 
-def yardstick_label(name: str, scenario: Mapping[str, Any]) -> str:
+def reference_label(name: str, scenario: Mapping[str, Any]) -> str:
     if name == "reference":
         return "centralized reference"
     return _LIMITS.get(scenario.get("limit", ""), "accuracy limit")

@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
 
-from launch.timeline import Conditions
+from launch.world.timeline import Conditions
 from network.counts import UNUSED, Counts
 from network.sensing import Reading
 from node.exchange import CENTER
@@ -19,13 +19,13 @@ Ends = Iterable[tuple[Edge, Counts]]
 class Engine(ABC):
     """`processes` has the process id of each node that has a process of its own.
 
-    `casualties` are the nodes that died without being told to, and how; the reader empties it.
+    `unplanned_deaths` says how each node died that no fault had killed; the reader empties it.
     """
 
     def __init__(self, plans: Mapping[str, NodePlan]) -> None:
         self.plans = plans
         self.processes: dict[str, int] = {}
-        self.casualties: dict[str, str] = {}
+        self.unplanned_deaths: dict[str, str] = {}
         self.dead: set[str] = set()
         self._retired: dict[Edge, Counts] = {}
 
@@ -47,7 +47,7 @@ class Engine(ABC):
                 self.retire(id)
                 self.kill(id)
         restarted = [id for id in self.plans if id in self.dead - conditions.dead]
-        restarted = [id for id in restarted if id not in self.casualties]
+        restarted = [id for id in restarted if id not in self.unplanned_deaths]
         self.dead -= set(restarted)
         if restarted:
             self.restart(restarted, prior())

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 from functools import partial
 from pathlib import Path
 
+from launch.scenario.build.faults import Fault
 from launch.scenario.describe import resolved
-from launch.scenario.faults import Fault
 from launch.scenario.scenario import Scenario
 from launch.scenario.source import Source
 

@@ -9,10 +9,10 @@ from typing import Any
 import msgpack
 import numpy as np
 
+from launch.recordings.clock import TAKEN
 from launch.results.csv_files import csv_text
 from launch.results.journal import FORMAT, JOURNAL, Record
 from launch.results.manifest import GrowingFile, Manifest
-from launch.scenario.clock import TAKEN
 from launch.scenario.scenario import Scenario
 from launch.simulation import Simulation, Step
 from network.arrays import Array
@@ -21,8 +21,8 @@ from network.frames import pack_array
 from network.laws import Law
 from node.exchange import CENTER
 from node.plan import link_of
+from topologies.files.tables import to_cell
 from topologies.stages import stage
-from topologies.tables import to_cell
 
 _GROWING = ("estimates.csv", "measurements.csv", "truth.csv", JOURNAL)
 FILES = (*_GROWING, "links.csv")
@@ -54,7 +54,7 @@ class Recorder:
         self.steps_done = 0
         self._ids = {id: to_cell(id) for id in scenario.plans}
         self._active: list[int] = []
-        self._buried = 0
+        self._deaths_noted = 0
         self._measured = list(dict.fromkeys(n for s in scenario.sensors.values() for n in s.names))
         late = scenario.routes.lateness(scenario.faults, scenario.steps, center=False).fresh
         replayed = scenario.recording.readings.items() if scenario.recording else ()
@@ -136,9 +136,9 @@ class Recorder:
         self._files[path.name].rewrite(text.encode())
 
     def _note_events(self, step: int, simulation: Simulation) -> None:
-        for node, _, how in simulation.deaths[self._buried :]:
+        for node, _, how in simulation.deaths[self._deaths_noted :]:
             self.note({"kind": "death", "step": step, "node": node, "how": how})
-        self._buried = len(simulation.deaths)
+        self._deaths_noted = len(simulation.deaths)
         before, self._active = self._active, simulation.timeline.active(step)
         for index in sorted({*before} ^ {*self._active}):
             fault = simulation.timeline.faults[index]

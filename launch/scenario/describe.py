@@ -6,10 +6,10 @@ from typing import Any
 
 import tomli_w
 
-from launch.scenario.cost import cost_facts
-from launch.scenario.faults import Fault
+from launch.scenario.build.accuracy_limit import limit_kind
+from launch.scenario.build.faults import Fault
+from launch.scenario.cost.summary import cost_facts
 from launch.scenario.keys import Document
-from launch.scenario.limit import limit_kind
 from launch.scenario.scenario import Scenario
 from launch.scenario.schema import ModelTable, given
 from network.plugins import is_plugin

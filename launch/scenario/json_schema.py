@@ -6,8 +6,9 @@ from typing import Any
 from pydantic.json_schema import GenerateJsonSchema
 
 from fusion_center.registry import FUSIONS
-from launch.scenario import laws, schema
-from launch.scenario.faults import KINDS
+from launch.scenario import schema
+from launch.scenario.build import link_models as laws
+from launch.scenario.build.faults import KINDS
 from launch.scenario.glossary import TABLES
 from launch.scenario.validation import Table, keys_of
 from node.consensus.registry import PROTOCOLS

@@ -5,26 +5,26 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from fusion_center.registry import FUSIONS
-from launch.scenario import defaults
-from launch.scenario.angles import with_wrapping
-from launch.scenario.assumptions import Assumer
-from launch.scenario.consensus import Consensus, build_consensus
-from launch.scenario.cost import cost_warnings
-from launch.scenario.faults import Fault, Victims, named_nodes
-from launch.scenario.graph import build_graph, checked_node, stand_in
-from launch.scenario.lateness import Routes
-from launch.scenario.limit import limit_kind
-from launch.scenario.links import Links, build_links
-from launch.scenario.models import Target, build_sensors, build_target
-from launch.scenario.plans import Planner, choose_algorithms
-from launch.scenario.replay import Recording, build_recording
+from launch.scenario.build import defaults
+from launch.scenario.build.accuracy_limit import limit_kind
+from launch.scenario.build.angles import with_wrapping
+from launch.scenario.build.consensus.protocols import Consensus, build_consensus
+from launch.scenario.build.faults import Fault, FaultTargets, named_nodes
+from launch.scenario.build.filter.assumptions import Assumptions
+from launch.scenario.build.filter.lateness import Routes
+from launch.scenario.build.filter.plans import Planner, choose_algorithms
+from launch.scenario.build.graph import build_graph, checked_node, stand_in
+from launch.scenario.build.links import Links, build_links
+from launch.scenario.build.metrics import Scoring, build_scoring
+from launch.scenario.build.models import Target, build_sensors, build_target
+from launch.scenario.build.replay import Recording, build_recording
+from launch.scenario.cost.summary import cost_warnings
+from launch.scenario.precheck import precheck
 from launch.scenario.schema import AttributesTable, SensorTable, Settings, TargetTable, given
-from launch.scenario.scoring import Scoring, build_scoring
 from launch.scenario.source import Source, read_source
-from launch.scenario.survey import survey
 from launch.scenario.validation import Problems
 from node.exchange import CENTER
-from node.filters.steady import Gains
+from node.filters.steady_state import Gains
 from node.models.base import Sensor, Tick
 from node.plan import NodePlan
 from node.programs.registry import Algorithm
@@ -60,8 +60,8 @@ class Scenario:
         return f"<Scenario {self.source.name}: {algorithm} on {nodes} nodes, {self.steps} steps>"
 
     @property
-    def victims(self) -> Victims:
-        return Victims(self.source, self.topology, self.links, self.sensors)
+    def fault_targets(self) -> FaultTargets:
+        return FaultTargets(self.source, self.topology, self.links, self.sensors)
 
     def ticks(self) -> Iterator[Tick]:
         if self.recording:
@@ -89,7 +89,7 @@ def load(scenario: Any, changes: Mapping[str, Any] | None = None) -> Scenario:
 
 def _build(source: Source) -> Scenario:
     problems, graph = Problems(), None
-    settings = survey(source.document, problems)
+    settings = precheck(source.document, problems)
     if not problems.touch("topology"):
         with problems.under():
             graph = build_graph(settings, source, problems)
@@ -123,7 +123,7 @@ def _build(source: Source) -> Scenario:
             with problems.under():
                 scoring = build_scoring(settings, graph, target.motion, steps, recording, center)
         with problems.under():
-            faults = Victims(source, graph, links, sensors).faults(settings.faults)
+            faults = FaultTargets(source, graph, links, sensors).faults(settings.faults)
     elif graph:
         _check_named_nodes(settings, graph, problems)
     if graph and algorithm and not problems.touch("filter.algorithm"):
@@ -145,8 +145,10 @@ def _build(source: Source) -> Scenario:
         settings = _with_iterations(settings, notes)
     stale = [id for id in sensors if links.sensing[id].stale or settings.filter.stale]
     routes = Routes(links, tuple(sensors), stale)
-    assumer = Assumer(settings.filter, target, sensors, links, consensus, routes, faults, warnings)
-    planner = Planner(assumer, consensus.protocols, faults)
+    assumptions = Assumptions(
+        settings.filter, target, sensors, links, consensus, routes, faults, warnings
+    )
+    planner = Planner(assumptions, consensus.protocols, faults)
     return Scenario(
         source,
         settings,

@@ -11,8 +11,8 @@ from launch.scenario import keys
 from network.plugins import Plugin
 from topologies import bundled, limits
 from topologies.errors import InputError, suggest
+from topologies.files.text import read_text_with_notes
 from topologies.readers import is_graph_file
-from topologies.text import read_text_with_notes
 from topologies.wording import naming, quoted
 
 _PATH_KEYS = ("file", "replay.measurements", "replay.truth", "model", "algorithm", "local")

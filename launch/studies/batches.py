@@ -11,15 +11,15 @@ from typing import NamedTuple
 import loky
 import numpy as np
 
-from launch.engines.inline import Inline
-from launch.memory import fitting_workers
-from launch.scenario.footprint import footprint
-from launch.scenario.limit import limit_kind
+from launch.engines.inline.engine import Inline
+from launch.engines.memory import fitting_workers
+from launch.scenario.build.accuracy_limit import limit_kind
+from launch.scenario.cost.memory import footprint
 from launch.scenario.scenario import Scenario
+from launch.scoring.sums import Sums
 from launch.simulation import Simulation
-from launch.tally import Sums
-from launch.world import World
-from network.chance import Batch
+from launch.world.world import World
+from network.random_streams import Batch
 
 _LARGEST = 2048  # runs; beyond this the arrays of a step fall out of the cache
 _NUMBERS = 2**25  # that one batch may hold, about 256 MB

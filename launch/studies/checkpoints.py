@@ -12,8 +12,8 @@ import msgpack
 from launch.results.inputs import stored_files
 from launch.results.summary import SUMMARY
 from launch.scenario.scenario import Scenario
+from launch.scoring.sums import Sums
 from launch.studies.batches import Job
-from launch.tally import Sums
 from network.frames import pack_array, unpack_array
 
 

@@ -8,14 +8,14 @@ from typing import Any
 
 import numpy as np
 
-from launch.metrics import metrics, run_rmse, step_series, yardstick_series
 from launch.results.csv_files import csv_text
 from launch.scenario.scenario import Scenario
-from launch.studies.intervals import Interval, intervals, rmse_band
-from launch.studies.tails import MEANS, heavy_tail
-from launch.tally import Sums
+from launch.scoring.heavy_tails import MEANS, heavy_tail
+from launch.scoring.intervals import Interval, intervals, rmse_band
+from launch.scoring.metrics import metrics, reference_series, run_rmse, step_series
+from launch.scoring.sums import Sums
 from network.arrays import Array
-from topologies.tables import to_cell
+from topologies.files.tables import to_cell
 
 TABLES = ("study.csv", "steps.csv", "runs.csv")
 
@@ -67,7 +67,7 @@ def case_of(changes: dict[str, Any], scenario: Scenario, sums: Sums) -> Case:
         **step_series(sums),
         "rmse_low": low,
         "rmse_high": high,
-        **yardstick_series(sums, scenario),
+        **reference_series(sums, scenario),
     }
     by_run = {
         "run": scenario.settings.run + np.arange(float(len(runs["diverged"]))),

@@ -14,13 +14,13 @@ from functools import partial
 import loky
 from threadpoolctl import threadpool_limits
 
-from launch.engines.supervisor import ONE_THREAD
+from launch.engines.processes.supervisor import ONE_THREAD
 from launch.scenario.scenario import Scenario
+from launch.scoring.sums import Sums
 from launch.signals import uninterrupted
 from launch.studies.batches import Job, run_batch
-from launch.tally import Sums
-from network.chance import Batch
 from network.plugins import refuse_breakpoints
+from network.random_streams import Batch
 from node.plan import RunError
 
 Progress = Callable[[Job, int], None]

@@ -15,14 +15,14 @@ from typing import Any
 
 from threadpoolctl import threadpool_limits
 
-from launch.cluster import Cluster
+from launch.engines.cluster import Cluster
 from launch.scenario.scenario import Scenario
+from launch.scoring.sums import Sums
 from launch.studies.allocator import pin_malloc_thresholds
 from launch.studies.batches import Job, run_batch
 from launch.studies.pool import Finished
-from launch.tally import Sums
-from network.chance import Batch
 from network.plugins import describe
+from network.random_streams import Batch
 from node.plan import RunError
 
 _DESERTED = 60.0  # seconds that a study waits for a worker to come back

@@ -8,8 +8,7 @@ from contextlib import ExitStack, closing
 from pathlib import Path
 from typing import Any
 
-from launch.cluster import connect
-from launch.findings import findings
+from launch.engines.cluster import connect
 from launch.results.folder import ResultFolder, concluding, files_to_store
 from launch.results.inputs import sources
 from launch.results.summary import new_summary
@@ -17,6 +16,8 @@ from launch.scenario import limits
 from launch.scenario.describe import describe
 from launch.scenario.keys import plain
 from launch.scenario.scenario import Scenario, load
+from launch.scoring.sums import Sums, merged
+from launch.scoring.warnings import result_warnings
 from launch.studies.batches import Job, affordable_workers, batches
 from launch.studies.checkpoints import Checkpoints
 from launch.studies.outcome import (
@@ -31,7 +32,6 @@ from launch.studies.outcome import (
 )
 from launch.studies.pool import locally
 from launch.studies.remote import remotely
-from launch.tally import Sums, merged
 from topologies.errors import InputError
 
 
@@ -94,7 +94,8 @@ class Study:
             done = [cases[index] for index in sorted(cases)]
             summary["cases"] = [as_json(case) for case in done]
             found = (
-                findings(cases[i].metrics, self.scenarios[i], self._runs) for i in sorted(cases)
+                result_warnings(cases[i].metrics, self.scenarios[i], self._runs)
+                for i in sorted(cases)
             )
             summary["warnings"] = [
                 f"{_label(case.set)}: {text}" if case.set else text

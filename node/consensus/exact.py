@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from network.arrays import Array
-from network.chance import Batch
+from network.random_streams import Batch
 from node.consensus.base import Average, Protocol
 from node.consensus.flood import Flood, patient_rounds
 from node.exchange import Exchange, Inbox

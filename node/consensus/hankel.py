@@ -11,7 +11,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from network.arrays import Array
-from network.chance import Batch
+from network.random_streams import Batch
 from node.consensus.base import Average, Protocol, Settings
 from node.consensus.exact import Exact, InexactError, require_average, trial_values
 from node.exchange import Broadcast, Delivery, Exchange, Inbox, Place

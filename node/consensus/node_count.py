@@ -9,7 +9,7 @@ every weight is 1 / N.
 import numpy as np
 
 from network.arrays import Array
-from network.chance import Stream
+from network.random_streams import Stream
 from node.consensus.base import Average, Protocol
 from node.exchange import Exchange
 from node.gaussian import information

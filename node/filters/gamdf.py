@@ -7,7 +7,7 @@ import numpy as np
 
 from network.arrays import Array
 from node.filters.base import Estimate, Observation
-from node.filters.fit import Events, fit
+from node.filters.innovations import Events, fit
 from node.filters.multistep import JITTER
 from node.filters.staleness import Staleness, repeatable
 from node.filters.ukf import observation, transition

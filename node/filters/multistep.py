@@ -12,7 +12,7 @@ import numpy as np
 
 from network.arrays import Array, Mask
 from node.filters.base import Estimate, Observation
-from node.filters.fit import Events, fit
+from node.filters.innovations import Events, fit
 from node.filters.staleness import Staleness, repeatable
 from node.filters.ukf import observation, transition
 from node.gaussian import linalg as la

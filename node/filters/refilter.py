@@ -9,7 +9,7 @@ import numpy as np
 from network.arrays import Array, PerRun
 from network.sensing import Reading
 from node.filters.base import Estimate, Filter, Observation
-from node.filters.fit import Events, added
+from node.filters.innovations import Events, added
 from node.models.base import Sensor, Tick
 
 

@@ -78,7 +78,7 @@ class Staleness:
 
 
 @dataclass(frozen=True)
-class Watchful(Staleness):
+class RepeatAwareStaleness(Staleness):
     """Notices that a value is repeated: it is then certainly late, and tells nothing new.
 
     With a `memory` in steps, it also learns the transition matrix by online EM. `origins[i, j]` is
@@ -99,7 +99,7 @@ class Watchful(Staleness):
         visits = self._pseudo_counts(self.counts).sum(axis=0)
         return super().details | {"learned_delay_rate": late @ visits / visits.sum(axis=0)}
 
-    def predicted(self, step: int) -> "Watchful":
+    def predicted(self, step: int) -> "RepeatAwareStaleness":
         chain, recent = self.law.at(step), (np.nan, *self.recent[: self.depth])
         if not self.step or chain is not self.law.at(self.step):
             shares = chain.stationary[:, None]
@@ -113,7 +113,7 @@ class Watchful(Staleness):
         moved = replace(self, step=step, counts=counts, recent=recent)
         return moved._with_pairs(self.shares[:, None] * transition)
 
-    def screened(self, y: Array) -> tuple[Array, "Watchful"]:
+    def screened(self, y: Array) -> tuple[Array, "RepeatAwareStaleness"]:
         same = [np.all(y == before, axis=0) for before in self.recent[1:]]
         noted = replace(self, recent=(y, *self.recent[1:]))
         if same and self.origins is not None:
@@ -124,7 +124,7 @@ class Watchful(Staleness):
             noted = noted._with_pairs(self.origins * self.shares * fits)
         return np.where(np.any(same, axis=0), np.nan, y), noted
 
-    def _with_pairs(self, pairs: Array) -> "Watchful":
+    def _with_pairs(self, pairs: Array) -> "RepeatAwareStaleness":
         shares = pairs.sum(axis=0)
         origins = pairs / np.where(shares > 0, shares, 1.0)
         return replace(self, shares=shares / shares.sum(axis=0), origins=origins)

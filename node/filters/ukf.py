@@ -8,7 +8,7 @@ import numpy as np
 
 from network.arrays import Array
 from node.filters.base import Estimate, Observation
-from node.filters.fit import NO_EVENTS, Events, added, fit
+from node.filters.innovations import NO_EVENTS, Events, added, fit
 from node.gaussian import linalg as la
 from node.gaussian.belief import Gaussian, Innovation, difference
 from node.gaussian.roots import factored, updated

@@ -11,10 +11,10 @@ from node.filters.base import Estimate
 from node.filters.window import Window
 from node.gaussian.belief import Gaussian
 from node.models.base import Tick
-from node.programs.base import Options, Remembering, Setup, Windowed
-from node.programs.circular import circular_average
-from node.programs.intake import Intake
+from node.programs.angles import circular_average
+from node.programs.base import KeepsHistory, Options, Setup, Windowed
 from node.programs.local import Local
+from node.programs.reading_screen import ReadingScreen
 
 
 def averaged(belief: Gaussian, setup: Setup) -> Exchange[Gaussian]:
@@ -30,7 +30,7 @@ def _shifted(packed: Array, shift: Array) -> Array:
     return np.vstack([shift, np.zeros_like(packed[len(shift) :])])
 
 
-class Gcf(Remembering):
+class Gcf(KeepsHistory):
     """Each node reports the average of the local estimates, and feeds nothing back."""
 
     def __init__(self, setup: Setup) -> None:
@@ -49,13 +49,13 @@ class ConsensusUkf(Windowed):
 
     def __init__(self, setup: Setup) -> None:
         super().__init__(setup)
-        self._intake = Intake(setup.sensor, setup.rule, setup.options)
+        self._screen = ReadingScreen(setup.sensor, setup.rule, setup.options)
 
     def step(self, tick: Tick, readings: Sequence[Reading]) -> Exchange[Estimate]:
-        setup, intake = self.setup, self._intake
+        setup, screen = self.setup, self._screen
         window = self.window.predicted(setup.motion, setup.rule, tick)
-        for sensor, y, age, *_ in intake.usable(tick, readings, window.state, window.depth):
+        for sensor, y, age, *_ in screen.usable(tick, readings, window.state, window.depth):
             window, predicted = window.updated(sensor, setup.rule, y, age)
-            intake.note_fit(sensor, y, predicted)
+            screen.note_fit(sensor, y, predicted)
         self.window = Window((yield from averaged(window.joint, setup)), window.n)
-        return Estimate(self.window.state(), counts=intake.counts)
+        return Estimate(self.window.state(), counts=screen.counts)

@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
-from network.chance import Batch, Stream
+from network.random_streams import Batch, Stream
 from network.sensing import Reading
 from node.consensus.base import Protocol
 from node.exchange import Exchange, Place
@@ -91,7 +91,7 @@ class Program(typing.Protocol):
         """Take the readings that arrived, talk to the neighbours if need be, and estimate."""
 
 
-class Remembering(ABC):
+class KeepsHistory(ABC):
     """A program that keeps past steps, for readings that come late."""
 
     @abstractmethod
@@ -103,7 +103,7 @@ class Remembering(ABC):
         return None
 
 
-class Windowed(Remembering):
+class Windowed(KeepsHistory):
     """A program whose belief is a window of states."""
 
     def __init__(self, setup: Setup) -> None:

@@ -19,27 +19,32 @@ from node.gaussian import linalg as la
 from node.gaussian.belief import Gaussian, Innovation, mixture
 from node.gaussian.rule import Moments, Rule
 from node.models.base import Tick
-from node.programs.intake import Intake, Usable
+from node.programs.reading_screen import ReadingScreen, Usable
 
 
 class Contribution:
     """`information` is that of the step's readings, with the sensor linearised at the prior."""
 
     def __init__(
-        self, prior: Window, intake: Intake, rule: Rule, tick: Tick, readings: Sequence[Reading]
+        self,
+        prior: Window,
+        screen: ReadingScreen,
+        rule: Rule,
+        tick: Tick,
+        readings: Sequence[Reading],
     ) -> None:
         self._prior = prior
         self._readings: list[tuple[Usable, list[Moments]]] = []
         self.information = information.nothing(*prior.joint.mean.shape)
-        for found in intake.usable(tick, readings, prior.state, prior.depth):
+        for found in screen.usable(tick, readings, prior.state, prior.depth):
             sensor, y = found.sensor, found.y
             moments = [rule.propagate(sensor.h, prior.state(lag)) for lag in found.lags]
             candidates = [z.plus(sensor.noise.covariance_at(z)).belief for z in moments]
             predicted = candidates[0]
             if found.staleness:
                 predicted, posterior = found.staleness.weigh(y, candidates, sensor)
-                intake.staleness = posterior if found.followed else intake.staleness
-            intake.note_fit(sensor, y, predicted)
+                screen.staleness = posterior if found.followed else screen.staleness
+            screen.note_fit(sensor, y, predicted)
             self._readings.append((found, moments))
             self.information += self._information(found, moments)
 

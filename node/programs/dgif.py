@@ -16,31 +16,31 @@ from node.gaussian import information
 from node.gaussian import linalg as la
 from node.gaussian.belief import select
 from node.models.base import Tick
+from node.programs.angles import circular_average
 from node.programs.base import Setup, Windowed
-from node.programs.circular import circular_average
 from node.programs.contribution import Contribution
-from node.programs.intake import Intake
+from node.programs.reading_screen import ReadingScreen
 from node.programs.refinement import Refinement
 
 
 class Dgif(Windowed):
     def __init__(self, setup: Setup) -> None:
         super().__init__(setup)
-        self._intake = Intake(setup.sensor, setup.rule, setup.options)
+        self._screen = ReadingScreen(setup.sensor, setup.rule, setup.options)
         count = EffectiveCount if setup.options.effective else TotalCount
         self._count = count(setup.protocol, setup.random)
 
     def step(self, tick: Tick, readings: Sequence[Reading]) -> Exchange[Estimate]:
-        setup, intake = self.setup, self._intake
+        setup, screen = self.setup, self._screen
         prior = self.window.predicted(setup.motion, setup.rule, tick)
-        own = Contribution(prior, intake, setup.rule, tick, readings)
+        own = Contribution(prior, screen, setup.rule, tick, readings)
         counting = partial(self._count.average, prior=prior.joint, step=tick.step)
         if setup.options.iterations == 1:
             prior, agreed = yield from self._agree(counting, prior, own.information)
             self.window = prior.absorbed(agreed.total)
         else:
             self.window = yield from self._iterate(counting, prior, own)
-        return Estimate(self.window.state(), intake.details, intake.counts)
+        return Estimate(self.window.state(), screen.details, screen.counts)
 
     def _iterate(
         self, counting: Callable[[Array], Exchange[Average]], prior: Window, own: Contribution

@@ -14,15 +14,15 @@ from network.arrays import Array
 from network.sensing import Reading
 from node.exchange import Exchange
 from node.filters.base import Estimate
-from node.filters.cloud import log_likelihood, moments, moved, normalised
+from node.filters.particles import log_likelihood, moments, moved, normalised
 from node.filters.ukf import observation
 from node.filters.window import Window
 from node.gaussian import linalg as la
 from node.gaussian.belief import Gaussian, mixture
 from node.models.base import Tick
 from node.programs.averaging import averaged
-from node.programs.base import Options, Remembering, Setup
-from node.programs.intake import Intake
+from node.programs.base import KeepsHistory, Options, Setup
+from node.programs.reading_screen import ReadingScreen
 
 _WIDER = 1.5
 """Points reach this much farther than the prior would place them, so that surprises find some."""
@@ -35,17 +35,22 @@ class Evidence:
     """
 
     def __init__(
-        self, cloud: Array, intake: Intake, tick: Tick, readings: Sequence[Reading], depth: int
+        self,
+        cloud: Array,
+        screen: ReadingScreen,
+        tick: Tick,
+        readings: Sequence[Reading],
+        depth: int,
     ) -> None:
         self.total: Array = np.zeros(cloud.shape[2:])
-        self._intake, self._by_age = intake, np.empty((0, 0, 0))
+        self._screen, self._by_age = screen, np.empty((0, 0, 0))
         evenly = np.full(cloud.shape[2:], 1 / cloud.shape[2])
         state = cache(lambda lag: moments(cloud[lag], evenly))
-        for found in intake.usable(tick, readings, state, depth):
+        for found in screen.usable(tick, readings, state, depth):
             sensor, y = found.sensor, found.y
             weights = found.staleness.weights if found.staleness else np.ones((1, 1))
-            candidates = [observation(state(lag), sensor, intake.rule).belief for lag in found.lags]
-            intake.note_fit(sensor, y, mixture(weights, candidates, sensor.angles))
+            candidates = [observation(state(lag), sensor, screen.rule).belief for lag in found.lags]
+            screen.note_fit(sensor, y, mixture(weights, candidates, sensor.angles))
             fits = np.array([log_likelihood(cloud[lag], sensor, y) for lag in found.lags])
             best = fits.max(axis=0)
             relative = np.exp(fits - best)
@@ -56,9 +61,9 @@ class Evidence:
 
     def conclude(self, weights: Array) -> None:
         """Update the belief about the reading's age, given the points' final weights."""
-        if self._intake.staleness and self._by_age.size:
+        if self._screen.staleness and self._by_age.size:
             fits = np.einsum("dpr,pr->dr", self._by_age, weights)
-            self._intake.staleness = self._intake.staleness.updated(np.log(fits + 1e-300))
+            self._screen.staleness = self._screen.staleness.updated(np.log(fits + 1e-300))
 
 
 @cache
@@ -78,11 +83,11 @@ def _lattice(size: int, count: int) -> tuple[Array, Array]:
     return la.solve_lower(la.cholesky(cov), (points - mean)[:, :, None])[:, :, 0], log_weights
 
 
-class Likelihood(Remembering):
+class Likelihood(KeepsHistory):
     """It keeps a Gaussian over the states that the next step's readings can be of."""
 
     def __init__(self, setup: Setup) -> None:
-        self._setup, self._intake = setup, Intake(setup.sensor, setup.rule, setup.options)
+        self._setup, self._screen = setup, ReadingScreen(setup.sensor, setup.rule, setup.options)
         self._depth = setup.options.depth
         self._belief, self._n = setup.window(max(0, self._depth - 1))
 
@@ -104,7 +109,7 @@ class Likelihood(Remembering):
         draws = np.repeat(unit[:n, :, None], runs, axis=2)
         cloud = moved(np.concatenate([past, past[-1:]]), setup.motion, tick, draws)
 
-        evidence = Evidence(cloud, self._intake, tick, readings, self._depth)
+        evidence = Evidence(cloud, self._screen, tick, readings, self._depth)
         total = (
             yield from setup.protocol.average(evidence.total - evidence.total.max(axis=0))
         ).total
@@ -117,4 +122,4 @@ class Likelihood(Remembering):
         cell = (2 * np.pi * _WIDER**2) * count ** (-2 / len(unit)) * (weights**2).sum(axis=0)
         prior = moments(kept, np.broadcast_to(normalised(log_prior), weights.shape))
         self._belief = Gaussian(mean, cov + np.minimum(cell, 1) * prior.cov)
-        return Estimate(self._belief.marginal(slice(n)), self._intake.details, self._intake.counts)
+        return Estimate(self._belief.marginal(slice(n)), self._screen.details, self._screen.counts)

@@ -18,7 +18,7 @@ from node.filters.ukf import Ukf
 from node.gaussian.belief import Gaussian
 from node.gaussian.rule import Rule
 from node.models.base import Motion, Sensor, Tick
-from node.programs.base import Options, Remembering, Setup
+from node.programs.base import KeepsHistory, Options, Setup
 
 DelayFilter = Callable[[Gaussian, Staleness, Motion, Sensor, Rule], Filter]
 
@@ -35,7 +35,7 @@ def refiltering(start: Filter, sensors: Mapping[str, Sensor], setup: Setup) -> R
     return Refilter(start, sensors, options.window)
 
 
-class Local(Remembering):
+class Local(KeepsHistory):
     """Runs `delay_filter` where the node's readings may be stale, and a plain filter elsewhere."""
 
     def __init__(self, setup: Setup, delay_filter: DelayFilter = Gamdf.start) -> None:

@@ -8,7 +8,7 @@ from network.arrays import Array, PerRun
 from network.sensing import Reading
 from node.filters.base import Estimate
 from node.filters.refilter import rows_present
-from node.filters.steady import Gains, Steady
+from node.filters.steady_state import Gains, SteadyStateFilter
 from node.models.base import Tick
 from node.programs.base import Setup
 
@@ -28,7 +28,10 @@ def passed_over(readings: Iterable[Reading]) -> PerRun:
 
 class Robust:
     def __init__(self, gains: Gains, setup: Setup) -> None:
-        self._filter, self._shape = Steady(gains, setup.prior), (len(gains.H), setup.runs)
+        self._filter, self._shape = (
+            SteadyStateFilter(gains, setup.prior),
+            (len(gains.H), setup.runs),
+        )
 
     def step(self, tick: Tick, readings: Sequence[Reading]) -> Estimate:
         belief = self._filter.step(newest(readings, *self._shape))

@@ -12,10 +12,10 @@ from node.filters.base import Estimate
 from node.filters.refilter import rows_present
 from node.gaussian.belief import Gaussian, join
 from node.models.base import Tick
-from node.programs.base import Options, Program, Remembering, Setup
+from node.programs.base import KeepsHistory, Options, Program, Setup
 
 
-class Uplinking(Remembering):
+class Uplinking(KeepsHistory):
     """It reports its estimate of `lag` steps ago, so as to speak of the same step as the center."""
 
     def __init__(
@@ -27,7 +27,7 @@ class Uplinking(Remembering):
         self._recent.extend(Estimate(setup.window(lag).state(age)) for age in range(lag, -1, -1))
 
     def widen(self, options: Options) -> None:
-        if isinstance(self._local, Remembering):
+        if isinstance(self._local, KeepsHistory):
             self._local.widen(options)
 
     def past(self) -> Gaussian:

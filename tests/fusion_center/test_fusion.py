@@ -5,7 +5,7 @@ import pytest
 
 import consensim
 from launch.studies.batches import run_batch
-from network.chance import Batch
+from network.random_streams import Batch
 from tests.support.scenarios import (
     FAULTY,
     P0,

@@ -11,10 +11,10 @@ from hypothesis import strategies as st
 from hypothesis.extra.numpy import array_shapes, arrays
 
 import consensim
-from launch.fitting import fit
+from launch.recordings.fitting import fit
+from launch.recordings.traces import read_trace
 from launch.results.journal import JOURNAL, records
 from launch.scenario import keys
-from launch.scenario.traces import read_trace
 from network.frames import Codec, FrameError
 from network.messages import Bundle, Packet
 from tests.support.scenarios import FAULTY, field, inline, linear

@@ -1,7 +1,7 @@
 import numpy as np
 from scipy import stats
 
-from network.chance import Batch
+from network.random_streams import Batch
 
 
 def test_a_run_draws_the_same_in_any_batch():

@@ -6,10 +6,10 @@ import numpy as np
 import pytest
 
 from network import laws
-from network.chance import Batch
 from network.laws import Law
 from network.link import Inlet, Outlet
 from network.messages import Packet
+from network.random_streams import Batch
 from network.sensing import SensingLink
 from network.spec import LinkSpec
 from network.traces import Trace

@@ -6,9 +6,9 @@ import networkx as nx
 import numpy as np
 
 import consensim
-from launch.engines.inline import Inline
-from launch.world import World
-from network.chance import Batch
+from launch.engines.inline.engine import Inline
+from launch.world.world import World
+from network.random_streams import Batch
 
 
 @dataclass

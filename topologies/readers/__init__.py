@@ -9,12 +9,12 @@ from typing import NamedTuple
 import numpy as np
 
 from topologies.errors import InputError, suggest
+from topologies.files.text import read_text_with_notes
 from topologies.graph import Topology, assemble, with_direction, within_radius
 from topologies.proximity import connecting_radius
 from topologies.readers import adjacency, dot, edges, gexf, gml, graphml, node_link, positions
 from topologies.readers.draft import Draft, Source
 from topologies.readers.tabular import reader
-from topologies.text import read_text_with_notes
 from topologies.wording import counted, naming, quoted
 
 __all__ = ["FORMATS", "is_graph_file", "read_graph"]

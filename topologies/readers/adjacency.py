@@ -5,10 +5,10 @@ from collections import Counter
 import numpy as np
 
 from topologies import limits
-from topologies.cells import is_gap, number
 from topologies.errors import InputError
+from topologies.files.cells import is_gap, number
+from topologies.files.tables import Table, from_cell
 from topologies.readers.draft import Draft, Source
-from topologies.tables import Table, from_cell
 from topologies.wording import counted, listed
 
 

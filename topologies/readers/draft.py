@@ -6,8 +6,8 @@ from pathlib import Path
 
 from topologies import limits
 from topologies.attributes import Attributes
-from topologies.cells import number
 from topologies.errors import InputError
+from topologies.files.cells import number
 from topologies.graph import Link
 from topologies.wording import counted, listed, quoted
 

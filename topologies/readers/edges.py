@@ -4,10 +4,10 @@ import ast
 
 import numpy as np
 
-from topologies.cells import SOURCE, TARGET, TARGET_ALSO, is_gap, number, plain_name
 from topologies.errors import InputError
+from topologies.files.cells import SOURCE, TARGET, TARGET_ALSO, is_gap, number, plain_name
+from topologies.files.tables import Table, from_cell
 from topologies.readers.draft import Draft, Source, flag
-from topologies.tables import Table, from_cell
 from topologies.wording import listed, quoted
 
 

@@ -2,10 +2,10 @@
 
 import math
 
-from topologies.cells import IDENTITY, LATITUDE, LONGITUDE, METRES
 from topologies.errors import InputError
+from topologies.files.cells import IDENTITY, LATITUDE, LONGITUDE, METRES
+from topologies.files.tables import Table, from_cell
 from topologies.readers.draft import Draft, Source
-from topologies.tables import Table, from_cell
 from topologies.wording import listed, quoted
 
 

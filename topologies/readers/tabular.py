@@ -3,13 +3,13 @@
 from collections.abc import Callable
 from dataclasses import replace
 
-from topologies.cells import is_gap, number
 from topologies.checks import parts
 from topologies.errors import InputError
+from topologies.files.cells import is_gap, number
+from topologies.files.tables import Table, parse_table
 from topologies.graph import from_edges
 from topologies.readers import adjacency, edges, positions
 from topologies.readers.draft import Draft, Source
-from topologies.tables import Table, parse_table
 from topologies.wording import listed
 
 TableReader = Callable[[Table, Source], Draft]

@@ -1,0 +1,1 @@
+"""The engine that runs all nodes in one process."""

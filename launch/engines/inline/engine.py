@@ -1,0 +1,110 @@
+"""All nodes in this process, on a whole batch of runs at once."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from launch.engines.base import Ends, Engine, Readings
+from launch.engines.inline.pooling import Pool, Pooled
+from network.counts import Counts
+from network.random_streams import Batch
+from node.consensus.weighted import Laplacian
+from node.exchange import CENTER
+from node.gaussian.belief import Gaussian
+from node.models.base import Tick
+from node.plan import Edge, Frames, NodePlan, Report, Situation, uneven_rounds
+from node.programs.registry import UserProgram
+from node.runner import Rounds, Runner
+from topologies.stages import Stage, counting, stage
+
+
+class Inline(Engine):
+    def __init__(
+        self, plans: Mapping[str, NodePlan], batch: Batch, prior: Gaussian, *, traced: bool = False
+    ) -> None:
+        super().__init__(plans)
+        self._batch, self._traced = batch, traced
+        self._runners: dict[str, Runner] = {}
+        self.restart(list(plans), prior)
+        self._pool: Pool | None = None
+        protocols = {id: runner.protocol for id, runner in self._runners.items()}
+        weighted = {id: p for id, p in protocols.items() if isinstance(p, Laplacian)}
+        # A user's own program may do what it likes between rounds, so it gets them all.
+        own = any(isinstance(plan.program, UserProgram) for plan in plans.values())
+        if weighted and not own and all(p.place.reliable for p in weighted.values()):
+            self._pool = Pool(weighted, batch.runs, traced=traced)
+            for runner in self._runners.values():
+                runner.protocol = Pooled(runner.protocol, self._pool)
+
+    def start(self) -> None:
+        """There is nothing to start."""
+
+    def close(self) -> None:
+        """There is nothing to release."""
+
+    def step(self, tick: Tick, readings: Readings) -> dict[str, Report]:
+        live = [id for id in self.plans if id in self._runners]
+        steps = {id: self._runners[id].step(tick, readings.get(id, ())) for id in live}
+        center = steps.pop(CENTER, None)
+        setup = next(iter(self.plans.values())).setup
+        usual = setup.protocol.settings.rounds * setup.options.iterations
+        with stage("filtering", total=usual) as rounds:
+            reports = self._talk(tick, steps, rounds) if steps else {}
+        if self._pool and self._pool.trace:
+            traces, self._pool.trace = np.transpose(self._pool.trace).tolist(), []
+            reports = {
+                id: reports[id]._replace(trace=t) for id, t in zip(live, traces, strict=True)
+            }
+        if center:
+            next(center)
+            try:
+                center.send({id: report.uplink for id, report in reports.items()})
+            except StopIteration as done:
+                reports[CENTER] = done.value
+        return reports
+
+    def _talk(self, tick: Tick, steps: dict[str, Rounds], rounds: Stage) -> dict[str, Report]:
+        reports: dict[str, Report] = {}
+        sent: dict[str, Frames] = {}
+        while not reports:
+            if sent:
+                rounds.label, rounds.reached = "round", rounds.reached + 1
+            before, sent = sent, {}
+            for id, step in steps.items():
+                try:
+                    if before:
+                        sources = self._runners[id].place.sources
+                        sent[id] = step.send({j: before[j][id] for j in sources if j in before})
+                    else:
+                        sent[id] = next(step)
+                except StopIteration as done:
+                    reports[id] = done.value
+        if sent:
+            id, report = next(iter(reports.items()))
+            raise uneven_rounds(tick.step, id, report.rounds, next(iter(sent)))
+        return reports
+
+    def counts(self) -> dict[Edge, Counts]:
+        links = super().counts()
+        if self._pool:
+            for index, (id, plan) in enumerate(self.plans.items()):
+                pooled, before, after = self._pool.counts(index), None, Counts()
+                for to in plan.links:
+                    if (counts := links[id, to]) is not before:  # Most links share theirs.
+                        before, after = counts, counts + pooled
+                    links[id, to] = after
+        return links
+
+    def ends(self, node: str) -> Ends:
+        return self._runners[node].counts()
+
+    def kill(self, node: str) -> None:
+        del self._runners[node]
+
+    def restart(self, nodes: list[str], prior: Gaussian) -> None:
+        with counting("setting up node", nodes) as ids:
+            for id in ids:
+                self._runners[id] = Runner(self.plans[id], self._batch, prior, traced=self._traced)
+
+    def instruct(self, node: str, situation: Situation) -> None:
+        self._runners[node].adapt(situation)

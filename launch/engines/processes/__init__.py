@@ -1,0 +1,1 @@
+"""The engine that gives each node a process, here or on a cluster."""

@@ -1,0 +1,160 @@
+"""The launcher's handle on the fork server, and checks that the machine can hold the network."""
+
+import itertools
+import os
+import pickle
+import shutil
+import signal
+import subprocess
+import sys
+import tempfile
+from contextlib import suppress
+from multiprocessing.connection import Connection
+from pathlib import Path
+from typing import NamedTuple, Protocol
+
+import zmq
+
+from network.sockets import any_port
+from node.plan import RunError
+from node.process import NodeProcess
+from topologies.errors import InputError
+
+MAX_PROCESSES = 2000
+ONE_THREAD = dict.fromkeys(
+    ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"), "1"
+)
+_LONGEST_FOLDER = 85  # Leaves room for a socket's name within the 103 to 107 bytes of an ipc path.
+_BOOT = (
+    "import sys; sys.path[:] = sys.argv[5:]; "
+    "from launch.engines.processes.fork_server import main; main(*sys.argv[1:5])"
+)
+
+
+def check_capacity(processes: int, degree: int) -> None:
+    """Raise the limit on open files as far as needed, or refuse before anything has started."""
+    instead = "or use --engine inline"
+    if not hasattr(os, "fork"):
+        raise InputError("node processes need Linux or macOS; use --engine inline")
+    if processes > MAX_PROCESSES:
+        raise InputError(
+            f"{processes} node processes are more than the limit of {MAX_PROCESSES}; "
+            f"use a smaller graph, {instead}"
+        )
+    import resource
+
+    needed = 64 + max(processes, 3 * degree)
+    soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
+    if hard != resource.RLIM_INFINITY and hard < needed:
+        raise InputError(
+            f"this network needs {needed} open files, and the hard limit is {hard}; "
+            f"raise it (ulimit -Hn), {instead}"
+        )
+    wanted = needed + 256 if hard == resource.RLIM_INFINITY else min(needed + 256, hard)
+    if soft != resource.RLIM_INFINITY and soft < wanted:
+        resource.setrlimit(resource.RLIMIT_NOFILE, (wanted, hard))
+
+
+class Death(NamedTuple):
+    """How a process ended. `host_lost` says that the cause lay with its machine or worker."""
+
+    identity: bytes
+    how: str
+    host_lost: bool = False
+
+
+class Hosts(Protocol):
+    """Where node processes live. `launcher` is where the launcher is to bind its socket."""
+
+    launcher: str
+    keys: tuple[bytes, bytes] | None
+    events: Connection
+
+    def start(self, process: NodeProcess) -> None: ...
+
+    def kill(self, identity: bytes) -> None: ...
+
+    def death(self) -> Death:
+        """The next death, once `events` is readable."""
+
+    def close(self) -> None: ...
+
+
+class Supervisor:
+    """Hosts nodes on this machine. `result` is the folder to mark if the launcher is killed.
+
+    Nodes listen on `host` if one is given; else in a private folder or, failing that, on loopback.
+    """
+
+    keys: tuple[bytes, bytes] | None = None
+
+    def __init__(self, result: Path | None, host: str | None = None) -> None:
+        self._folder, self._host = tempfile.mkdtemp(prefix="consensim-"), host
+        self._numbers = itertools.count()
+        self.launcher = self._address("launcher")
+        orders, self._orders = _pipe(keep_writer=True)
+        events, self.events = _pipe(keep_writer=False)
+        arguments = [str(orders), str(events), self._folder, str(result or ""), *sys.path]
+        self._server = subprocess.Popen(
+            [sys.executable, "-P", "-u", "-c", _BOOT, *arguments],
+            stdin=subprocess.DEVNULL,
+            stdout=2,  # What a user's model prints must not end up in --json.
+            pass_fds=(orders, events),
+            env=os.environ | ONE_THREAD,
+            start_new_session=True,  # Ctrl-C goes to the launcher alone, which then ends the rest.
+        )
+        os.close(orders)
+        os.close(events)
+
+    def _address(self, name: str) -> str:
+        if not self._host and zmq.has("ipc") and len(os.fsencode(self._folder)) <= _LONGEST_FOLDER:
+            return f"ipc://{self._folder}/{name}"
+        return any_port(self._host or "127.0.0.1")
+
+    def start(self, process: NodeProcess) -> None:
+        address = self._address(str(next(self._numbers)))
+        self._order("start", process.identity, pickle.dumps(process), address)
+
+    def kill(self, identity: bytes) -> None:
+        self._order("kill", identity)
+
+    def renew(self, lease: float) -> None:
+        """Have every node ended unless this is called again within `lease` seconds."""
+        self._order("renew", lease)
+
+    def death(self) -> Death:
+        try:
+            return Death(*self.events.recv())
+        except EOFError:
+            raise _server_lost() from None
+
+    def _order(self, *order: object) -> None:
+        try:
+            self._orders.send(order)
+        except OSError:
+            raise _server_lost() from None
+
+    def close(self) -> None:
+        with suppress(OSError):
+            self._orders.send(("stop",))
+        self._orders.close()
+        with suppress(subprocess.TimeoutExpired):
+            self._server.wait(timeout=10)
+        if self._server.returncode != 0:
+            with suppress(ProcessLookupError, PermissionError):
+                os.killpg(self._server.pid, signal.SIGKILL)
+            self._server.wait()
+        self.events.close()
+        shutil.rmtree(self._folder, ignore_errors=True)
+
+
+def _pipe(*, keep_writer: bool) -> tuple[int, Connection]:
+    """The fork server's end of a new pipe, and ours."""
+    reader, writer = os.pipe()
+    if keep_writer:
+        return reader, Connection(writer, readable=False)
+    return writer, Connection(reader, writable=False)
+
+
+def _server_lost() -> RunError:
+    return RunError("the process that supervises the nodes ended unexpectedly")

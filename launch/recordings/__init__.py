@@ -1,0 +1,1 @@
+"""Recorded data: measurement logs, their clocks, link traces, and models fitted to those."""

@@ -1,0 +1,110 @@
+"""The times of a recorded table, and the steps that they make."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from launch.scenario import limits
+from launch.scenario.schema import Settings
+from network.arrays import Array
+from node.models.base import Tick
+from topologies.errors import InputError
+from topologies.files.cells import TIME, measure
+from topologies.files.tables import Table
+
+Steps = NDArray[np.int64]
+
+TAKEN = "taken_step"
+"""The column of a run's own measurements.csv that holds a late reading's time stamp."""
+
+_CALENDAR = 1e8  # seconds: a larger time is a date
+
+
+def time_and_rest(table: Table) -> tuple[Array, list[int]]:
+    """The seconds in the column named as the time, else in the first; and the value columns."""
+    if not table.rows:
+        raise InputError(f"{table.path}: has a header but no rows; add the data")
+    time, step = table.column(*TIME), table.column("step")
+    names = [measure(cell)[0] for cell in table.header or ()]
+    if time is None:
+        time = next((column for column, name in enumerate(names) if name in TIME), None)
+    reserved = {time, step, table.column(TAKEN)}
+    if time is not None and names[0] == "":  # pandas writes its index first
+        reserved.add(0)
+    rest = [column for column in range(table.width) if column not in reserved]
+    if len(rest) <= (time is None):
+        raise InputError(f"{table.path}: needs a column of times, and columns of values beside it")
+    times = table.seconds(rest.pop(0) if time is None else time, trusted=step is not None)
+    if np.isnan(times).all():
+        raise InputError(f"{table.path}: has no row with a time; fill in that column")
+    return times, rest
+
+
+def elapsed(times: Array, start: Array | float) -> Array:
+    """`times - start`. A float holds a date to 0.2 µs, so rounding restores what was written."""
+    dated = np.abs(start).max(initial=0) > _CALENDAR
+    return np.round(times - start, 6) if dated else times - start
+
+
+def arranged(table: Table, times: Array, settings: Settings) -> tuple[list[Tick], Steps]:
+    """The steps, and that of each row. A row without a time gets 0."""
+    if (column := table.column("step")) is None:
+        ticks, steps = _by_time(table, times, settings.dt)
+    else:
+        steps = step_numbers(table, column)
+        ticks = _by_step(table, steps, times, settings)
+    return ticks[: settings.steps], steps
+
+
+def step_numbers(table: Table, column: int) -> Steps:
+    steps = table.numbers(column)
+    if (wrong := ~((steps >= 1) & (steps == np.rint(steps)))).any():
+        line = table.lines[int(wrong.argmax())]
+        raise InputError(
+            f"{table.path}: line {line}: steps count from 1; remove the step column to go by time"
+        )
+    _check_length(table, steps.max(), "use a part of it")
+    return steps.astype(np.int64)
+
+
+def _by_time(table: Table, times: Array, dt: float | None) -> tuple[list[Tick], Steps]:
+    """Each distinct time, or each point of the grid, is a step."""
+    known = ~np.isnan(times)
+    if dt is None:
+        grid, index = np.unique(times[known], return_inverse=True)
+    else:
+        start = times[known].min()
+        position = elapsed(times[known], start) / dt
+        _check_length(table, position.max(), "raise dt")
+        index = np.rint(position).astype(np.int64)
+        grid = start + dt * np.arange(index.max() + 1)
+    steps = np.zeros(len(times), np.int64)
+    steps[known] = index + 1
+    return _ticks(grid, dt), steps
+
+
+def _by_step(table: Table, steps: Steps, times: Array, settings: Settings) -> list[Tick]:
+    """A run's own file. That of a simulation, where time = step × dt, predicts first."""
+    dt = settings.dt or float(times[0] / steps[0])
+    if dt > 0 and np.allclose(times, steps * dt, rtol=1e-9, atol=0):
+        return [Tick(k, k * dt, dt) for k in range(1, 1 + (settings.steps or int(steps.max())))]
+    known, first = np.unique(steps, return_index=True)
+    grid = np.interp(np.arange(1, known[-1] + 1), known, times[first])
+    if not np.array_equal(times, grid[steps - 1]) or (np.diff(grid) < 0).any():
+        raise InputError(
+            f"{table.path}: its step and time columns disagree; remove the step column"
+        )
+    return _ticks(grid, settings.dt)
+
+
+def _ticks(times: Array, dt: float | None) -> list[Tick]:
+    """The prior holds at the first time."""
+    lengths = elapsed(times[1:], times[:-1]).tolist() if dt is None else [dt] * (len(times) - 1)
+    pairs = zip(times.tolist(), [0.0, *lengths], strict=True)
+    return [Tick(k, *pair) for k, pair in enumerate(pairs, 1)]
+
+
+def _check_length(table: Table, steps: float, mend: str) -> None:
+    if steps > limits.MAX_STEPS:
+        raise InputError(
+            f"{table.path}: spans more than the limit of {limits.MAX_STEPS:,} steps; {mend}"
+        )

@@ -1,0 +1,1 @@
+"""From `[consensus]` to each node's protocol."""

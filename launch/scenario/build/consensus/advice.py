@@ -1,0 +1,101 @@
+"""Warnings about a protocol that can run on this network, but will not do it justice."""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+from scipy.sparse import csgraph, csr_array
+
+from launch.scenario.build.consensus.mixing import Mixing, Needed
+from launch.scenario.build.faults import Fault
+from launch.scenario.limits import MAX_ROUNDS
+from node.consensus.base import Settings
+from topologies.graph import Topology
+from topologies.wording import counted
+
+# The unevenness beyond which `check` warns. Where the sum is the mean times N it makes the
+# covariances too small; elsewhere it only costs accuracy. `dynamic` is uneven by design.
+_OVERSTATED, _INACCURATE = 1.5, 2.0
+
+_EFFECTIVE = 'filter.node_count = "effective"'
+
+
+@dataclass(frozen=True)
+class Case:
+    """A protocol, and what the algorithm does with its result.
+
+    One that `overstates` takes an average times the node count for the sum. One that is
+    `estimable` could use the effective count instead.
+    """
+
+    name: str
+    settings: Settings
+    reliable: bool
+    overstates: bool
+    estimable: bool
+
+
+def risks(case: Case, topology: Topology, faults: Sequence[Fault]) -> Iterator[str]:
+    name, settings = case.name, case.settings
+    if case.overstates and _splits(topology, faults):
+        yield (
+            f"{name} gives an average, and that times the node count overstates the information "
+            'while nodes are dead or cut off; "flood" counts each node once'
+            + (f", and {_EFFECTIVE} estimates how many were heard" if case.estimable else "")
+        )
+    if name == "flood" and settings.rounds < settings.diameter:
+        yield (
+            f"flood has {counted(settings.rounds, 'round')} on a graph of diameter "
+            f"{settings.diameter}, so nodes miss the information of distant ones"
+        )
+    if name == "ratio" and not case.reliable:
+        yield (
+            "ratio is biased on links that lose or delay packets, since their mass goes missing; "
+            'use "running-sum" there'
+        )
+
+
+def _splits(topology: Topology, faults: Sequence[Fault]) -> bool:
+    """Whether a node dies, or the links that are down together ever cut the graph."""
+    if any(fault.dead or fault.table.kind == "partition" for fault in faults):
+        return True
+    cuts = [fault for fault in faults if fault.table.kind == "link-down"]
+    index = {id: i for i, id in enumerate(topology.nodes)}
+    for step in {fault.table.at for fault in cuts}:
+        down = {link for fault in cuts if fault.active(step) for link in fault.links}
+        arcs = [(index[a], index[b]) for kind, a, b in down if kind == "peer"]
+        gone = csr_array(([1] * len(arcs), tuple(zip(*arcs, strict=True))), (len(index),) * 2)
+        if csgraph.connected_components(topology.adjacency - gone, connection="strong")[0] > 1:
+            return True
+    return False
+
+
+def poor_mixing(case: Case, mixing: Mixing) -> str | None:
+    """If the rounds leave the nodes far from the average: what follows, and how to mend it."""
+    strict = case.overstates and case.name != "dynamic"
+    if mixing.unevenness <= (_OVERSTATED if strict else _INACCURATE):
+        return None
+    harm = "each node makes little use of distant ones"
+    remedy = 'consensus.protocol = "tree" is exact'
+    if not case.reliable:
+        remedy = 'consensus.protocol = "flood" counts each node once'
+    if case.overstates:
+        harm = f"the nodes overstate their information about {mixing.unevenness:,.1f} times"
+        if case.estimable:
+            remedy += f", and {_EFFECTIVE} keeps the covariances honest"
+    where = "this graph" if case.reliable else "this graph and its faulty links"
+    return (
+        f"{case.name} mixes badly in {counted(case.settings.rounds, 'round')} on {where}, so "
+        f"{harm}; {_rounds(mixing.needed())}; {remedy}"
+    )
+
+
+def _rounds(needed: Needed) -> str:
+    if needed.rounds > 1e9:
+        return "no number of rounds reaches the average"
+    if needed.rounds > MAX_ROUNDS:
+        return f"it needs more than {MAX_ROUNDS:,} rounds"
+    unit = 10 ** max(0, int(math.log10(needed.rounds)) - 1)
+    if needed.reached:
+        return f"it needs about {counted(unit * math.ceil(needed.rounds / unit), 'round')}"
+    return f"it needs at least {counted(unit * math.floor(needed.rounds / unit), 'round')}"

@@ -1,0 +1,184 @@
+"""How near an averaging protocol comes to the average, judged before the run.
+
+After some rounds node i holds Σ w_ij v_j. Its *unevenness* is N Σ w_ij², here averaged over the
+nodes: 1 for the true average, and N for a node that has heard nobody. It is also the factor by
+which N times the mean overstates the information of N like sensors.
+"""
+
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from functools import cache, cached_property
+from itertools import islice
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy.sparse import csgraph, csr_array, diags_array
+
+from launch.scenario.build.faults import Fault
+from launch.scenario.build.links import Links
+from network.arrays import Array
+from network.laws import Chain, Law, LinkModel
+from network.random_streams import Batch
+from network.spec import LinkSpec
+from network.traces import Trace
+from node.consensus.base import Protocol
+from node.consensus.weighted import Dynamic, Laplacian
+
+EVEN = 1.1
+"""The unevenness up to which a protocol counts as having mixed."""
+
+_EXACT = 64  # nodes whose weights are followed one by one; a larger graph gets probes
+_PROBES = 24
+_WORK = 3e8  # multiplications, a fraction of a second
+_FEWEST, _MOST = 20, 20_000  # rounds that are followed, whatever the work
+_SETTLED = 1e-12  # a rate of decay per round that is rounding error
+
+
+class Needed(NamedTuple):
+    """Rounds that mix: infinite if none do, and only a lower bound unless `reached`."""
+
+    rounds: float
+    reached: bool
+
+
+class Mixing:
+    """The mean of a protocol's iteration, in which a faulty link carries its weight more slowly."""
+
+    def __init__(
+        self, protocols: Mapping[str, Protocol], links: Links, faults: Sequence[Fault]
+    ) -> None:
+        self._first = next(iter(protocols.values()))
+        self._moves = _moves(protocols, _speeds(links, faults))
+        nodes = len(protocols)
+        if nodes <= _EXACT:
+            probes = np.eye(nodes)
+        else:
+            uniform = Batch(seed=0, runs=_PROBES).stream("mixing").uniform(0, width=nodes)
+            probes = np.sign(uniform - 0.5) / math.sqrt(_PROBES)
+        self._probes = np.ascontiguousarray(probes - probes.mean(axis=0))
+        work = (self._moves.nnz + 2 * nodes) * probes.shape[1]
+        self._affordable = int(np.clip(_WORK / work, _FEWEST, _MOST))
+
+    @cached_property
+    def unevenness(self) -> float:
+        """After the protocol's rounds. Where those are too many to follow, a lower bound."""
+        rounds = self._first.settings.rounds
+        done, excess, rate = self._follow(min(rounds, self._affordable))
+        return 1 + excess * math.exp(-rate * (rounds - done))
+
+    def needed(self) -> Needed:
+        done, excess, rate = self._follow(self._affordable)
+        if excess <= EVEN - 1:
+            return Needed(done, reached=True)
+        slowest = self._slowest_rate(done)
+        if min(rate, slowest) < _SETTLED:
+            return Needed(math.inf, reached=False)
+        bounds = done + math.log(excess / (EVEN - 1)) / rate, -math.log(EVEN - 1) / slowest
+        return Needed(max(bounds), reached=False)
+
+    def _slowest_rate(self, rounds: int) -> float:
+        """The decay of a slope across the graph, which is close to that of the slowest mode."""
+        hops = np.zeros(1)
+        for _ in range(2):
+            hops = csgraph.dijkstra(self._moves, False, int(hops.argmax()), unweighted=True)
+        last = islice(self._iterates(hops[:, None]), rounds - 1, rounds + 1)
+        before, after = (float(values.var()) + 1e-300 for values in last)
+        return math.log(before / after)
+
+    def _follow(self, rounds: int) -> tuple[int, float, float]:
+        """Until mixed or settled: the rounds done, the unevenness less 1, and its rate of decay.
+
+        The decay slows as the fast modes die out, so extrapolating it errs towards mixing.
+        """
+        looked, excess, rate = 0, float((self._probes**2).sum()), math.inf
+        for done, values in zip(range(1, rounds + 1), self._iterates(self._probes), strict=False):
+            if done < 1.05 * looked and done < rounds:
+                continue
+            before, excess = excess, float((values**2).sum())
+            rate = max(0.0, math.log((before + 1e-300) / (excess + 1e-300)) / (done - looked))
+            looked = done
+            if excess <= EVEN - 1 or (rate < _SETTLED and done > _FEWEST):
+                break
+        return looked, excess, rate if looked else 0.0
+
+    def _iterates(self, values: Array) -> Iterator[Array]:
+        moves = self._moves
+        if not isinstance(self._first, Laplacian):
+            W: Any = csr_array(moves + diags_array(1 - moves.sum(axis=0)))
+            mass = np.ones((len(values), 1))
+            while True:
+                values, mass = W @ values, W @ mass
+                yield values / np.maximum(mass, 1e-280)
+        W, drive = csr_array(moves + diags_array(1 - moves.sum(axis=1))), None
+        if isinstance(self._first, Dynamic):
+            near = moves + diags_array(np.full(len(values), self._first.settings.epsilon))
+            W, drive = csr_array(W - diags_array(near.sum(axis=1))), near @ values
+        while True:
+            values = W @ values if drive is None else W @ values + drive
+            yield values
+
+
+def _moves(protocols: Mapping[str, Protocol], speeds: Mapping[str, Mapping[str, float]]) -> Any:
+    """At (i, j), the share of j's value that reaches its neighbour i in a round."""
+    shares, columns, starts = list[float](), list[int](), [0]
+    for id, protocol in protocols.items():
+        place = protocol.place
+        if isinstance(protocol, Laplacian):
+            weights = protocol.weights[1:].tolist()
+        else:
+            weights = [1 / (1 + place.degrees[j]) for j in place.sources]
+        shares += [w * speeds[j][id] for w, j in zip(weights, place.sources, strict=True)]
+        columns += [protocols[j].place.index for j in place.sources]
+        starts.append(len(columns))
+    return csr_array((np.array(shares), np.array(columns, int), starts), (len(protocols),) * 2)
+
+
+def _speeds(links: Links, faults: Sequence[Fault]) -> dict[str, dict[str, float]]:
+    """Each peer link at its worst, by sender and receiver. Cuts are warned of as such."""
+    speed = cache(_speed)
+    speeds = {
+        a: {b: 1.0 if spec.perfect else speed(*_hindrances(spec)) for b, spec in reach.items()}
+        for a, reach in links.peer.items()
+    }
+    for fault in faults:
+        after: dict[int, float] = {}
+        for (kind, a, b), changes in fault.links.items():
+            if kind == "peer":
+                if id(spec := links.peer[a][b]) not in after:
+                    after[id(spec)] = speed(*_hindrances(spec.changed(changes)))
+                speeds[a][b] = min(speeds[a][b], after[id(spec)])
+    return speeds
+
+
+def _hindrances(spec: LinkSpec) -> tuple[Any, Any, float, float]:
+    """A user's own model cannot be judged without running it, and is left out."""
+    loss, delay = (m if isinstance(m, Law | Trace) else None for m in (spec.loss, spec.delay))
+    return loss, delay, spec.corrupt, spec.reorder
+
+
+def _speed(loss: LinkModel | None, delay: LinkModel | None, corrupt: float, late: float) -> float:
+    """1 / (1 + the mean age, in rounds, of the newest packet that has come through)."""
+    if isinstance(loss, Law):
+        late += max(map(_mean_silence, loss.chains))
+    elif isinstance(loss, Trace):
+        lost = np.array(loss.values, bool)
+        ticks = np.arange(len(lost))
+        heard = np.maximum.accumulate(np.where(lost, -1, ticks))
+        late += math.inf if lost.all() else float((ticks - heard).mean())
+    if isinstance(delay, Law):
+        late += max(float(chain.stationary @ chain.values) for chain in delay.chains)
+    elif isinstance(delay, Trace):
+        late += float(np.mean(delay.values))
+    return (1 - corrupt) / (1 + late)
+
+
+def _mean_silence(loss: Chain) -> float:
+    """Σ_k P(the last k packets were all lost): the loss rate times the mean burst, if geometric."""
+    lost = np.array(loss.values, bool) & (loss.stationary > 1e-14)
+    staying = loss.transition[np.ix_(lost, lost)]
+    if not lost.any():
+        return 0.0
+    if np.abs(np.linalg.eigvals(staying)).max() > 1 - 1e-12:
+        return math.inf
+    runs = np.linalg.solve(np.eye(len(staying)) - staying, np.ones(len(staying)))
+    return float(loss.stationary[lost] @ runs)

@@ -1,0 +1,203 @@
+"""From `[consensus]` to each node's protocol, refusing what cannot work on this network."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+from launch.scenario.build.consensus import advice
+from launch.scenario.build.consensus.mixing import EVEN, Mixing
+from launch.scenario.build.faults import Fault
+from launch.scenario.build.links import Links
+from launch.scenario.schema import ConsensusTable, FilterTable
+from launch.scenario.validation import chosen
+from node.consensus.base import Protocol, Settings
+from node.consensus.exact import Exact, InexactError
+from node.consensus.flood import Flood, patient_rounds
+from node.consensus.registry import PROTOCOLS
+from node.consensus.tree import Tree
+from node.exchange import Place
+from node.programs.registry import Algorithm
+from topologies.errors import InputError
+from topologies.graph import Topology
+from topologies.wording import counted
+
+_ROUNDS = 20
+_FLOODED = 100  # nodes; dgif's messages on a state of four components then reach 25 kB
+
+
+@dataclass(frozen=True)
+class Consensus:
+    """`exact` says that every node ends each exchange with the true average.
+
+    `effective` says that the nodes estimate how many of them an average stands for. An
+    `automatic` one was chosen for a graph on which the usual protocol would not mix.
+    """
+
+    name: str
+    protocols: dict[str, Protocol]
+    exact: bool
+    warnings: tuple[str, ...] = ()
+    notes: tuple[str, ...] = ()
+    effective: bool = False
+    automatic: bool = False
+
+    @property
+    def settings(self) -> Settings:
+        return next(iter(self.protocols.values())).settings
+
+    @property
+    def averages(self) -> bool:
+        """Whether it gives a weighted mean, without a count of the nodes that are in it."""
+        return not isinstance(next(iter(self.protocols.values())), Exact | Flood)
+
+
+def places(topology: Topology, reliable: bool) -> dict[str, Place]:
+    reach, result = topology.successors, {}
+    for index, id in enumerate(topology.nodes):
+        sources = topology.predecessors[id]
+        degrees = {source: len(reach[source]) for source in sources}
+        result[id] = Place(id, index, len(reach), sources, reach[id], degrees, reliable)
+    return result
+
+
+def build_consensus(
+    table: ConsensusTable,
+    filter: FilterTable,
+    algorithm: Algorithm,
+    topology: Topology,
+    links: Links,
+    faults: Sequence[Fault],
+) -> Consensus:
+    on_peers = [fault for fault in faults if fault.on_peers]
+    planned = [fault for fault in on_peers if not fault.table.unplanned]
+    reliable = links.reliable and not planned
+    name = table.protocol or algorithm.protocol or ("ratio" if topology.directed else "metropolis")
+    chosen("consensus.protocol", name, PROTOCOLS)
+    everyone = places(topology, reliable)
+    if not algorithm.peers:
+        silent = Flood.for_network(everyone, Settings(0, 0.0, 0.0, 0))
+        return _counting(Consensus(name, silent, exact=False), filter)
+    consensus = _counting(_built(name, table, topology, everyone), filter)
+    mixing = Mixing(consensus.protocols, links, planned) if consensus.averages else None
+    # A threshold is a setting of the averaging protocols, so it asks for one of them.
+    open_choice = not (table.protocol or table.threshold) and table.rounds is None
+    if mixing and open_choice and mixing.unevenness > EVEN:
+        consensus = _suited(consensus, table, filter, topology, everyone)
+        mixing = None
+        if consensus.averages and not consensus.effective:
+            mixing = Mixing(consensus.protocols, links, planned)
+    if mixing and on_peers != planned:  # Surprises have no say in the choice, but are warned of.
+        mixing = Mixing(consensus.protocols, links, on_peers)
+
+    case = advice.Case(
+        consensus.name,
+        consensus.settings,
+        reliable,
+        overstates=algorithm.inverts_noise and consensus.averages and not consensus.effective,
+        estimable=_estimable(filter),
+    )
+    warnings, notes = (
+        [*consensus.warnings, *advice.risks(case, topology, on_peers)],
+        consensus.notes,
+    )
+    if mixing and (poor := advice.poor_mixing(case, mixing)):
+        if consensus.effective:
+            notes += (poor,)
+        else:
+            warnings.append(poor)
+    return replace(consensus, warnings=tuple(warnings), notes=notes)
+
+
+def _built(
+    name: str, table: ConsensusTable, topology: Topology, everyone: dict[str, Place]
+) -> Consensus:
+    kind, reliable = PROTOCOLS[name], next(iter(everyone.values())).reliable
+    if topology.directed and not kind.directed:
+        raise InputError(
+            f'consensus.protocol "{name}" needs links that work both ways, and this graph is '
+            'directed; use "ratio", "tree" or "flood"'
+        )
+    if issubclass(kind, Exact) and not reliable:
+        raise InputError(
+            f'consensus.protocol "{name}" needs every packet of every round, and this network '
+            'has faults; use "flood"'
+        )
+    diameter = topology.diameter
+    usual = _ROUNDS if name != "flood" else diameter if reliable else patient_rounds(diameter)
+    rounds = usual if table.rounds is None else table.rounds
+    settings = Settings(rounds, _epsilon(name, table.epsilon, topology), table.threshold, diameter)
+    try:
+        protocols = kind.for_network(everyone, settings)
+    except InexactError as why:
+        warning = f"{name} cannot be exact on this graph ({why}), so tree is used instead"
+        return Consensus("tree", Tree.for_network(everyone, settings), True, (warning,))
+    exact = issubclass(kind, Exact) or (name == "flood" and reliable and rounds >= diameter)
+    return Consensus(name, protocols, exact)
+
+
+def _suited(
+    usual: Consensus,
+    table: ConsensusTable,
+    filter: FilterTable,
+    topology: Topology,
+    everyone: dict[str, Place],
+) -> Consensus:
+    """What stands in for the usual protocol where that would not mix: exact, or else honest."""
+    if next(iter(everyone.values())).reliable:
+        name, why = "tree", ", which is exact on reliable links"
+    elif len(everyone) <= _FLOODED:
+        name, why = "flood", ", which counts each node once whatever the links lose"
+    elif _estimable(filter) and filter.node_count != "total":
+        name = "running-sum" if topology.directed else usual.name
+        why = (
+            ' and filter.node_count = "effective" to keep their covariances honest; "flood" is '
+            f"more accurate, but its messages would hold up to {len(everyone):,} nodes' values"
+        )
+    else:
+        return usual
+    better = _built(name, table, topology, everyone)
+    better = replace(better, effective=True) if better.averages else _counting(better, filter)
+    note = (
+        f"no consensus.protocol is given, and {_ROUNDS} rounds of {usual.name} would not reach "
+        f"the average on this network, so the nodes use {name} "
+        f"for {counted(better.settings.rounds, 'round')}{why}"
+    )
+    return replace(better, notes=(note, *better.notes), automatic=True)
+
+
+def _estimable(filter: FilterTable) -> bool:
+    """Whether the algorithm can use the effective node count."""
+    return filter.algorithm == "dgif"
+
+
+def _counting(consensus: Consensus, filter: FilterTable) -> Consensus:
+    """With `filter.node_count` applied, or with the reason why it has no effect."""
+    if filter.node_count != "effective":
+        return consensus
+    if not _estimable(filter):
+        why = f"it is a setting of dgif, and the algorithm is {filter.algorithm}"
+        if filter.algorithm == "likelihood" and consensus.averages:
+            raise InputError(
+                'filter.node_count "effective" does not go with likelihood, whose log-likelihoods '
+                'have no one size; use "dgif", or consensus.protocol = "flood"'
+            )
+    elif not consensus.averages:
+        why = f"{consensus.name} counts the nodes that it has heard from"
+    else:
+        return replace(consensus, effective=True)
+    return replace(consensus, notes=(f"filter.node_count has no effect: {why}",))
+
+
+def _epsilon(name: str, given: float | None, topology: Topology) -> float:
+    """The step size, which must leave every node a positive weight on its own value."""
+    if name == "hankel" and not topology.directed:
+        name = "laplacian"
+    degree = max(map(len, topology.successors.values()))
+    terms = {"laplacian": degree, "dynamic": 2 * degree + 1}.get(name)
+    if terms is None:
+        return 0.0
+    if given is not None and given * terms >= 1:
+        raise InputError(
+            f"consensus.epsilon is {given:g}; on a graph whose largest degree is {degree}, "
+            f"{name} needs less than {1 / terms:.4g}"
+        )
+    return given or 1 / (terms + 1)

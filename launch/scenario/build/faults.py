@@ -1,0 +1,158 @@
+"""From a `[[faults]]` table to the nodes, links and sensors that it touches."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+
+from launch.scenario.build.graph import checked_node
+from launch.scenario.build.links import Link, Links, link_fields, named_arcs
+from launch.scenario.schema import FaultTable, LinkTable, given
+from launch.scenario.source import Source
+from launch.scenario.validation import Problems, chosen, within
+from network.plugins import is_plugin
+from network.spec import Changes, LinkSpec, packed
+from node.exchange import CENTER
+from node.models.base import Sensor
+from topologies.errors import InputError
+from topologies.graph import Topology
+from topologies.wording import counted
+
+_NODES, _ARCS = ("node", "nodes"), ("between", "from", "to")
+KINDS = {
+    "crash": _NODES,
+    "partition": _NODES,
+    "link-down": (*_ARCS, "nodes"),
+    "link-change": (*_ARCS, *_NODES, "links", *LinkTable.model_fields),
+    "sensor-outage": _NODES,
+    "sensor-bias": (*_NODES, "bias"),
+    "sensor-stuck": (*_NODES, "value"),
+}
+"""The keys of each kind, besides `kind`, `at`, `until` and `unplanned`."""
+
+
+@dataclass(frozen=True)
+class Fault:
+    table: FaultTable
+    dead: tuple[str, ...] = ()
+    links: Mapping[Link, Changes] = field(default_factory=dict)
+    sensors: tuple[str, ...] = ()
+
+    def active(self, step: int) -> bool:
+        return self.table.at <= step < (self.table.until or step + 1)
+
+    @property
+    def nodes(self) -> list[str]:
+        """Those that the table names."""
+        return named_nodes(self.table)
+
+    @property
+    def label(self) -> str:
+        nodes = self.nodes
+        where = ", ".join(nodes) if len(nodes) < 5 else counted(len(nodes), "node")
+        return f"{self.table.kind} {where or self.table.links or 'peer'}"
+
+    @property
+    def on_peers(self) -> bool:
+        return bool(set(self.dead) - {CENTER}) or any(kind == "peer" for kind, *_ in self.links)
+
+
+def named_nodes(table: FaultTable) -> list[str]:
+    named = [table.node, *(table.nodes or ()), *(table.between or ()), table.source, table.to]
+    return [id for id in named if id is not None]
+
+
+@dataclass(frozen=True)
+class FaultTargets:
+    """What faults can strike."""
+
+    source: Source
+    topology: Topology
+    links: Links
+    sensors: Mapping[str, Sensor]
+
+    def faults(self, tables: Sequence[FaultTable]) -> tuple[Fault, ...]:
+        problems, faults = Problems(), []
+        for index, table in enumerate(tables):
+            with problems.under():
+                faults.append(self.fault(f"faults.{index}", table))
+        problems.refuse()
+        return tuple(faults)
+
+    def fault(self, key: str, table: FaultTable) -> Fault:
+        kind, allowed = table.kind, chosen(f"{key}.kind", table.kind, KINDS)
+        if stray := sorted(given(table).keys() - {"kind", "at", "until", "unplanned", *allowed}):
+            raise InputError(f"{key}.{stray[0]} does not go with {kind}, which takes {allowed[0]}")
+        if table.until is not None and table.until <= table.at:
+            raise InputError(f"{key}.until is {table.until}; it must be later than at, {table.at}")
+        nodes = named_nodes(table)
+        for id in nodes:
+            if id == CENTER and not self.links.uplink:
+                raise InputError(f"{key} names {CENTER}, but this algorithm has no center")
+            if id != CENTER:
+                checked_node(key, id, self.topology)
+        if kind == "link-change":
+            return self._link_change(key, table, nodes)
+        if kind == "link-down":
+            return Fault(table, links={link: {"down": True} for link in self._named(key, table)})
+        if not nodes:
+            raise InputError(f'{key} must name its node, as in node = "{self.topology.nodes[0]}"')
+        if kind == "crash":
+            return Fault(table, dead=tuple(nodes))
+        if kind == "partition":
+            inside = set(nodes)
+            every = [*self._all("peer"), *self._all("uplink")]
+            cut = [link for link in every if (link[1] in inside) != (link[2] in inside)]
+            return Fault(table, links={link: {"down": True} for link in cut})
+        return self._sensor_fault(key, table, nodes)
+
+    def _sensor_fault(self, key: str, table: FaultTable, nodes: list[str]) -> Fault:
+        name, values = (
+            ("bias", table.bias) if table.kind == "sensor-bias" else ("value", table.value)
+        )
+        if name == "bias" and values is None:
+            raise InputError(f"{key}.bias is missing; give what is added to each reading")
+        for id in nodes:
+            if id not in self.sensors:
+                raise InputError(f'{key} names "{id}", which has no sensor')
+            names = self.sensors[id].names
+            if values is not None and len(values) not in (1, len(names)):
+                raise InputError(f"{key}.{name} needs one number, or one for {', '.join(names)}")
+        return Fault(table, sensors=tuple(nodes))
+
+    def _link_change(self, key: str, table: FaultTable, nodes: list[str]) -> Fault:
+        for name, model in (("delay", table.delay), ("loss", table.loss)):
+            # A change reaches the nodes through sockets, and code never travels that way.
+            if isinstance(model, dict) and is_plugin(str(model.get("model"))):
+                raise InputError(f"{key}.{name} names a Python file; only [links] can do that")
+        with within(key):
+            changes = {k: packed(v) for k, v in link_fields(table, self.source).items()}
+        if not changes:
+            raise InputError(f"{key} changes nothing; give a key such as loss = 0.3")
+        if table.between or table.source is not None or table.to is not None:
+            links = self._named(key, table)
+        else:
+            every = self._all(table.links or "peer")
+            links = [link for link in every if not nodes or {*link[1:]} & {*nodes}]
+        if not links:
+            raise InputError(f"{key} finds no {table.links or 'peer'} link to change")
+        late = LinkSpec().changed(changes).lateness
+        if late and any(kind == "sensing" and self.links.sensing[a].stale for kind, a, _ in links):
+            raise InputError(
+                f"{key} delays a sensing link that has stale, but a stale link brings one "
+                "unstamped value each step; give stale a schedule instead"
+            )
+        return Fault(table, links=dict.fromkeys(links, changes))
+
+    def _all(self, kind: str) -> list[Link]:
+        if kind == "peer":
+            return [(kind, a, b) for a, reach in self.links.peer.items() for b in reach]
+        if kind == "uplink":
+            return [(kind, id, CENTER) for id in self.links.uplink]
+        return [(kind, id, id) for id in self.sensors]
+
+    def _named(self, key: str, table: FaultTable) -> list[Link]:
+        nodes = named_nodes(table)
+        if len(nodes) == 2 and nodes.count(CENTER) == 1:
+            return [("uplink", nodes[1 - nodes.index(CENTER)], CENTER)]
+        if table.nodes and len(nodes) == 2:
+            table = table.model_copy(update={"between": nodes})
+        return [("peer", *arc) for arc in named_arcs(key, table, self.topology)]

@@ -1,0 +1,1 @@
+"""From `[filter]` to each node's program and what it assumes."""

@@ -1,0 +1,221 @@
+"""What an algorithm's filters assume about the world, and warnings where that is too little."""
+
+from collections.abc import Mapping, Sequence
+from copy import copy
+from dataclasses import dataclass, replace
+
+from fusion_center.registry import Fusion
+from launch.scenario import limits
+from launch.scenario.build.consensus.protocols import Consensus
+from launch.scenario.build.faults import Fault
+from launch.scenario.build.filter.lateness import Routes
+from launch.scenario.build.filter.recovery import recovering
+from launch.scenario.build.link_models import build_law
+from launch.scenario.build.links import Links
+from launch.scenario.build.models import Target
+from launch.scenario.schema import FilterTable
+from launch.scenario.validation import chosen, within
+from network.laws import Law
+from node.consensus.base import Protocol
+from node.filters.staleness import RepeatAwareStaleness, Staleness
+from node.gaussian.rule import Rule
+from node.gaussian.rules import RULES
+from node.models.base import Sensor
+from node.models.matrices import is_singular
+from node.programs.base import Options, Setup
+from node.programs.registry import Algorithm
+from topologies.errors import InputError
+from topologies.wording import counted
+
+_DIMENSIONS = 4
+
+
+def _expecting_silence(protocol: Protocol) -> Protocol:
+    """In a later iteration, a neighbour that has settled sends nothing."""
+    protocol = copy(protocol)
+    protocol.degrade()
+    return protocol
+
+
+@dataclass(frozen=True)
+class Assumptions:
+    table: FilterTable
+    target: Target
+    sensors: Mapping[str, Sensor]
+    links: Links
+    consensus: Consensus
+    routes: Routes
+    faults: Sequence[Fault]
+    warnings: list[str]
+
+    def setups(
+        self, algorithm: Algorithm, name: str, protocols: Mapping[str, Protocol]
+    ) -> dict[str, Setup]:
+        table, motion, sensors = self.table, self.target.motion, self.sensors
+        if not self._multiplicative(algorithm, name):
+            motion, sensors = motion.additive(), {k: s.additive() for k, s in sensors.items()}
+        if algorithm.inverts_noise:
+            self._check_noise(name)
+        if self.target.coupled(sensors) and not algorithm.steady:
+            self.warnings.append(
+                f"{name} ignores the noise in the model's coefficients and that which sensors "
+                "share with the target; robust and robust-centralized allow for both"
+            )
+        staleness = self._staleness(algorithm, name)
+        linear = all(sensor.h.matrix is not None for sensor in sensors.values())
+        options = Options(
+            stale_depth=max((belief.depth for belief in staleness.values()), default=0),
+            share_prior=table.share_prior and not self.consensus.exact,
+            exact=self.consensus.exact,
+            gate=table.gate,
+            hypotheses=table.hypotheses,
+            points=table.points,
+            effective=self.consensus.effective,
+            iterations=1 if linear else table.iterations,
+        )
+        options = self._with_window(options, algorithm, name)
+        rule = self._rule(algorithm, bool(staleness), options.depth)
+        self._check_additions(algorithm, name, options.depth)
+        self._check_holding(algorithm, name)
+        if options.iterations > 1 and algorithm.inverts_noise and not options.exact:
+            protocols = {id: _expecting_silence(p) for id, p in protocols.items()}
+        return {
+            id: Setup(
+                protocol.place,
+                motion,
+                sensors.get(id),
+                rule,
+                self.target.prior,
+                protocol,
+                table.params or {},
+                replace(options, staleness=staleness.get(id)),
+            )
+            for id, protocol in protocols.items()
+        }
+
+    def stale_law(self, id: str, *, told: bool = False) -> Law | None:
+        """The link's true law, unless `filter.stale` states another."""
+        if self.table.stale is None or told:
+            true = self.links.sensing[id].stale
+            return (true.memoryless() if told else true) if isinstance(true, Law) else None
+        with within("filter"):
+            stated = build_law("stale", self.table.stale)
+        if stated and self.links.sensing[id].lateness:
+            raise InputError(
+                "filter.stale models unstamped readings, but those of a sensing link with "
+                "delay carry time stamps; remove one of the two"
+            )
+        return stated
+
+    def _multiplicative(self, algorithm: Algorithm, name: str) -> bool:
+        if self.table.multiplicative is not None:
+            return self.table.multiplicative
+        if not algorithm.multiplicative and self.target.multiplicative(self.sensors):
+            self.warnings.append(
+                f"{name} ignores the multiplicative noise; "
+                "filter.multiplicative = true makes it allow for it"
+            )
+        return algorithm.multiplicative
+
+    def _check_noise(self, name: str) -> None:
+        for id, sensor in self.sensors.items():
+            if is_singular(sensor.noise.cov):
+                raise InputError(
+                    f'sensor.R of node "{id}" is singular, and {name} needs its '
+                    'inverse; give every component some noise, or use "ukf"'
+                )
+
+    def _staleness(self, algorithm: Algorithm, name: str) -> dict[str, Staleness]:
+        most, beliefs, deepest = algorithm.depth, {}, 0
+        for id in self.sensors:
+            if law := self.stale_law(id, told=algorithm.told):
+                wanted = law.largest if self.table.depth is None else self.table.depth
+                deepest = max(deepest, wanted)
+                if depth := wanted if most is None else min(wanted, most):
+                    beliefs[id] = self._belief(name, law, depth)
+        if most is not None and deepest > most:
+            self.warnings.append(
+                f"readings are up to {counted(deepest, 'step')} stale, but {name} allows for "
+                f"{most or 'no delay'}; multistep, dgif and cgif allow for any"
+            )
+        return beliefs
+
+    def _belief(self, name: str, law: Law, depth: int) -> Staleness:
+        table, on_points = self.table, name == "likelihood"
+        guessed = on_points and table.stale is not None
+        if guessed if table.learn_delay is None else table.learn_delay:
+            return RepeatAwareStaleness(Law((law.at(1),)), depth, memory=table.memory)
+        return RepeatAwareStaleness(law, depth) if on_points else Staleness(law, depth)
+
+    def _check_additions(self, algorithm: Algorithm, name: str, depth: int) -> None:
+        table, n = self.table, len(self.target.motion.names)
+        if table.learn_delay and (algorithm.told or algorithm.steady or name == "hypotheses"):
+            raise InputError(f'filter.learn_delay does not go with {name}; use "multistep"')
+        if algorithm.steady:
+            self._check_steady(name)
+        if table.gate and algorithm.steady:
+            raise InputError(f"filter.gate does not go with {name}, whose gains are fixed")
+        if name == "likelihood" and (size := n * (max(1, depth) + 1)) > _DIMENSIONS:
+            self.warnings.append(
+                f"likelihood spreads its points over {size} dimensions here, and suits up to "
+                f'{_DIMENSIONS}; "dgif" will be more accurate'
+            )
+
+    def _with_window(self, options: Options, algorithm: Algorithm, name: str) -> Options:
+        """The window for the links as they begin. It grows when a fault makes them slower."""
+        asked, center = self.table.window, isinstance(algorithm, Fusion)
+        limit = algorithm.window if asked is None else asked
+        options = replace(options, window_limit=limit)
+        options = options.allowing(self.routes.lateness((), 0, center=center))
+        if algorithm.joint:
+            states = limits.MAX_JOINT // len(self.target.motion.names)
+            limit = max(options.window, min(limit, states - 1 - options.stale_depth))
+        longest = self.routes.lateness(self.faults, limits.MAX_STEPS, center=center).fresh
+        if longest > limit != asked and not algorithm.steady:
+            mend = "filter.window sets this limit" if algorithm.window else 'use "oosm" for them'
+            self.warnings.append(
+                f"readings can be {counted(longest, 'step')} late, and {name} leaves out those "
+                f"later than {limit}, counted as too_late; {mend}"
+            )
+        return replace(options, window_limit=limit)
+
+    def _check_holding(self, algorithm: Algorithm, name: str) -> None:
+        changed = {link[1] for f in self.faults for link in f.links if link[0] == "sensing"}
+        for id in self.sensors:
+            link = self.links.sensing[id]
+            gaps = link.loss or link.corrupt or link.lateness or id in changed
+            if link.hold and gaps and not algorithm.steady:
+                self.warnings.append(
+                    "with hold, a sensing link repeats an old value in place of a missing one. "
+                    f"{name} takes that for a new reading, so it will be off and overconfident; "
+                    "remove hold, or use robust or robust-centralized, which allow for it"
+                )
+                return
+
+    def _check_steady(self, name: str) -> None:
+        if self.target.motion.angles:
+            raise InputError(f"target.angles does not go with {name}, which is linear")
+        if self.faults:
+            self.warnings.append(
+                f"{name} has fixed gains and reports its steady-state variance, which does not "
+                "hold during a fault or just after one"
+            )
+
+    def _rule(self, algorithm: Algorithm, stale: bool, depth: int) -> Rule:
+        table, n = self.table, len(self.target.motion.names)
+        rule = chosen("filter.rule", table.rule, RULES)(table.kappa, table.order)
+        widest = max((len(sensor.names) for sensor in self.sensors.values()), default=0)
+        # GAMDF integrates over the sensor's noises too.
+        variables = n + 1 + widest if stale and algorithm.depth == 1 else n
+        if rule.evaluations(variables) > limits.MAX_POINTS:
+            raise InputError(
+                f"filter.rule {table.rule} needs more than the limit of {limits.MAX_POINTS:,} "
+                f'points in {variables} dimensions; lower filter.order, or use "cubature"'
+            )
+        if (algorithm.peers or algorithm.inverts_noise) and n * (depth + 1) > limits.MAX_JOINT:
+            raise InputError(
+                f"filter would keep {depth + 1} states of {n} components, more than the limit of "
+                f"{limits.MAX_JOINT} in all; lower filter.depth or filter.window"
+            )
+        motion, sensors = self.target.motion, self.sensors.values()
+        return recovering(rule, motion, sensors) if table.recovery else rule

@@ -1,0 +1,37 @@
+"""How late a stamped reading can be, on the links as they begin and as faults change them."""
+
+from collections.abc import Collection, Iterable
+from dataclasses import dataclass
+
+from launch.scenario.build.faults import Fault
+from launch.scenario.build.links import Link, Links
+from launch.world.timeline import Timeline
+from node.exchange import CENTER
+from node.programs.base import Lateness
+
+
+@dataclass(frozen=True)
+class Routes:
+    """The way of each sensor's readings. Those of the `stale` ones may be old when they set out."""
+
+    links: Links
+    sensors: Collection[str]
+    stale: Collection[str]
+
+    def lateness(self, faults: Iterable[Fault], step: int, *, center: bool) -> Lateness:
+        """The longest that there has been up to `step`, at the nodes or else at the center."""
+        specs = {("sensing", id, id): self.links.sensing[id] for id in self.sensors}
+        if center:
+            specs |= {("uplink", id, CENTER): self.links.uplink[id] for id in self.sensors}
+        longest: dict[Link, int] = {link: spec.lateness for link, spec in specs.items()}
+        timeline = Timeline(fault for fault in faults if fault.table.kind == "link-change")
+        for change in {end for f in timeline.faults for end in (f.table.at, f.table.until)}:
+            changed = timeline.conditions(change).links if change and change <= step else {}
+            for link in specs.keys() & changed.keys():
+                longest[link] = max(longest[link], specs[link].changed(changed[link]).lateness)
+        total = dict.fromkeys(self.sensors, 0)
+        for (_, id, _), steps in longest.items():
+            total[id] += steps
+        return Lateness(
+            max(total.values(), default=0), max(map(total.__getitem__, self.stale), default=0)
+        )

@@ -1,0 +1,94 @@
+"""From a scenario to the general linear model, and to the gains of a robust estimator."""
+
+import numpy as np
+
+from fusion_center.design import Channel, design, spectral_radius
+from launch.scenario import limits
+from launch.scenario.build.filter.assumptions import Assumptions
+from network.laws import Law, LinkModel
+from node.exchange import CENTER
+from node.filters.steady_state import Gains
+from node.models.base import Gain, Motion, Tick
+from node.models.structure import Coupling, Disturbance, Structure
+from topologies.errors import InputError
+
+
+def designed(assumptions: Assumptions, id: str) -> Gains:
+    """The gains of a node, for its own sensor, or of the center, for all."""
+    ids = [other for other in assumptions.sensors if id in (other, CENTER)]
+    target, couplings = _general(assumptions, ids)
+    odds = [_odds(assumptions, other, id == CENTER) for other in ids]
+    channels = list(map(Channel, couplings, odds))
+    if (radius := spectral_radius(target, channels)) >= 1 - 1e-9:
+        raise _refusal(
+            f"a steady state, and this system has none: its second moments grow with spectral "
+            f"radius {radius:.4g}, which must be below 1"
+        )
+    try:
+        return design(target, channels, assumptions.table.lag)
+    except (np.linalg.LinAlgError, ValueError):
+        raise _refusal("some noise of its own in every sensor component (R above 0)") from None
+
+
+def _refusal(need: str) -> InputError:
+    return InputError(f'filter: a robust estimator needs {need}; "multistep" and "cgif" do not')
+
+
+def _general(assumptions: Assumptions, ids: list[str]) -> tuple[Structure, list[Coupling]]:
+    """Each `multiplicative` noise becomes one more α_k, of the target or of one sensor."""
+    motion = assumptions.target.motion
+    target = motion.structure or _structure(motion, assumptions.target.dt)
+    sensors = [assumptions.sensors[id] for id in ids]
+    couplings = [sensor.coupling for sensor in sensors if sensor.coupling]
+    if len(couplings) < len(sensors):
+        raise _refusal("linear sensors without bias or scale")
+    if len(target.F) > limits.MAX_ROBUST_STATE:
+        raise _refusal(f"a state of at most {limits.MAX_ROBUST_STATE} components")
+    gains: list[tuple[Gain, int]] = [(motion.gain, -1)]
+    for gain, owner in gains + [(sensor.noise.gain, i) for i, sensor in enumerate(sensors)]:
+        if gain.variance:
+            if np.any(gain.correlation):
+                raise _refusal("multiplicative noise without correlation")
+            added = Disturbance(target.F * (owner < 0), gain.variance, gain.variance)
+            target = target._replace(on_state=(*target.on_state, added))
+            couplings = [
+                c._replace(on_state=(*c.on_state, c.H * (i == owner)))
+                for i, c in enumerate(couplings)
+            ]
+    return target, [c._replace(D=c.D if c.D.size else 0 * c.H) for c in couplings]
+
+
+def _structure(motion: Motion, dt: float) -> Structure:
+    F = motion.at(Tick(1, dt, dt)).matrix
+    if F is None:
+        raise _refusal("a linear target")
+    return Structure(F, np.eye(len(F)), motion.Q(dt), motion.Q(dt))
+
+
+def _odds(assumptions: Assumptions, id: str, centrally: bool) -> tuple[float, float, float]:
+    """The link's long-run shares. The guarantee needs them to be independent and constant."""
+    sensing, stale = assumptions.links.sensing[id], assumptions.stale_law(id)
+    links = [sensing, assumptions.links.uplink[id]] if centrally else [sensing]
+    passes = [_share_of_zeros(link.loss) * (1 - link.corrupt) for link in links]
+    models = [model for model in (stale, *(link.loss for link in links)) if model]
+    covered = (
+        all(isinstance(m, Law) and not m.starts and m.chains[0].independent for m in models)
+        and not any(link.lateness for link in links)
+        and not (stale and stale.largest > 1)
+        and not (sensing.hold and max(passes) < 1 and centrally)
+    )
+    warning = (
+        "the guaranteed variance holds for independent losses and readings at most one step "
+        "stale; these links do more, so it is only approximate"
+    )
+    if not covered and warning not in assumptions.warnings:
+        assumptions.warnings.append(warning)
+    arrives, fresh = float(np.prod(passes)), _share_of_zeros(stale)
+    return arrives * fresh, arrives * (1 - fresh), 1 - arrives
+
+
+def _share_of_zeros(model: LinkModel | None) -> float:
+    if not isinstance(model, Law):
+        return float(np.mean(np.equal(getattr(model, "values", 0), 0)))
+    chain = model.at(1)
+    return float(chain.stationary @ np.equal(chain.values, 0))

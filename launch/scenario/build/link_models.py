@@ -1,0 +1,190 @@
+"""Link models as they are written in a topology file."""
+
+from collections.abc import Callable
+from difflib import get_close_matches
+from typing import Annotated, Any
+
+import numpy as np
+from pydantic import Field
+
+from launch.recordings.traces import read_trace
+from launch.scenario import limits
+from launch.scenario.schema import LinkModelKeys, Positive, Whole
+from launch.scenario.source import Source
+from launch.scenario.validation import (
+    Probability,
+    built,
+    chosen,
+    loading,
+    probability_mend,
+    shown,
+    within,
+)
+from network import laws
+from network.custom import UserModel
+from network.laws import Chain, Law, LinkModel
+from network.plugins import describe, is_plugin
+from network.random_streams import Batch
+from network.traces import Trace
+from topologies.errors import InputError, suggest
+
+Ticks = Annotated[int, Field(ge=0, le=limits.MAX_DELAY)]
+Row = Annotated[list[Probability], Field(min_length=1, max_length=limits.MAX_CHAIN)]
+Rows = Annotated[list[Row], Field(min_length=1)]
+
+
+def _summing_to_one(row: list[float], key: str) -> list[float]:
+    if abs(sum(row) - 1) > 1e-6:
+        raise InputError(f"{key} sums to {sum(row):.8g}; the probabilities must sum to 1")
+    return [p / sum(row) for p in row]
+
+
+def _matching(values: list[int] | None, states: int) -> list[int] | None:
+    if values is not None and len(values) != states:
+        raise InputError(f"values has {len(values)} entries; give one for each of {states} states")
+    return values
+
+
+def _fixed(*, value: Ticks) -> Chain:
+    return laws.constant(value)
+
+
+def _iid(*, pmf: Row, values: list[Ticks] | None = None) -> Chain:
+    return laws.independent(_summing_to_one(pmf, "pmf"), _matching(values, len(pmf)))
+
+
+def _markov(*, transition: Rows, values: list[Ticks] | None = None) -> Chain:
+    if any(len(row) != len(transition) for row in transition):
+        raise InputError("transition must be square, with a row and a column for each state")
+    rows = [_summing_to_one(row, f"transition.{i}") for i, row in enumerate(transition)]
+    return laws.markov(rows, _matching(values, len(rows)))
+
+
+def _iid_loss(*, rate: Probability) -> Chain:
+    return laws.bernoulli(rate)
+
+
+def _bursts(*, rate: Probability, burst: Annotated[float, Field(ge=1)]) -> Chain:
+    if rate < 1 and burst * (1 - rate) < rate - 1e-12:
+        raise InputError(
+            f"burst is {burst:g}, too short to lose {rate:.0%} of the packets; "
+            f"it must be at least {rate / (1 - rate):.3g}"
+        )
+    return laws.gilbert_elliott(rate, burst)
+
+
+def _markov_loss(*, transition: Rows, values: list[Ticks] | None = None) -> Chain:
+    chain = _markov(transition=transition, values=values)
+    if max(chain.values) > 1:
+        raise InputError("values must say for each state whether it loses the packet: 0 or 1")
+    return chain
+
+
+Builders = dict[str, Callable[..., Chain]]
+DELAYS: Builders = {"fixed": _fixed, "iid": _iid, "markov": _markov}
+LOSSES: Builders = {"iid": _iid_loss, "gilbert-elliott": _bursts, "markov": _markov_loss}
+
+
+def build_model(key: str, written: LinkModelKeys | None, source: Source) -> LinkModel | None:
+    """The model of `key` (delay, stale or loss), or None if it never does anything."""
+    name = written.get("model") if isinstance(written, dict) else None
+    if not isinstance(written, dict) or not (name == "trace" or is_plugin(str(name))):
+        return build_law(key, written)
+    with within(key):
+        if key == "stale":
+            raise InputError('model must be "iid" or "markov": filters need to know its law')
+        model = built(trace_model if name == "trace" else own_model, written, key, source)
+    return model if model.largest else None
+
+
+def trace_model(
+    key: str,
+    source: Source,
+    *,
+    model: str,
+    file: str,
+    tick: Positive | None = None,
+    start: Whole | None = None,
+    encoding: str | None = None,
+) -> LinkModel:
+    try:
+        trace = read_trace(source.path(file), encoding)
+    except InputError as error:
+        raise InputError(f"file cannot be used: {error}") from None
+    source.traces[file] = source.path(file).read_bytes()
+    values = trace.lost if key == "loss" else np.nan_to_num(trace.ticks(tick))
+    return Trace(tuple(values.astype(int).tolist()), start)
+
+
+def own_model(
+    key: str,
+    source: Source,
+    *,
+    model: str,
+    largest: Ticks | None = None,
+    params: dict[str, Any] | None = None,
+) -> LinkModel:
+    with loading("model"):
+        plugin = source.plugin(model)
+    largest = 1 if key == "loss" else largest or getattr(plugin.load(), "largest", None)
+    if not isinstance(largest, int):
+        raise InputError("largest is missing; give the longest delay that the model can return")
+    made = UserModel(plugin, params or {}, largest)
+    try:
+        made.start(Batch(seed=0, runs=3).stream("trial"))(1, 0)
+    except Exception as error:
+        raise InputError(f"model failed on a trial of 3 runs with {describe(error)}") from error
+    return made
+
+
+def build_law(key: str, written: LinkModelKeys | None) -> Law | None:
+    """A model that is a Markov chain, or a schedule of them."""
+    if written is None or written == "none":
+        return None
+    table = dict(written) if isinstance(written, dict) else _from_number(key, written)
+    with within(key):
+        schedule = table.pop("schedule", [])
+        chains, starts = [_chain(key, table)], list[int]()
+        if not isinstance(schedule, list) or not all(isinstance(e, dict) for e in schedule):
+            raise InputError("schedule must be a list of tables, such as [{ at = 50, rate = 0.3 }]")
+        for index, entry in enumerate(schedule):
+            with within(f"schedule.{index}"):
+                change = dict(entry)
+                at = change.pop("at", None)
+                if type(at) is not int or at <= max(starts, default=0):
+                    raise InputError("at must be a step, later than that of the entry before")
+                same_model = change.get("model") in (None, table.get("model"))
+                table = table | change if same_model else change
+                chains.append(_chain(key, table))
+                starts.append(at)
+    law = Law(tuple(chains), tuple(starts))
+    if key == "stale" and law.largest > limits.MAX_DEPTH:
+        raise InputError(
+            f"stale reaches {law.largest} steps, past the limit of {limits.MAX_DEPTH}; shorten it"
+        )
+    return law if law.largest else None
+
+
+def _from_number(key: str, number: float) -> dict[str, Any]:
+    if key == "loss":
+        if not 0 <= number <= 1:
+            raise InputError(f"loss is {number:g}; {probability_mend(number)}")
+        return {"model": "iid", "rate": number}
+    if number != int(number) or not 0 <= number <= limits.MAX_DELAY:
+        raise InputError(
+            f"{key} is {number:g}; it counts whole steps or rounds, up to {limits.MAX_DELAY:,}"
+        )
+    return {"model": "fixed", "value": int(number)}
+
+
+def _chain(key: str, table: dict[str, Any]) -> Chain:
+    keys, builders = dict(table), LOSSES if key == "loss" else DELAYS
+    name = keys.pop("model", None)
+    if name is None and (near := get_close_matches("model", keys, n=1)):
+        raise InputError(f'{near[0]} is not a known key; did you mean "model"?')
+    if isinstance(name, str) and name not in builders:
+        if name == "trace" or is_plugin(name):
+            raise InputError(f"model is {shown(name)}, which is no chain; {suggest('', builders)}")
+        others = [] if key == "stale" else ["trace"]
+        raise InputError(f"model is {shown(name)}; {suggest(name, [*builders, *others])}")
+    return built(chosen("model", name, builders), keys, also=["schedule"])

@@ -1,0 +1,118 @@
+"""From `[links]` and its overrides to the faults of every link."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+from launch.scenario.build.edge_attributes import edge_tables
+from launch.scenario.build.graph import checked_node
+from launch.scenario.build.link_models import build_model
+from launch.scenario.keys import dotted
+from launch.scenario.schema import EdgeTable, LinkTable, SensingTable, Settings, given
+from launch.scenario.source import Source
+from launch.scenario.validation import Problems
+from network.spec import LinkSpec
+from topologies.errors import InputError, suggest
+from topologies.graph import Edge, Topology
+
+_MODELS = ("delay", "loss", "stale")
+_KEYS = tuple(SensingTable.model_fields)
+
+Link = tuple[str, str, str]
+"""A link's class (sensing, peer or uplink), its sender and its receiver."""
+
+
+@dataclass(frozen=True)
+class Links:
+    """`sensing` and `uplink` are by node; `peer` by sender, then receiver.
+
+    `from_attributes` is what `[links.attributes]` comes to on this graph.
+    """
+
+    sensing: dict[str, LinkSpec]
+    peer: dict[str, dict[str, LinkSpec]]
+    uplink: dict[str, LinkSpec]
+    from_attributes: tuple[EdgeTable, ...] = ()
+
+    @property
+    def reliable(self) -> bool:
+        return all(spec.perfect for links in self.peer.values() for spec in links.values())
+
+
+def link_fields(table: LinkTable, source: Source) -> dict[str, Any]:
+    """The fields of a `LinkSpec` that a table sets."""
+    written = {key: value for key, value in given(table).items() if key in _KEYS}
+    delay = written.get("delay")
+    if isinstance(delay, dict) and delay.get("model") == "trace":
+        written.setdefault("loss", delay)  # A trace is played back with its losses.
+    problems, fields = Problems(), {}
+    for key, value in written.items():
+        with problems.under():
+            plain = None if value == "none" else value
+            fields[key] = build_model(key, value, source) if key in _MODELS else plain
+    problems.refuse()
+    return fields
+
+
+def build_links(
+    settings: Settings,
+    source: Source,
+    topology: Topology,
+    center: bool,
+    notes: list[str],
+    problems: Problems,
+) -> Links:
+    """A table that is refused is added to `problems`, and changes no link."""
+
+    def changed(spec: LinkSpec, table: LinkTable | None, key: str) -> LinkSpec:
+        if table is not None:
+            with problems.under(key):
+                spec = replace(spec, **link_fields(table, source))
+            if contradiction := _contradiction(spec):
+                problems.add(f"{key} {contradiction}; keep one of them")
+        return spec
+
+    def by_node(kind: str) -> dict[str, LinkSpec]:
+        shared = changed(LinkSpec(), getattr(settings.links, kind), f"links.{kind}")
+        own = {id: getattr(node, kind) for id, node in settings.nodes.items()}
+        return {
+            id: changed(shared, own.get(id), dotted(["nodes", id, kind])) for id in topology.nodes
+        }
+
+    shared = changed(LinkSpec(), settings.links.peer, "links.peer")
+    peer = {id: dict.fromkeys(topology.successors[id], shared) for id in topology.nodes}
+    derived: list[EdgeTable] = []
+    with problems.under():
+        derived = edge_tables(settings.links.attributes, topology, notes)
+    listed = [(f"links.edge.{index}", table) for index, table in enumerate(settings.links.edge)]
+    for key, table in [*(("links.attributes", table) for table in derived), *listed]:
+        with problems.under():
+            for sender, to in named_arcs(key, table, topology):
+                peer[sender][to] = changed(peer[sender][to], table, key)
+    sensing, uplink = by_node("sensing"), by_node("uplink")
+    return Links(sensing, peer, uplink if center else {}, tuple(derived))
+
+
+def _contradiction(spec: LinkSpec) -> str:
+    if spec.stale and spec.lateness:
+        late = "delay" if spec.delay else "reorder" if spec.reorder else "bandwidth"
+        return f"has both stale and {late}, but a stale link brings one unstamped value each step"
+    return "has both fifo and reorder" if spec.fifo and spec.reorder else ""
+
+
+def named_arcs(key: str, table: EdgeTable, topology: Topology) -> list[Edge]:
+    """Both directions for `between`, one for `from` and `to`."""
+    if table.between and table.source is None and table.to is None:
+        a, b = table.between
+        arcs = [(a, b), (b, a)]
+    elif not table.between and table.source is not None and table.to is not None:
+        arcs = [(a := table.source, b := table.to)]
+    else:
+        raise InputError(f'{key} must name its link by between = ["a", "b"], or by from and to')
+    for node in (a, b):
+        checked_node(key, node, topology)
+    if present := [(x, y) for x, y in arcs if y in topology.successors[x]]:
+        return present
+    raise InputError(
+        f'{key} names a link from "{a}" to "{b}", which the graph does not have; '
+        f"{suggest(b, topology.successors[a])}"
+    )

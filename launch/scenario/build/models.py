@@ -1,0 +1,171 @@
+"""From `[target]`, `[sensor]` and the nodes' own sensors to models."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from launch.scenario.keys import dotted
+from launch.scenario.schema import GainTable, SensorTable, Settings, given
+from launch.scenario.source import Source
+from launch.scenario.validation import Problems, built, chosen, loading, within
+from network.arrays import Array
+from network.plugins import Plugin, is_plugin
+from network.random_streams import Batch
+from node.gaussian import linalg as la
+from node.gaussian.belief import Gaussian
+from node.models.base import Gain, Motion, Noise, Sensor, Site, with_angles
+from node.models.custom import custom_sensor, custom_target, indices
+from node.models.matrices import covariance, smallest_eigenvalue
+from node.models.registry import SENSORS, TARGETS
+from topologies.errors import InputError
+from topologies.graph import Topology
+
+
+@dataclass(frozen=True)
+class Target:
+    """How the target moves, the prior N(x0, P0) as one run, and its fixed start if it has one."""
+
+    motion: Motion
+    prior: Gaussian
+    start: Array | None
+    dt: float
+
+    def coupled(self, sensors: Mapping[str, Sensor]) -> bool:
+        """Whether the model has more than additive noises that are independent of each other."""
+        parts = [self.motion.structure, *(sensor.coupling for sensor in sensors.values())]
+        return any(part is not None and not part.plain for part in parts)
+
+    def multiplicative(self, sensors: Mapping[str, Sensor]) -> bool:
+        """Whether the target or a sensor has `multiplicative` noise."""
+        gains = [self.motion.gain, *(sensor.noise.gain for sensor in sensors.values())]
+        return any(gain.variance for gain in gains)
+
+
+def build_target(settings: Settings, source: Source, notes: list[str]) -> Target:
+    table, dt = settings.target, settings.dt or 1.0
+    with within("target"):
+        if table.x0 is None or table.P0 is None:
+            raise InputError(
+                f"{'x0' if table.x0 is None else 'P0'} is missing; x0 and P0 are the mean and "
+                "covariance of the first state"
+            )
+        n, own = len(table.x0), table.model_extra or {}
+        if table.start is not None and len(table.start) != n:
+            raise InputError(f"start has {len(table.start)} components, but x0 has {n}")
+        prior = Gaussian(np.array(table.x0)[:, None], covariance(table.P0, "P0", n)[:, :, None])
+        if table.model and is_plugin(table.model):
+            plugin = _plugin(table.model, source)
+            motion, batched = built(custom_target, own, plugin, _probe(prior), dt)
+            _note_if_slow(plugin, batched, notes)
+        else:
+            motion = built(chosen("model", table.model, TARGETS), own, n)
+        motion = replace(motion, gain=_gain(table.multiplicative, motion.Q(dt), "Q"))
+        if table.angles:
+            motion = with_angles(motion, indices(table.angles, motion.names, "angles"))
+    start = None if table.start is None else np.array(table.start)[:, None]
+    return Target(motion, prior, start, dt)
+
+
+def build_sensors(
+    settings: Settings, source: Source, topology: Topology, target: Target, notes: list[str]
+) -> dict[str, Sensor]:
+    """The sensor of each node that has one."""
+    problems, sensors = Problems(), {}
+    for id in topology.nodes:
+        own = settings.nodes[id].sensor if id in settings.nodes else None
+        table = settings.sensor if own is None else _overridden(settings.sensor, own)
+        if isinstance(table, SensorTable):
+            with problems.under("sensor" if own is None else dotted(["nodes", id, "sensor"])):
+                site = Site(topology.positions[id], target.motion)
+                sensors[id] = replace(_sensor(table, source, site, target, notes), node=id)
+    problems.refuse()
+    if not sensors and settings.sensor is None:
+        raise InputError('sensor is missing; add a [sensor] table, such as model = "range", R = 1')
+    if target.coupled(sensors) and target.multiplicative(sensors):
+        raise InputError(
+            "multiplicative does not go with the general linear model's own noises; "
+            "write it as an entry of target.state_noise"
+        )
+    return sensors
+
+
+def _overridden(shared: Any, own: SensorTable | str) -> SensorTable | str:
+    """A node's keys go on top of the shared sensor's, unless it names another model."""
+    if isinstance(own, str) or not isinstance(shared, SensorTable):
+        return own
+    if own.model not in (None, shared.model):
+        return own
+    return SensorTable.model_validate(given(shared) | given(own))
+
+
+def _sensor(
+    table: SensorTable, source: Source, site: Site, target: Target, notes: list[str]
+) -> Sensor:
+    own = table.model_extra or {}
+    if table.model and is_plugin(table.model):
+        plugin = _plugin(table.model, source)
+        sensor, batched = built(custom_sensor, own, plugin, _probe(target.prior), site)
+        _note_if_slow(plugin, batched, notes)
+    else:
+        sensor = built(chosen("model", table.model, SENSORS), own, site)
+    if table.bias or table.scale:
+        sensor = _calibrated(sensor, table.scale or [1.0], table.bias or [0.0])
+    R = sensor.noise.cov
+    return replace(sensor, noise=Noise(R, _gain(table.multiplicative, R, "R")))
+
+
+def _calibrated(sensor: Sensor, scale: list[float], bias: list[float]) -> Sensor:
+    size = len(sensor.names)
+    for key, values in (("scale", scale), ("bias", bias)):
+        if len(values) not in (1, size):
+            raise InputError(
+                f"{key} needs one number, or one for each of {', '.join(sensor.names)}"
+            )
+    factors, offsets = (np.broadcast_to(values, size)[:, None] for values in (scale, bias))
+    if any(factors[i] != 1 for i in sensor.angles):
+        raise InputError("scale must be 1 for an angle, which wraps around; give one per component")
+    if sensor.coupling and not sensor.coupling.plain:
+        raise InputError("bias and scale do not go with noise that is shared with the target")
+    return sensor.calibrated(factors, offsets)
+
+
+def _plugin(reference: str, source: Source) -> Plugin:
+    with loading("model"):
+        return source.plugin(reference)
+
+
+def _probe(prior: Gaussian) -> Array:
+    """x0 and states around it, unlike in every component and in number not equal to n."""
+    n = len(prior.mean)
+    offsets = Batch(seed=0, runs=n + 5).stream("probe").uniform(0, width=n) - 0.5
+    offsets[:, 0] = 0
+    sizes = np.sqrt(la.diagonal(prior.cov)) + 0.01 * np.abs(prior.mean)
+    # A component that is known to be 0 has no scale of its own, and borrows the smallest.
+    least = min(sizes[sizes > 0], default=0.01)
+    return np.asarray(prior.mean + offsets * np.where(sizes > 0, sizes, least))
+
+
+def _note_if_slow(plugin: Plugin, batched: bool, notes: list[str]) -> None:
+    note = (
+        f"{plugin.name} does not work on many states at once (an (n, M) array), "
+        "so it is called on one at a time, which is slower"
+    )
+    if not batched and note not in notes:
+        notes.append(note)
+
+
+def _gain(table: GainTable | None, cov: Array, name: str) -> Gain:
+    if table is None:
+        return Gain()
+    rho, key = table.correlation, "multiplicative.correlation"
+    if isinstance(rho, list) and len(rho) != len(cov):
+        raise InputError(f"{key} has {len(rho)} numbers; give one, or one per row of {name}")
+    gain = Gain(table.variance, tuple(rho) if isinstance(rho, list) else rho)
+    if smallest_eigenvalue(Noise(cov, gain).joint[:, :, 0]) < -1e-9:
+        raise InputError(
+            f"{key} is too strong for {name}: no pair of noises has these covariances; "
+            "bring it nearer to 0"
+        )
+    return gain

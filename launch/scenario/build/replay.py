@@ -1,0 +1,201 @@
+"""`[replay]`: recorded measurements and truth, arranged into steps."""
+
+from collections import Counter
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
+from itertools import pairwise
+
+import numpy as np
+
+from launch.recordings.clock import TAKEN, Steps, arranged, elapsed, step_numbers, time_and_rest
+from launch.recordings.logs import in_si, read_log
+from launch.scenario.build.models import Target
+from launch.scenario.schema import ReplayTable, Settings
+from launch.scenario.source import Source
+from launch.scenario.validation import Problems
+from network.arrays import Array
+from network.plugins import describe
+from network.sensing import Reading
+from node.models.base import Sensor, Tick
+from topologies.errors import InputError
+from topologies.files.tables import Table, read_table
+from topologies.stages import stage
+from topologies.wording import counted, listed
+
+
+@dataclass(frozen=True)
+class Recording:
+    """`readings` is by step, then node. `truth` is `(steps, components)`, NaN where unknown.
+
+    A run's own log is `as_received`: it has already crossed the sensing links. A track without
+    a log has no readings, and its sensors are `simulated`.
+    """
+
+    ticks: list[Tick]
+    readings: dict[int, dict[str, tuple[Reading, ...]]]
+    truth: Array | None
+    as_received: bool
+    rows: int
+    unused: dict[str, int]
+    simulated: bool = False
+
+
+@dataclass(frozen=True)
+class _Track:
+    """`values` is `(rows, leading state components)`."""
+
+    table: Table
+    times: Array
+    values: Array
+
+
+def build_recording(
+    settings: Settings,
+    table: ReplayTable,
+    source: Source,
+    sensors: Mapping[str, Sensor],
+    target: Target,
+    notes: list[str],
+) -> Recording:
+    def read(file: str) -> Table:
+        found = read_table(source.path(file), encoding=table.encoding)
+        notes.extend(found.notes)
+        return found
+
+    problems, recording, track = Problems(), None, None
+    if table.measurements is not None:
+        with problems.about("replay.measurements"):
+            recording = _measured(read(table.measurements), settings, sensors, notes)
+    if table.truth is not None:
+        with problems.about("replay.truth"):
+            track = _track(read(table.truth), target.motion.names, notes)
+            if recording:
+                recording = replace(recording, truth=_interpolated(track, recording.ticks))
+            elif table.measurements is None:
+                recording = _along(track, settings)
+                _check_observable(track, sensors, target)
+    problems.refuse()
+    if recording is None:
+        raise InputError('replay names no file; give measurements = "log.csv", truth, or both')
+    return recording
+
+
+@stage("arranging the readings into steps")
+def _measured(
+    table: Table, settings: Settings, sensors: Mapping[str, Sensor], notes: list[str]
+) -> Recording:
+    times, rest = time_and_rest(table)
+    log, own = read_log(table, rest, sensors, notes), table.column("step") is not None
+    ticks, steps = arranged(table, times, settings)
+    taken = steps if not own or (c := table.column(TAKEN)) is None else step_numbers(table, c)
+    if (taken > steps).any():
+        line = table.lines[int(np.argmax(taken > steps))]
+        raise InputError(f"{table.path}: line {line}: {TAKEN} is later than step; swap them")
+
+    unused = Counter({"no such node, or it has no sensor": sum(log.strangers.values())})
+    unused["no value"] = 0 if own else log.blank  # A run writes them to keep a step's time.
+    readings: dict[int, dict[str, tuple[Reading, ...]]] = {}
+    used = 0
+    for id, (rows, values) in sorted(log.readings.items()):
+        timed, in_run = steps[rows] > 0, steps[rows] <= len(ticks)
+        unused["no time"] += int((~timed).sum())
+        unused["after the last step"] += int((~in_run).sum())
+        rows, values = rows[timed & in_run], values[timed & in_run]
+        used += len(rows)
+        for step, reading in _grouped(steps[rows], taken[rows], values):
+            of_step = readings.setdefault(step, {})
+            of_step[id] = (*of_step.get(id, ()), reading)
+    if not used:
+        raise InputError(
+            f"{table.path}: none of its {counted(len(times), 'row')} can be used; each needs a "
+            f"time, a value and one of the nodes {listed(list(sensors))}, in a column named node "
+            "or as the value's title"
+        )
+    return Recording(ticks, readings, None, own, used + unused.total(), dict(+unused))
+
+
+def _grouped(steps: Steps, taken: Steps, values: Array) -> Iterator[tuple[int, Reading]]:
+    """One node's rows by step and stamp. Sorted by value too, so their order changes nothing."""
+    order = np.lexsort((*values.T, taken, steps))
+    steps, taken, stack = steps[order], taken[order], values[order, :, None]
+    starts = np.flatnonzero(np.diff(steps, prepend=0) | np.diff(taken, prepend=0)).tolist()
+    for start, end in pairwise([*starts, len(stack)]):
+        yield steps.item(start), Reading(taken.item(start), stack[start:end])
+
+
+def _track(table: Table, state: tuple[str, ...], notes: list[str]) -> _Track:
+    times, rest = time_and_rest(table)
+    columns = {i: c for i, name in enumerate(state) if (c := table.quantity(name)) in rest}
+    if not columns:
+        if table.column("lat", "latitude") is not None:
+            raise InputError(
+                f"{table.path}: holds latitude and longitude; convert them to the metres of the "
+                f"nodes' positions, and name the columns {', '.join(state[:2])}"
+            )
+        if len(rest) > len(state):
+            raise InputError(
+                f"{table.path}: has {len(rest)} columns of values for a state of {len(state)}; "
+                f"name those to use {', '.join(state)}"
+            )
+        columns = dict(enumerate(rest))
+        if table.header:
+            titles = listed([table.header[column] for column in rest])
+            notes.append(f"{table.path.name}: read {titles} as {', '.join(state[: len(rest)])}")
+    values = np.full((len(times), max(columns) + 1), np.nan)
+    for index, column in columns.items():
+        if column is not None:
+            values[:, index] = in_si(table, column, state[index], notes)
+    return _Track(table, times, values)
+
+
+def _interpolated(track: _Track, ticks: list[Tick]) -> Array:
+    """NaN outside the time that the track covers."""
+    first, last = ticks[0].time, ticks[-1].time
+    at, times = elapsed(np.array([t.time for t in ticks]), first), elapsed(track.times, first)
+    truth = np.full((len(at), track.values.shape[1]), np.nan)
+    for index, values in enumerate(track.values.T):
+        known = ~np.isnan(times) & ~np.isnan(values)
+        order = np.lexsort((values[known], times[known]))
+        if known.any():
+            x, y = times[known][order], values[known][order]
+            # A grid point can miss the track's end by a rounding error.
+            inside = (at >= x[0] - 1e-9) & (at <= x[-1] + 1e-9)
+            truth[inside, index] = np.interp(at[inside], x, y)
+    if np.isnan(truth).all():
+        raise InputError(
+            f"{track.table.path}: has no value at the replay's times, {first:.15g} to "
+            f"{last:.15g}; measurements and truth must use one clock"
+        )
+    return truth
+
+
+def _along(track: _Track, settings: Settings) -> Recording:
+    ticks, steps = arranged(track.table, track.times, settings)
+    unused = Counter({"no time": int((steps == 0).sum())})
+    unused["after the last step"] = int((steps > len(ticks)).sum())
+    truth = _interpolated(track, ticks)
+    return Recording(ticks, {}, truth, False, len(steps), dict(+unused), simulated=True)
+
+
+def _check_observable(track: _Track, sensors: Mapping[str, Sensor], target: Target) -> None:
+    """Refuse to simulate a sensor that depends on a component which the track lacks."""
+    names, known = target.motion.names, np.flatnonzero(~np.isnan(track.values).all(axis=0))
+    state = target.prior.mean.copy()
+    state[known, 0] = np.nanmedian(track.values[:, known], axis=0)
+    lacking = [index for index in range(len(names)) if index not in known]
+    probes = state + np.eye(len(names), len(names) + 1)[:, [*lacking, -1]]
+    for id, sensor in sensors.items():
+        try:
+            with np.errstate(all="ignore"):
+                seen = sensor.h.function(probes)
+        except (Exception, SystemExit) as error:
+            raise InputError(
+                f'{track.table.path}: the sensor of node "{id}" fails on this track with '
+                f"{describe(error)}"
+            ) from error
+        same = np.isclose(seen[:, :-1], seen[:, -1:], rtol=1e-12, atol=0, equal_nan=True)
+        if needed := ", ".join(names[i] for k, i in enumerate(lacking) if not same[:, k].all()):
+            raise InputError(
+                f'{track.table.path}: has no {needed}, on which the sensor of node "{id}" '
+                "depends; add the columns, or give replay.measurements"
+            )

@@ -1,0 +1,1 @@
+"""The messages and the memory that a scenario will take."""

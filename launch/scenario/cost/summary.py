@@ -1,0 +1,63 @@
+"""What a run will cost, for `check`, and warnings where another choice costs far less."""
+
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, Any
+
+from launch.scenario.cost.memory import footprint
+from launch.scenario.cost.traffic import Traffic
+from topologies.wording import in_bytes
+
+if TYPE_CHECKING:
+    from launch.scenario.scenario import Scenario
+
+# Either of these in one step takes seconds, and no radio network would carry it.
+_RUINOUS_MESSAGES = 2_000_000
+_RUINOUS_BYTES = 10**9
+
+
+def cost_facts(scenario: "Scenario") -> dict[str, Any]:
+    """One run's `messages` and `bytes`, None if unknown, and its bytes of `memory` on `inline`."""
+    traffic = Traffic(scenario)
+    messages, size = map(round, traffic.of_run()) if traffic.known else (None, None)
+    memory = round(footprint(scenario, recorded=True).of(1))
+    facts = {"messages": messages, "bytes": size, "at_most": traffic.upper_bound, "memory": memory}
+    return {"cost": facts}
+
+
+def cost_warnings(scenario: "Scenario") -> Iterator[str]:
+    traffic, last = Traffic(scenario), scenario.steps
+    if not (traffic.known and scenario.algorithm.peers):
+        return
+    messages, size = traffic.between_peers(last)
+    if messages >= _RUINOUS_MESSAGES or size >= _RUINOUS_BYTES:
+        name, chosen = traffic.protocol(last)[0], scenario.consensus.name
+        who = (
+            name if name == chosen else f"flood, which replaces {chosen} after an unplanned fault,"
+        )
+        yield (
+            f"{who} sends up to {messages:,.0f} messages with {in_bytes(size)} in each step here; "
+            f"{_cheaper(traffic)}"
+        )
+
+
+def _cheaper(traffic: Traffic) -> str:
+    scenario, last = traffic.scenario, traffic.scenario.steps
+    name, exchanges = traffic.protocol(last)[0], traffic.exchanges(last)
+    reliable = scenario.links.reliable and not any(fault.on_peers for fault in scenario.faults)
+    if reliable and name != "tree":
+        each = 2 * (len(scenario.topology.nodes) - 1)
+        size = in_bytes(8 * each * (sum(exchanges) + len(exchanges)))
+        return (
+            f'consensus.protocol = "tree" is exact with {each * len(exchanges):,} messages and '
+            f"{size}"
+        )
+    if name == "flood":
+        other = "running-sum" if scenario.topology.directed else "metropolis"
+        dgif = scenario.settings.filter.algorithm == "dgif"
+        honest = ' with filter.node_count = "effective"' if dgif else ""
+        return (
+            f'consensus.protocol = "{other}"{honest} sends one value a message, not every node\'s'
+        )
+    if traffic.options(last).depth:
+        return "a lower filter.window or filter.depth makes the messages shorter"
+    return 'lower consensus.rounds, or use a sparser graph or a center (filter.algorithm = "cgif")'

@@ -1,0 +1,214 @@
+"""The messages that a scenario will send, worked out without running it."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import pairwise
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+from fusion_center.registry import Fusion
+from network.arrays import Array
+from network.laws import Law, LinkModel
+from network.messages import ORIGIN_BYTES
+from network.traces import Trace
+from node import handover as rejoining
+from node.consensus import hankel
+from node.consensus.exact import Exact
+from node.consensus.flood import patient_rounds
+from node.consensus.node_count import probe_count
+from node.exchange import CENTER
+from node.programs.base import Options
+from node.programs.refinement import RIDERS
+from node.programs.registry import UserProgram
+from topologies.hops import hops_from
+
+if TYPE_CHECKING:
+    from launch.scenario.scenario import Scenario
+
+_SAMPLE = 32  # nodes from which flood's spread is followed
+
+
+class Volume(NamedTuple):
+    messages: float
+    bytes: float
+
+
+def packed_size(components: int) -> int:
+    """The numbers in a vector and a symmetric matrix."""
+    return components * (components + 3) // 2
+
+
+def possible_values(model: LinkModel | None) -> set[int]:
+    if isinstance(model, Law):
+        return {v for chain in model.chains for v in chain.values if v <= model.largest}
+    if isinstance(model, Trace):
+        return set(model.values)
+    return set(range(model.largest + 1)) if model else {0}
+
+
+@dataclass(frozen=True)
+class Traffic:
+    """Dead nodes and threshold silences are not taken off, so with them it is an upper bound."""
+
+    scenario: "Scenario"
+
+    @cached_property
+    def arcs(self) -> int:
+        return sum(map(len, self.scenario.links.peer.values()))
+
+    @property
+    def known(self) -> bool:
+        """A user's own algorithm may send anything."""
+        return not isinstance(self.scenario.algorithm.program, UserProgram)
+
+    @property
+    def upper_bound(self) -> bool:
+        """Whether chance or faults may leave some of it unsent."""
+        scenario, consensus = self.scenario, self.scenario.consensus
+        spread = consensus.name == "flood" and not scenario.links.reliable
+        silences = consensus.settings.threshold or self.options(0).iterations > 1
+        unread = scenario.links.uplink and (scenario.recording or self._sensed)
+        return bool(
+            scenario.faults or unread or (scenario.algorithm.peers and (spread or silences))
+        )
+
+    def options(self, step: int, node: str | None = None) -> Options:
+        """With the window as wide as faults have made it by this step."""
+        scenario, node = self.scenario, node or self.scenario.topology.nodes[0]
+        lateness = scenario.routes.lateness(scenario.faults, step, center=node == CENTER)
+        return scenario.plans[node].setup.options.allowing(lateness)
+
+    def exchanges(self, step: int) -> list[int]:
+        """How many numbers the nodes average in each exchange of a step."""
+        scenario, options = self.scenario, self.options(step)
+        if not scenario.algorithm.peers:
+            return []
+        motion, name = scenario.target.motion, scenario.settings.filter.algorithm
+        n, copies = len(motion.names), 1 + len(motion.angles)
+        window = n * (options.depth + 1) if scenario.algorithm.joint else n
+        size = packed_size(window)
+        if name == "likelihood":
+            prior = copies * packed_size(n * max(1, options.depth))
+            return [options.points] if options.exact else [prior, options.points]
+        if name != "dgif":
+            return [copies * size]
+        own = size + RIDERS * (options.iterations > 1)
+        first = copies * (own + (size + 1) * options.share_prior)
+        probes = window * probe_count(window) * options.effective
+        return [first + probes, *[copies * own] * (options.iterations - 1)]
+
+    def protocol(self, step: int) -> tuple[str, int]:
+        """Its name and rounds. An exact one floods once an unplanned fault has struck."""
+        consensus = self.scenario.consensus
+        if isinstance(next(iter(consensus.protocols.values())), Exact) and self._struck(step):
+            return "flood", patient_rounds(consensus.settings.diameter)
+        return consensus.name, consensus.settings.rounds
+
+    def between_peers(self, step: int) -> Volume:
+        return _total(self._exchange(step, numbers) for numbers in self.exchanges(step))
+
+    def of_run(self) -> Volume:
+        """What a summary counts as `messages` and `bytes`."""
+        steps, faults = self.scenario.steps, self.scenario.faults
+        starts = [f.table.at for f in faults if f.table.unplanned or f.table.kind == "link-change"]
+        changes = {1, 2, steps + 1, *(step for step in starts if step <= steps)}
+        periods = pairwise(sorted(changes))
+        each = ((self.between_peers(first), end - first) for first, end in periods)
+        peers = (Volume(v.messages * length, v.bytes * length) for v, length in each)
+        return _total([*peers, *self._of_sensors(), *self._handovers()])
+
+    def flooded(self, rounds: int) -> Array:
+        """For each round, the most contributions that a message of `flood` holds on average."""
+        reach, pace = self._reach, 1 + self._least_delay
+        return np.asarray(reach[np.minimum(np.arange(rounds) // pace, len(reach) - 1)])
+
+    def _exchange(self, step: int, numbers: int) -> Volume:
+        (name, rounds), scenario = self.protocol(step), self.scenario
+        protocol = next(iter(scenario.plans.values())).setup.protocol
+        if name == "flood":
+            parts = self.arcs * self.flooded(rounds).sum()
+            return Volume(self.arcs * rounds, parts * (8 * numbers + ORIGIN_BYTES))
+        if name == "hankel":
+            numbers += not protocol.settings.epsilon
+            if step == 1:  # It learns its recurrence.
+                rounds, numbers = 2 * rounds + 1, numbers + hankel.PROBES
+        messages = 2 * (len(scenario.topology.nodes) - 1) if name == "tree" else self.arcs * rounds
+        numbers += name in ("ratio", "running-sum", "tree")  # a weight
+        with_input = 0
+        if name == "dynamic":
+            once = protocol.place.reliable and not self._struck(step)
+            with_input = min(self.arcs, messages) if once else messages
+        return Volume(messages, 8 * numbers * (messages + with_input))
+
+    def _handovers(self) -> Iterator[Volume]:
+        """The beliefs that restarted nodes are offered."""
+        scenario = self.scenario
+        restarts = [f.dead for f in scenario.faults if 0 < (f.table.until or 0) <= scenario.steps]
+        if dead := [id for nodes in restarts for id in nodes]:
+            states = 1 + max(self.options(scenario.steps).depth, scenario.settings.filter.lag)
+            rounds = rejoining.rounds(min(len(set(dead)), scenario.topology.diameter))
+            for id in dead:
+                count = len(scenario.plans[id].setup.place.sources) * (
+                    1 if id == CENTER else rounds
+                )
+                size = packed_size(states * len(scenario.target.motion.names))
+                yield Volume(count, 8 * count * size)
+
+    def _struck(self, step: int) -> bool:
+        faults = self.scenario.faults
+        return any(f.table.unplanned and f.table.at <= step and f.on_peers for f in faults)
+
+    @cached_property
+    def _sensed(self) -> set[str]:
+        """The sensors whose readings cross a link that has a model."""
+        scenario = self.scenario
+        if scenario.recording and scenario.recording.as_received:
+            return set()
+        changed = {a for f in scenario.faults for kind, a, _ in f.links if kind == "sensing"}
+        return changed | {id for id in scenario.sensors if not scenario.links.sensing[id].perfect}
+
+    def _of_sensors(self) -> Iterator[Volume]:
+        """On sensing links and uplinks."""
+        scenario, algorithm, steps = self.scenario, self.scenario.algorithm, self.scenario.steps
+        center = isinstance(algorithm, Fusion)
+        estimates = isinstance(algorithm, Fusion) and algorithm.sends_estimates
+        if estimates:
+            count = steps * len(scenario.sensors)
+            yield Volume(count, 8 * count * packed_size(len(scenario.target.motion.names)))
+        links = {id: (id in self._sensed) + (center and not estimates) for id in scenario.sensors}
+        if not (recording := scenario.recording) or recording.simulated:
+            for id, sensor in scenario.sensors.items():
+                yield Volume(steps * links[id], 8 * steps * links[id] * len(sensor.names))
+        elif any(links.values()):
+            for readings in recording.readings.values():
+                for id, own in readings.items():
+                    size = sum(reading.values.nbytes for reading in own)
+                    yield Volume(links[id] * len(own), links[id] * size)
+
+    @cached_property
+    def _reach(self) -> Array:
+        """How many nodes are within 0, 1, … hops of the sender of an average link."""
+        topology = self.scenario.topology
+        backwards, ends = topology.adjacency.T.tocsr(), topology.adjacency.indptr
+        # Evenly spaced links, so that a hub weighs as much as it sends.
+        picked = np.linspace(0, ends[-1], _SAMPLE, endpoint=False) + ends[-1] / (2 * _SAMPLE)
+        senders, weights = np.unique(np.searchsorted(ends, picked, "right") - 1, return_counts=True)
+        if len(topology.nodes) <= 4 * _SAMPLE:
+            senders, weights = np.arange(len(topology.nodes)), np.diff(ends) + (not ends[-1])
+        hops = (hops_from(backwards, sender).astype(np.int64) for sender in senders)
+        within = [np.bincount(h, minlength=topology.diameter + 1).cumsum() for h in hops]
+        return np.asarray(np.average(within, axis=0, weights=weights))
+
+    @cached_property
+    def _least_delay(self) -> int:
+        if any(kind == "peer" for fault in self.scenario.faults for kind, *_ in fault.links):
+            return 0
+        specs = (spec for links in self.scenario.links.peer.values() for spec in links.values())
+        delays = {id(spec.delay): spec.delay for spec in specs}
+        return min((min(possible_values(delay)) for delay in delays.values()), default=0)
+
+
+def _total(volumes: Iterable[Volume]) -> Volume:
+    return Volume(*map(sum, zip(Volume(0, 0), *volumes, strict=True)))

@@ -1,0 +1,85 @@
+"""95% confidence intervals. Runs are independent; the steps and nodes within one are not."""
+
+import numpy as np
+from scipy.special import ndtri, stdtrit
+
+from launch.scoring.heavy_tails import MEANS, Tail, dominated_steps
+from launch.scoring.metrics import run_rmse, step_series
+from launch.scoring.sums import Sums
+from network.arrays import Array
+
+Interval = tuple[float, float]
+
+_UPPER = 0.975
+_UNKNOWN = (np.nan, np.nan)
+
+
+def intervals(sums: Sums, metrics: dict[str, float], tail: Tail) -> dict[str, Interval]:
+    """The ends are NaN for the metrics that the `tail` dominates."""
+    runs, by_run = sums.runs, run_rmse(sums)
+    if len(by_run) < 2 or not runs["samples"].any():
+        return {}
+    if tail.metrics == MEANS:
+        return dict.fromkeys(MEANS, _UNKNOWN) | {"rmse_run_median": of_median(by_run)}
+
+    def of_ratio(name: str) -> Interval:
+        ratio = runs[name].sum() / runs["samples"].sum()
+        return _around(ratio, (runs[name] - ratio * runs["samples"]) / runs["samples"].mean())
+
+    low, high = np.sqrt(of_ratio("squared"))
+    steps = np.count_nonzero(sums.steps["scored"])
+    found = {
+        "rmse": (float(low), float(high)),
+        "rmse_time_mean": _around(
+            metrics["rmse_time_mean"], runs["influence"] / steps, _root_bias(sums)
+        ),
+        "rmse_run_mean": _around(metrics["rmse_run_mean"], by_run[np.isfinite(by_run)]),
+        "rmse_run_median": of_median(by_run),
+        "mae": of_ratio("absolute"),
+        "anees": of_ratio("nees"),
+    }
+    return found | dict.fromkeys(tail.metrics, _UNKNOWN)
+
+
+def rmse_band(sums: Sums, tail: Tail) -> tuple[Array, Array]:
+    """The interval of the RMSE at each step; NaN where a few runs dominate."""
+    square, variance, freedom = _step_squares(sums)
+    half = stdtrit(freedom, _UPPER) * np.sqrt(variance)
+    half[dominated_steps(sums) | ("rmse" in tail.metrics)] = np.nan
+    return np.sqrt(np.maximum(square - half, 0.0)), np.sqrt(square + half)
+
+
+def _step_squares(sums: Sums) -> tuple[Array, Array, Array]:
+    """Each step's mean squared error, the variance of that mean, and its degrees of freedom."""
+    runs, square = sums.steps["runs"], step_series(sums)["rmse"] ** 2
+    freedom = np.where(runs > 1, runs - 1, np.nan)
+    variance = np.maximum(sums.steps["fourth"] / (freedom + 1) - square**2, 0.0) / freedom
+    return square, variance, freedom
+
+
+def _root_bias(sums: Sums) -> float:
+    """By how much a step's RMSE is too low on average, to second order, as the root is concave.
+
+    Averaging over the steps shrinks the spread but not this, so with few runs it is the larger.
+    """
+    square, variance, _ = _step_squares(sums)
+    scored = sums.steps["scored"] > 0
+    known = (sums.steps["scored"] > 1) & (square > 0)
+    return float(
+        (variance[known] / square[known] / np.sqrt(square[known])).sum() / 8 / scored.sum()
+    )
+
+
+def _around(value: float, shares: Array, bias: float = 0.0) -> Interval:
+    """Student's interval for a figure that varies as the mean of the runs' `shares` does."""
+    if len(shares) < 2:
+        return _UNKNOWN
+    half = bias + stdtrit(len(shares) - 1, _UPPER) * shares.std(ddof=1) / np.sqrt(len(shares))
+    return max(0.0, float(value - half)), float(value + half)
+
+
+def of_median(values: Array) -> Interval:
+    """From order statistics, which assume nothing about the distribution."""
+    ordered = np.sort(values)
+    rank = int((len(values) - 1 - ndtri(_UPPER) * np.sqrt(len(values))) // 2)
+    return (float(ordered[rank]), float(ordered[-1 - rank])) if rank >= 0 else _UNKNOWN

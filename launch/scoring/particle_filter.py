@@ -1,0 +1,71 @@
+"""A centralized bootstrap particle filter that is told the true model and the true delay laws."""
+
+from dataclasses import replace
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.special import ndtri
+
+from launch.scenario.scenario import Scenario
+from launch.world.world import Scene
+from network.arrays import Array
+from network.laws import Law
+from network.random_streams import Batch
+from node.filters.particles import moments, moved, normalised
+from node.filters.staleness import RepeatAwareStaleness
+from node.gaussian import linalg as la
+from node.gaussian.belief import Gaussian
+from node.programs.base import Lateness
+from node.programs.likelihood import Evidence
+from node.programs.reading_screen import ReadingScreen
+
+
+class Particles:
+    def __init__(self, scenario: Scenario, batch: Batch, prior: Gaussian) -> None:
+        setup = next(iter(scenario.plans.values())).setup
+        laws = {id: scenario.links.sensing[id].stale for id in scenario.sensors}
+        beliefs = {
+            id: RepeatAwareStaleness(law, law.largest)
+            for id, law in laws.items()
+            if isinstance(law, Law)
+        }
+        depth = max([setup.options.window, *(belief.depth for belief in beliefs.values())])
+        options = self._options = replace(setup.options, depth=depth)
+        self._screens = {
+            id: ReadingScreen(sensor, setup.rule, replace(options, staleness=beliefs.get(id)))
+            for id, sensor in scenario.sensors.items()
+        }
+        self._motion, self._chance = scenario.target.motion, batch.stream("particles")
+        self._shape = len(prior.mean), scenario.settings.metrics.particles, batch.runs
+        start = prior.mean[:, None] + la.product(la.cholesky(prior.cov), self._normal(0))
+        self._cloud: Array = np.array([start] * (depth + 1))
+
+    def widen(self, lateness: Lateness) -> None:
+        ages = np.arange(self._options.allowing(lateness).depth + 1)
+        self._cloud = self._cloud[np.minimum(ages, len(self._cloud) - 1)]
+
+    def step(self, scene: Scene) -> Gaussian:
+        tick = scene.tick
+        cloud = moved(self._cloud, self._motion, tick, self._normal(tick.step))
+        evidence = [
+            Evidence(cloud, screen, tick, scene.readings.get(id, ()), len(cloud) - 1)
+            for id, screen in self._screens.items()
+        ]
+        weights = normalised(sum((each.total for each in evidence), np.zeros(cloud.shape[2:])))
+        for each in evidence:
+            each.conclude(weights)
+        self._cloud = np.take_along_axis(cloud, self._resampled(weights, tick.step)[None, None], 2)
+        return moments(cloud[0], weights)
+
+    def _normal(self, step: int) -> Array:
+        n, count, _ = self._shape
+        return np.reshape(ndtri(self._chance.uniform(step, width=n * count)), self._shape)
+
+    def _resampled(self, weights: Array, step: int) -> NDArray[np.intp]:
+        """Systematic resampling: the parent of each new particle."""
+        count = len(weights)
+        marks = (np.arange(count)[:, None] + self._chance.uniform(step, round=1)) / count
+        parents = [
+            np.searchsorted(w, m) for w, m in zip(weights.cumsum(axis=0).T, marks.T, strict=True)
+        ]
+        return np.transpose(parents).clip(max=count - 1)

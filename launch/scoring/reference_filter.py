@@ -1,0 +1,88 @@
+"""Estimators that the launcher runs beside the network, to measure it by."""
+
+from dataclasses import replace
+from functools import reduce
+from itertools import islice
+
+import numpy as np
+
+from fusion_center.base import Network
+from fusion_center.centralized import Centralized
+from fusion_center.cgif import Cgif
+from launch.scenario.scenario import Scenario
+from launch.world.world import Scene
+from network.laws import Law
+from network.messages import Packet
+from node.filters.staleness import Staleness
+from node.filters.window import Window
+from node.gaussian.belief import Gaussian
+from node.models.base import Tick
+from node.programs.base import Lateness, Setup
+
+
+def _setup(scenario: Scenario, prior: Gaussian) -> Setup:
+    """The filters' own rule and window, with the true model."""
+    setup = next(iter(scenario.plans.values())).setup
+    rule = setup.rule.for_runs(prior.mean.shape[-1])
+    return replace(setup, motion=scenario.target.motion, prior=prior, rule=rule)
+
+
+class PredictionOnly:
+    """Prediction alone: what measurements have to beat, and all that a lone new node knows."""
+
+    def __init__(self, scenario: Scenario, prior: Gaussian) -> None:
+        self._scenario, self._setup = scenario, _setup(scenario, prior)
+        self._window, self._ticks, self._step = self._setup.window(0), scenario.ticks(), 0
+
+    def window(self, step: int, depth: int) -> Window:
+        """The belief after `step`, about that step's state and the `depth` before it."""
+        first = max(0, step - depth)
+        if first < self._step:
+            self._window, self._ticks, self._step = self._setup.window(0), self._scenario.ticks(), 0
+        self._window = reduce(
+            self._predicted, islice(self._ticks, first - self._step), self._window
+        )
+        self._step = first
+        recent = islice(self._scenario.ticks(), first, step) if depth else ()
+        return reduce(self._predicted, recent, self._window.resized(depth))
+
+    def _predicted(self, window: Window, tick: Tick) -> Window:
+        try:
+            return window.predicted(self._setup.motion, self._setup.rule, tick)
+        except Exception:  # A user's model need not hold as far out as an unaided belief gets.
+            return Window(Gaussian(window.joint.mean * np.nan, window.joint.cov), window.n)
+
+    def step(self, scene: Scene) -> Gaussian:
+        return self.window(scene.tick.step, 0).joint
+
+    def widen(self, lateness: Lateness) -> None:
+        """It takes no readings."""
+
+
+class CentralizedReference:
+    """One filter on every reading that reaches a node: `cgif` if any is stale, else `oosm`."""
+
+    def __init__(self, scenario: Scenario, prior: Gaussian) -> None:
+        setup, sensors = _setup(scenario, prior), scenario.sensors
+        options = {id: plan.setup.options for id, plan in scenario.plans.items()}
+        for id in sensors:
+            law = scenario.links.sensing[id].stale
+            staleness = Staleness(law, law.largest) if isinstance(law, Law) else None
+            options[id] = replace(options[id], staleness=staleness)
+        depth = max((o.staleness.depth for o in options.values() if o.staleness), default=0)
+        self._options = replace(
+            setup.options, depth=max(depth, setup.options.window), staleness=None
+        )
+        setup = replace(setup, options=self._options)
+        self._center = (Cgif if depth else Centralized)(Network(sensors, options, prior), setup)
+
+    def widen(self, lateness: Lateness) -> None:
+        self._center.widen(self._options.allowing(lateness))
+
+    def step(self, scene: Scene) -> Gaussian:
+        packets = [
+            Packet(id, step, 0, values)
+            for id, readings in scene.readings.items()
+            for step, values in readings
+        ]
+        return self._center.step(scene.tick, packets).belief

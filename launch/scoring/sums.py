@@ -1,0 +1,213 @@
+"""Sums over a batch of runs, kept step by step, from which every metric follows.
+
+A run whose estimates stop being finite has diverged. It is counted, and adds nothing from then on.
+"""
+
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+
+from launch.scenario.build.metrics import Scoring
+from launch.scoring.consistency import indefinite, squared_whitened
+from launch.scoring.innovations import Innovations
+from network.arrays import Array, Mask, PerRun
+from node.exchange import CENTER
+from node.filters.base import Estimate
+from node.gaussian import linalg as la
+from node.gaussian.belief import Gaussian, difference
+
+_COLUMNS = 2048  # Nodes are scored side by side, in groups of about this many runs in all.
+
+
+class StepScore(NamedTuple):
+    """One step, over all runs and nodes. NaN where there is no truth or no estimate."""
+
+    error: float
+    disagreement: float
+    nees: float
+
+
+NO_SCORE = StepScore(np.nan, np.nan, np.nan)
+
+
+@dataclass
+class Sums:
+    """`runs` holds arrays whose last axis is the run. `steps` holds sums over the runs, for each
+    step or, under names that begin with `node_`, for each node.
+
+    `others` are the sums of the references.
+    """
+
+    runs: dict[str, Array] = field(default_factory=dict)
+    steps: dict[str, Array] = field(default_factory=dict)
+    others: dict[str, "Sums"] = field(default_factory=dict)
+    seconds: float = 0.0
+
+
+def merged(batches: Sequence[Sums]) -> Sums:
+    parts, first = [batch.runs for batch in batches], batches[0]
+    names = dict.fromkeys(name for part in parts for name in part)
+    runs = {
+        name: np.concatenate([p.get(name, np.zeros_like(p["diverged"])) for p in parts], axis=-1)
+        for name in names
+    }
+    steps = {name: np.sum([batch.steps[name] for batch in batches], axis=0) for name in first.steps}
+    others = {name: merged([batch.others[name] for batch in batches]) for name in first.others}
+    return Sums(runs, steps, others, sum(batch.seconds for batch in batches))
+
+
+class ErrorSums:
+    def __init__(self, scoring: Scoring, steps: int, runs: int) -> None:
+        self._scoring, self._runs = scoring, runs
+        self._known = list(scoring.known)
+        self._components = list(scoring.components)
+        # With the known components first, their Cholesky factor is a corner of the whole one.
+        self._order = self._known + [i for i in range(len(scoring.scales)) if i not in self._known]
+        self._scales = np.array(scoring.scales)[self._order, None]
+        self._alive = np.ones(runs, bool)
+        self._innovations: Innovations | None = None
+        by_run = ("samples", "squared", "absolute", "nees", "spread", "spread_steps", "influence")
+        signs = ("diverged", "indefinite", "worst", "travel", "steps")
+        by_step = ("runs", "scored", "squared", "fourth", "nees", "spread", "spread_runs")
+        self._sums = Sums(
+            {name: np.zeros(runs) for name in (*by_run, *signs)},
+            {name: np.zeros(steps) for name in by_step},
+        )
+        self._sums.runs["components"] = np.zeros((len(self._known), runs))
+        self._sums.runs["origin"] = np.full((len(self._components), runs), np.nan)
+        self._steps_counted = 0
+        self.count("too_late", 0)
+
+    @property
+    def sums(self) -> Sums:
+        innovations = self._innovations or Innovations(self._scoring.network, self._runs)
+        by_run, by_node = innovations.sums()
+        self._sums.runs["steps"][:] = self._steps_counted
+        return Sums({**self._sums.runs, **by_run}, {**self._sums.steps, **by_node})
+
+    def count(self, name: str, amount: PerRun) -> None:
+        """Add to a count that is reported per run."""
+        self._sums.runs.setdefault(f"count:{name}", np.zeros(self._runs))[:] += amount
+
+    def count_events(self, estimates: Iterable[Estimate]) -> None:
+        """To be called once in every step."""
+        self._steps_counted += 1
+        self._innovations = self._innovations or Innovations(self._scoring.network, self._runs)
+        for estimate in estimates:
+            for name, amount in estimate.counts.items():
+                if not self._innovations.take(name, amount) and (
+                    amount if isinstance(amount, int) else amount.any()
+                ):
+                    self.count(name, amount)
+        scored = self._steps_counted >= self._scoring.first_step
+        self._innovations.end_step(self._alive, scored=scored)
+
+    def add(self, step: int, truth: Array | None, estimates: Mapping[str, Estimate]) -> StepScore:
+        if not estimates:
+            return NO_SCORE
+        means = np.array([estimate.belief.mean for estimate in estimates.values()])
+        values = {
+            "spread": self._spread(means[:-1] if CENTER in estimates and len(means) > 1 else means)
+        }
+        scored = {id: estimates[id].belief for id in self._scoring.nodes if id in estimates}
+        scored = scored if truth is not None else {}
+        improper = np.zeros(self._runs, bool)
+        if truth is not None and scored:
+            values |= self._errors(truth, list(scored.values()), improper)
+        for _, P in self._groups([e.belief for id, e in estimates.items() if id not in scored]):
+            improper |= self._indefinite(P, la.cholesky(P))
+        self._alive &= np.isfinite(means).all(axis=(0, 1))
+        for value in values.values():
+            self._alive &= (np.abs(value) < 1e150).reshape(-1, self._runs).all(axis=0)
+        self._sums.runs["diverged"][:] = ~self._alive
+        self._sums.runs["indefinite"][improper & self._alive] = 1
+        self._note_extremes(truth, means, values.get("squared"))
+        values = {name: np.where(self._alive, value, 0.0) for name, value in values.items()}
+        return self._accumulate(step, values, len(scored))
+
+    def _offsets(self, states: Array, origin: Array) -> Array:
+        """Of states `(nodes, n, runs)` from one, the short way round for angles."""
+        return difference(states.swapaxes(0, 1), origin[:, None], self._scoring.angles).swapaxes(
+            0, 1
+        )
+
+    def _spread(self, means: Array) -> Array:
+        if self._scoring.angles:
+            means = self._offsets(means, np.angle(np.exp(1j * means).sum(axis=0)))  # circular mean
+        return np.asarray(means[:, self._components].var(axis=0).sum(axis=0))
+
+    def _groups(self, beliefs: list[Gaussian]) -> Iterator[tuple[slice, Array]]:
+        """Several nodes' covariances side by side, with the known components first."""
+        size, order = max(1, _COLUMNS // self._runs), self._order
+        for first in range(0, len(beliefs), size):
+            group = slice(first, first + size)
+            P = np.concatenate([belief.cov for belief in beliefs[group]], axis=-1)
+            yield group, P if order == sorted(order) else P[order][:, order]
+
+    def _indefinite(self, P: Array, root: Array) -> Mask:
+        return np.asarray(indefinite(P, root, self._scales).reshape(-1, self._runs).any(axis=0))
+
+    def _errors(self, truth: Array, beliefs: list[Gaussian], improper: Mask) -> dict[str, Array]:
+        """Means over the nodes, for each run. Marks in `improper` those with a bad covariance."""
+        errors = self._offsets(np.array([belief.mean for belief in beliefs]), truth)
+        nees, known, k = np.zeros(self._runs), self._known, len(self._known)
+        sizes = np.abs(truth[known]) + self._scales[:k]
+        for group, P in self._groups(beliefs):
+            root, e = la.cholesky(P), np.concatenate(list(errors[group]), axis=-1)[known]
+            improper |= self._indefinite(P, root)
+            size = np.tile(sizes, len(errors[group]))
+            each = squared_whitened(e, P[:k, :k], root[:k, :k], size)
+            nees += each.reshape(-1, self._runs).sum(axis=0)
+        squares = np.einsum("nir,nir->ir", errors, errors) / len(beliefs)
+        return {
+            "squared": squares[self._components].sum(axis=0),
+            "components": squares[known],
+            "absolute": np.abs(errors[:, self._components[0]]).mean(axis=0),
+            "nees": nees / (len(beliefs) * len(known)),
+        }
+
+    def _note_extremes(self, truth: Array | None, means: Array, squared: Array | None) -> None:
+        """The largest squared error, and squared distance of the truth from where it began.
+
+        Without any truth the estimates' size stands for the error, and the track has no limit.
+        """
+        runs = self._sums.runs
+        if not self._known:
+            runs["travel"][:] = np.inf
+            squared = (means[:, self._components] ** 2).sum(axis=1).max(axis=0)
+        elif truth is not None:
+            place = truth[self._components]
+            np.copyto(runs["origin"], place, where=np.isnan(runs["origin"]))
+            np.fmax(runs["travel"], ((place - runs["origin"]) ** 2).sum(axis=0), out=runs["travel"])
+        if squared is not None:
+            np.fmax(runs["worst"], squared, out=runs["worst"])
+
+    def _accumulate(self, step: int, values: dict[str, Array], nodes: int) -> StepScore:
+        alive, by_run, by_step = int(self._alive.sum()), self._sums.runs, self._sums.steps
+        if not alive:
+            return NO_SCORE
+        counts = step >= self._scoring.first_step
+        spread = values.pop("spread")
+        by_step["spread"][step - 1], by_step["spread_runs"][step - 1] = spread.sum(), alive
+        if counts:
+            by_run["spread"] += spread
+            by_run["spread_steps"] += self._alive
+        disagreement = float(np.sqrt(spread.sum() / alive))
+        if not values:
+            return StepScore(np.nan, disagreement, np.nan)
+        squared = values["squared"]
+        by_step["runs"][step - 1] = alive
+        by_step["squared"][step - 1] = squared.sum()
+        by_step["fourth"][step - 1] = squared @ squared
+        by_step["nees"][step - 1] = values["nees"].sum()
+        error = float(np.sqrt(squared.sum() / alive))
+        if counts:
+            by_step["scored"][step - 1] = alive
+            by_run["samples"] += nodes * self._alive
+            for name, value in values.items():
+                by_run[name] += nodes * value
+            if error:  # Each run's linearised share in rmse_time_mean, for its interval.
+                by_run["influence"] += (squared - error**2 * self._alive) / (2 * error)
+        return StepScore(error, disagreement, float(values["nees"].sum() / alive))

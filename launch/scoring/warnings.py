@@ -1,0 +1,123 @@
+"""What a result should warn its reader of. docs/warnings.md explains each warning."""
+
+import math
+from collections.abc import Iterator
+from typing import Any
+
+from launch.scenario.scenario import Scenario
+from launch.scoring.diagnostics import BLOWN_UP, LEFT_OUT
+from topologies.wording import counted, listed, quoted
+
+Metrics = dict[str, Any]
+
+_MEMORY = 10  # steps over which a filter's errors are taken to be correlated
+_MISFITS = 0.25  # The share of runs from which a misfit is the model's fault, not bad luck.
+_REMEDIES = {
+    "too_late": "raise filter.window, or use an algorithm that takes late readings, such as oosm",
+    "unused": "under filter.stale a node uses one reading a step, so lower dt",
+    "gated": "widen filter.gate, or check R and the units",
+}
+
+
+def result_warnings(metrics: Metrics, scenario: Scenario, runs: int) -> Iterator[str]:
+    yield from _breakdowns(metrics, runs)
+    freedom = max(1, runs * len(scenario.scoring.known) * scenario.steps / _MEMORY)
+    if overconfident := metrics["anees"] > 1.1 + 2 * math.sqrt(2 / freedom):
+        yield (
+            f"the estimates are overconfident: ANEES is {metrics['anees']:.3g}, so the squared "
+            "errors are that many times what the covariances claim"
+        )
+    if misfit := metrics["health"]["misfit_runs"] >= _MISFITS * runs:
+        yield _misfit(metrics, scenario, runs)
+    yield from _lost_target(metrics, scenario, amiss=overconfident or misfit)
+    yield from _left_out(metrics, scenario)
+    if metrics.get("inexact"):
+        yield (
+            "a node's covariance was not the one that oose had worked out, as after a missed "
+            "reading or a restart, so from then on the center used ci"
+        )
+    if rejected := metrics.get("rejected"):
+        yield f"nodes rejected {counted(rejected, 'frame')} that did not belong to this run"
+    if missed := metrics.get("late_reports"):
+        yield (
+            f"nodes missed the end of a step {counted(missed, 'time')}, and those estimates are "
+            "left out; a lower speed gives them more time"
+        )
+
+
+def _among(count: int, runs: int) -> str:
+    return f" in {count:,} of {runs:,} runs" if runs > 1 else ""
+
+
+def _breakdowns(metrics: Metrics, runs: int) -> Iterator[str]:
+    if count := metrics["diverged_runs"]:
+        yield (
+            f"the filter diverged{_among(count, runs)}: the estimates stopped being finite, and "
+            "the figures cover only the steps before"
+        )
+    if count := metrics["health"]["blown_up_runs"]:
+        advice = "; the means include those runs, so read rmse_run_median" * (count < runs / 2)
+        yield (
+            f"the errors blew up{_among(count, runs)}, to over {BLOWN_UP:,} times the size of the "
+            f"scene{advice}"
+        )
+    if count := metrics["health"]["indefinite_runs"]:
+        yield (
+            f"a covariance was not positive semi-definite{_among(count, runs)}, so it describes "
+            "no error, and anees cannot be trusted"
+        )
+
+
+def _misfit(metrics: Metrics, scenario: Scenario, runs: int) -> str:
+    health = metrics["health"]
+    causes = (
+        "the readings' units, the axes or the bearing convention, an R or q that is too small, "
+        "a biased sensor, and the nodes' positions"
+    )
+    if any(scenario.links.sensing[id].hold for id in scenario.sensors):
+        causes = f"links.sensing.hold, which passes an old value off as new; then {causes}"
+    if _linearises_once(scenario) and not metrics.get("recoveries"):
+        causes += "; after an outage or a wide P0, try filter.iterations = 15"
+    return (
+        f"the readings do not fit the model{_among(health['misfit_runs'], runs)}: anis is "
+        f"{metrics['anis']:.3g} where 1 fits, and {health['worst_anis']:.3g} at the worst node, "
+        f"{quoted(health['worst_node'])}. Check {causes}"
+    )
+
+
+def _linearises_once(scenario: Scenario) -> bool:
+    nonlinear = any(sensor.h.matrix is None for sensor in scenario.sensors.values())
+    return nonlinear and scenario.algorithm.iterates and scenario.settings.filter.iterations == 1
+
+
+def _lost_target(metrics: Metrics, scenario: Scenario, *, amiss: bool) -> Iterator[str]:
+    """A recording can come through an outage well, so it is warned only if something is `amiss`."""
+    outage = any(fault.table.kind == "sensor-outage" for fault in scenario.faults)
+    if metrics.get("recoveries") and (amiss or outage) and _linearises_once(scenario):
+        yield (
+            "the filter lost the target, as in an outage or under a wide P0, and one linearisation "
+            "can then leave it far off and sure of itself; set filter.iterations = 15"
+        )
+
+
+def _left_out(metrics: Metrics, scenario: Scenario) -> Iterator[str]:
+    health = metrics["health"]
+    if (share := health.get("left_out_share", 0)) > 0.5:
+        reasons = sorted((n for n in LEFT_OUT if metrics.get(n)), key=lambda n: -metrics[n])
+        counts = ", ".join(f"{name} is {metrics[name]:,.0f}" for name in reasons)
+        yield (
+            f"most readings were too late or unused: {share:.0%} of those that came ({counts}); "
+            f"{_REMEDIES[reasons[0]]}"
+        )
+    elif nodes := health.get("starved_nodes"):
+        yield (
+            f"most readings of node{'s' * (len(nodes) > 1)} {listed(nodes)} were too late or "
+            f"unused (too_late is {metrics['too_late']:,.0f}); {_REMEDIES['too_late']}"
+        )
+    if recording := scenario.recording:
+        # Rows after the last step are left out on purpose, by `steps`.
+        unused = dict(recording.unused)
+        rows = recording.rows - unused.pop("after the last step", 0)
+        if sum(unused.values()) > rows / 2:
+            why = "; ".join(f"{count:,}: {reason}" for reason, count in unused.items())
+            yield f"most of the replay's {counted(rows, 'row')} are unused ({why})"

@@ -1,0 +1,1 @@
+"""What happens outside the nodes: the truth, the sensors' readings, and the faults in time."""

@@ -1,0 +1,62 @@
+"""The faults of a run, scripted and injected, and the conditions that they make at each step."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field, replace
+
+from launch.scenario.build.faults import Fault
+from launch.scenario.build.links import Link
+from launch.scenario.schema import FaultTable
+from network.spec import Changes
+from node.programs.base import Lateness
+
+
+@dataclass(frozen=True)
+class Conditions:
+    """`degraded` says that an unplanned fault has struck the peer network, now or earlier.
+
+    `lateness` is the longest that readings have been able to take to the nodes, or to the center.
+    """
+
+    dead: frozenset[str] = frozenset()
+    links: Mapping[Link, Changes] = field(default_factory=dict)
+    sensors: tuple[Fault, ...] = ()
+    degraded: bool = False
+    lateness: Lateness = field(default_factory=Lateness)
+    center_lateness: Lateness = field(default_factory=Lateness)
+
+    def of_link(self, link: Link) -> Changes:
+        changes = self.links.get(link, {})
+        return changes | {"down": True} if link[2] in self.dead else changes
+
+
+class Timeline:
+    """Where faults change the same key of a link, the later in the list holds."""
+
+    def __init__(self, faults: Iterable[Fault]) -> None:
+        self.faults = list(faults)
+
+    def end(self, index: int, step: int) -> None:
+        fault = self.faults[index]
+        self.faults[index] = replace(fault, table=fault.table.model_copy(update={"until": step}))
+
+    def record_death(self, node: str, step: int) -> None:
+        """Record the death of a process that no fault had ordered."""
+        keys = {"kind": "crash", "node": node, "at": step}
+        table = FaultTable.model_validate(keys | {"unplanned": True})
+        self.faults.append(Fault(table, dead=(node,)))
+
+    def active(self, step: int) -> list[int]:
+        return [index for index, fault in enumerate(self.faults) if fault.active(step)]
+
+    def conditions(self, step: int) -> Conditions:
+        active = [self.faults[index] for index in self.active(step)]
+        links: dict[Link, Changes] = {}
+        for fault in active:
+            for link, changes in fault.links.items():
+                links[link] = links.get(link, {}) | changes
+        return Conditions(
+            frozenset(id for fault in active for id in fault.dead),
+            links,
+            tuple(fault for fault in active if fault.sensors),
+            any(f.table.unplanned and f.table.at <= step and f.on_peers for f in self.faults),
+        )

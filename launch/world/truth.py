@@ -1,0 +1,139 @@
+"""Where the truth and the sensors' raw readings come from: the models, or a recording."""
+
+from collections.abc import Iterable
+
+import numpy as np
+from scipy.linalg import block_diag
+from scipy.special import ndtri
+
+from launch.scenario.scenario import Scenario
+from network.arrays import Array
+from network.plugins import describe
+from network.random_streams import Batch, Stream
+from network.sensing import Reading
+from node.gaussian import linalg as la
+from node.gaussian.belief import difference
+from node.models.base import Noise, Sensor, Tick
+from node.models.structure import Structure
+from node.plan import RunError
+
+Readings = dict[str, tuple[Reading, ...]]
+
+
+def normal(stream: Stream, step: int, root: Array) -> Array:
+    """A draw of N(0, root rootᵀ), by inversion: one keyed uniform number per component."""
+    return la.apply(root, ndtri(stream.uniform(step, width=len(root))))
+
+
+def disturbed(value: Array, noise: Noise, stream: Stream, step: int) -> Array:
+    """(1 + α) value + w."""
+    draw = normal(stream, step, noise.root)
+    return (1 + draw[0]) * value + draw[1:] if noise.gain.variance else value + draw
+
+
+class _Shared:
+    """The general linear model's α(t), β(t) and w(t), which act on both z(t) and x(t + 1)."""
+
+    def __init__(self, structure: Structure, stream: Stream) -> None:
+        self._structure, self._stream = structure, stream
+        variances = [d.variance for d in (*structure.on_state, *structure.on_input)]
+        self._root = la.cholesky(block_diag(np.diag(variances), structure.Q)[:, :, None])
+        self.draw(0)
+
+    def draw(self, step: int) -> None:
+        ends = np.cumsum([len(self._structure.on_state), len(self._structure.on_input)])
+        self._alpha, self._beta, self._w = np.split(normal(self._stream, step, self._root), ends)
+
+    def moved(self, x: Array) -> Array:
+        F, G, _, _, on_state, on_input, _ = self._structure
+        on_x = _scaled(self._alpha, (d.matrix for d in on_state), x)
+        return (
+            F @ x + on_x + G @ self._w + _scaled(self._beta, (d.matrix for d in on_input), self._w)
+        )
+
+    def seen(self, sensor: Sensor, x: Array) -> Array | float:
+        """What they add to a sensor's reading."""
+        if sensor.coupling is None:
+            return 0.0
+        return sensor.coupling.D @ self._w + _scaled(self._alpha, sensor.coupling.on_state, x)
+
+
+def _scaled(noises: Array, matrices: Iterable[Array], x: Array) -> Array | float:
+    return sum((noise * (A @ x) for noise, A in zip(noises, matrices, strict=True)), 0.0)
+
+
+class SimulatedTarget:
+    def __init__(self, scenario: Scenario, batch: Batch, start: Array) -> None:
+        target, self._sensors, self._x = scenario.target, scenario.sensors, start
+        self._motion, self._process = target.motion, batch.stream("target")
+        self._streams = {id: batch.stream("sensor", id) for id in self._sensors}
+        self._noise = target.motion.noise(target.dt)
+        self._noises = {id: sensor.noise for id, sensor in self._sensors.items()}
+        self._shared = None
+        if target.motion.structure and target.coupled(self._sensors):
+            self._shared = _Shared(target.motion.structure, self._process)
+            self._noises |= {
+                id: Noise(s.coupling.R) for id, s in self._sensors.items() if s.coupling
+            }
+
+    def step(self, tick: Tick) -> tuple[Array | None, Readings]:
+        step, readings, what = tick.step, Readings(), "the target's model"
+        try:
+            x = self._x = self._moved(tick)
+            for id, sensor in self._sensors.items():
+                what = f"the sensor model of node {id}"
+                z = disturbed(sensor.h.function(x), self._noises[id], self._streams[id], step)
+                if self._shared:
+                    z = z + self._shared.seen(sensor, x)
+                readings[id] = (Reading(step, difference(z, np.zeros(1), sensor.angles)[None]),)
+        except (Exception, SystemExit) as error:
+            raise RunError(f"{what} failed at step {step}: {describe(error)}") from error
+        return x, readings
+
+    def _moved(self, tick: Tick) -> Array:
+        if self._shared is None:
+            value = self._motion.at(tick).function(self._x)
+            return disturbed(value, self._noise, self._process, tick.step)
+        x = self._shared.moved(self._x)
+        self._shared.draw(tick.step)
+        return x
+
+
+class RecordedTrack(SimulatedTarget):
+    """The sensors are simulated, and the target follows a recorded track."""
+
+    def __init__(self, scenario: Scenario, batch: Batch, start: Array) -> None:
+        super().__init__(scenario, batch, start)
+        self._track, self._x0 = RecordedReadings(scenario, batch), scenario.target.prior.mean
+
+    def _moved(self, tick: Tick) -> Array:
+        if self._shared:
+            self._shared.draw(tick.step)
+        return self._x
+
+    def step(self, tick: Tick) -> tuple[Array | None, Readings]:
+        truth, _ = self._track.step(tick)
+        if truth is None:
+            return None, {}
+        # No sensor depends on what the track lacks, but 0 × NaN would still be NaN.
+        self._x = np.where(np.isnan(truth), self._x0, truth)
+        return truth, super().step(tick)[1]
+
+
+class RecordedReadings:
+    """Every run of a batch gets the same recorded values."""
+
+    def __init__(self, scenario: Scenario, batch: Batch) -> None:
+        assert scenario.recording
+        self._recording, self._runs = scenario.recording, batch.runs
+        self._known, self._n = list(scenario.scoring.known), len(scenario.target.motion.names)
+
+    def step(self, tick: Tick) -> tuple[Array | None, Readings]:
+        truth, track = None, self._recording.truth
+        if track is not None and not np.isnan((row := track[tick.step - 1])[self._known]).any():
+            truth = np.full((self._n, self._runs), np.nan)
+            truth[: len(row)] = row[:, None]
+        return truth, {
+            id: tuple(Reading(k, np.repeat(values, self._runs, axis=-1)) for k, values in found)
+            for id, found in self._recording.readings.get(tick.step, {}).items()
+        }

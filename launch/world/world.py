@@ -1,0 +1,99 @@
+"""The world outside the nodes: the truth, the sensors' faults, and the sensing links."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from launch.scenario.build.faults import Fault
+from launch.scenario.scenario import Scenario
+from launch.world.timeline import Conditions
+from launch.world.truth import RecordedReadings, RecordedTrack, SimulatedTarget, normal
+from network.arrays import Array
+from network.counts import Counts
+from network.plugins import describe
+from network.random_streams import Batch
+from network.sensing import Reading, SensingLink
+from node.gaussian import linalg as la
+from node.gaussian.belief import Gaussian, difference
+from node.models.base import Tick
+from node.plan import RunError
+
+
+class Scene(NamedTuple):
+    """One step: the true state, if known, and the readings that reach each node."""
+
+    tick: Tick
+    truth: Array | None
+    readings: dict[str, tuple[Reading, ...]]
+
+
+class World:
+    """`prior` is the filters' first estimate."""
+
+    def __init__(self, scenario: Scenario, batch: Batch) -> None:
+        self._scenario, self._batch = scenario, batch
+        target, recording = scenario.target, scenario.recording
+        x0, P0 = (np.repeat(part, batch.runs, axis=-1) for part in target.prior)
+        drawn = x0 + normal(batch.stream("start"), 0, la.cholesky(target.prior.cov))
+        draw_x0 = scenario.settings.filter.draw_x0
+        self.prior = Gaussian(drawn if draw_x0 else x0, P0)
+        start = x0 if draw_x0 else drawn
+        if target.start is not None:
+            start = np.repeat(target.start, batch.runs, axis=-1)
+        self._source: SimulatedTarget | RecordedReadings
+        if recording and not recording.simulated:
+            self._source = RecordedReadings(scenario, batch)
+        else:
+            self._source = (RecordedTrack if recording else SimulatedTarget)(scenario, batch, start)
+        self.batch, self.start = batch, start
+        # A run's own log has been through the sensors' faults and the sensing links already.
+        self._raw = not (recording and recording.as_received)
+        self._links: dict[str, SensingLink] = {}
+        self._latest: dict[str, Array] = {}
+        self.adapt(Conditions())
+
+    def counts(self) -> dict[str, Counts]:
+        """The traffic on each sensing link that has a link model."""
+        return {id: link.counts for id, link in self._links.items()}
+
+    def adapt(self, conditions: Conditions) -> None:
+        self._conditions = conditions
+        for id in self._scenario.sensors if self._raw else ():
+            link, spec = ("sensing", id, id), self._scenario.links.sensing[id]
+            if id not in self._links and (not spec.perfect or link in conditions.links):
+                self._links[id] = SensingLink(spec, self._batch, id)
+            if id in self._links:
+                self._links[id].change(conditions.of_link(link))
+
+    def scene(self, tick: Tick) -> Scene:
+        truth, readings = self._source.step(tick)
+        for fault in self._conditions.sensors if self._raw else ():
+            for id in fault.sensors:
+                if id in readings:
+                    readings[id] = self._faulty(fault, id, readings[id])
+        self._latest |= {id: found[-1].values[-1] for id, found in readings.items() if found}
+        for id, link in self._links.items():
+            silence = np.empty((0, len(self._scenario.sensors[id].names), self._batch.runs))
+            try:
+                values = readings[id][0].values if readings.get(id) else silence
+                readings[id] = link.carry(tick.step, values)
+            except (Exception, SystemExit) as error:
+                why = f"the sensing link of node {id} failed at step {tick.step}"
+                raise RunError(f"{why}: {describe(error)}") from error
+        for id in self._conditions.dead:
+            readings.pop(id, None)
+        if truth is not None and (angles := self._scenario.target.motion.angles):
+            truth = difference(truth, np.zeros(1), angles)
+        return Scene(tick, truth, readings)
+
+    def _faulty(self, fault: Fault, id: str, readings: tuple[Reading, ...]) -> tuple[Reading, ...]:
+        """Biased; or stuck at the given value, else at the last one before the fault."""
+        table = fault.table
+        if table.kind == "sensor-outage":
+            return ()
+        if table.bias is not None:
+            return tuple(Reading(k, z + np.array(table.bias)[:, None]) for k, z in readings)
+        stuck = self._latest.get(id) if table.value is None else np.array(table.value)[:, None]
+        if stuck is None:
+            return readings
+        return tuple(Reading(k, np.broadcast_to(stuck, z.shape).copy()) for k, z in readings)

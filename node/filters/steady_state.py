@@ -1,0 +1,52 @@
+"""A steady-state predictor, filter or smoother, whose gains were designed in advance."""
+
+from collections import deque
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from network.arrays import Array
+from node.gaussian.belief import Gaussian
+
+
+class Gains(NamedTuple):
+    """For the augmented state (x, z(t−1), y(t−1)) of Tao, Li and Liu (2023).
+
+    `smoothing` holds the rows of x in K₀ … K_N; a predictor has none. `guaranteed` is the
+    covariance of x's error at the bounds of the noise variances, and `actual` at their true values.
+    """
+
+    F: Array
+    H: Array
+    K: Array
+    smoothing: tuple[Array, ...]
+    guaranteed: Array
+    actual: Array
+
+    def variances(self, components: Sequence[int]) -> dict[str, float]:
+        """Both error variances, summed over these components of x."""
+        both = {"guaranteed": self.guaranteed, "actual": self.actual}
+        return {name: float(P.diagonal()[list(components)].sum()) for name, P in both.items()}
+
+
+class SteadyStateFilter:
+    """In place of a value that is missing it takes the last one, as a link with `hold` does."""
+
+    def __init__(self, gains: Gains, prior: Gaussian) -> None:
+        self._gains, (self._n, runs) = gains, prior.mean.shape
+        self._predicted = gains.F[:, : self._n] @ prior.mean
+        self._last = np.full((len(gains.H), runs), np.nan)
+        self._recent: deque[Array] = deque(maxlen=max(1, len(gains.smoothing)))
+        self._cov = np.repeat(gains.guaranteed[:, :, None], runs, axis=2)
+
+    def step(self, y: Array) -> Gaussian:
+        """Take y(t), and return x̂(t − N | t), or for a predictor x̂(t | t − 1)."""
+        gains = self._gains
+        self._last = np.where(np.isnan(y), self._last, y)
+        innovation = np.where(np.isnan(self._last), 0.0, self._last - gains.H @ self._predicted)
+        self._recent.appendleft(self._predicted[: self._n])
+        for age, K in enumerate(gains.smoothing[: len(self._recent)]):
+            self._recent[age] = self._recent[age] + K @ innovation
+        self._predicted = gains.F @ self._predicted + gains.K @ innovation
+        return Gaussian(self._recent[-1], self._cov)

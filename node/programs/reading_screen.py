@@ -1,0 +1,83 @@
+"""Sorting a sensor's readings for a filter that keeps a window of states."""
+
+from collections.abc import Callable, Iterator, Sequence
+from typing import NamedTuple
+
+from network.arrays import Array, PerRun
+from network.sensing import Reading
+from node.filters.gate import Gate
+from node.filters.innovations import added, fit
+from node.filters.refilter import rows_present
+from node.filters.staleness import Staleness
+from node.gaussian.belief import Gaussian, Innovation
+from node.gaussian.rule import Rule
+from node.models.base import Sensor, Tick
+from node.programs.base import Options
+
+
+class Usable(NamedTuple):
+    """A value `y` whose stamp is `age` steps old, and the belief about how stale it was by then.
+
+    That belief is `followed` from step to step for one value: the first that arrives on time.
+    """
+
+    sensor: Sensor
+    y: Array
+    age: int
+    staleness: Staleness | None = None
+    followed: bool = False
+
+    @property
+    def lags(self) -> range:
+        """Those of the states that it may be a reading of."""
+        return range(self.age, self.age + 1 + (self.staleness.depth if self.staleness else 0))
+
+
+class ReadingScreen:
+    """`counts` are the last step's events. `staleness` is for its user to update."""
+
+    def __init__(self, sensor: Sensor | None, rule: Rule, options: Options) -> None:
+        self._sensor, self.rule = sensor, rule
+        self._gate = Gate(options.gate) if options.gate else None
+        self.staleness = options.staleness
+        self.counts: dict[str, PerRun] = {}
+
+    @property
+    def details(self) -> dict[str, Array]:
+        return self.staleness.details if self.staleness else {}
+
+    def note_fit(self, sensor: Sensor, y: Array, predicted: Gaussian) -> None:
+        self.counts = added(self.counts, fit(sensor, Innovation(y, predicted, sensor.angles)))
+
+    def usable(
+        self, tick: Tick, readings: Sequence[Reading], state: Callable[[int], Gaussian], depth: int
+    ) -> Iterator[Usable]:
+        """`state(lag)` is the prior of each state in the window, up to a lag of `depth`."""
+        self.counts = {"too_late": 0, "gated": 0}
+        if self.staleness:
+            self.staleness = self.staleness.predicted(tick.step)
+        following = self.staleness is not None
+        for step, values in readings:
+            age = tick.step - step
+            if (
+                self._sensor is None
+                or age + (self.staleness.depth if self.staleness else 0) > depth
+            ):
+                self.counts["too_late"] += rows_present(values)
+                continue
+            for y in values:
+                found = self._gated(Usable(self._sensor, y, age, self.staleness), state)
+                if self.staleness and following and not age:
+                    y, self.staleness = self.staleness.screened(found.y)
+                    found, following = Usable(self._sensor, y, 0, self.staleness, True), False
+                elif self.staleness:
+                    found = found._replace(staleness=self.staleness.long_run(step))
+                yield found
+
+    def _gated(self, found: Usable, state: Callable[[int], Gaussian]) -> Usable:
+        if self._gate is None:
+            return found
+        states = [*map(state, found.lags)]
+        y, self._gate = self._gate.passed(found.y, states, found.sensor, self.rule)
+        self.counts["gated"] += self._gate.stopped
+        return found._replace(y=y)

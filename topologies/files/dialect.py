@@ -1,0 +1,152 @@
+"""Splitting a table's text into rows of cells, whatever separates them."""
+
+import csv
+import re
+from collections import Counter
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from topologies import limits
+from topologies.errors import InputError
+from topologies.files.cells import number
+from topologies.stages import counting
+
+SPACES = " "
+_SEPARATORS = ("\t", ";", "|", ",")  # the comma is last because it may be a decimal mark
+_STATED = re.compile(r'"?sep=(.)"?[,;\t ]*', re.IGNORECASE)
+_COMMENT = re.compile(r" *(?:#(?!N/A)|%|//|```)")
+_END_COMMENT = re.compile(r"\s#(?:\s[^\"]*)?$")
+_ENCLOSED = re.compile(r'"[^"]*"|\{[^{}]*\}')
+# Between spaces these are still one cell: quoted text, a networkx attribute dictionary,
+# a date with its time, and a name with its unit.
+_WORD = re.compile(
+    r'"((?:[^"]|"")*)"(?!\S)'
+    r"|(\{[^{}]*\}|\d{4}-\d\d-\d\d \d\d:\S+|\S+(?: [(\[][^\s()\[\]]*[)\]](?!\S))?)"
+)
+
+
+class Row(NamedTuple):
+    """The stripped cells of one record, and the line on which it starts."""
+
+    line: int
+    cells: list[str]
+
+
+class Split(NamedTuple):
+    """A table's records, and its comment lines split in the same way."""
+
+    separator: str
+    rows: list[Row]
+    comments: list[Row]
+
+
+def split(text: str) -> Split:
+    """Find the separator and split every line that is not blank."""
+    limits.check_items(text.count("\n") + max(map(text.count, _SEPARATORS)))
+    lines = text.split("\n")
+    if stated := _STATED.fullmatch(lines[0]):
+        lines[0] = ""
+    table = Split(stated[1] if stated else _separator(lines), [], [])
+    with counting("line", lines) as counted:
+        _fill(table, enumerate(counted, start=1))
+    return table
+
+
+def _fill(table: Split, numbered: Iterator[tuple[int, str]]) -> None:
+    total = 0
+    for at, line in numbered:
+        if _COMMENT.match(line):
+            table.comments.append(Row(at, _unquoted_cells(line.strip(), table.separator)))
+            continue
+        cells = _cells(at, line, numbered, table.separator)
+        if any(cells):
+            table.rows.append(Row(at, cells))
+            limits.check_items(total := total + len(cells))
+
+
+def _cells(at: int, line: str, following: Iterator[tuple[int, str]], separator: str) -> list[str]:
+    if "#" in line and (comment := _END_COMMENT.search(line)):
+        # After a real separator, "Mast # 2,5" is more likely a name than a comment.
+        last = separator == SPACES or separator not in comment[0]
+        line = line[: comment.start()] if last else line
+    if '"' not in line or separator == SPACES:
+        return _unquoted_cells(line, separator)
+    return _quoted_cells(at, line, following, separator)
+
+
+def _unquoted_cells(line: str, separator: str) -> list[str]:
+    if separator != SPACES:
+        return [cell.strip() for cell in line.split(separator)]
+    return [word or inner.replace('""', '"').strip() for inner, word in _WORD.findall(line)]
+
+
+def _quoted_cells(
+    at: int, line: str, following: Iterator[tuple[int, str]], separator: str
+) -> list[str]:
+    """One record, which takes further lines for as long as a quote is open."""
+    unclosed = InputError(f"line {at} opens a quote that is never closed; close or remove it")
+
+    def source() -> Iterator[str]:
+        yield line + "\n"
+        for _, more in following:
+            yield more + "\n"
+        raise unclosed
+
+    try:
+        record = next(csv.reader(source(), delimiter=separator, skipinitialspace=True))
+    except csv.Error:
+        raise unclosed from None
+    except InputError:
+        raise
+    except (TypeError, ValueError):
+        raise InputError(f"{separator} cannot separate cells; mend the sep= line") from None
+    return [cell.strip() for cell in record]
+
+
+def _separator(lines: list[str]) -> str:
+    """The mark that cuts most lines into the same number of cells."""
+    content = [line for line in lines[:5000] if line.strip() and not _COMMENT.match(line)][:200]
+    sample = [_END_COMMENT.sub("", _ENCLOSED.sub("q", line[:100_000])) for line in content]
+    # A tab beside another separator only lines the columns up.
+    sample = [re.sub(r"(?<=[,;])\t+|\t(?=[,;])", "", line) for line in sample]
+    scores = {mark: _regularity(sample, mark) for mark in _SEPARATORS}
+    best = max(scores, key=scores.__getitem__)
+    if not scores[best]:
+        return SPACES if _regularity([" ".join(line.split()) for line in sample], " ") else ","
+    if best == "," and _spaced_decimal_commas(sample):
+        return SPACES
+    return SPACES if best == "\t" and _aligned_with_tabs(sample) else best
+
+
+def _regularity(sample: list[str], mark: str) -> int:
+    """How many lines have the commonest count of `mark`; 0 unless it is in half of them."""
+    counts = [line.count(mark) for line in sample]
+    # Titles stand above the table, so the lower lines tell whether the mark is used.
+    lower = counts[len(counts) // 2 :]
+    if not lower or 2 * sum(map(bool, lower)) < len(lower):
+        return 0
+    return max(Counter(filter(None, counts)).values())
+
+
+def _spaced_decimal_commas(sample: list[str]) -> bool:
+    """Whether the lines read like `a 1,5 2,5`."""
+    rows = [line.split() for line in sample[len(sample) // 2 :]]
+    return all(
+        len(row) > 2 and all(number(word) is not None for word in row if "," in word)
+        for row in rows
+    )
+
+
+def _aligned_with_tabs(sample: list[str]) -> bool:
+    """Whether tabs and spaces are mixed as padding, so that only the words form columns."""
+    tabs = {line.count("\t") for line in sample}
+    words = {len(line.split()) for line in sample}
+    if len(words) != 1:
+        return False
+    indented = all(line.startswith("\t") for line in sample)
+    return len(tabs) > 1 or indented or all(map(_has_spaced_numbers, sample))
+
+
+def _has_spaced_numbers(line: str) -> bool:
+    groups = (cell.split() for cell in line.split("\t"))
+    return any(len(words) > 1 and None not in map(number, words) for words in groups)

@@ -1,0 +1,236 @@
+"""The one reader of tables: edge lists, matrices, positions, measurement logs and traces."""
+
+import re
+from dataclasses import dataclass
+from datetime import UTC
+from functools import cached_property
+from pathlib import Path
+from urllib.parse import quote, unquote
+
+import numpy as np
+from numpy.typing import NDArray
+
+from topologies import limits
+from topologies.errors import InputError
+from topologies.files import dialect, headers
+from topologies.files.cells import SECONDS, is_gap, measure, moment, number, plain_name, year_first
+from topologies.files.dialect import Row
+from topologies.files.text import read_text_with_notes
+from topologies.stages import stage
+from topologies.wording import counted, naming, quoted
+
+_MAYBE_THOUSANDS = re.compile(r"[-+−]?[1-9]\d{0,2}[.,]\d{3}")
+_YEAR_LAST = re.compile(r"\d\d?[-/.]\d\d?[-/.]\d{2,4}\b")
+_SERIAL_1970, _SERIAL_2100 = 25_569, 73_051  # days, as spreadsheets count them
+_UNIX_UNITS = {"ms": 1e12, "us": 1e15, "ns": 1e18}  # where the Unix times since 2001 begin
+# What starts a formula in a spreadsheet, or a comment or a guarded cell here.
+_RISKY_START = re.compile(r"[-=+@'#%＝＋－＠]|//|```|sep=", re.IGNORECASE)
+# What reading would strip or alter, and a formula behind another locale's separator.
+_FRAGILE = r"^\s|\s\Z|[\x00-\x1f\ufeff]|(?<=\s)#|;(?=\s*[-=+@])"
+
+
+@dataclass(frozen=True)
+class Table:
+    """Rows of stripped cells, all of one width. `lines[i]` is the line number of `rows[i]`."""
+
+    path: Path
+    header: tuple[str, ...] | None
+    rows: list[list[str]]
+    lines: list[int]
+    notes: tuple[str, ...] = ()
+    separator: str = ","
+
+    @property
+    def width(self) -> int:
+        """The number of columns."""
+        return len(self.header or self.rows[0])
+
+    def column(self, *names: str) -> int | None:
+        """The index of the first of `names` that heads a column, whatever its case and unit."""
+        for name in names:
+            wanted = plain_name(name)
+            found = [i for i, cell in enumerate(self.header or ()) if plain_name(cell) == wanted]
+            exact = [i for i in found if self.header and self.header[i] == name]
+            if len(exact or found) > 1:
+                raise InputError(
+                    f"{self.path}: {len(found)} columns are named {quoted(name)}; keep one"
+                )
+            if found:
+                return (exact or found)[0]
+        return None
+
+    def quantity(self, name: str) -> int | None:
+        """Like `column`, but the title may also end in a unit, as range_cm does."""
+        if (column := self.column(name)) is not None:
+            return column
+        found = [i for i, c in enumerate(self.header or ()) if measure(c)[0] == plain_name(name)]
+        return found[0] if len(found) == 1 else None
+
+    def unit(self, column: int) -> str:
+        """The unit that the header gives, in lower case; empty if there is none."""
+        return measure(self.header[column])[1] if self.header else ""
+
+    def numbers(self, column: int) -> NDArray[np.float64]:
+        """A column's numbers, with NaN where a cell is empty or says NaN or NA."""
+        values = np.full(len(self.rows), np.nan)
+        for index, row in enumerate(self.rows):
+            cell = row[column]
+            if (value := number(cell)) is not None:
+                values[index] = value
+                if _MAYBE_THOUSANDS.fullmatch(cell) and cell[-4] not in self._decimal_marks:
+                    mend = "write it without a thousands mark, or with the file's decimal point"
+                    raise self._refusal(index, column, f"may be decimal or thousands; {mend}")
+            elif not is_gap(cell):
+                mend = "write a plain number such as 1234.5, or leave the cell empty"
+                raise self._refusal(index, column, f"is not a number; {mend}")
+        return values
+
+    def seconds(self, column: int, *, trusted: bool = False) -> NDArray[np.float64]:
+        """A column of times: numbers in the header's unit, or date-times, counted from 1970 UTC.
+
+        Unless `trusted`, bare numbers that look like dates in another unit are refused.
+        """
+        cells = {i: row[column] for i, row in enumerate(self.rows) if not is_gap(row[column])}
+        if not cells or number(next(iter(cells.values()))) is not None:
+            return self._counted_time(column, trusted)
+        values = np.full(len(self.rows), np.nan)
+        zoned = set()
+        for index, cell in zip(cells, year_first(list(cells.values())), strict=True):
+            if (time := moment(cell)) is None:
+                what = "may be day or month first" if _YEAR_LAST.match(cell) else "is not a date"
+                mend = "write every time like 2024-01-31T12:00:00.5, or every time in seconds"
+                raise self._refusal(index, column, f"{what}; {mend}")
+            zoned.add(time.tzinfo is not None)
+            if len(zoned) > 1:
+                mend = "give a time zone in every row or in none"
+                raise self._refusal(index, column, f"differs from the rows above; {mend}")
+            values[index] = time.replace(tzinfo=time.tzinfo or UTC).timestamp()
+        return values
+
+    def _counted_time(self, column: int, trusted: bool) -> NDArray[np.float64]:
+        values, unit = self.numbers(column), self.unit(column)
+        distinct = np.unique(values[~np.isnan(values)])
+        if not len(distinct):
+            return values
+        first, low, high = int(np.nanargmin(values)), distinct[0], distinct[-1]
+        if max(-low, high) > 1e30:
+            raise self._refusal(int(np.nanargmax(np.abs(values))), column, "is no time; mend it")
+        serial = low > _SERIAL_1970 and high < _SERIAL_2100
+        if unit == "days" and serial:  # Spreadsheets keep times to the millisecond.
+            return np.round((values - _SERIAL_1970) * SECONDS[unit], 3)
+        if unit in SECONDS:
+            # Dividing by 1000 gives the float that the same time in seconds would be read as.
+            length = SECONDS[unit]
+            return values * length if length >= 1 else values / round(1 / length)
+        if unit not in ("", "utc", "unix", "epoch"):
+            mend = "title the column like time (s), with ns, us, ms, s, min, h or days"
+            raise self._refusal(first, column, f"has the unknown unit {quoted(unit)}; {mend}")
+        doubts = {u: f"Unix time in {u}" for u, at in _UNIX_UNITS.items() if at < low < 5 * at}
+        # As days, these rows are at most an hour apart; as seconds, they come faster than 20 Hz.
+        if serial and 0 < high - low < 400 and np.median(np.diff(distinct)) < 0.05:
+            doubts["days"] = "a spreadsheet's date"
+        for other, what in () if trusted else doubts.items():
+            mend = f'title the column "time ({other})" if so, or else "time (s)"'
+            raise self._refusal(first, column, f"may be {what}; {mend}")
+        return values
+
+    @cached_property
+    def _decimal_marks(self) -> str:
+        """The marks that make 1.234 or 1,234 a decimal, judging by the table's other numbers."""
+        marked = [c for row in self.rows for c in row if "," in c or "." in c]
+        numbers = [cell for cell in marked if number(cell) is not None]
+        clear = "".join(cell for cell in numbers if not _MAYBE_THOUSANDS.fullmatch(cell))
+        if shown := "".join(mark for mark in ".," if mark in clear):
+            return shown
+        return "," if self.separator == ";" and any("," in cell for cell in numbers) else "."
+
+    def _refusal(self, index: int, column: int, problem: str) -> InputError:
+        name = quoted(self.header[column]) if self.header and self.header[column] else column + 1
+        where = f"{self.path}: line {self.lines[index]}, column {name}"
+        return InputError(f"{where}: {quoted(self.rows[index][column])} {problem}")
+
+
+def read_table(path: Path, *, encoding: str | None = None) -> Table:
+    """Read a delimited text file, finding its separator, titles and header."""
+    with stage(f"reading {path.name}"):
+        text, notes = read_text_with_notes(path, encoding=encoding)
+        return parse_table(text, path, notes)
+
+
+def parse_table(text: str, path: Path, notes: tuple[str, ...] = ()) -> Table:
+    """The table in `text`, which came from `path`."""
+    with naming(path):
+        split = dialect.split(text)
+        if not split.rows:
+            raise InputError("has only comments and blank rows; add the data")
+        _drop_empty_margins(split.rows)
+        titles, header, body = headers.parts(split)
+        width = len(header.cells) if header else max(len(row.cells) for row in body)
+        limits.check_items(width * len(body))
+        # Joined logs repeat their header.
+        data = [row for row in body if not header or row.cells != header.cells]
+        skipped = {
+            "title row": titles,
+            "repeated header": [row for row in body if header and row.cells == header.cells],
+            "commented-out row": [row for row in split.comments if _like_data(row, header, width)],
+        }
+        return Table(
+            path,
+            tuple(header.cells) if header else None,
+            [_padded(row, width) for row in data],
+            [row.line for row in data],
+            notes + tuple(_skip_note(path, what, rows) for what, rows in skipped.items() if rows),
+            split.separator,
+        )
+
+
+def _drop_empty_margins(rows: list[Row]) -> None:
+    """Remove the unused columns that a spreadsheet exports on either side of a table."""
+    left = min(next(i for i, cell in enumerate(row.cells) if cell) for row in rows)
+    right = max(len(c) - next(i for i, cell in enumerate(reversed(c)) if cell) for _, c in rows)
+    for row in rows:
+        del row.cells[right:], row.cells[:left]
+
+
+def _padded(row: Row, width: int) -> list[str]:
+    if any(row.cells[width:]):
+        raise InputError(
+            f"line {row.line} has {len(row.cells)} cells but the header has {width}; name every "
+            "column, and put quotes around a cell that contains the separator"
+        )
+    return row.cells[:width] + [""] * (width - len(row.cells))
+
+
+def _like_data(comment: Row, header: Row | None, width: int) -> bool:
+    """Whether a comment could be a row whose first cell is an id such as #1."""
+    lead = comment.cells[0]
+    is_header = header is not None and header.line == comment.line
+    attached = len(lead) > 1 and not lead[1].isspace() and lead != "//"
+    return not is_header and len(comment.cells) == width and attached
+
+
+def _skip_note(path: Path, what: str, rows: list[Row]) -> str:
+    first = f"line {rows[0].line}, {quoted(' '.join(rows[0].cells).strip())}"
+    return f"{path.name}: skipped {counted(len(rows), what)}, starting at {first}"
+
+
+def to_cell(text: str) -> str:
+    """Text as a CSV cell that no spreadsheet runs as a formula. A CSV writer adds the quotes.
+
+    >>> to_cell("007"), to_cell("=1+1")
+    ('007', "'=1+1")
+    """
+    if not _RISKY_START.match(text) and not re.search(_FRAGILE, text):
+        return text
+    return "'" + re.sub(f"%|{_FRAGILE}", lambda match: quote(match[0]), text)
+
+
+def from_cell(text: str) -> str:
+    """Undo `to_cell`. An apostrophe that `to_cell` would not have added stays.
+
+    >>> from_cell("'=1+1"), from_cell("'t Hooft")
+    ('=1+1', "'t Hooft")
+    """
+    if text.startswith("'") and to_cell(original := unquote(text[1:])) == text:
+        return original
+    return text
