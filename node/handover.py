@@ -5,6 +5,7 @@ A belief here is a window: it covers the past states that a late or stale readin
 
 from collections.abc import Collection, Iterable
 from math import isqrt
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,10 +15,15 @@ from node.filters.window import Window
 from node.gaussian import linalg as la
 from node.gaussian.belief import Gaussian, join, select
 
-Offer = tuple[Array, Where]
+
+class Offer(NamedTuple):
+    """A packed belief that a neighbour hands over, and the runs in which it arrived."""
+
+    packed: Array
+    where: Where
 
 
-def rounds(hops: int) -> int:
+def handover_rounds(hops: int) -> int:
     """The extra rounds at the start of such a step: several, since they cross faulty links."""
     return max(3, hops)
 
@@ -30,10 +36,10 @@ def handover(
     `hops` is how far a restarted node can be from one that kept running. Past 1, they relay.
     """
     received: list[Offer] = []
-    for round in range(rounds(hops)):
+    for round in range(handover_rounds(hops)):
         belief = best_of(received, unaided).joint if own is None and hops > 1 and round else own
         offers = {to: belief.packed() for to in place.neighbours if belief and to in restarted}
-        received += [(delivery.array, delivery.where) for delivery in (yield Send(offers))]
+        received += [Offer(delivery.array, delivery.where) for delivery in (yield Send(offers))]
     return received
 
 

@@ -8,7 +8,7 @@ from typing import ClassVar, NamedTuple
 import numpy as np
 
 from network.arrays import Array, Mask, PerRun
-from node.exchange import Exchange, Place
+from node.exchange import Exchange, Place, only
 
 
 class Average(NamedTuple):
@@ -49,6 +49,10 @@ class Protocol(ABC):
     @abstractmethod
     def average(self, value: Array) -> Exchange[Average]:
         """Agree on the mean of `value`, `(d, runs)`, over the nodes."""
+
+    def average_in(self, where: Mask, value: Array) -> Exchange[Average]:
+        """The same, but the node is silent outside the runs of `where`."""
+        return only(where, self.average(value))
 
     def degrade(self) -> None:
         """Stop counting on reliable links. All nodes are told so before the same step."""

@@ -9,7 +9,7 @@ from network.arrays import Array
 from network.sensing import Reading
 from node.consensus.base import Average
 from node.consensus.node_count import EffectiveCount, TotalCount
-from node.exchange import Exchange, only
+from node.exchange import Exchange
 from node.filters.base import Estimate
 from node.filters.window import Window
 from node.gaussian import information
@@ -53,7 +53,9 @@ class Dgif(Windowed):
         for _ in range(setup.options.iterations - 1):
             active = refinement.active
             value = refinement.offer() if active.any() else value
-            agreed = yield from only(active, self._average(setup.protocol.average, prior, value))
+            agreed = yield from self._average(
+                partial(setup.protocol.average_in, active), prior, value
+            )
             if active.any():
                 nodes = np.minimum(first.nodes, agreed.nodes) if self._estimates else agreed.nodes
                 refinement.take(prior, agreed.mean * nodes)

@@ -13,12 +13,12 @@ from network.arrays import Array
 from network.laws import Law, LinkModel
 from network.messages import ORIGIN_BYTES
 from network.traces import Trace
-from node import handover as rejoining
 from node.consensus import hankel
 from node.consensus.exact import Exact
 from node.consensus.flood import patient_rounds
 from node.consensus.node_count import probe_count
 from node.exchange import CENTER
+from node.handover import handover_rounds
 from node.programs.base import Options
 from node.programs.refinement import RIDERS
 from node.programs.registry import UserProgram
@@ -148,7 +148,7 @@ class Traffic:
         restarts = [f.dead for f in scenario.faults if 0 < (f.table.until or 0) <= scenario.steps]
         if dead := [id for nodes in restarts for id in nodes]:
             states = 1 + max(self.options(scenario.steps).depth, scenario.settings.filter.lag)
-            rounds = rejoining.rounds(min(len(set(dead)), scenario.topology.diameter))
+            rounds = handover_rounds(min(len(set(dead)), scenario.topology.diameter))
             for id in dead:
                 count = len(scenario.plans[id].setup.place.sources) * (
                     1 if id == CENTER else rounds
