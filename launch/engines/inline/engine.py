@@ -1,13 +1,18 @@
 """All nodes in this process, on a whole batch of runs at once."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from typing import Any
 
 import numpy as np
 
 from launch.engines.base import Ends, Engine, Readings
 from launch.engines.inline.pooling import Pool, Pooled
+from launch.engines.inline.tree_pool import TreePool
+from launch.engines.inline.weighted_pool import WeightedPool
 from network.counts import Counts
 from network.random_streams import Batch
+from node.consensus.base import Protocol
+from node.consensus.tree import Tree
 from node.consensus.weighted import Laplacian
 from node.exchange import CENTER
 from node.gaussian.belief import Gaussian
@@ -16,6 +21,8 @@ from node.plan import Edge, Frames, NodePlan, Report, Situation, uneven_rounds
 from node.programs.registry import UserProgram
 from node.runner import Rounds, Runner
 from topologies.stages import Stage, counting, stage
+
+_POOLS: dict[type[Protocol], Callable[..., Pool]] = {Laplacian: WeightedPool, Tree: TreePool}
 
 
 class Inline(Engine):
@@ -26,15 +33,21 @@ class Inline(Engine):
         self._batch, self._traced = batch, traced
         self._runners: dict[str, Runner] = {}
         self.restart(list(plans), prior)
-        self._pool: Pool | None = None
-        protocols = {id: runner.protocol for id, runner in self._runners.items()}
-        weighted = {id: p for id, p in protocols.items() if isinstance(p, Laplacian)}
-        # A user's own program may do what it likes between rounds, so it gets them all.
-        own = any(isinstance(plan.program, UserProgram) for plan in plans.values())
-        if weighted and not own and all(p.place.reliable for p in weighted.values()):
-            self._pool = Pool(weighted, batch.runs, traced=traced)
+        self._pool = self._pool_for(batch.runs)
+        if self._pool:
             for runner in self._runners.values():
                 runner.protocol = Pooled(runner.protocol, self._pool)
+
+    def _pool_for(self, runs: int) -> Pool | None:
+        protocols: dict[str, Any] = {id: runner.protocol for id, runner in self._runners.items()}
+        # A user's own program may do what it likes between rounds, so it gets them all.
+        own = any(isinstance(plan.program, UserProgram) for plan in self.plans.values())
+        for kind, pool in _POOLS.items():
+            if not own and all(
+                isinstance(p, kind) and p.place.reliable for p in protocols.values()
+            ):
+                return pool(protocols, runs, traced=self._traced)
+        return None
 
     def start(self) -> None:
         """There is nothing to start."""
@@ -87,12 +100,7 @@ class Inline(Engine):
     def counts(self) -> dict[Edge, Counts]:
         links = super().counts()
         if self._pool:
-            for index, (id, plan) in enumerate(self.plans.items()):
-                pooled, before, after = self._pool.counts(index), None, Counts()
-                for to in plan.links:
-                    if (counts := links[id, to]) is not before:  # Most links share theirs.
-                        before, after = counts, counts + pooled
-                    links[id, to] = after
+            self._pool.add_counts(links)
         return links
 
     def ends(self, node: str) -> Ends:

@@ -1,111 +1,45 @@
-"""A short cut for `inline`: on perfect links, a weighted protocol's rounds for all nodes at once.
+"""A short cut for `inline`: on perfect links, a protocol's rounds for all nodes at once.
 
 Results and counts are those of the messages, which take over once a link is no longer reliable.
 """
 
-from collections.abc import Mapping
-from functools import cached_property
-from typing import Any
+from abc import ABC, abstractmethod
 
 import numpy as np
-from scipy.sparse import csr_array
+from numpy.typing import NDArray
 
-from network.arrays import Array
+from network.arrays import Array, Mask, Where
 from network.counts import Counts
 from node.consensus.base import Average, Protocol
-from node.consensus.weighted import Dynamic, Laplacian
 from node.exchange import Exchange, Send
-
-_DENSE = 64  # nodes
-_CHUNK = 2**14  # numbers iterated together, so that they stay in the cache
+from node.plan import Edge
 
 
-class Pool:
-    """`messages` and `bytes` are what each node has sent on each of its links, `(nodes, runs)`.
+class Pool(ABC):
+    """If `traced`, `trace` gathers each round's first component at every node."""
 
-    If `traced`, `trace` gathers each round's first component at every node.
-    """
-
-    def __init__(self, protocols: Mapping[str, Laplacian], runs: int, *, traced: bool) -> None:
-        first, size = next(iter(protocols.values())), len(protocols)
-        self._settings, self._driven, self._traced = (
-            first.settings,
-            isinstance(first, Dynamic),
-            traced,
-        )
-        index = {id: i for i, id in enumerate(protocols)}
-        columns = [[index[j] for j in (id, *p.place.sources)] for id, p in protocols.items()]
-        weights = np.concatenate([protocol.weights for protocol in protocols.values()])
-        starts = np.cumsum([0, *map(len, columns)])
-        W, near = (
-            csr_array((data, np.concatenate(columns), starts), shape=(size, size))
-            for data in (weights, np.full(len(weights), self._settings.epsilon))
-        )
-        self._W: Any = W.toarray() if size <= _DENSE else W
-        self._near: Any = near.toarray() if size <= _DENSE else near
+    def __init__(self, nodes: int, *, traced: bool) -> None:
+        self.nodes, self.traced, self.trace = nodes, traced, list[Array]()
         self._posted: dict[int, Array] = {}
         self._results: Array = np.empty(0)
-        self.messages, self.bytes = np.zeros((2, size, runs), np.int64)
-        self.trace: list[Array] = []
-
-    def counts(self, index: int) -> Counts:
-        messages, bytes = (
-            a[index] if a.shape[1] > 1 else int(a[index, 0]) for a in (self.messages, self.bytes)
-        )
-        return Counts(sent=messages, bytes=bytes, delivered=messages)
 
     def post(self, index: int, value: Array) -> None:
         self._posted[index] = value
 
-    def result(self, index: int) -> Array:
-        if len(self._posted) == len(self.messages):
+    def result(self, index: int, where: Where) -> Array:
+        if len(self._posted) == self.nodes:
             values, self._posted = np.array([self._posted[i] for i in sorted(self._posted)]), {}
-            self._results = self._averaged(values.reshape(len(values), -1, values.shape[-1]))
-            self._results = self._results.reshape(values.shape)
+            flat = values.reshape(len(values), -1, values.shape[-1])
+            self._results = self.averaged(flat, where).reshape(values.shape)
         return np.asarray(self._results[index])
 
-    def _averaged(self, values: Array) -> Array:
-        nodes, size, runs = values.shape
-        spoken = np.full((nodes, runs), self._settings.rounds)
-        if not self._settings.threshold and not self._traced and nodes <= _DENSE:
-            results = _times(self._all_rounds, values)
-        else:
-            results, width = np.empty_like(values), max(16, _CHUNK // (nodes * size))
-            for some in (slice(start, start + width) for start in range(0, runs, width)):
-                results[..., some] = self._iterated(values[..., some].copy(), spoken[:, some])
-        if self._traced:
-            self.trace.append(results[:, 0, 0])
-        self.messages += spoken
-        self.bytes += 8 * size * (spoken + (self._driven and self._settings.rounds > 0))
-        return results
+    @abstractmethod
+    def averaged(self, values: Array, where: Where) -> Array:
+        """Of `(nodes, size, runs)` values. The nodes are silent outside the runs of `where`."""
 
-    @cached_property
-    def _all_rounds(self) -> Array:
-        nodes = len(self.messages)
-        return self._iterated(np.eye(nodes)[:, :, None], np.zeros((nodes, 1), np.int64))[:, :, 0]
-
-    def _iterated(self, a: Array, spoken: Any) -> Array:
-        """Takes off `spoken` the rounds in which a node was silent."""
-        rounds, threshold = self._settings.rounds, self._settings.threshold
-        drive = _times(self._near, a) if self._driven else None
-        for left in reversed(range(rounds)):
-            if self._traced:
-                self.trace.append(a[:, 0, 0].copy())
-            new = _times(self._W, a)
-            if drive is not None:
-                new += drive
-            if threshold:
-                frozen = np.abs(new - a).max(axis=1) < threshold
-                if frozen.any():
-                    np.copyto(new, a, where=frozen[:, None])
-                    spoken -= frozen * (left > 0)
-            a = new
-        return a
-
-
-def _times(matrix: Any, values: Array) -> Array:
-    product: Array = matrix @ values.reshape(len(values), -1)
-    return product.reshape(values.shape)
+    @abstractmethod
+    def add_counts(self, links: dict[Edge, Counts]) -> None:
+        """Add the messages that it has stood in for."""
 
 
 class Pooled(Protocol):
@@ -116,12 +50,24 @@ class Pooled(Protocol):
         self._protocol, self._pool = protocol, pool
 
     def average(self, value: Array) -> Exchange[Average]:
-        if not self.place.reliable:
-            return (yield from self._protocol.average(value))
+        return self._pooled(value, None) if self.place.reliable else self._protocol.average(value)
+
+    def average_in(self, where: Mask, value: Array) -> Exchange[Average]:
+        if self.place.reliable:
+            return self._pooled(value, where)
+        return self._protocol.average_in(where, value)
+
+    def _pooled(self, value: Array, where: Where) -> Exchange[Average]:
         self._pool.post(self.place.index, value)
         yield Send({})
-        return Average(self._pool.result(self.place.index), self.place.nodes)
+        return Average(self._pool.result(self.place.index, where), self.place.nodes)
 
     def degrade(self) -> None:
         super().degrade()
         self._protocol.degrade()
+
+
+def delivered(messages: NDArray[np.int64], bytes: NDArray[np.int64]) -> Counts:
+    """From each run's numbers; those of a lone run become plain."""
+    sent, size = (a if len(a) > 1 else int(a[0]) for a in (messages, bytes))
+    return Counts(sent=sent, bytes=size, delivered=sent)

@@ -3,7 +3,7 @@ import pytest
 import consensim
 from launch.results.journal import records
 from network.frames import unpack_array
-from tests.support.scenarios import assert_same, field, inline
+from tests.support.scenarios import DIGRAPH, assert_same, field, inline
 
 NEVER = {"links.peer.loss": 1e-300}  # Takes the path of the messages, and loses none.
 
@@ -22,11 +22,18 @@ def test_pooled_rounds_equal_the_messages(protocol, size):
     assert pooled["messages"] == sent["messages"]
 
 
-@pytest.mark.parametrize("threshold", [0, 1e-2])
-def test_they_leave_the_counts_and_the_journal_of_real_processes(threshold, tmp_path):
-    scenario = field(
-        steps=3, consensus={"protocol": "dynamic", "rounds": 20, "threshold": threshold}
-    )
+@pytest.mark.parametrize(
+    "tables",
+    [
+        {"consensus": {"protocol": "dynamic", "rounds": 20}},
+        {"consensus": {"protocol": "dynamic", "rounds": 20, "threshold": 1e-2}},
+        {"consensus": {"protocol": "tree"}, "topology": DIGRAPH},
+        {"consensus": {"protocol": "tree"}, "filter": {"iterations": 5}},
+    ],
+    ids=str,
+)
+def test_they_leave_the_counts_and_the_journal_of_real_processes(tables, tmp_path):
+    scenario = field(steps=3, **tables)
     pooled, real = inline(scenario, out=tmp_path / "a"), consensim.run(scenario, out=tmp_path / "b")
     assert_same(pooled, real)
     assert (tmp_path / "a/links.csv").read_text() == (tmp_path / "b/links.csv").read_text()
