@@ -28,7 +28,7 @@ class Tree(Exact):
         self, place: Place, settings: Settings, receivers: Mapping[int, Sequence[str]], climb: int
     ) -> None:
         super().__init__(place, settings)
-        self._receivers, self._climb = receivers, climb
+        self.receivers, self.climb = receivers, climb
 
     @classmethod
     def for_network(cls, places: Mapping[str, Place], settings: Settings) -> dict[str, Protocol]:
@@ -48,12 +48,12 @@ class Tree(Exact):
         """The sum carries its count, so it stays honest if a branch dies on the way."""
         mass = with_unit_weight(value)
         for round in range(self.settings.rounds):
-            receivers = self._receivers.get(round, ())
+            receivers = self.receivers.get(round, ())
             inbox = yield Send(
                 dict.fromkeys(receivers, mass), partial(np.divide, mass[0], mass[-1])
             )
             for delivery in inbox:
-                mass = mass + delivery.array if round < self._climb else delivery.array
+                mass = mass + delivery.array if round < self.climb else delivery.array
         return Average(mass[:-1] / mass[-1], mass[-1])
 
 
