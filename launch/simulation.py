@@ -8,7 +8,6 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from launch.engines.base import Engine
-from launch.scenario.build.accuracy_limit import limit_kind
 from launch.scenario.build.links import Link
 from launch.scenario.scenario import Scenario
 from launch.scoring.cramer_rao import Bound
@@ -75,7 +74,7 @@ class Simulation:
             self._references["reference"] = CentralizedReference(scenario, world.prior)
             whole = replace(scoring, known=scoring.components)
             self._others["distance"] = ErrorSums(whole, scenario.steps, runs)
-        kind = limit_kind(scenario)
+        kind = scenario.limit
         self._bound = Bound(scenario, world.start) if kind == "bound" else None
         if kind == "particles":
             self._references["limit"] = Particles(scenario, world.batch, world.prior)

@@ -3,8 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from launch.scenario import limits
-from launch.scenario.schema import Settings
+from launch.recordings import limits
 from network.arrays import Array
 from node.models.base import Tick
 from topologies.errors import InputError
@@ -45,14 +44,16 @@ def elapsed(times: Array, start: Array | float) -> Array:
     return np.round(times - start, 6) if dated else times - start
 
 
-def arranged(table: Table, times: Array, settings: Settings) -> tuple[list[Tick], Steps]:
-    """The steps, and that of each row. A row without a time gets 0."""
+def assign_steps(
+    table: Table, times: Array, dt: float | None, count: int | None
+) -> tuple[list[Tick], Steps]:
+    """The steps, at most `count`, and the step of each row. A row without a time gets 0."""
     if (column := table.column("step")) is None:
-        ticks, steps = _by_time(table, times, settings.dt)
+        ticks, steps = _by_time(table, times, dt)
     else:
         steps = step_numbers(table, column)
-        ticks = _by_step(table, steps, times, settings)
-    return ticks[: settings.steps], steps
+        ticks = _by_step(table, steps, times, dt, count)
+    return ticks[:count], steps
 
 
 def step_numbers(table: Table, column: int) -> Steps:
@@ -82,18 +83,20 @@ def _by_time(table: Table, times: Array, dt: float | None) -> tuple[list[Tick], 
     return _ticks(grid, dt), steps
 
 
-def _by_step(table: Table, steps: Steps, times: Array, settings: Settings) -> list[Tick]:
+def _by_step(
+    table: Table, steps: Steps, times: Array, dt: float | None, count: int | None
+) -> list[Tick]:
     """A run's own file. That of a simulation, where time = step × dt, predicts first."""
-    dt = settings.dt or float(times[0] / steps[0])
-    if dt > 0 and np.allclose(times, steps * dt, rtol=1e-9, atol=0):
-        return [Tick(k, k * dt, dt) for k in range(1, 1 + (settings.steps or int(steps.max())))]
+    length = dt or float(times[0] / steps[0])
+    if length > 0 and np.allclose(times, steps * length, rtol=1e-9, atol=0):
+        return [Tick(k, k * length, length) for k in range(1, 1 + (count or int(steps.max())))]
     known, first = np.unique(steps, return_index=True)
     grid = np.interp(np.arange(1, known[-1] + 1), known, times[first])
     if not np.array_equal(times, grid[steps - 1]) or (np.diff(grid) < 0).any():
         raise InputError(
             f"{table.path}: its step and time columns disagree; remove the step column"
         )
-    return _ticks(grid, settings.dt)
+    return _ticks(grid, dt)
 
 
 def _ticks(times: Array, dt: float | None) -> list[Tick]:

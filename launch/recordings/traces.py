@@ -5,8 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from launch.recordings import ping
-from launch.scenario import limits
+from launch.recordings import limits, ping
 from network.arrays import Array, Mask
 from topologies.errors import InputError
 from topologies.files.cells import plain_name

@@ -6,7 +6,6 @@ from typing import Any
 
 import tomli_w
 
-from launch.scenario.build.accuracy_limit import limit_kind
 from launch.scenario.build.faults import Fault
 from launch.scenario.cost.summary import cost_facts
 from launch.scenario.keys import Document
@@ -44,7 +43,7 @@ def describe(scenario: Scenario) -> dict[str, Any]:
         "links": {k: v for k, v in given(settings.links).items() if v},
         "center": CENTER in scenario.plans,
         "faults": [fault_facts(fault) for fault in scenario.faults],
-        "limit": limit_kind(scenario),
+        "limit": scenario.limit,
         "notes": list(scenario.notes),
         "warnings": list(scenario.warnings),
     }

@@ -1,6 +1,8 @@
 """Limits on a scenario, well above real use. Past one comes a refusal, not exhausted memory."""
 
-MAX_STEPS = 10_000_000
+from launch.recordings import limits as recorded
+
+MAX_STEPS = recorded.MAX_STEPS
 MAX_RUNS = 10_000_000
 MAX_CASES = 10_000
 MAX_WORKERS = 1_024
@@ -10,8 +12,7 @@ MAX_MATRIX = 1_000  # rows or columns of a model's matrix
 MAX_JOINT = 500  # components of a state with all the past ones that a filter keeps
 MAX_DEPTH = 50  # steps by which an unstamped reading can be stale
 MAX_WINDOW = 1_000  # steps by which a stamped reading can be late, and still be used
-MAX_DELAY = 10_000  # ticks
+MAX_DELAY = recorded.MAX_DELAY
 MAX_CHAIN = 1_000  # states of a link model
 MAX_POINTS = 100_000  # of a quadrature rule
-MAX_TRACE = 2_000_000  # packets
 MAX_ROBUST_STATE = 40  # components; the design solves for their n² second moments

@@ -33,7 +33,7 @@ def precheck(document: Document, problems: Problems) -> Settings:
     document = plain(document)
     found = dict(_model_mistakes(document)) | mistakes(Settings, document)
     for place, reason in found.items():
-        problems.settle(dotted(place), reason)
+        problems.reject(dotted(place), reason)
     while found:
         for place, reason in found.items():
             _remove(document, place[:-1] if reason == MISSING else place)

@@ -61,7 +61,7 @@ class Problems:
 
     def __init__(self) -> None:
         self._lines: dict[str, None] = {}
-        self._settled: set[str] = set()
+        self._rejected: set[str] = set()
 
     def __bool__(self) -> bool:
         return bool(self._lines)
@@ -69,17 +69,17 @@ class Problems:
     def add(self, line: str) -> None:
         key = line.partition(" ")[0]
         enclosing = (key[: dot.start()] for dot in re.finditer(r"\.|$", key))
-        if self._settled.isdisjoint(enclosing):
+        if self._rejected.isdisjoint(enclosing):
             self._lines[line] = None
 
-    def settle(self, key: str, reason: str) -> None:
-        """Note the last word on a key: later problems with it are only consequences."""
+    def reject(self, key: str, reason: str) -> None:
+        """Note a key's mistake. Later problems with that key follow from it, and are left out."""
         self._lines[f"{key} {reason}"] = None
-        self._settled.add(key)
+        self._rejected.add(key)
 
-    def touch(self, *keys: str) -> bool:
-        """Whether any of these keys, or one inside them, is settled."""
-        return any(f"{settled}.".startswith(f"{k}.") for settled in self._settled for k in keys)
+    def rejected(self, *keys: str) -> bool:
+        """Whether any of these keys, or one inside them, was rejected."""
+        return any(f"{bad}.".startswith(f"{key}.") for bad in self._rejected for key in keys)
 
     @contextmanager
     def about(self, key: str) -> Iterator[None]:

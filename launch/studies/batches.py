@@ -13,7 +13,6 @@ import numpy as np
 
 from launch.engines.inline.engine import Inline
 from launch.engines.memory import fitting_workers
-from launch.scenario.build.accuracy_limit import limit_kind
 from launch.scenario.cost.memory import footprint
 from launch.scenario.scenario import Scenario
 from launch.scoring.sums import Sums
@@ -61,7 +60,7 @@ def _numbers_per_run(scenario: Scenario) -> int:
         held += len(topology.nodes) ** 2 // 4
     if scenario.settings.filter.algorithm == "oose":
         held += 6 * (n * len(scenario.sensors)) ** 2
-    points = scenario.settings.metrics.particles * (limit_kind(scenario) == "particles")
+    points = scenario.settings.metrics.particles * (scenario.limit == "particles")
     if scenario.settings.filter.algorithm == "likelihood":
         points += setup.options.points
     if scenario.settings.filter.algorithm == "hypotheses":

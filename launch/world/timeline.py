@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 
-from launch.scenario.build.faults import Fault
+from launch.scenario.build.faults import Fault, link_changes
 from launch.scenario.build.links import Link
 from launch.scenario.schema import FaultTable
 from network.spec import Changes
@@ -50,13 +50,9 @@ class Timeline:
 
     def conditions(self, step: int) -> Conditions:
         active = [self.faults[index] for index in self.active(step)]
-        links: dict[Link, Changes] = {}
-        for fault in active:
-            for link, changes in fault.links.items():
-                links[link] = links.get(link, {}) | changes
         return Conditions(
             frozenset(id for fault in active for id in fault.dead),
-            links,
+            link_changes(active, step),
             tuple(fault for fault in active if fault.sensors),
             any(f.table.unplanned and f.table.at <= step and f.on_peers for f in self.faults),
         )

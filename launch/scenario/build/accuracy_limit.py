@@ -1,20 +1,23 @@
 """From `metrics.limit` to the reference that shows how well any estimator could do."""
 
-from typing import TYPE_CHECKING
+from collections.abc import Mapping
 
+from launch.scenario.build.metrics import Scoring
+from launch.scenario.build.models import Target
+from launch.scenario.schema import Settings
+from node.models.base import Sensor
 from node.models.matrices import is_singular
 from topologies.errors import InputError
 
-if TYPE_CHECKING:
-    from launch.scenario.scenario import Scenario
 
-
-def limit_kind(scenario: "Scenario") -> str | None:
+def limit_kind(
+    settings: Settings, target: Target, sensors: Mapping[str, Sensor], scoring: Scoring
+) -> str | None:
     """The posterior Cramer-Rao bound where it holds, and else a particle filter."""
-    asked, sensors = scenario.settings.metrics.limit, scenario.sensors
+    asked = settings.metrics.limit
     if not asked:
         return None
-    if scenario.settings.filter.lag or scenario.target.coupled(sensors):
+    if settings.filter.lag or target.coupled(sensors):
         raise InputError(
             "metrics.limit is that of a filter, on a model whose sensors share no noise with "
             "the target; remove it"
@@ -22,8 +25,8 @@ def limit_kind(scenario: "Scenario") -> str | None:
     if any(is_singular(sensor.noise.cov) for sensor in sensors.values()):
         raise InputError("metrics.limit needs the inverse of sensor.R; give every component noise")
     # A wrapped error is at most π, however little is known.
-    wraps = set(scenario.scoring.angles) & set(scenario.scoring.components)
-    holds = not (scenario.recording or scenario.target.multiplicative(sensors) or wraps)
+    wraps = set(scoring.angles) & set(scoring.components)
+    holds = not (settings.replay or target.multiplicative(sensors) or wraps)
     if asked == "bound" and not holds:
         raise InputError(
             'metrics.limit "bound" needs a simulation with additive noise, and no angle among '

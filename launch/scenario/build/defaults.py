@@ -4,10 +4,37 @@ from typing import Any
 
 import numpy as np
 
+from launch.scenario.schema import SensorTable, Settings, TargetTable, given
 from topologies.graph import Topology
 
 STEPS = 100
 ITERATIONS = 3
+
+
+def with_models(settings: Settings, topology: Topology, notes: list[str]) -> Settings:
+    """A scenario that names no target model gets one, and sensors too, under its own keys."""
+    if settings.target.model is not None:
+        return settings
+    duration = (settings.steps or STEPS) * (settings.dt or 1.0)
+    target = default_target(topology, duration)
+    if "Q" in given(settings.target):
+        del target["q"]
+    changes: dict[str, Any] = {"target": TargetTable(**target | given(settings.target))}
+    if (sensor := settings.sensor or SensorTable()) != "none":
+        own = given(sensor)
+        changes["sensor"] = SensorTable(**default_sensor(topology, sensor.model) | own)
+    notes.append("no target.model is given, so the target and sensors are scaled to the graph")
+    return settings.model_copy(update=changes)
+
+
+def with_iterations(settings: Settings, notes: list[str]) -> Settings:
+    """On a large graph, the scaled prior is wider than the distance to the nearest sensors."""
+    table = settings.filter
+    if table.algorithm != "dgif" or "iterations" in table.model_fields_set:
+        return settings
+    notes.append(f"the scaled prior is wide, so filter.iterations is {ITERATIONS}")
+    table = table.model_copy(update={"iterations": ITERATIONS})
+    return settings.model_copy(update={"filter": table})
 
 
 def _rounded(value: float) -> float:

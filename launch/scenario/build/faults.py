@@ -1,6 +1,6 @@
 """From a `[[faults]]` table to the nodes, links and sensors that it touches."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 
 from launch.scenario.build.graph import checked_node
@@ -55,6 +55,16 @@ class Fault:
         return bool(set(self.dead) - {CENTER}) or any(kind == "peer" for kind, *_ in self.links)
 
 
+def link_changes(faults: Iterable[Fault], step: int) -> dict[Link, Changes]:
+    """What the faults do to each link at a step. Where two set one key, the later one holds."""
+    links: dict[Link, Changes] = {}
+    for fault in faults:
+        if fault.active(step):
+            for link, changes in fault.links.items():
+                links[link] = links.get(link, {}) | changes
+    return links
+
+
 def named_nodes(table: FaultTable) -> list[str]:
     named = [table.node, *(table.nodes or ()), *(table.between or ()), table.source, table.to]
     return [id for id in named if id is not None]
@@ -62,7 +72,7 @@ def named_nodes(table: FaultTable) -> list[str]:
 
 @dataclass(frozen=True)
 class FaultTargets:
-    """What faults can strike."""
+    """The nodes, links and sensors that faults can act on."""
 
     source: Source
     topology: Topology

@@ -44,7 +44,7 @@ def _as_given(table: TopologyTable, source: Source) -> Topology:
     directed = keys.pop("directed", None)
     kinds = [kind for kind in GRAPH_SOURCES if kind in keys]
     if not kinds and source.graph is not None:
-        _refuse_strays(keys, _OF_NETWORKX, "a networkx graph")
+        _refuse_other_keys(keys, _OF_NETWORKX, "a networkx graph")
         keys.pop("radius", None)
         topology = from_networkx(source.graph, **keys)
         return topology if directed is None else with_direction(topology, directed)
@@ -55,7 +55,7 @@ def _as_given(table: TopologyTable, source: Source) -> Topology:
         raise InputError(f"topology needs exactly one of file, edges and generator; it has {found}")
     kind = kinds[0]
     main = keys.pop(kind, [])
-    _refuse_strays(keys, GRAPH_SOURCES[kind], f"topology.{kind}")
+    _refuse_other_keys(keys, GRAPH_SOURCES[kind], f"topology.{kind}")
     if kind == "file":
         return read_graph(source.path(main), directed=directed, **keys)
     if kind == "generator":
@@ -63,14 +63,14 @@ def _as_given(table: TopologyTable, source: Source) -> Topology:
     return from_edges(main, nodes=keys.get("nodes", ()), directed=bool(directed))
 
 
-def _refuse_strays(keys: Iterable[str], allowed: Sequence[str], kind: str) -> None:
+def _refuse_other_keys(keys: Iterable[str], allowed: Sequence[str], kind: str) -> None:
     if stray := [key for key in keys if key not in allowed]:
         raise InputError(
             "\n".join(f"topology.{k} does not go with {kind}; remove it" for k in stray)
         )
 
 
-def stand_in(settings: Settings) -> Topology:
+def placeholder_graph(settings: Settings) -> Topology:
     """In place of a graph that was refused, so that the nodes' tables can still be checked."""
     nodes = tuple(dict.fromkeys(["", *settings.nodes]))
     return Topology(nodes, (), False, dict.fromkeys(nodes, (0.0, 0.0)))

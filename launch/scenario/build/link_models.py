@@ -64,7 +64,7 @@ def _iid_loss(*, rate: Probability) -> Chain:
     return laws.bernoulli(rate)
 
 
-def _bursts(*, rate: Probability, burst: Annotated[float, Field(ge=1)]) -> Chain:
+def _gilbert_elliott(*, rate: Probability, burst: Annotated[float, Field(ge=1)]) -> Chain:
     if rate < 1 and burst * (1 - rate) < rate - 1e-12:
         raise InputError(
             f"burst is {burst:g}, too short to lose {rate:.0%} of the packets; "
@@ -82,7 +82,7 @@ def _markov_loss(*, transition: Rows, values: list[Ticks] | None = None) -> Chai
 
 Builders = dict[str, Callable[..., Chain]]
 DELAYS: Builders = {"fixed": _fixed, "iid": _iid, "markov": _markov}
-LOSSES: Builders = {"iid": _iid_loss, "gilbert-elliott": _bursts, "markov": _markov_loss}
+LOSSES: Builders = {"iid": _iid_loss, "gilbert-elliott": _gilbert_elliott, "markov": _markov_loss}
 
 
 def build_model(key: str, written: LinkModelKeys | None, source: Source) -> LinkModel | None:

@@ -7,8 +7,9 @@ from itertools import pairwise
 
 import numpy as np
 
-from launch.recordings.clock import TAKEN, Steps, arranged, elapsed, step_numbers, time_and_rest
+from launch.recordings.clock import TAKEN, Steps, assign_steps, elapsed, step_numbers, time_and_rest
 from launch.recordings.logs import in_si, read_log
+from launch.scenario.build.links import Links
 from launch.scenario.build.models import Target
 from launch.scenario.schema import ReplayTable, Settings
 from launch.scenario.source import Source
@@ -65,14 +66,14 @@ def build_recording(
     problems, recording, track = Problems(), None, None
     if table.measurements is not None:
         with problems.about("replay.measurements"):
-            recording = _measured(read(table.measurements), settings, sensors, notes)
+            recording = _from_log(read(table.measurements), settings, sensors, notes)
     if table.truth is not None:
         with problems.about("replay.truth"):
             track = _track(read(table.truth), target.motion.names, notes)
             if recording:
                 recording = replace(recording, truth=_interpolated(track, recording.ticks))
             elif table.measurements is None:
-                recording = _along(track, settings)
+                recording = _from_track(track, settings)
                 _check_observable(track, sensors, target)
     problems.refuse()
     if recording is None:
@@ -80,13 +81,30 @@ def build_recording(
     return recording
 
 
+def check_sensing_links(recording: Recording, links: Links, notes: list[str]) -> None:
+    """Refuse a log that the sensing links cannot carry."""
+    if recording.as_received and not all(spec.perfect for spec in links.sensing.values()):
+        notes.append(
+            "replay.measurements has a step column, so it holds what the nodes received, "
+            "and the sensing links do not act on it again"
+        )
+    for step, readings in recording.readings.items():
+        for id, (reading, *_) in readings.items():
+            if len(reading.values) > 1 and (links.sensing[id].stale or links.sensing[id].hold):
+                raise InputError(
+                    f'replay.measurements has several rows of node "{id}" at time '
+                    f"{recording.ticks[step - 1].time:g}, but stale and hold carry one per step; "
+                    "keep one row, or lower dt"
+                )
+
+
 @stage("arranging the readings into steps")
-def _measured(
+def _from_log(
     table: Table, settings: Settings, sensors: Mapping[str, Sensor], notes: list[str]
 ) -> Recording:
     times, rest = time_and_rest(table)
     log, own = read_log(table, rest, sensors, notes), table.column("step") is not None
-    ticks, steps = arranged(table, times, settings)
+    ticks, steps = assign_steps(table, times, settings.dt, settings.steps)
     taken = steps if not own or (c := table.column(TAKEN)) is None else step_numbers(table, c)
     if (taken > steps).any():
         line = table.lines[int(np.argmax(taken > steps))]
@@ -169,8 +187,8 @@ def _interpolated(track: _Track, ticks: list[Tick]) -> Array:
     return truth
 
 
-def _along(track: _Track, settings: Settings) -> Recording:
-    ticks, steps = arranged(track.table, track.times, settings)
+def _from_track(track: _Track, settings: Settings) -> Recording:
+    ticks, steps = assign_steps(track.table, track.times, settings.dt, settings.steps)
     unused = Counter({"no time": int((steps == 0).sum())})
     unused["after the last step"] = int((steps > len(ticks)).sum())
     truth = _interpolated(track, ticks)

@@ -11,8 +11,8 @@ if TYPE_CHECKING:
     from launch.scenario.scenario import Scenario
 
 # Either of these in one step takes seconds, and no radio network would carry it.
-_RUINOUS_MESSAGES = 2_000_000
-_RUINOUS_BYTES = 10**9
+_EXCESSIVE_MESSAGES = 2_000_000
+_EXCESSIVE_BYTES = 10**9
 
 
 def cost_facts(scenario: "Scenario") -> dict[str, Any]:
@@ -29,7 +29,7 @@ def cost_warnings(scenario: "Scenario") -> Iterator[str]:
     if not (traffic.known and scenario.algorithm.peers):
         return
     messages, size = traffic.between_peers(last)
-    if messages >= _RUINOUS_MESSAGES or size >= _RUINOUS_BYTES:
+    if messages >= _EXCESSIVE_MESSAGES or size >= _EXCESSIVE_BYTES:
         name, chosen = traffic.protocol(last)[0], scenario.consensus.name
         who = (
             name if name == chosen else f"flood, which replaces {chosen} after an unplanned fault,"

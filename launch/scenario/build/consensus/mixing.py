@@ -48,7 +48,7 @@ class Mixing:
         self, protocols: Mapping[str, Protocol], links: Links, faults: Sequence[Fault]
     ) -> None:
         self._first = next(iter(protocols.values()))
-        self._moves = _moves(protocols, _speeds(links, faults))
+        self._weights = _weights(protocols, _speeds(links, faults))
         nodes = len(protocols)
         if nodes <= _EXACT:
             probes = np.eye(nodes)
@@ -56,7 +56,7 @@ class Mixing:
             uniform = Batch(seed=0, runs=_PROBES).stream("mixing").uniform(0, width=nodes)
             probes = np.sign(uniform - 0.5) / math.sqrt(_PROBES)
         self._probes = np.ascontiguousarray(probes - probes.mean(axis=0))
-        work = (self._moves.nnz + 2 * nodes) * probes.shape[1]
+        work = (self._weights.nnz + 2 * nodes) * probes.shape[1]
         self._affordable = int(np.clip(_WORK / work, _FEWEST, _MOST))
 
     @cached_property
@@ -80,7 +80,7 @@ class Mixing:
         """The decay of a slope across the graph, which is close to that of the slowest mode."""
         hops = np.zeros(1)
         for _ in range(2):
-            hops = csgraph.dijkstra(self._moves, False, int(hops.argmax()), unweighted=True)
+            hops = csgraph.dijkstra(self._weights, False, int(hops.argmax()), unweighted=True)
         last = islice(self._iterates(hops[:, None]), rounds - 1, rounds + 1)
         before, after = (float(values.var()) + 1e-300 for values in last)
         return math.log(before / after)
@@ -102,23 +102,23 @@ class Mixing:
         return looked, excess, rate if looked else 0.0
 
     def _iterates(self, values: Array) -> Iterator[Array]:
-        moves = self._moves
+        shares = self._weights
         if not isinstance(self._first, Laplacian):
-            W: Any = csr_array(moves + diags_array(1 - moves.sum(axis=0)))
+            W: Any = csr_array(shares + diags_array(1 - shares.sum(axis=0)))
             mass = np.ones((len(values), 1))
             while True:
                 values, mass = W @ values, W @ mass
                 yield values / np.maximum(mass, 1e-280)
-        W, drive = csr_array(moves + diags_array(1 - moves.sum(axis=1))), None
+        W, drive = csr_array(shares + diags_array(1 - shares.sum(axis=1))), None
         if isinstance(self._first, Dynamic):
-            near = moves + diags_array(np.full(len(values), self._first.settings.epsilon))
+            near = shares + diags_array(np.full(len(values), self._first.settings.epsilon))
             W, drive = csr_array(W - diags_array(near.sum(axis=1))), near @ values
         while True:
             values = W @ values if drive is None else W @ values + drive
             yield values
 
 
-def _moves(protocols: Mapping[str, Protocol], speeds: Mapping[str, Mapping[str, float]]) -> Any:
+def _weights(protocols: Mapping[str, Protocol], speeds: Mapping[str, Mapping[str, float]]) -> Any:
     """At (i, j), the share of j's value that reaches its neighbour i in a round."""
     shares, columns, starts = list[float](), list[int](), [0]
     for id, protocol in protocols.items():
@@ -137,7 +137,7 @@ def _speeds(links: Links, faults: Sequence[Fault]) -> dict[str, dict[str, float]
     """Each peer link at its worst, by sender and receiver. Cuts are warned of as such."""
     speed = cache(_speed)
     speeds = {
-        a: {b: 1.0 if spec.perfect else speed(*_hindrances(spec)) for b, spec in reach.items()}
+        a: {b: 1.0 if spec.perfect else speed(*_impairments(spec)) for b, spec in reach.items()}
         for a, reach in links.peer.items()
     }
     for fault in faults:
@@ -145,12 +145,12 @@ def _speeds(links: Links, faults: Sequence[Fault]) -> dict[str, dict[str, float]
         for (kind, a, b), changes in fault.links.items():
             if kind == "peer":
                 if id(spec := links.peer[a][b]) not in after:
-                    after[id(spec)] = speed(*_hindrances(spec.changed(changes)))
+                    after[id(spec)] = speed(*_impairments(spec.changed(changes)))
                 speeds[a][b] = min(speeds[a][b], after[id(spec)])
     return speeds
 
 
-def _hindrances(spec: LinkSpec) -> tuple[Any, Any, float, float]:
+def _impairments(spec: LinkSpec) -> tuple[Any, Any, float, float]:
     """A user's own model cannot be judged without running it, and is left out."""
     loss, delay = (m if isinstance(m, Law | Trace) else None for m in (spec.loss, spec.delay))
     return loss, delay, spec.corrupt, spec.reorder

@@ -21,7 +21,7 @@ from topologies.graph import Topology
 from topologies.wording import counted
 
 _ROUNDS = 20
-_FLOODED = 100  # nodes; dgif's messages on a state of four components then reach 25 kB
+_MAX_FLOOD_NODES = 100  # nodes; dgif's messages on a state of four components then reach 25 kB
 
 
 @dataclass(frozen=True)
@@ -72,16 +72,16 @@ def build_consensus(
     reliable = links.reliable and not planned
     name = table.protocol or algorithm.protocol or ("ratio" if topology.directed else "metropolis")
     chosen("consensus.protocol", name, PROTOCOLS)
-    everyone = places(topology, reliable)
+    by_node = places(topology, reliable)
     if not algorithm.peers:
-        silent = Flood.for_network(everyone, Settings(0, 0.0, 0.0, 0))
-        return _counting(Consensus(name, silent, exact=False), filter)
-    consensus = _counting(_built(name, table, topology, everyone), filter)
+        silent = Flood.for_network(by_node, Settings(0, 0.0, 0.0, 0))
+        return _with_node_count(Consensus(name, silent, exact=False), filter)
+    consensus = _with_node_count(_built(name, table, topology, by_node), filter)
     mixing = Mixing(consensus.protocols, links, planned) if consensus.averages else None
     # A threshold is a setting of the averaging protocols, so it asks for one of them.
     open_choice = not (table.protocol or table.threshold) and table.rounds is None
     if mixing and open_choice and mixing.unevenness > EVEN:
-        consensus = _suited(consensus, table, filter, topology, everyone)
+        consensus = _replacement(consensus, table, filter, topology, by_node)
         mixing = None
         if consensus.averages and not consensus.effective:
             mixing = Mixing(consensus.protocols, links, planned)
@@ -108,9 +108,9 @@ def build_consensus(
 
 
 def _built(
-    name: str, table: ConsensusTable, topology: Topology, everyone: dict[str, Place]
+    name: str, table: ConsensusTable, topology: Topology, by_node: dict[str, Place]
 ) -> Consensus:
-    kind, reliable = PROTOCOLS[name], next(iter(everyone.values())).reliable
+    kind, reliable = PROTOCOLS[name], next(iter(by_node.values())).reliable
     if topology.directed and not kind.directed:
         raise InputError(
             f'consensus.protocol "{name}" needs links that work both ways, and this graph is '
@@ -126,36 +126,38 @@ def _built(
     rounds = usual if table.rounds is None else table.rounds
     settings = Settings(rounds, _epsilon(name, table.epsilon, topology), table.threshold, diameter)
     try:
-        protocols = kind.for_network(everyone, settings)
+        protocols = kind.for_network(by_node, settings)
     except InexactError as why:
         warning = f"{name} cannot be exact on this graph ({why}), so tree is used instead"
-        return Consensus("tree", Tree.for_network(everyone, settings), True, (warning,))
+        return Consensus("tree", Tree.for_network(by_node, settings), True, (warning,))
     exact = issubclass(kind, Exact) or (name == "flood" and reliable and rounds >= diameter)
     return Consensus(name, protocols, exact)
 
 
-def _suited(
+def _replacement(
     usual: Consensus,
     table: ConsensusTable,
     filter: FilterTable,
     topology: Topology,
-    everyone: dict[str, Place],
+    by_node: dict[str, Place],
 ) -> Consensus:
     """What stands in for the usual protocol where that would not mix: exact, or else honest."""
-    if next(iter(everyone.values())).reliable:
+    if next(iter(by_node.values())).reliable:
         name, why = "tree", ", which is exact on reliable links"
-    elif len(everyone) <= _FLOODED:
+    elif len(by_node) <= _MAX_FLOOD_NODES:
         name, why = "flood", ", which counts each node once whatever the links lose"
     elif _estimable(filter) and filter.node_count != "total":
         name = "running-sum" if topology.directed else usual.name
         why = (
             ' and filter.node_count = "effective" to keep their covariances honest; "flood" is '
-            f"more accurate, but its messages would hold up to {len(everyone):,} nodes' values"
+            f"more accurate, but its messages would hold up to {len(by_node):,} nodes' values"
         )
     else:
         return usual
-    better = _built(name, table, topology, everyone)
-    better = replace(better, effective=True) if better.averages else _counting(better, filter)
+    better = _built(name, table, topology, by_node)
+    better = (
+        replace(better, effective=True) if better.averages else _with_node_count(better, filter)
+    )
     note = (
         f"no consensus.protocol is given, and {_ROUNDS} rounds of {usual.name} would not reach "
         f"the average on this network, so the nodes use {name} "
@@ -169,7 +171,7 @@ def _estimable(filter: FilterTable) -> bool:
     return filter.algorithm == "dgif"
 
 
-def _counting(consensus: Consensus, filter: FilterTable) -> Consensus:
+def _with_node_count(consensus: Consensus, filter: FilterTable) -> Consensus:
     """With `filter.node_count` applied, or with the reason why it has no effect."""
     if filter.node_count != "effective":
         return consensus

@@ -27,7 +27,7 @@ from node.programs.registry import Algorithm
 from topologies.errors import InputError
 from topologies.wording import counted
 
-_DIMENSIONS = 4
+_LIKELIHOOD_DIMENSIONS = 4
 
 
 def _expecting_silence(protocol: Protocol) -> Protocol:
@@ -75,7 +75,7 @@ class Assumptions:
         )
         options = self._with_window(options, algorithm, name)
         rule = self._rule(algorithm, bool(staleness), options.depth)
-        self._check_additions(algorithm, name, options.depth)
+        self._check_options(algorithm, name, options.depth)
         self._check_holding(algorithm, name)
         if options.iterations > 1 and algorithm.inverts_noise and not options.exact:
             protocols = {id: _expecting_silence(p) for id, p in protocols.items()}
@@ -147,7 +147,7 @@ class Assumptions:
             return RepeatAwareStaleness(Law((law.at(1),)), depth, memory=table.memory)
         return RepeatAwareStaleness(law, depth) if on_points else Staleness(law, depth)
 
-    def _check_additions(self, algorithm: Algorithm, name: str, depth: int) -> None:
+    def _check_options(self, algorithm: Algorithm, name: str, depth: int) -> None:
         table, n = self.table, len(self.target.motion.names)
         if table.learn_delay and (algorithm.told or algorithm.steady or name == "hypotheses"):
             raise InputError(f'filter.learn_delay does not go with {name}; use "multistep"')
@@ -155,10 +155,10 @@ class Assumptions:
             self._check_steady(name)
         if table.gate and algorithm.steady:
             raise InputError(f"filter.gate does not go with {name}, whose gains are fixed")
-        if name == "likelihood" and (size := n * (max(1, depth) + 1)) > _DIMENSIONS:
+        if name == "likelihood" and (size := n * (max(1, depth) + 1)) > _LIKELIHOOD_DIMENSIONS:
             self.warnings.append(
                 f"likelihood spreads its points over {size} dimensions here, and suits up to "
-                f'{_DIMENSIONS}; "dgif" will be more accurate'
+                f'{_LIKELIHOOD_DIMENSIONS}; "dgif" will be more accurate'
             )
 
     def _with_window(self, options: Options, algorithm: Algorithm, name: str) -> Options:

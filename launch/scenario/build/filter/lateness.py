@@ -3,9 +3,8 @@
 from collections.abc import Collection, Iterable
 from dataclasses import dataclass
 
-from launch.scenario.build.faults import Fault
+from launch.scenario.build.faults import Fault, link_changes
 from launch.scenario.build.links import Link, Links
-from launch.world.timeline import Timeline
 from node.exchange import CENTER
 from node.programs.base import Lateness
 
@@ -24,9 +23,9 @@ class Routes:
         if center:
             specs |= {("uplink", id, CENTER): self.links.uplink[id] for id in self.sensors}
         longest: dict[Link, int] = {link: spec.lateness for link, spec in specs.items()}
-        timeline = Timeline(fault for fault in faults if fault.table.kind == "link-change")
-        for change in {end for f in timeline.faults for end in (f.table.at, f.table.until)}:
-            changed = timeline.conditions(change).links if change and change <= step else {}
+        changing = [fault for fault in faults if fault.table.kind == "link-change"]
+        for change in {end for f in changing for end in (f.table.at, f.table.until)}:
+            changed = link_changes(changing, change) if change and change <= step else {}
             for link in specs.keys() & changed.keys():
                 longest[link] = max(longest[link], specs[link].changed(changed[link]).lateness)
         total = dict.fromkeys(self.sensors, 0)

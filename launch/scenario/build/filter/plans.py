@@ -10,7 +10,7 @@ from fusion_center.registry import FUSIONS, Fusion
 from launch.scenario import limits
 from launch.scenario.build.faults import Fault
 from launch.scenario.build.filter.assumptions import Assumptions
-from launch.scenario.build.filter.robust import designed
+from launch.scenario.build.filter.robust import design_gains
 from launch.scenario.schema import FilterTable
 from launch.scenario.source import Source
 from launch.scenario.validation import chosen, loading
@@ -96,7 +96,7 @@ class Planner:
     def _program(self, algorithm: Algorithm, id: str) -> Callable[..., Any]:
         if not algorithm.steady:
             return algorithm.program
-        self.gains[id] = designed(self.assumptions, id)
+        self.gains[id] = design_gains(self.assumptions, id)
         return partial(algorithm.program, self.gains[id])
 
     def _center(self, algorithm: Fusion, setups: Mapping[str, Setup]) -> NodePlan:

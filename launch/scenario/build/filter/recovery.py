@@ -8,7 +8,7 @@ from node.gaussian.recovery import Recovering
 from node.gaussian.rule import Rule
 from node.models.base import Motion, Sensor
 
-_BLURRED = 3.0  # standard deviations of a range, within which places cannot be told apart
+_RESOLUTION = 3.0  # standard deviations of a range, within which places cannot be told apart
 
 
 def recovering(rule: Rule, motion: Motion, sensors: Collection[Sensor]) -> Rule:
@@ -19,7 +19,7 @@ def recovering(rule: Rule, motion: Motion, sensors: Collection[Sensor]) -> Rule:
         return rule.guarded()
     low, high = np.min(origins, axis=0), np.max(origins, axis=0)
     centre, size = (low + high)[:, None] / 2, float(np.linalg.norm(high - low))
-    if size <= _BLURRED * min(map(_range_deviation, sensors)):
+    if size <= _RESOLUTION * min(map(_range_deviation, sensors)):
         return rule.guarded()  # They look from one place, and enclose no scene to be lost in.
     return Recovering(rule.guarded(), axes, centre, size)
 

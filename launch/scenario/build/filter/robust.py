@@ -13,12 +13,12 @@ from node.models.structure import Coupling, Disturbance, Structure
 from topologies.errors import InputError
 
 
-def designed(assumptions: Assumptions, id: str) -> Gains:
+def design_gains(assumptions: Assumptions, id: str) -> Gains:
     """The gains of a node, for its own sensor, or of the center, for all."""
     ids = [other for other in assumptions.sensors if id in (other, CENTER)]
-    target, couplings = _general(assumptions, ids)
-    odds = [_odds(assumptions, other, id == CENTER) for other in ids]
-    channels = list(map(Channel, couplings, odds))
+    target, couplings = _general_linear_model(assumptions, ids)
+    arrivals = [_arrival_probabilities(assumptions, other, id == CENTER) for other in ids]
+    channels = list(map(Channel, couplings, arrivals))
     if (radius := spectral_radius(target, channels)) >= 1 - 1e-9:
         raise _refusal(
             f"a steady state, and this system has none: its second moments grow with spectral "
@@ -34,7 +34,9 @@ def _refusal(need: str) -> InputError:
     return InputError(f'filter: a robust estimator needs {need}; "multistep" and "cgif" do not')
 
 
-def _general(assumptions: Assumptions, ids: list[str]) -> tuple[Structure, list[Coupling]]:
+def _general_linear_model(
+    assumptions: Assumptions, ids: list[str]
+) -> tuple[Structure, list[Coupling]]:
     """Each `multiplicative` noise becomes one more α_k, of the target or of one sensor."""
     motion = assumptions.target.motion
     target = motion.structure or _structure(motion, assumptions.target.dt)
@@ -65,7 +67,9 @@ def _structure(motion: Motion, dt: float) -> Structure:
     return Structure(F, np.eye(len(F)), motion.Q(dt), motion.Q(dt))
 
 
-def _odds(assumptions: Assumptions, id: str, centrally: bool) -> tuple[float, float, float]:
+def _arrival_probabilities(
+    assumptions: Assumptions, id: str, centrally: bool
+) -> tuple[float, float, float]:
     """The link's long-run shares. The guarantee needs them to be independent and constant."""
     sensing, stale = assumptions.links.sensing[id], assumptions.stale_law(id)
     links = [sensing, assumptions.links.uplink[id]] if centrally else [sensing]

@@ -1,0 +1,128 @@
+"""The parts of a scenario, and what each is built from.
+
+To add a table, declare its keys in `schema`, turn them into objects in a module of `build`, and
+call that from a new part here.
+"""
+
+from fusion_center.registry import FUSIONS
+from launch.scenario.build import defaults
+from launch.scenario.build.angles import with_wrapping
+from launch.scenario.build.consensus.protocols import Consensus, build_consensus
+from launch.scenario.build.faults import Fault, FaultTargets, named_nodes
+from launch.scenario.build.filter.plans import choose_algorithms
+from launch.scenario.build.graph import build_graph, checked_node, placeholder_graph
+from launch.scenario.build.links import Links, build_links
+from launch.scenario.build.metrics import Scoring, build_scoring
+from launch.scenario.build.models import Target, build_sensors, build_target
+from launch.scenario.build.replay import Recording, build_recording
+from launch.scenario.parts import Parts, part
+from launch.scenario.precheck import precheck
+from launch.scenario.schema import AttributesTable, Settings
+from launch.scenario.source import Source
+from node.exchange import CENTER
+from node.models.base import Sensor
+from node.programs.registry import Algorithm
+from topologies.graph import Topology
+
+
+class Builder(Parts):
+    """`written` are the file's settings, less any rejected keys. `notes` are for the user."""
+
+    def __init__(self, source: Source) -> None:
+        super().__init__()
+        self.source, self.notes = source, list(source.notes)
+        self.written = precheck(source.document, self.problems)
+
+    @part("topology")
+    def graph(self) -> Topology:
+        graph = build_graph(self.written, self.source, self.problems)
+        self.notes += graph.notes
+        return graph
+
+    @part()
+    def graph_or_placeholder(self) -> Topology:
+        return self.graph if self.has("graph") else placeholder_graph(self.written)
+
+    @part()
+    def settings(self) -> Settings:
+        """With a target and sensors scaled to the graph, if the file names no target model."""
+        if self.problems.rejected("target.model"):
+            return self.written
+        return defaults.with_models(self.written, self.graph_or_placeholder, self.notes)
+
+    @part()
+    def target(self) -> Target:
+        return build_target(self.settings, self.source, self.notes)
+
+    @part()
+    def draft_sensors(self) -> dict[str, Sensor]:
+        """Built from whatever keys were accepted, to find further mistakes in them."""
+        graph, target = self.graph_or_placeholder, self.target
+        sensors = build_sensors(self.settings, self.source, graph, target, self.notes)
+        return with_wrapping(sensors, target)
+
+    @part("target", "sensor", "nodes", needs="graph")
+    def sensors(self) -> dict[str, Sensor]:
+        """Those that the user meant, against which other tables can be checked."""
+        return self.draft_sensors
+
+    @part("replay", "dt")
+    def recording(self) -> Recording | None:
+        if not (table := self.settings.replay):
+            return None
+        sensors, target = self.sensors, self.target
+        return build_recording(self.settings, table, self.source, sensors, target, self.notes)
+
+    @part("steps")
+    def steps(self) -> int:
+        if self.recording:
+            return len(self.recording.ticks)
+        return self.settings.steps or defaults.STEPS
+
+    @part("filter.algorithm")
+    def algorithms(self) -> tuple[Algorithm, Algorithm]:
+        return choose_algorithms(self.settings.filter, self.source)
+
+    @part()
+    def center(self) -> bool:
+        """Whether other tables may name the center. They may while the algorithm is in doubt."""
+        in_doubt = not self.has("algorithms") or self.problems.rejected("filter")
+        return in_doubt or self.settings.filter.algorithm in FUSIONS
+
+    @part()
+    def links(self) -> Links:
+        settings, graph = self.settings, self.graph_or_placeholder
+        if not self.has("graph"):  # The tables that name edges cannot be checked.
+            links = settings.links.model_copy(update={"edge": [], "attributes": AttributesTable()})
+            settings = settings.model_copy(update={"links": links})
+        return build_links(settings, self.source, graph, self.center, self.notes, self.problems)
+
+    @part("target", "sensor", "nodes")
+    def scoring(self) -> Scoring:
+        return build_scoring(
+            self.settings, self.graph, self.target.motion, self.steps, self.recording, self.center
+        )
+
+    @part()
+    def faults(self) -> tuple[Fault, ...]:
+        targets = FaultTargets(self.source, self.graph, self.links, self.sensors)
+        return targets.faults(self.settings.faults)
+
+    @part()
+    def node_names(self) -> None:
+        """Without sensors, at least check the nodes that the faults and the metrics name."""
+        if self.has("sensors"):
+            return
+        named = {f"faults.{i}": named_nodes(table) for i, table in enumerate(self.settings.faults)}
+        for key, nodes in (named | {"metrics.nodes": self.settings.metrics.nodes or []}).items():
+            for node in nodes:
+                with self.problems.under():
+                    if node != CENTER:
+                        checked_node(key, node, self.graph)
+
+    @part()
+    def consensus(self) -> Consensus:
+        settings, faults = self.settings, self.faults if self.has("faults") else ()
+        return build_consensus(
+            settings.consensus, settings.filter, self.algorithms[0], self.graph, self.links, faults
+        )
