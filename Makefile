@@ -6,7 +6,7 @@ BIN := .venv/bin
 OLDEST := .venv-oldest
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --editable
 
-.PHONY: demo test test-oldest lint bench install
+.PHONY: demo test test-oldest lint bench docs images install
 
 demo: .venv/.product
 	$(BIN)/consensim run field25
@@ -27,6 +27,12 @@ lint: .venv/.lint
 
 bench: .venv/.bench
 	$(BIN)/python -m benchmarks $(ARGS)
+
+docs: .venv/.product
+	$(BIN)/python docs/generate.py
+
+images: .venv/.test
+	$(BIN)/python docs/draw_images.py
 
 install: .venv/.product
 
