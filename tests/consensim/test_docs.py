@@ -13,7 +13,8 @@ import consensim
 from tests.support.scenarios import FAULTY, assert_a_batch_is_its_runs, assert_engines_agree, field
 
 ROOT = Path(__file__).resolve().parents[2]
-PAGES = sorted((ROOT / "docs").glob("*.md"))
+PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").glob("*.md"))]
+PACKAGES = ("consensim", "launch", "fusion_center", "node", "network", "topologies")
 
 
 def blocks(page, language):
@@ -75,7 +76,7 @@ def test_a_program_whose_nodes_yield_unequally_is_told_so(engine, tmp_path):
         consensim.run(field(filter={"algorithm": f"{tmp_path}/own.py:Uneven"}), engine=engine)
 
 
-@pytest.mark.parametrize("page", [ROOT / "README.md", *PAGES], ids=lambda page: page.name)
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_every_link_leads_somewhere(page):
     for target, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text()):
         found = page.parent / target if target else page
@@ -83,3 +84,20 @@ def test_every_link_leads_somewhere(page):
         if anchor:
             headings = re.findall(r"^#+ (.*)", found.read_text(), re.M)
             assert anchor in [re.sub(r"[^\w -]", "", h).replace(" ", "-").lower() for h in headings]
+
+
+def source_paths(page):
+    tops = "|".join((*PACKAGES, "benchmarks", "docs", "examples", "tests"))
+    return re.findall(rf"(?<![\w/.-])(?:{tops})/(?:[\w/.-]*[\w/])?", page.read_text())
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_every_source_path_that_a_page_names_exists(page):
+    assert [path for path in source_paths(page) if not (ROOT / path).exists()] == []
+
+
+def test_the_architecture_page_names_every_folder_of_the_packages():
+    named = {ROOT / path for path in source_paths(ROOT / "docs" / "architecture.md")}
+    folders = {file.parent for top in PACKAGES for file in (ROOT / top).glob("*/__init__.py")}
+    assert folders
+    assert folders - named == set()
