@@ -22,7 +22,7 @@ Shape = tuple[Points, list[tuple[int, int]]]
 
 
 @dataclass(frozen=True)
-class _Request:
+class _Dimensions:
     n: int
     cols: int
     spacing: float
@@ -32,50 +32,58 @@ class _Request:
 
 
 class _Generator(NamedTuple):
-    build: Callable[[_Request], Shape]
+    build: Callable[[_Dimensions], Shape]
     needs: tuple[str, ...] = ("n",)
     takes: tuple[str, ...] = ("spacing",)
     one_way: bool = False  # if directed, its pairs are arcs; the others link both ways
 
 
-def _grid(ask: _Request) -> Shape:
-    points = [(i % ask.cols * ask.spacing, i // ask.cols * ask.spacing) for i in range(ask.n)]
-    along = [(i, i + 1) for i in range(ask.n) if (i + 1) % ask.cols]
-    across = [(i, i + ask.cols) for i in range(ask.n - ask.cols)]
+def _grid(size: _Dimensions) -> Shape:
+    """A rectangular grid, numbered row by row."""
+    points = [(i % size.cols * size.spacing, i // size.cols * size.spacing) for i in range(size.n)]
+    along = [(i, i + 1) for i in range(size.n) if (i + 1) % size.cols]
+    across = [(i, i + size.cols) for i in range(size.n - size.cols)]
     return points, sorted(along + across)
 
 
-def _path(ask: _Request) -> Shape:
-    return [(i * ask.spacing, 0.0) for i in range(ask.n)], [(i, i + 1) for i in range(ask.n - 1)]
+def _path(size: _Dimensions) -> Shape:
+    """Nodes on a line, each linked to the next."""
+    return [(i * size.spacing, 0.0) for i in range(size.n)], [(i, i + 1) for i in range(size.n - 1)]
 
 
-def _ring(ask: _Request) -> Shape:
-    closes = ask.n > (1 if ask.directed else 2)
-    return _polygon(ask), _path(ask)[1] + ([(ask.n - 1, 0)] if closes else [])
+def _ring(size: _Dimensions) -> Shape:
+    """Nodes on a circle, each linked to the next. If directed, messages go one way round."""
+    closes = size.n > (1 if size.directed else 2)
+    return _polygon(size), _path(size)[1] + ([(size.n - 1, 0)] if closes else [])
 
 
-def _star(ask: _Request) -> Shape:
-    return [(0.0, 0.0), *_circle(ask.n - 1, ask.spacing)], [(0, i) for i in range(1, ask.n)]
+def _star(size: _Dimensions) -> Shape:
+    """Node 1 in the middle, linked to each of the others."""
+    return [(0.0, 0.0), *_circle(size.n - 1, size.spacing)], [(0, i) for i in range(1, size.n)]
 
 
-def _complete(ask: _Request) -> Shape:
-    limits.check_size(edges=ask.n * (ask.n - 1) // 2, mend="lower topology.n")
-    return _polygon(ask), list(combinations(range(ask.n), 2))
+def _complete(size: _Dimensions) -> Shape:
+    """Every node linked to every other."""
+    limits.check_size(edges=size.n * (size.n - 1) // 2, mend="lower topology.n")
+    return _polygon(size), list(combinations(range(size.n), 2))
 
 
-def _geometric(ask: _Request) -> Shape:
+def _geometric(size: _Dimensions) -> Shape:
+    """Random points in a square, linked within `radius`. By default that is 1.1 times the least
+    radius that connects them.
+    """
     # NumPy keeps a bit generator's raw stream fixed across versions, but not its distributions.
-    bits = np.random.PCG64(ask.seed).random_raw(2 * ask.n).reshape(-1, 2)
-    points = (bits >> np.uint64(11)) * 2.0**-53 * (ask.spacing * math.sqrt(ask.n))
-    radius = ask.radius
+    bits = np.random.PCG64(size.seed).random_raw(2 * size.n).reshape(-1, 2)
+    points = (bits >> np.uint64(11)) * 2.0**-53 * (size.spacing * math.sqrt(size.n))
+    radius = size.radius
     if radius is None:
-        radius = _RADIUS_MARGIN * connecting_radius(points) or ask.spacing
+        radius = _RADIUS_MARGIN * connecting_radius(points) or size.spacing
     return [(x, y) for x, y in points.tolist()], close_pairs(points, radius)
 
 
-def _polygon(ask: _Request) -> Points:
+def _polygon(size: _Dimensions) -> Points:
     """The corners of a regular polygon whose side is the spacing."""
-    return _circle(ask.n, ask.spacing / (2 * math.sin(math.pi / ask.n)) if ask.n > 1 else 0.0)
+    return _circle(size.n, size.spacing / (2 * math.sin(math.pi / size.n)) if size.n > 1 else 0.0)
 
 
 def _circle(count: int, radius: float) -> Points:
@@ -121,8 +129,8 @@ def generate(
         raise InputError(f"seed is {seed}; give a whole number from 0 up")
     count = n or (rows or 1) * (cols or 1)
     limits.check_size(nodes=count, mend=f"lower topology.{GENERATORS[name].needs[0]}")
-    ask = _Request(count, cols or 1, float(spacing or DEFAULT_SPACING), radius, directed, seed)
-    points, pairs = GENERATORS[name].build(ask)
+    size = _Dimensions(count, cols or 1, float(spacing or DEFAULT_SPACING), radius, directed, seed)
+    points, pairs = GENERATORS[name].build(size)
     ids = tuple(str(i + 1) for i in range(count))
     edges = tuple((ids[i], ids[j]) for i, j in pairs)
     one_way = directed and GENERATORS[name].one_way

@@ -10,7 +10,9 @@ from topologies.stages import stage
 
 Sparse: TypeAlias = Any  # scipy.sparse.csr_array, which ships no type information
 
-_PATIENCE = 16  # searches in a row that may settle almost nothing before bounding is given up
+_MAX_IDLE_SEARCHES = (
+    16  # searches in a row that may settle almost nothing before bounding is given up
+)
 
 
 def hops_from(adjacency: Sparse, source: int) -> NDArray[np.float64]:
@@ -34,7 +36,7 @@ def diameter(adjacency: Sparse, directed: bool) -> int:
     lower, upper = np.zeros(count), np.full(count, np.inf)
     longest, idle, central = 0, 0, False
     unsettled = np.arange(count)
-    while unsettled.size and idle < _PATIENCE:
+    while unsettled.size and idle < _MAX_IDLE_SEARCHES:
         # Outlying nodes lengthen the longest path, and central ones tighten the bounds.
         source = unsettled[np.argmin(lower[unsettled]) if central else np.argmax(upper[unsettled])]
         away = hops_from(adjacency, source)

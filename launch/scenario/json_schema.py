@@ -9,7 +9,7 @@ from fusion_center.registry import FUSIONS
 from launch.scenario import schema
 from launch.scenario.build import link_models as laws
 from launch.scenario.build.faults import KINDS
-from launch.scenario.glossary import TABLES
+from launch.scenario.declarations import builder_meanings, table_meanings
 from launch.scenario.validation import Table, keys_of
 from node.consensus.registry import PROTOCOLS
 from node.gaussian.rules import RULES
@@ -22,8 +22,19 @@ from topologies.readers import FORMATS
 Schema = dict[str, Any]
 Builders = Mapping[str, Callable[..., Any]]
 
+LINK_MODELS: dict[str, tuple[Builders, Callable[..., Any] | None]] = {
+    "delay": ({**laws.DELAYS, "trace": laws.trace_model}, laws.own_model),
+    "loss": ({**laws.LOSSES, "trace": laws.trace_model}, laws.own_model),
+    "stale": (laws.DELAYS, None),
+}
+"""For each key of a link, the built-in models and the builder of the user's own."""
+
 _PLUGIN = {"type": "string", "pattern": r"\.py:\w+$"}
-_SCHEDULE = {"type": "array", "items": {"type": "object", "required": ["at"]}}
+_SCHEDULE = {
+    "description": "Changes to the model's keys, each from the step `at` on.",
+    "type": "array",
+    "items": {"type": "object", "required": ["at"]},
+}
 
 
 class _ForToml(GenerateJsonSchema):
@@ -39,12 +50,12 @@ class _ForToml(GenerateJsonSchema):
 def json_schema() -> Schema:
     root = _of(schema.Settings)
     tables = root["$defs"]
-    for name, table in tables.items():
-        _describe(table, *(base.__name__ for base in getattr(schema, name).__mro__))
-    _describe(root, "Settings")
+    for name, table in (tables | {"Settings": root}).items():
+        for key, meaning in table_meanings(getattr(schema, name)).items():
+            table["properties"][key]["description"] = meaning
     _add_names(tables)
-    _add_models(tables["TargetTable"], TARGETS, custom_target, "ModelTable")
-    _add_models(tables["SensorTable"], SENSORS, custom_sensor, "ModelTable")
+    _add_models(tables["TargetTable"], TARGETS, custom_target)
+    _add_models(tables["SensorTable"], SENSORS, custom_sensor)
     _add_link_models(tables)
     return {"$schema": _ForToml.schema_dialect, "title": "consensim topology file"} | root
 
@@ -57,14 +68,6 @@ def _of(model: type[Table]) -> Schema:
             if not isinstance(key.get("default"), int | float | str):
                 key.pop("default", None)
     return found
-
-
-def _describe(table: Schema, *groups: str) -> None:
-    # The keys of [links.attributes] are those of a link.
-    lines = [TABLES[group] for group in (*groups, "LinkTable") if group in TABLES]
-    for key, entry in table["properties"].items():
-        if line := next((group[key] for group in lines if key in group), None):
-            entry["description"] = line
 
 
 def _names(names: Iterable[str], *, plugins: bool = False) -> Schema:
@@ -85,33 +88,33 @@ def _add_names(tables: Schema) -> None:
         tables[table]["properties"][key] |= names
 
 
-def _add_models(
-    table: Schema, builders: Builders, own: Callable[..., Any] | None, group: str
-) -> None:
+def _add_models(table: Schema, builders: Builders, own: Callable[..., Any] | None) -> None:
     """Offer the keys of all models, and hold each model to its own."""
     common, rules = list(table["properties"]), []
+    users: dict[str, dict[str, list[str]]] = {}  # The models, by key and by what it means to them.
     table["properties"]["model"] |= _names(builders, plugins=own is not None)
     cases = [({"const": name}, builder) for name, builder in builders.items()]
     for model, builder in cases + ([(_PLUGIN, own)] if own else []):
         keys = _of(keys_of(builder))["properties"]
-        table["properties"] |= {key: {} for key in keys if key not in common}
+        for key, meaning in builder_meanings(builder).items():
+            keys[key]["description"] = meaning
+            users.setdefault(key, {}).setdefault(meaning, []).append(model.get("const", "your own"))
         allowed = {"enum": list(dict.fromkeys([*common, *keys]))}
         condition = {"properties": {"model": model}, "required": ["model"]}
         rules.append({"if": condition, "then": {"properties": keys, "propertyNames": allowed}})
+    for key, meanings in users.items():
+        lines = [f"{', '.join(models)}: {meaning}" for meaning, models in meanings.items()]
+        table["properties"][key] = {"description": "\n".join(lines)}
     table |= {"allOf": rules, "additionalProperties": False}
-    _describe(table, group)
 
 
 def _add_link_models(tables: Schema) -> None:
-    recorded: Builders = {"trace": laws.trace_model}
-    for key, builders, own, most in (
-        ("delay", {**laws.DELAYS, **recorded}, laws.own_model, {}),
-        ("loss", {**laws.LOSSES, **recorded}, laws.own_model, {"maximum": 1}),
-        ("stale", laws.DELAYS, None, {}),
-    ):
-        name, keys = f"{key.title()}Model", {"model": {}, "schedule": dict(_SCHEDULE)}
+    for key, (builders, own) in LINK_MODELS.items():
+        most = {"maximum": 1} if key == "loss" else {}
+        name, line = f"{key.title()}Model", table_meanings(schema.ModelTable)["model"]
+        keys = {"model": {"description": line}, "schedule": _SCHEDULE}
         model = {"type": "object", "properties": keys, "required": ["model"]}
-        _add_models(model, builders, own, "LinkModel")
+        _add_models(model, builders, own)
         number = {"type": "number" if most else "integer", "minimum": 0} | most
         for owner, table in tables.items():
             if owner != "AttributesTable" and key in table["properties"]:

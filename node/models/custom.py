@@ -1,4 +1,9 @@
-"""A user's own target or sensor: a plain function, or a class whose instances are callable."""
+"""A user's own target or sensor: a plain function, or a class whose instances are callable.
+
+Keys:
+    names: The names of the components. Default: the class's `names`, else numbered.
+    params: A table of arguments for your function or class.
+"""
 
 import inspect
 from collections.abc import Callable
@@ -61,7 +66,7 @@ class UserFunction:
         return getattr(self.code, name, None) if given is None else given
 
 
-def _tried(function: UserFunction, probe: Array, **now: float) -> tuple[UserFunction, int]:
+def _probed(function: UserFunction, probe: Array, **now: float) -> tuple[UserFunction, int]:
     """The function, batched only if that gives the column-by-column result; and its size."""
     looped = replace(function, batched=False)
     try:
@@ -119,9 +124,17 @@ def custom_target(
     position: list[int | str] | None = None,
     params: dict[str, Any] | None = None,
 ) -> tuple[Motion, bool]:
-    """The target, and whether it takes whole batches. `probe` holds states, x0 first."""
+    """Your own function or class.
+
+    Returns the target, and whether it takes whole batches. `probe` holds states, x0 first.
+
+    Keys:
+        Q: The covariance of the process noise in each step. Default: the class's `Q`.
+        position: The components that sensors locate and that make up the error. Without it, sensors
+            locate the first two and all are in the error. Default: the class's `position`.
+    """
     n = len(probe)
-    function, size = _tried(UserFunction(plugin, params or {}, {}), probe, step=1, time=dt, dt=dt)
+    function, size = _probed(UserFunction(plugin, params or {}, {}), probe, step=1, time=dt, dt=dt)
     if size != n:
         raise InputError(f"model returns {size} components for a state of {n}")
     if (given := function.attribute("Q", Q)) is None:
@@ -144,9 +157,16 @@ def custom_sensor(
     angles: list[int | str] | None = None,
     params: dict[str, Any] | None = None,
 ) -> tuple[Sensor, bool]:
-    """The sensor, and whether it takes whole batches."""
+    """Your own function or class.
+
+    Returns the sensor, and whether it takes whole batches.
+
+    Keys:
+        R: The covariance of the measurement noise. Default: the class's `R`.
+        angles: The components that are angles, by name or index. Default: the class's `angles`.
+    """
     offered = {"position": np.array(site.position)}
-    function, size = _tried(UserFunction(plugin, params or {}, offered), probe)
+    function, size = _probed(UserFunction(plugin, params or {}, offered), probe)
     if (given := function.attribute("R", R)) is None:
         raise InputError("R is missing; give it here, or as the class's attribute R")
     labels = _names(function.attribute("names", names), "z", size)

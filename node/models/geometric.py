@@ -1,6 +1,10 @@
 """Sensors that see the target from a place: their node's position, unless `at` gives another.
 
 A coordinate that only one of the two has is measured from 0, so an anchor's height counts.
+
+Keys:
+    R: The covariance of the measurement noise.
+    at: Where the sensor stands. Default: at its node.
 """
 
 from collections.abc import Callable
@@ -69,17 +73,19 @@ def _sensor(view: _View, h: Callable[[Array], Array], R: Matrix, *names: str) ->
 
 
 def range_sensor(site: Site, *, R: Matrix, at: list[float] | None = None) -> Sensor:
+    """The distance to the target, in metres."""
     view = _view(site, at)
     return _sensor(view, view.range, R, "range")
 
 
 def bearing_sensor(site: Site, *, R: Matrix, at: list[float] | None = None) -> Sensor:
-    """Radians, anticlockwise from the x axis."""
+    """The direction of the target, in radians anticlockwise from the x axis."""
     view = _view(site, at, planar=True)
     return _sensor(view, view.bearing, R, "bearing")
 
 
 def range_bearing_sensor(site: Site, *, R: Matrix, at: list[float] | None = None) -> Sensor:
+    """The range, then the bearing."""
     view = _view(site, at, planar=True)
     return _sensor(view, view.range_bearing, R, "range", "bearing")
 
@@ -92,6 +98,11 @@ def rssi_sensor(
     exponent: float = 2.0,
     at: list[float] | None = None,
 ) -> Sensor:
-    """Log-distance path loss in dBm: `power` at 1 m or nearer."""
+    """The signal strength in dBm, `power` − 10 `exponent` log₁₀ range.
+
+    Keys:
+        power: The signal strength at 1 m or nearer, in dBm.
+        exponent: The path-loss exponent.
+    """
     view = _view(site, at)
     return _sensor(view, _PathLoss(view, power, exponent), R, "rssi")

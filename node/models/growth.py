@@ -12,14 +12,26 @@ from topologies.errors import InputError
 
 
 def growth_target(n: int, *, Q: Matrix, a: float = 0.5, b: float = 2.5) -> Motion:
-    """f = a x + b x / (1 + x²) + 8 cos(1.2 k), where k is the index of the old state."""
+    """x ← `a` x + `b` x / (1 + x²) + 8 cos(1.2 k) + w, where k is the step of the old state.
+
+    Keys:
+        Q: The covariance of the process noise in each step.
+        a: The factor of x.
+        b: The factor of x / (1 + x²).
+    """
     if n != 1:
         raise InputError(f"x0 has {n} components; this model's state is one number")
     return Motion(partial(_at, a, b), Fixed(covariance(Q, "Q", 1)), ("x",), (0,), (0,))
 
 
 def growth_sensor(site: Site, *, R: Matrix, c: float = 10.0, d: float = 0.2) -> Sensor:
-    """h = c x + d cos(x² / (1 + x²)), of the state's first component."""
+    """`c` x + `d` cos(x² / (1 + x²)), where x is the first component of the state.
+
+    Keys:
+        R: The covariance of the measurement noise.
+        c: The factor of x.
+        d: The factor of the cosine.
+    """
     return Sensor(Map(partial(_h, c, d)), Noise(covariance(R, "R", 1)), ("z",))
 
 

@@ -1,4 +1,9 @@
-"""Targets whose velocity or acceleration is driven by white noise, in 1, 2 or 3 dimensions."""
+"""Targets whose velocity or acceleration is driven by white noise, in 1, 2 or 3 dimensions.
+
+Keys:
+    q: The density of the white noise that drives the target. Give either `q` or `Q`.
+    Q: The covariance of the process noise in each step, in place of `q`.
+"""
 
 from functools import lru_cache, partial
 from math import factorial
@@ -15,12 +20,16 @@ _DERIVATIVES = (("", "m"), ("v", "m/s"), ("a", "m/s²"))
 
 
 def constant_velocity(n: int, *, q: float | None = None, Q: Matrix | None = None) -> Motion:
-    """State x, y, vx, vy; white acceleration of density `q`, or `Q` at every step."""
+    """White noise drives the acceleration. The state is x, y, vx, vy; on a line it has 2
+    components, and in space 6.
+    """
     return _kinematic(2, n, q, Q)
 
 
 def constant_acceleration(n: int, *, q: float | None = None, Q: Matrix | None = None) -> Motion:
-    """State x, y, vx, vy, ax, ay; white jerk of density `q`, or `Q` at every step."""
+    """White noise drives the jerk. The state is x, y, vx, vy, ax, ay; on a line it has 3
+    components, and in space 9.
+    """
     return _kinematic(3, n, q, Q)
 
 

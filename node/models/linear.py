@@ -1,4 +1,9 @@
-"""Linear targets and sensors."""
+"""Linear targets and sensors.
+
+Keys:
+    R: The covariance of the measurement noise.
+    R_bound: An upper bound of `R`, for the robust estimators. Default: `R`.
+"""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -24,7 +29,16 @@ def linear_target(
     state_noise: list[dict[str, Matrix]] | None = None,
     input_noise: list[dict[str, Matrix]] | None = None,
 ) -> Motion:
-    """x ← F x + G w at every step, whatever its length."""
+    """x ← `F` x + `G` w in every step, whatever its length.
+
+    Keys:
+        F: The transition matrix.
+        Q: The covariance of the process noise in each step.
+        G: The matrix through which the process noise enters. Default: I.
+        Q_bound: An upper bound of `Q`, for the robust estimators. Default: `Q`.
+        state_noise: The noises α_k of the general linear model, as `[{ F, variance, bound }]`.
+        input_noise: The noises β_k of the general linear model, as `[{ G, variance, bound }]`.
+    """
     transition = _shaped(F, "F", n, n)
     inputs = np.eye(n) if G is None else _shaped(G, "G", n, None)
     cov = covariance(Q, "Q", inputs.shape[1])
@@ -50,6 +64,13 @@ def linear_sensor(
     R_bound: Matrix | None = None,
     state_noise: list[Matrix] | None = None,
 ) -> Sensor:
+    """`H` x + `D` w, where w is the process noise of a `linear` target.
+
+    Keys:
+        H: The measurement matrix.
+        D: The matrix through which the process noise enters a reading. Default: 0.
+        state_noise: A matrix H_k for each entry of the target's `state_noise`.
+    """
     rows, structure = matrix(H, "H", len(site.target.names)), site.target.structure
     if structure is None and (D is not None or state_noise):
         raise InputError('D and state_noise share noise with a target of model "linear"; use one')
@@ -72,7 +93,7 @@ def coupled(
 
 
 def position_sensor(site: Site, *, R: Matrix, R_bound: Matrix | None = None) -> Sensor:
-    """Measures the target's position directly."""
+    """The position of the target."""
     target = site.target
     rows = np.eye(len(target.names))[list(target.position)]
     sensor = linear_sensor(site, H=rows.tolist(), R=R, R_bound=R_bound)

@@ -33,7 +33,19 @@ def moving_average_target(
     b_variance: Blocks | None = None,
     b_bound: Blocks | None = None,
 ) -> Motion:
-    """The state is the signal's, then the noise's past. `Q` is the covariance of (u, e)."""
+    """A signal s(t) = Σ `b`_k u(t−k) in coloured noise r(t) = e(t) − Σ `a`_k r(t−k). The state is
+    that of the signal, then the past of the noise.
+
+    Keys:
+        b: The signal's coefficients: a number or an m × m matrix for each lag.
+        a: The coloured noise's coefficients, in the same form.
+        Q: The covariance of (u, e).
+        Q_bound: An upper bound of `Q`, for the robust estimators. Default: `Q`.
+        a_variance: The variance with which each entry of `a` fluctuates. Default: 0.
+        a_bound: Upper bounds of `a_variance`. Default: `a_variance`.
+        b_variance: The variance with which each entry of `b` fluctuates. Default: 0.
+        b_bound: Upper bounds of `b_variance`. Default: `b_variance`.
+    """
     if not a or not b:
         raise InputError("a and b each need a coefficient; for white noise write a = [0]")
     m = len(np.atleast_2d(numbers(b[0], "b.0")))
@@ -61,6 +73,12 @@ def moving_average_target(
 
 
 def moving_average_sensor(site: Site, *, R: Matrix, R_bound: Matrix | None = None) -> Sensor:
+    """The signal plus the coloured noise of a `moving-average` target.
+
+    Keys:
+        R: The covariance of the measurement noise.
+        R_bound: An upper bound of `R`, for the robust estimators. Default: `R`.
+    """
     structure = site.target.structure
     if structure is None or structure.output is None:
         raise InputError('model "moving-average" needs a target of the same model')

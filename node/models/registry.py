@@ -1,4 +1,8 @@
-"""The models by name. A builder's keyword-only arguments are its keys in a topology file."""
+"""The models by name. A builder's keyword-only arguments are its keys in a topology file.
+
+Its docstring says what the model is, and under "Keys:" what each key means. A key that several
+builders of one module share is in the module's docstring. `make docs` copies both to the manual.
+"""
 
 from collections.abc import Callable
 

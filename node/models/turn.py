@@ -12,7 +12,12 @@ from topologies.errors import InputError
 
 
 def coordinated_turn(n: int, *, q: float, q_turn: float = 1.75e-4) -> Motion:
-    """State x, vx, y, vy, omega; noise densities `q` on acceleration and `q_turn` on the rate."""
+    """The target turns at a slowly changing rate omega. The state is x, vx, y, vy, omega.
+
+    Keys:
+        q: The density of the white acceleration.
+        q_turn: The density of the white noise that drives the turn rate.
+    """
     if n != 5:
         raise InputError(f"x0 has {n} components; this model's state is x, vx, y, vy, omega")
     noise = partial(_noise, density(q, "q"), density(q_turn, "q_turn"))

@@ -19,8 +19,8 @@ def limit_kind(
         return None
     if settings.filter.lag or target.coupled(sensors):
         raise InputError(
-            "metrics.limit is that of a filter, on a model whose sensors share no noise with "
-            "the target; remove it"
+            "metrics.limit is computed only for filter.lag = 0, and for a model without the "
+            "general linear model's own noises (state_noise, input_noise, D); remove it"
         )
     if any(is_singular(sensor.noise.cov) for sensor in sensors.values()):
         raise InputError("metrics.limit needs the inverse of sensor.R; give every component noise")

@@ -65,5 +65,5 @@ def _attribute(key: str, name: str, topology: Topology) -> str:
     if len(alike) != 1:
         names = map(without_unit, present)
         mend = suggest(name, names) if present else "the edges have none, so remove the key"
-        raise InputError(f"{key} names {quoted(name)}, which is no attribute of an edge; {mend}")
+        raise InputError(f"{key} names {quoted(name)}, which no edge has as an attribute; {mend}")
     return alike[0]

@@ -1,4 +1,11 @@
-"""Link models as they are written in a topology file."""
+"""Link models as they are written in a topology file.
+
+Keys:
+    transition: `transition[i][j]` is the probability of going from state i to state j.
+    values: The delay in each state, or for a loss 1 if the state drops the packet and else 0.
+        Default: 0, 1, 2…
+    rate: The share of the packets that is lost.
+"""
 
 from collections.abc import Callable
 from difflib import get_close_matches
@@ -46,14 +53,25 @@ def _matching(values: list[int] | None, states: int) -> list[int] | None:
 
 
 def _fixed(*, value: Ticks) -> Chain:
+    """Every packet has the same delay.
+
+    Keys:
+        value: The delay, in ticks.
+    """
     return laws.constant(value)
 
 
 def _iid(*, pmf: Row, values: list[Ticks] | None = None) -> Chain:
+    """Each delay is drawn independently.
+
+    Keys:
+        pmf: `pmf[d]` is the probability of the delay d, or of `values[d]`.
+    """
     return laws.independent(_summing_to_one(pmf, "pmf"), _matching(values, len(pmf)))
 
 
 def _markov(*, transition: Rows, values: list[Ticks] | None = None) -> Chain:
+    """The delay follows a Markov chain, which starts from its stationary law."""
     if any(len(row) != len(transition) for row in transition):
         raise InputError("transition must be square, with a row and a column for each state")
     rows = [_summing_to_one(row, f"transition.{i}") for i, row in enumerate(transition)]
@@ -61,10 +79,16 @@ def _markov(*, transition: Rows, values: list[Ticks] | None = None) -> Chain:
 
 
 def _iid_loss(*, rate: Probability) -> Chain:
+    """Each packet is lost independently."""
     return laws.bernoulli(rate)
 
 
 def _gilbert_elliott(*, rate: Probability, burst: Annotated[float, Field(ge=1)]) -> Chain:
+    """Packets are lost in bursts.
+
+    Keys:
+        burst: The mean number of packets in a burst of losses.
+    """
     if rate < 1 and burst * (1 - rate) < rate - 1e-12:
         raise InputError(
             f"burst is {burst:g}, too short to lose {rate:.0%} of the packets; "
@@ -74,6 +98,7 @@ def _gilbert_elliott(*, rate: Probability, burst: Annotated[float, Field(ge=1)])
 
 
 def _markov_loss(*, transition: Rows, values: list[Ticks] | None = None) -> Chain:
+    """Losses follow a Markov chain, which starts from its stationary law."""
     chain = _markov(transition=transition, values=values)
     if max(chain.values) > 1:
         raise InputError("values must say for each state whether it loses the packet: 0 or 1")
@@ -107,6 +132,15 @@ def trace_model(
     start: Whole | None = None,
     encoding: str | None = None,
 ) -> LinkModel:
+    """A recorded trace is played back, one packet in each tick.
+
+    Keys:
+        file: A table of `seq,delay`, or the output of `ping`.
+        tick: The length of a tick, in the trace's unit. Default: twice the median delay; 1 if there
+            is no unit.
+        start: The packet to start from, counting from 0. Default: drawn at random.
+        encoding: The code page of `file`. Default: detected.
+    """
     try:
         trace = read_trace(source.path(file), encoding)
     except InputError as error:
@@ -124,6 +158,13 @@ def own_model(
     largest: Ticks | None = None,
     params: dict[str, Any] | None = None,
 ) -> LinkModel:
+    """Your own function or class.
+
+    Keys:
+        largest: The longest delay that your model can return. A delay needs it. Default: the
+            class's `largest`.
+        params: A table of arguments for your function or class.
+    """
     with loading("model"):
         plugin = source.plugin(model)
     largest = 1 if key == "loss" else largest or getattr(plugin.load(), "largest", None)
@@ -184,7 +225,9 @@ def _chain(key: str, table: dict[str, Any]) -> Chain:
         raise InputError(f'{near[0]} is not a known key; did you mean "model"?')
     if isinstance(name, str) and name not in builders:
         if name == "trace" or is_plugin(name):
-            raise InputError(f"model is {shown(name)}, which is no chain; {suggest('', builders)}")
+            raise InputError(
+                f"model is {shown(name)}, which has no known law; {suggest('', builders)}"
+            )
         others = [] if key == "stale" else ["trace"]
         raise InputError(f"model is {shown(name)}; {suggest(name, [*builders, *others])}")
     return built(chosen("model", name, builders), keys, also=["schedule"])

@@ -26,7 +26,7 @@ def validator():
 def test_the_published_schema_is_what_the_command_prints(capsys):
     schema()
     is_current = json.loads(capsys.readouterr().out) == json.loads(PUBLISHED.read_text("utf-8"))
-    assert is_current, "run: consensim schema > docs/topology.schema.json"
+    assert is_current, "run: make docs"
 
 
 def test_every_key_is_described():

@@ -82,7 +82,7 @@ def poor_mixing(case: Case, mixing: Mixing) -> str | None:
     if case.overstates:
         harm = f"the nodes overstate their information about {mixing.unevenness:,.1f} times"
         if case.estimable:
-            remedy += f", and {_EFFECTIVE} keeps the covariances honest"
+            remedy += f", and {_EFFECTIVE} keeps the covariances consistent"
     where = "this graph" if case.reliable else "this graph and its faulty links"
     return (
         f"{case.name} mixes badly in {counted(case.settings.rounds, 'round')} on {where}, so "

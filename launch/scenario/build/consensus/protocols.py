@@ -149,7 +149,7 @@ def _replacement(
     elif _estimable(filter) and filter.node_count != "total":
         name = "running-sum" if topology.directed else usual.name
         why = (
-            ' and filter.node_count = "effective" to keep their covariances honest; "flood" is '
+            ' and filter.node_count = "effective" to keep their covariances consistent; "flood" is '
             f"more accurate, but its messages would hold up to {len(by_node):,} nodes' values"
         )
     else:
@@ -179,8 +179,8 @@ def _with_node_count(consensus: Consensus, filter: FilterTable) -> Consensus:
         why = f"it is a setting of dgif, and the algorithm is {filter.algorithm}"
         if filter.algorithm == "likelihood" and consensus.averages:
             raise InputError(
-                'filter.node_count "effective" does not go with likelihood, whose log-likelihoods '
-                'have no one size; use "dgif", or consensus.protocol = "flood"'
+                'filter.node_count "effective" does not go with likelihood, whose nodes cannot '
+                'estimate their number; use "dgif", or consensus.protocol = "flood"'
             )
     elif not consensus.averages:
         why = f"{consensus.name} counts the nodes that it has heard from"

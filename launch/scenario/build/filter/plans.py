@@ -53,7 +53,7 @@ def choose_algorithms(table: FilterTable, source: Source) -> tuple[Algorithm, Al
     if table.lag and not (behind and table.lag > 0) and not (algorithm.steady and local.steady):
         raise InputError(
             f"filter.lag is {table.lag}, which {table.algorithm} does not offer; robust and "
-            "robust-centralized predict and smooth, and oose and ci can aim at an earlier step"
+            "robust-centralized predict and smooth, and oose and ci can estimate an earlier step"
         )
     return algorithm, local
 

@@ -83,7 +83,7 @@ def _arrival_probabilities(
     )
     warning = (
         "the guaranteed variance holds for independent losses and readings at most one step "
-        "stale; these links do more, so it is only approximate"
+        "stale; these links go beyond that, so it is only approximate"
     )
     if not covered and warning not in assumptions.warnings:
         assumptions.warnings.append(warning)
