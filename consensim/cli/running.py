@@ -34,7 +34,7 @@ def run(
     realtime: Annotated[
         bool,
         typer.Option(
-            "--realtime", metavar="", help="Keep to the wall clock: nobody waits for anyone."
+            "--realtime", metavar="", help="Give each round a deadline on the wall clock."
         ),
     ] = False,
     scheduler: common.Scheduler = None,
@@ -53,7 +53,7 @@ def run(
             from launch.scenario.scenario import load
 
             if port is not None and not watch:
-                raise InputError("--port is that of the live page; add --watch")
+                raise InputError("--port sets the live page's port; add --watch")
             loaded = load(scenario, common.changes(set, seed=seed, run=run))
             if watch and speed is None and not realtime:
                 speed = watchable(loaded.steps, usual_dt(loaded))

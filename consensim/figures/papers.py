@@ -80,7 +80,7 @@ def _figures(experiment: Experiment, found: Found) -> Iterator[Chart]:
         yield Chart("table", "Our figures beside the paper's.", draw)
     if "bytes" in found["beside"]:
         costs = [p._replace(at=(row["bytes"],)) for p, row in zip(points, rows, strict=True)]
-        caption = "What accuracy costs: lower and further left is better."
+        caption = "Error against bytes sent: lower left is better."
         yield Chart("bytes", caption, partial(comparisons.against_bytes, costs, quantity))
 
 

@@ -24,9 +24,9 @@ _POINTS = 4_000  # of a line
 _CAPTIONS = {
     "track": "The truth, and the network's estimate of it.",
     "error": "The error, and the distance of the nodes' estimates from their mean.",
-    "nees": "The squared error as a multiple of what the filter claims. An honest filter stays in "
-    "the band 95% of the time; above it, it is overconfident.",
-    "consensus": "What each node held, round by round, in the last step. {about}",
+    "nees": "The squared error as a multiple of what the filter claims. A consistent filter stays "
+    "in the band 95% of the time. Above the band, it is overconfident.",
+    "consensus": "Each node's consensus value in each round of the last step. {about}",
     "delays": "The probability that a reading is stale, averaged over the nodes.",
     "arrivals": "Packets on their way to the center: lines that cross are out of order. Beside "
     "them, the age of its newest packet from each node.",
@@ -148,7 +148,7 @@ def _rounds(history: History) -> Sheet:
     spread, predicted = convergence(values, history.rate)
     right.plot(spread, color=palette.ESTIMATE, label="measured")
     if history.rate is not None:
-        text = f"the graph's spectrum: ×{history.rate:.3g} a round"
+        text = f"theory: ×{history.rate:.3g} a round"
         right.plot(predicted, "--", color=palette.INK, linewidth=1, label=text)
     logarithmic(right)
     label(left, "round", "first consensus component", "A line per node")

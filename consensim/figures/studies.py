@@ -66,7 +66,9 @@ def _some(shown: int, count: int, things: str) -> str:
 
 def withheld(cases: Sequence[Case]) -> str:
     """For the caption of a figure with intervals."""
-    return " There are none where a few runs dominate." * any("rmse" in dominated(c) for c in cases)
+    return " They are left out where a few runs dominate." * any(
+        "rmse" in dominated(c) for c in cases
+    )
 
 
 def _over_time(cases: Sequence[Case], unit: str, references: dict[str, str]) -> Iterator[Chart]:
@@ -76,7 +78,7 @@ def _over_time(cases: Sequence[Case], unit: str, references: dict[str, str]) -> 
     bands = f"RMSE over runs and nodes, with 95% confidence bands.{withheld(shown)}"
     for series, quantity, caption in (
         ("rmse", with_unit("RMSE", unit), bands),
-        ("anees", "ANEES", "Mean NEES over its dimension: 1 is honest, more is overconfident."),
+        ("anees", "ANEES", "Mean NEES over its dimension: 1 is consistent, more is overconfident."),
         (
             "disagreement",
             with_unit("disagreement", unit),
@@ -130,7 +132,7 @@ def _across(cases: Sequence[Case], rmse: str, references: dict[str, str]) -> Ite
     if len({case.metrics["bytes"] for case in shown}) > 1:
         points = [_point(c, rest, [])._replace(at=(c.metrics["bytes"],)) for c in shown]
         varying = f" Along a curve, {along[0]} varies." if along else ""
-        caption = f"What accuracy costs: lower and further left is better.{varying}{some}"
+        caption = f"Error against bytes sent: lower left is better.{varying}{some}"
         yield Chart("bytes", caption, partial(comparisons.against_bytes, points, rmse))
 
 

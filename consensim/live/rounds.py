@@ -14,12 +14,12 @@ from launch.results.journal import Record
 
 _POINTS = 3_000  # in all the lines together
 _LINES = 60
-_ROUNDS = "rounds of talk in this step"
+_ROUNDS = "consensus round"
 
 
 class Values(Card):
     def __init__(self, history: History) -> None:
-        hint = "A line per node. Talking pulls them together."
+        hint = "Each line is one node's value in this step."
         super().__init__("values", "The nodes come to agree", hint, canvas(_ROUNDS, "value"))
         self._site, self._lines = history.site, self.source("lines", "x y colour")
         self.plot.multi_line(
@@ -55,7 +55,7 @@ class Spread(Card):
         plot.xaxis[0].ticker.min_interval = 1
         self.keys.append(Key("line", palette.ESTIMATE, "measured"))
         if history.rate is not None:
-            predicted = f"spectrum: ×{history.rate:.3g} a round"
+            predicted = f"theory: ×{history.rate:.3g} a round"
             self.keys.append(Key("dash", palette.INK, predicted))
 
     def show(self, record: Record) -> None:

@@ -98,7 +98,7 @@ def error(history: History) -> Card:
 
 
 def honesty(history: History) -> Card:
-    title, hint = "Is the stated uncertainty honest?", "Above the band, it is overconfident."
+    title, hint = "Is the covariance right? (NEES)", "Above the band, the filter is overconfident."
     card = Timeline(history, "nees", title, hint, "NEES / dimension", log=True)
     low, high = card.always = list(nees_band(len(history.header["known"])))
     band = {"fill_color": palette.HONEST, "fill_alpha": 0.13, "line_alpha": 0, "level": "underlay"}
@@ -118,7 +118,7 @@ def delays(history: History) -> Card:
 
 def ages(history: History) -> Card:
     hint = "Age of the newest packet from each node."
-    card = Timeline(history, "ages", "How old is the center's news?", hint, "age (steps)")
+    card = Timeline(history, "ages", "How old is the center's data?", hint, "age (steps)")
     card.always = [0, 1]
     card.draw("oldest_age", palette.ORANGE, "oldest")
     card.draw("mean_age", palette.ESTIMATE, "mean")
@@ -130,7 +130,7 @@ class State(Card):
 
     def __init__(self, history: History) -> None:
         plot = canvas(_TIME, history.site.label(0))
-        hint = "The true value, and what the network makes of it from noisy readings."
+        hint = "The true value, and the network's estimate from noisy readings."
         super().__init__("state", "The network tracks the state", hint, plot)
         self._history, self._marks = history, FaultMarks(self, history)
         self._lines = lines = self.source("lines", "time truth0 mean0 low0 high0 under over")

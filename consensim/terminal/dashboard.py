@@ -91,7 +91,7 @@ class Dashboard:
                 values = [record["others"].get(name, np.nan) for record in recent]
                 yield name, "blue", values, f"{number(values[-1], 3)} {self._unit}"
         low, high = nees_band(len(self._header["known"]))
-        honest = f"{number(last['nees'], 3)} (honest: {low:.2g} to {high:.2g})"
+        honest = f"{number(last['nees'], 3)} (expected: {low:.2g} to {high:.2g})"
         yield "nees", "red" if last["nees"] > high else "green", [r["nees"] for r in recent], honest
         if (rounds := tame(unpack_array(last["rounds"]))).size:
             spread = convergence(rounds, None)[0]

@@ -76,7 +76,7 @@ def _cost(scenario: Summary) -> Iterator[tuple[str, str]]:
     else:
         how = "at most" if cost["at_most"] else "about"
         yield "messages", f"{how} {number(cost['messages'])} in a run ({in_bytes(cost['bytes'])})"
-    yield "memory", f"about {in_bytes(cost['memory'])} for a run on inline"
+    yield "memory", f"about {in_bytes(cost['memory'])} for a run with --engine inline"
 
 
 def span(fault: Summary) -> str:
@@ -123,9 +123,11 @@ def show_run(summary: Summary) -> None:
         unaided = f"prediction alone: {number(summary['rmse_prediction_only'])}{unit}"
         scored = [
             ("rmse", f"{number(metrics['rmse'])}{unit}  ({unaided})"),
-            ("anees", f"{number(metrics['anees'], 3)}  (1 is honest, more is overconfident)"),
+            ("anees", f"{number(metrics['anees'], 3)}  (1 is consistent, more is overconfident)"),
         ]
-        rows = scored if metrics["rmse_components"] else [("rmse", "unknown without a truth")]
+        rows = (
+            scored if metrics["rmse_components"] else [("rmse", "unknown without the true track")]
+        )
         if (anis := number(metrics.get("anis"), 3)) != "-":
             rows.append(("anis", f"{anis}  (1 if the readings fit the model)"))
         rows.append(("disagreement", number(metrics["disagreement"], 3) + unit))

@@ -36,9 +36,9 @@ def reference_label(name: str, scenario: Mapping[str, Any]) -> str:
 def about_rounds(protocol: str) -> str:
     """What to expect of the disagreement within a step."""
     return {
-        "dynamic": "This protocol stops short of the average.",
-        "hankel": "Hankel infers the exact average from these.",
+        "dynamic": "This protocol does not reach the average.",
+        "hankel": "Nodes extrapolate these to the exact average.",
         "spectral": "This protocol is exact after its last round.",
         "tree": "A tree passes sums up and the average down.",
-        "flood": "Flooding is exact once all have heard from all.",
-    }.get(protocol, "Theory gives the slowest rate on perfect links.")
+        "flood": "Flooding is exact once every value has arrived.",
+    }.get(protocol, "Theory is the worst case on perfect links.")
