@@ -10,7 +10,7 @@ from launch.scenario.build.angles import with_wrapping
 from launch.scenario.build.consensus.protocols import Consensus, build_consensus
 from launch.scenario.build.faults import Fault, FaultTargets, named_nodes
 from launch.scenario.build.filter.plans import choose_algorithms
-from launch.scenario.build.graph import build_graph, checked_node, placeholder_graph
+from launch.scenario.build.graph import build_graph, check_node, placeholder_graph
 from launch.scenario.build.links import Links, build_links
 from launch.scenario.build.metrics import Scoring, build_scoring
 from launch.scenario.build.models import Target, build_sensors, build_target
@@ -19,7 +19,6 @@ from launch.scenario.parts import Parts, part
 from launch.scenario.precheck import precheck
 from launch.scenario.schema import AttributesTable, Settings
 from launch.scenario.source import Source
-from node.exchange import CENTER
 from node.models.base import Sensor
 from node.programs.registry import Algorithm
 from topologies.graph import Topology
@@ -105,8 +104,11 @@ class Builder(Parts):
 
     @part()
     def faults(self) -> tuple[Fault, ...]:
-        targets = FaultTargets(self.source, self.graph, self.links, self.sensors)
-        return targets.faults(self.settings.faults)
+        targets, faults = FaultTargets(self.source, self.graph, self.links, self.sensors), []
+        for index, table in enumerate(self.settings.faults):
+            with self.problems.under():
+                faults.append(targets.fault(f"faults.{index}", table))
+        return tuple(faults)
 
     @part()
     def node_names(self) -> None:
@@ -117,8 +119,7 @@ class Builder(Parts):
         for key, nodes in (named | {"metrics.nodes": self.settings.metrics.nodes or []}).items():
             for node in nodes:
                 with self.problems.under():
-                    if node != CENTER:
-                        checked_node(key, node, self.graph)
+                    check_node(key, node, self.graph, center=True)
 
     @part()
     def consensus(self) -> Consensus:

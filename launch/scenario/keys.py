@@ -13,15 +13,9 @@ from topologies.limits import check_nesting
 Document = dict[str, Any]
 
 _PART = re.compile(r"""\s*("(?:[^"\\]|\\.)*"|'[^']*'|[^."'=]+?)\s*(?:\.|$)""")
+NETWORKX_KEYS = ("name_attribute", "position_attributes", "coordinates", "radius")
 GRAPH_SOURCES = {
-    "file": (
-        "format",
-        "radius",
-        "name_attribute",
-        "position_attributes",
-        "coordinates",
-        "encoding",
-    ),
+    "file": ("format", "encoding", *NETWORKX_KEYS),
     "edges": ("nodes", "radius"),
     "generator": ("n", "rows", "cols", "spacing", "radius", "seed"),
 }

@@ -7,10 +7,10 @@ The keys of a model or link model are its builder's arguments; see `declarations
 
 from typing import Annotated, Any, Literal
 
-from pydantic import BeforeValidator, Field, WithJsonSchema
+from pydantic import AfterValidator, BeforeValidator, Field, WithJsonSchema
 
 from launch.scenario import limits
-from launch.scenario.validation import Probability, Table
+from launch.scenario.validation import Table, probability_mend
 from node.models.matrices import Matrix
 
 
@@ -20,6 +20,12 @@ def _as_text(value: Any) -> Any:
 
 def _as_list(value: Any) -> Any:
     return value if isinstance(value, list) else [value]
+
+
+def _probability(value: float) -> float:
+    if not 0 <= value <= 1:
+        raise ValueError(probability_mend(value))
+    return value
 
 
 def _one_or_many(*types: str) -> WithJsonSchema:
@@ -39,6 +45,11 @@ Components = Annotated[
     _one_or_many("integer", "string"),
 ]
 Positive = Annotated[float, Field(gt=0)]
+Probability = Annotated[
+    float,
+    AfterValidator(_probability),
+    WithJsonSchema({"type": "number", "minimum": 0, "maximum": 1}),
+]
 Whole = Annotated[int, Field(ge=0)]
 LinkModelKeys = float | dict[str, Any] | Literal["none"]
 
@@ -366,7 +377,12 @@ class Settings(Table):
     """The length of a step, in seconds. In a replay, readings snap to this grid. Default: 1, or a
     replay's own times.
     """
-    seed: Whole = 1
+    seed: Probability = Annotated[
+    float,
+    AfterValidator(_probability),
+    WithJsonSchema({"type": "number", "minimum": 0, "maximum": 1}),
+]
+Whole = 1
     """Fixes every random draw, together with `run`."""
     run: Annotated[int, Field(ge=0, le=10**12)] = 0
     """Which Monte Carlo run of the seed to play. A study's runs count up from it."""

@@ -6,16 +6,9 @@ import re
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from functools import cache
-from typing import Annotated, Any, TypeVar, get_args, get_type_hints
+from typing import Any, TypeVar, get_args, get_type_hints
 
-from pydantic import (
-    AfterValidator,
-    BaseModel,
-    ConfigDict,
-    ValidationError,
-    WithJsonSchema,
-    create_model,
-)
+from pydantic import BaseModel, ConfigDict, ValidationError, create_model
 from pydantic_core import ErrorDetails
 
 from launch.scenario.keys import dotted
@@ -43,28 +36,12 @@ def probability_mend(value: float) -> str:
     return f"a probability is between 0 and 1{percent}"
 
 
-def _probability(value: float) -> float:
-    if not 0 <= value <= 1:
-        raise ValueError(probability_mend(value))
-    return value
-
-
-Probability = Annotated[
-    float,
-    AfterValidator(_probability),
-    WithJsonSchema({"type": "number", "minimum": 0, "maximum": 1}),
-]
-
-
 class Problems:
     """Collects every problem of a file, so that the user can mend them all in one go."""
 
     def __init__(self) -> None:
         self._lines: dict[str, None] = {}
         self._rejected: set[str] = set()
-
-    def __bool__(self) -> bool:
-        return bool(self._lines)
 
     def add(self, line: str) -> None:
         key = line.partition(" ")[0]

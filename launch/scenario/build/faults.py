@@ -1,13 +1,13 @@
 """From a `[[faults]]` table to the nodes, links and sensors that it touches."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 
-from launch.scenario.build.graph import checked_node
+from launch.scenario.build.graph import check_node
 from launch.scenario.build.links import Link, Links, link_fields, named_arcs
 from launch.scenario.schema import FaultTable, LinkTable, given
 from launch.scenario.source import Source
-from launch.scenario.validation import Problems, chosen, within
+from launch.scenario.validation import chosen, within
 from network.plugins import is_plugin
 from network.spec import Changes, LinkSpec, packed
 from node.exchange import CENTER
@@ -79,14 +79,6 @@ class FaultTargets:
     links: Links
     sensors: Mapping[str, Sensor]
 
-    def faults(self, tables: Sequence[FaultTable]) -> tuple[Fault, ...]:
-        problems, faults = Problems(), []
-        for index, table in enumerate(tables):
-            with problems.under():
-                faults.append(self.fault(f"faults.{index}", table))
-        problems.refuse()
-        return tuple(faults)
-
     def fault(self, key: str, table: FaultTable) -> Fault:
         kind, allowed = table.kind, chosen(f"{key}.kind", table.kind, KINDS)
         if stray := sorted(given(table).keys() - {"kind", "at", "until", "unplanned", *allowed}):
@@ -97,8 +89,7 @@ class FaultTargets:
         for id in nodes:
             if id == CENTER and not self.links.uplink:
                 raise InputError(f"{key} names {CENTER}, but this algorithm has no center")
-            if id != CENTER:
-                checked_node(key, id, self.topology)
+            check_node(key, id, self.topology, center=True)
         if kind == "link-change":
             return self._link_change(key, table, nodes)
         if kind == "link-down":
@@ -115,9 +106,8 @@ class FaultTargets:
         return self._sensor_fault(key, table, nodes)
 
     def _sensor_fault(self, key: str, table: FaultTable, nodes: list[str]) -> Fault:
-        name, values = (
-            ("bias", table.bias) if table.kind == "sensor-bias" else ("value", table.value)
-        )
+        name = "bias" if table.kind == "sensor-bias" else "value"
+        values = getattr(table, name)
         if name == "bias" and values is None:
             raise InputError(f"{key}.bias is missing; give what is added to each reading")
         for id in nodes:

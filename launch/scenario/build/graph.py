@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
-from launch.scenario.keys import GRAPH_SOURCES, dotted
+from launch.scenario.keys import GRAPH_SOURCES, NETWORKX_KEYS, dotted
 from launch.scenario.schema import Settings, TopologyTable, given
 from launch.scenario.source import Source
 from launch.scenario.validation import Problems
@@ -14,8 +14,6 @@ from topologies.generators import generate
 from topologies.graph import Topology, from_edges, from_networkx, with_direction, within_radius
 from topologies.positions import placed
 from topologies.readers import read_graph
-
-_OF_NETWORKX = ("name_attribute", "position_attributes", "coordinates", "radius")
 
 
 def build_graph(settings: Settings, source: Source, problems: Problems) -> Topology:
@@ -44,7 +42,7 @@ def _as_given(table: TopologyTable, source: Source) -> Topology:
     directed = keys.pop("directed", None)
     kinds = [kind for kind in GRAPH_SOURCES if kind in keys]
     if not kinds and source.graph is not None:
-        _refuse_other_keys(keys, _OF_NETWORKX, "a networkx graph")
+        _refuse_other_keys(keys, NETWORKX_KEYS, "a networkx graph")
         keys.pop("radius", None)
         topology = from_networkx(source.graph, **keys)
         return topology if directed is None else with_direction(topology, directed)
@@ -65,9 +63,8 @@ def _as_given(table: TopologyTable, source: Source) -> Topology:
 
 def _refuse_other_keys(keys: Iterable[str], allowed: Sequence[str], kind: str) -> None:
     if stray := [key for key in keys if key not in allowed]:
-        raise InputError(
-            "\n".join(f"topology.{k} does not go with {kind}; remove it" for k in stray)
-        )
+        lines = (f"topology.{key} does not go with {kind}; remove it" for key in stray)
+        raise InputError("\n".join(lines))
 
 
 def placeholder_graph(settings: Settings) -> Topology:
@@ -76,7 +73,7 @@ def placeholder_graph(settings: Settings) -> Topology:
     return Topology(nodes, (), False, dict.fromkeys(nodes, (0.0, 0.0)))
 
 
-def checked_node(key: str, node: str, topology: Topology) -> str:
-    if node not in topology.successors:
+def check_node(key: str, node: str, topology: Topology, center: bool = False) -> None:
+    """Refuse an id that is no node of the graph, nor the center's if there is a `center`."""
+    if node not in topology.successors and not (center and node == CENTER):
         raise InputError(f'{key} names "{node}", not a node; {suggest(node, topology.nodes)}')
-    return node

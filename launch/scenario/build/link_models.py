@@ -16,17 +16,9 @@ from pydantic import Field
 
 from launch.recordings.traces import read_trace
 from launch.scenario import limits
-from launch.scenario.schema import LinkModelKeys, Positive, Whole
+from launch.scenario.schema import LinkModelKeys, Positive, Probability, Whole
 from launch.scenario.source import Source
-from launch.scenario.validation import (
-    Probability,
-    built,
-    chosen,
-    loading,
-    probability_mend,
-    shown,
-    within,
-)
+from launch.scenario.validation import built, chosen, loading, probability_mend, shown, within
 from network import laws
 from network.custom import UserModel
 from network.laws import Chain, Law, LinkModel

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from launch.scenario.build.edge_attributes import edge_tables
-from launch.scenario.build.graph import checked_node
+from launch.scenario.build.graph import check_node
 from launch.scenario.build.link_models import build_model
 from launch.scenario.keys import dotted
 from launch.scenario.schema import EdgeTable, LinkTable, SensingTable, Settings, given
@@ -109,7 +109,7 @@ def named_arcs(key: str, table: EdgeTable, topology: Topology) -> list[Edge]:
     else:
         raise InputError(f'{key} must name its link by between = ["a", "b"], or by from and to')
     for node in (a, b):
-        checked_node(key, node, topology)
+        check_node(key, node, topology)
     if present := [(x, y) for x, y in arcs if y in topology.successors[x]]:
         return present
     raise InputError(

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from launch.recordings.clock import elapsed
-from launch.scenario.build.graph import checked_node
+from launch.scenario.build.graph import check_node
 from launch.scenario.build.replay import Recording
 from launch.scenario.schema import Settings
 from node.exchange import CENTER
@@ -44,8 +44,7 @@ def build_scoring(
     table, names = settings.metrics, motion.names
     nodes = table.nodes or ([CENTER] if center else topology.nodes)
     for node in nodes:
-        if not (center and node == CENTER):
-            checked_node("metrics.nodes", node, topology)
+        check_node("metrics.nodes", node, topology, center)
     known = tuple(range(len(names)))
     if recording:
         truth = np.empty((1, 0)) if recording.truth is None else recording.truth

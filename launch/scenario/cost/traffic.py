@@ -102,7 +102,7 @@ class Traffic:
     def protocol(self, step: int) -> tuple[str, int]:
         """Its name and rounds. An exact one floods once an unplanned fault has struck."""
         consensus = self.scenario.consensus
-        if isinstance(next(iter(consensus.protocols.values())), Exact) and self._struck(step):
+        if isinstance(next(iter(consensus.protocols.values())), Exact) and self._degraded(step):
             return "flood", patient_rounds(consensus.settings.diameter)
         return consensus.name, consensus.settings.rounds
 
@@ -138,7 +138,7 @@ class Traffic:
         numbers += name in ("ratio", "running-sum", "tree")  # a weight
         with_input = 0
         if name == "dynamic":
-            once = protocol.place.reliable and not self._struck(step)
+            once = protocol.place.reliable and not self._degraded(step)
             with_input = min(self.arcs, messages) if once else messages
         return Volume(messages, 8 * numbers * (messages + with_input))
 
@@ -150,13 +150,12 @@ class Traffic:
             states = 1 + max(self.options(scenario.steps).depth, scenario.settings.filter.lag)
             rounds = handover_rounds(min(len(set(dead)), scenario.topology.diameter))
             for id in dead:
-                count = len(scenario.plans[id].setup.place.sources) * (
-                    1 if id == CENTER else rounds
-                )
+                senders = len(scenario.plans[id].setup.place.sources)
+                count = senders if id == CENTER else senders * rounds
                 size = packed_size(states * len(scenario.target.motion.names))
                 yield Volume(count, 8 * count * size)
 
-    def _struck(self, step: int) -> bool:
+    def _degraded(self, step: int) -> bool:
         faults = self.scenario.faults
         return any(f.table.unplanned and f.table.at <= step and f.on_peers for f in faults)
 

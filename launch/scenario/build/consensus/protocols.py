@@ -95,10 +95,8 @@ def build_consensus(
         overstates=algorithm.inverts_noise and consensus.averages and not consensus.effective,
         estimable=_estimable(filter),
     )
-    warnings, notes = (
-        [*consensus.warnings, *advice.risks(case, topology, on_peers)],
-        consensus.notes,
-    )
+    warnings = [*consensus.warnings, *advice.risks(case, topology, on_peers)]
+    notes = consensus.notes
     if mixing and (poor := advice.poor_mixing(case, mixing)):
         if consensus.effective:
             notes += (poor,)

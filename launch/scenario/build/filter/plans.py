@@ -76,11 +76,8 @@ class Planner:
                 for id, s in setups.items()
             }
         # The local filters matter only where the center fuses their estimates.
-        assumptions = (
-            self.assumptions
-            if algorithm.sends_estimates
-            else replace(self.assumptions, warnings=[])
-        )
+        unwarned = replace(self.assumptions, warnings=[])
+        assumptions = self.assumptions if algorithm.sends_estimates else unwarned
         setups = assumptions.setups(local, table.local or algorithm.local, self.protocols)
         lag = 0 if local.steady else table.lag
         plans = {
@@ -123,11 +120,8 @@ class Planner:
 
     def _check_known_gains(self, setups: Mapping[str, Setup]) -> None:
         """The center can follow only Kalman filters that miss nothing."""
-        target, sensors, table = (
-            self.assumptions.target,
-            self.assumptions.sensors,
-            self.assumptions.table,
-        )
+        assumptions = self.assumptions
+        target, sensors, table = assumptions.target, assumptions.sensors, assumptions.table
         planned = [fault for fault in self.faults if not fault.table.unplanned]
         restarts = any(f.table.until and set(f.dead) - {CENTER} for f in planned)
         outages = any(f.table.kind == "sensor-outage" for f in planned)
