@@ -377,12 +377,7 @@ class Settings(Table):
     """The length of a step, in seconds. In a replay, readings snap to this grid. Default: 1, or a
     replay's own times.
     """
-    seed: Probability = Annotated[
-    float,
-    AfterValidator(_probability),
-    WithJsonSchema({"type": "number", "minimum": 0, "maximum": 1}),
-]
-Whole = 1
+    seed: Whole = 1
     """Fixes every random draw, together with `run`."""
     run: Annotated[int, Field(ge=0, le=10**12)] = 0
     """Which Monte Carlo run of the seed to play. A study's runs count up from it."""
