@@ -1,9 +1,14 @@
-"""One filter on all measurements. With a window, it filters again when a late one arrives."""
+"""One filter on all measurements. With a window, it filters again when a late one arrives.
+
+It is the filter of `node.filters.ukf` for the stacked sensor
+
+    y = (y_1, …, y_N)      h = (h_1, …, h_N)      R = blockdiag(R_1, …, R_N)
+"""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from functools import partial
 from itertools import accumulate, groupby
-from typing import NamedTuple
 
 import numpy as np
 
@@ -12,7 +17,7 @@ from network.arrays import Array
 from network.messages import Packet
 from network.sensing import as_reading
 from node.filters.base import Estimate, Observation
-from node.filters.innovations import NO_EVENTS, Events, added, fit
+from node.filters.innovations import Events, added, nis_counts
 from node.filters.ukf import predict
 from node.gaussian.belief import Gaussian, Innovation
 from node.gaussian.roots import updated
@@ -35,30 +40,30 @@ def stacked_update(
     matrices = [sensor.h.matrix for sensor in sensors if sensor.h.matrix is not None]
     matrix = np.concatenate(matrices) if len(matrices) == len(sensors) else None
     z = rule.observe(Map(partial(_all_of, sensors), angles, matrix, sighted), belief)
-    R, lost, fits = np.zeros(z.cov.shape), np.zeros(1, bool), []
+    R, lost, nis = np.zeros(z.cov.shape), np.zeros(1, bool), []
     for (sensor, value), start in zip(observations, starts, strict=False):
         own = slice(start, start + len(sensor.names))
         mean, cov = z.mean[own], z.cov[own, own]
         R[own, own] = sensor.noise.covariance_at(z._replace(mean=mean, cov=cov))
         lost = lost | sensor.noise.lost_in(cov)
-        fits.append(
-            fit(sensor, Innovation(value, Gaussian(mean, cov + R[own, own]), sensor.angles))
-        )
+        predicted = Gaussian(mean, cov + R[own, own])
+        nis.append(nis_counts(sensor, Innovation(value, predicted, sensor.angles)))
     y = np.concatenate([y for _, y in observations])
     z = z.plus(R)
-    return updated(belief, z.cross, Innovation(y, z.belief, angles), z, lost), added(*fits)
+    return updated(belief, z.cross, Innovation(y, z.belief, angles), z, lost), added(*nis)
 
 
 def _all_of(sensors: Sequence[Sensor], x: Array) -> Array:
     return np.concatenate([sensor.h.function(x) for sensor in sensors])
 
 
-class Stacked(NamedTuple):
+@dataclass(frozen=True)
+class Stacked:
     belief: Gaussian
     motion: Motion
     rule: Rule
     groups: Mapping[Sensor, int]
-    counts: Events = NO_EVENTS
+    counts: Events = field(default_factory=dict)
 
     @property
     def estimate(self) -> Estimate:
@@ -66,11 +71,11 @@ class Stacked(NamedTuple):
 
     def advanced(self, tick: Tick, observations: Sequence[Observation]) -> "Stacked":
         belief = predict(self.belief, self.motion, self.rule, tick)
-        fits = []
+        nis = []
         for _, group in groupby(observations, lambda seen: self.groups[seen.sensor]):
             belief, counts = stacked_update(belief, list(group), self.rule)
-            fits.append(counts)
-        return self._replace(belief=belief, counts=added(*fits))
+            nis.append(counts)
+        return replace(self, belief=belief, counts=added(*nis))
 
 
 class Centralized(KeepsHistory):

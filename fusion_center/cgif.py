@@ -1,4 +1,8 @@
-"""CGIF (Yang et al. 2016): the sum of every sensor's information, taken at the center.
+"""CGIF (Yang et al. 2016, theorem 4): the sum of every sensor's information, taken at the center.
+
+1. Predict the window xᵃ = (x_k, x_{k−1}, …) and Pᵃ (eqs. 15-16).
+2. Local information: form each sensor's i_n and I_n (see `node.programs.contribution`).
+3. Update: P⁻¹ = Pᵃ⁻¹ + Σ I_n and P⁻¹ x̂ = Pᵃ⁻¹ x̂ᵃ + Σ i_n (eqs. 41-46).
 
 The information depends on the fused prior, so nodes send their readings and the center forms it.
 """
@@ -17,7 +21,7 @@ from node.models.base import Tick
 from node.programs.base import Setup, Windowed
 from node.programs.contribution import Contribution
 from node.programs.reading_screen import ReadingScreen
-from node.programs.refinement import Refinement
+from node.programs.refinement import IteratedUpdate
 
 
 class Cgif(Windowed):
@@ -31,23 +35,24 @@ class Cgif(Windowed):
 
     def step(self, tick: Tick, packets: Sequence[Packet]) -> Estimate:
         setup, self._first = self.setup, self._first or tick.step
-        prior = self.window.predicted(setup.motion, setup.rule, tick)
+        prior = self.window.predicted(setup.motion, setup.rule, tick)  # 1. Predict
         # After a restart, the estimate that a node handed over may hold the earlier readings.
         early = [{"too_late": counted(p.where)} for p in packets if p.step < self._first]
         readings = readings_by_node(p for p in packets if p.step >= self._first)
-        contributions = [
-            Contribution(prior, screen, setup.rule, tick, readings.get(id, ()))
+        contributions = [  # 2. Local information
+            Contribution(prior, screen, tick, readings.get(id, ()))
             for id, screen in self._screens.items()
         ]
-        self.window = self._posterior(prior, contributions)
+        self.window = self._posterior(prior, contributions)  # 3. Update
         counts = added(*early, *(screen.counts for screen in self._screens.values()))
         return Estimate(self.window.state(), counts=counts)
 
     def _posterior(self, prior: Window, contributions: list[Contribution]) -> Window:
         if self.setup.options.iterations == 1:
-            return prior.absorbed(np.sum([each.information for each in contributions], axis=0))
-        refinement = Refinement(contributions, prior, self.setup.place.nodes)
+            total = np.sum([each.information for each in contributions], axis=0)
+            return prior.with_information(total)
+        update = IteratedUpdate(contributions, prior, self.setup.place.nodes)
         for _ in range(self.setup.options.iterations):
-            if refinement.active.any():
-                refinement.take(prior, refinement.offer())
-        return refinement.posterior
+            if update.active.any():
+                update.step(prior, update.local_terms())
+        return update.posterior

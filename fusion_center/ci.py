@@ -1,11 +1,18 @@
-"""Covariance intersection: honest whatever the correlation between the nodes' errors."""
+"""Covariance intersection: consistent whatever the correlation between the nodes' errors.
+
+Each node's newest estimate is predicted to the present. Then, with Σ ω_i = 1,
+
+    ω_i ∝ 1 / trace P_i      P⁻¹ = Σ ω_i P_i⁻¹      P⁻¹ x̂ = Σ ω_i P_i⁻¹ x̂_i
+
+Over local `osukf` filters this is CI-OSUKF, a baseline of Yang et al. (2016), section 5.
+"""
 
 from collections.abc import Sequence
 
 import numpy as np
 
 from fusion_center.base import Network
-from fusion_center.latest import Latest
+from fusion_center.latest import LatestEstimates
 from network.arrays import Array
 from network.messages import Packet
 from node.filters.base import Estimate
@@ -16,7 +23,7 @@ from node.models.base import Tick
 from node.programs.base import Setup
 
 
-def intersection(latest: Latest, angles: Angles = ()) -> Gaussian:
+def intersection(latest: LatestEstimates, angles: Angles = ()) -> Gaussian:
     """Of the usable estimates, with weights in proportion to 1 / trace P."""
     usable, weights = latest.usable, _weights(latest)
     best = latest.beliefs[0]
@@ -39,7 +46,7 @@ def intersection(latest: Latest, angles: Angles = ()) -> Gaussian:
     return select(usable.any(axis=0), fused, latest.fused)
 
 
-def _weights(latest: Latest) -> Array:
+def _weights(latest: LatestEstimates) -> Array:
     """`(nodes, runs)`. Estimates without any variance share all the weight."""
     traces = np.array([la.diagonal(belief.cov).sum(axis=0) for belief in latest.beliefs])
     traces = np.where(latest.usable, traces, np.inf)
@@ -64,7 +71,7 @@ def _one_by_one(
 
 class Ci:
     def __init__(self, network: Network, setup: Setup) -> None:
-        self._latest, self._angles = Latest(network, setup), setup.motion.angles
+        self._latest, self._angles = LatestEstimates(network, setup), setup.motion.angles
 
     def step(self, tick: Tick, packets: Sequence[Packet]) -> Estimate:
         latest = self._latest

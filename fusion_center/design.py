@@ -1,8 +1,17 @@
 """The design of robust steady-state estimators (Tao, Li and Liu 2023).
 
-With x_a = (x, z(t−1), y(t−1)), the model and its links become one linear system with constant
-matrices and fictitious white noise, whose covariance Λ grows with every true variance. So the
-Kalman gains for Λ at the variances' bounds give an error that the actual one cannot exceed.
+1. Augment: with x_a = (x, z(t−1), y(t−1)), the model and its links become one linear system with
+   constant matrices F and H (the paper's Φ_a and H_a) and fictitious white noise.
+2. That noise has the covariance Λ = [[Q, S], [Sᵀ, R]] (eq. 32), taken at the variances' bounds.
+3. Predictor: P solves the Riccati equation with cross term S. Then E = H P Hᵀ + R,
+   K = (F P Hᵀ + S) E⁻¹ and Ψ = F − K H (eqs. 28-30).
+4. Filter and smoothers: K_k = P (Ψᵀ)ᵏ Hᵀ E⁻¹ (eq. 36).
+5. Error variances, for Λ at the bounds and at the actual variances (eqs. 33 and 39). With
+   M = [I, −K], Ψ_N = I − Σ_k K_k H Ψᵏ and C_ρ = K_ρ [0, I] + Σ_{k>ρ} K_k H Ψ^(k−ρ−1) M:
+
+       P(−1) = Ψ P(−1) Ψᵀ + M Λ Mᵀ      P(N) = Ψ_N P(−1) Ψ_Nᵀ + Σ_ρ C_ρ Λ C_ρᵀ
+
+Λ grows with every true variance, so the actual error cannot exceed the one at the bounds.
 """
 
 from collections.abc import Sequence
@@ -21,7 +30,7 @@ class Channel(NamedTuple):
     """A sensor, and the probabilities that its link brings z(t), z(t−1) or again y(t−1)."""
 
     sensor: Coupling
-    odds: tuple[float, float, float]
+    probabilities: tuple[float, float, float]
 
 
 def spectral_radius(target: Structure, channels: Sequence[Channel]) -> float:
@@ -30,30 +39,30 @@ def spectral_radius(target: Structure, channels: Sequence[Channel]) -> float:
     A is block triangular, so the radius is that of the target's block or of a link's hold.
     """
     radius = np.abs(np.linalg.eigvals(_second_moment_map(target, bounds=True))).max()
-    return float(max([radius, *(channel.odds[2] for channel in channels)]))
+    return float(max([radius, *(hold for _, (_on_time, _late, hold) in channels)]))
 
 
 def design(target: Structure, channels: Sequence[Channel], lag: int) -> Gains:
     """The predictor (`lag` = −1), the filter (0) or a smoother, for all these channels at once."""
-    system, n = _Augmented(target, channels), len(target.F)
+    system, n = _Augmented(target, channels), len(target.F)  # 1. Augment
     F, H, size = system.F, system.H, len(system.F)
-    noise = system.noise(bounds=True)
+    noise = system.noise(bounds=True)  # 2. Fictitious noise
     Q, S, R = noise[:size, :size], noise[:size, size:], noise[size:, size:]
     P = solve_discrete_are(F.T, H.T, Q, R, s=S) if channels else solve_discrete_lyapunov(F, Q)
     inverse = np.linalg.inv(H @ P @ H.T + R)
-    K = (F @ P @ H.T + S) @ inverse
-    closed, M = F - K @ H, np.hstack([np.eye(size), -K])
-    seen = [H @ np.linalg.matrix_power(closed, k) for k in range(lag + 1)]
-    smoothing = [P[:n] @ HPsi.T @ inverse for HPsi in seen]
+    K = (F @ P @ H.T + S) @ inverse  # 3. Predictor
+    Psi, M = F - K @ H, np.hstack([np.eye(size), -K])
+    H_Psi_k = [H @ np.linalg.matrix_power(Psi, k) for k in range(lag + 1)]
+    smoothing = [P[:n] @ HPsi.T @ inverse for HPsi in H_Psi_k]  # 4. Filter and smoothers
 
-    def error(noise: Array) -> Array:
-        predicted = solve_discrete_lyapunov(closed, M @ noise @ M.T)
+    def error(noise: Array) -> Array:  # 5. Error variances
+        predicted = solve_discrete_lyapunov(Psi, M @ noise @ M.T)
         # Backwards over the innovations: `later` is Σ K_k H Ψ^(k − ρ − 1) over k > ρ.
         later, cov = np.zeros((n, size)), np.zeros((n, n))
         for gain in reversed(smoothing):
             C = np.hstack([np.zeros((n, size)), gain]) + later @ M
             cov += C @ noise @ C.T
-            later = gain @ H + later @ closed
+            later = gain @ H + later @ Psi
         rest = np.eye(n, size) - later
         return np.asarray(cov + rest @ predicted @ rest.T)
 
@@ -61,7 +70,7 @@ def design(target: Structure, channels: Sequence[Channel], lag: int) -> Gains:
 
 
 def _second_moment_map(target: Structure, *, bounds: bool) -> Array:
-    terms = [(d.bound if bounds else d.variance) * np.kron(d[0], d[0]) for d in target.on_state]
+    terms = [(bound if bounds else var) * np.kron(A, A) for A, var, bound in target.on_state]
     return np.asarray(np.sum([np.kron(target.F, target.F), *terms], axis=0))
 
 
@@ -73,11 +82,10 @@ class _Augmented:
         sizes = [len(sensor.H) for sensor in self._sensors]
         n, m = len(target.F), sum(sizes)
         self._own = [slice(*ends) for ends in pairwise(accumulate(sizes, initial=0))]
-        self._first = block_diag(
-            np.vstack([target.F, *(s.H for s in self._sensors)]), np.eye(2 * m)
-        )
-        odds = np.repeat(np.reshape([c.odds for c in channels], (-1, 3)), sizes, axis=0)
-        self._link = np.hstack([np.zeros((m, n)), *map(np.diag, odds.T)])
+        model = np.vstack([target.F, *(sensor.H for sensor in self._sensors)])
+        self._first = block_diag(model, np.eye(2 * m))
+        p = np.repeat(np.reshape([c.probabilities for c in channels], (-1, 3)), sizes, axis=0)
+        self._link = np.hstack([np.zeros((m, n)), *map(np.diag, p.T)])
         self._second = np.vstack([np.eye(n + m, n + 3 * m), self._link, self._link])
         mean = self._second @ self._first
         self.F, self.H = mean[: n + 2 * m], mean[n + 2 * m :]

@@ -16,7 +16,7 @@ from node.programs.base import Setup
 _NEVER = -(2**40)
 
 
-class Latest:
+class LatestEstimates:
     """`stamps` is `(nodes, runs)`. `fused` is the center's own belief, for when it has no other."""
 
     def __init__(self, network: Network, setup: Setup) -> None:

@@ -1,15 +1,23 @@
-"""Out-of-sequence estimates (Ge and Wen 2010), fused with their exact cross-covariances.
+"""Out-of-sequence estimates (Ge and Wen 2010, section 3.2), fused with exact cross-covariances.
 
-Every node runs a Kalman filter whose gains the center can work out. With θ_i node i's stamp,
+Every node runs a Kalman filter whose gains K_i the center can work out.
 
-    P_ij(t) = M_i (F P_ij(t−1) Fᵀ + Q) M_jᵀ + [i = j and t ≤ θ_i] K_i R_i K_iᵀ
+1. Predict each node's newest estimate, whose stamp is θ_i, to the present.
+2. Cross-covariances: with M_i = I − K_i H_i while t ≤ θ_i, and I afterwards,
 
-where M_i = I − K_i H_i while t ≤ θ_i, and I afterwards. All P_ij make up one joint matrix.
-Where a sensor's noise would be lost beside the prior, its square root is kept in its place.
+       P_ij(t) = M_i (F P_ij(t−1) Fᵀ + Q) M_jᵀ + [i = j and t ≤ θ_i] K_i R_i K_iᵀ
+
+   This replaces the paper's eqs. 22-26, whose zero for equal stamps is wrong.
+3. Fuse. For two estimates, x̂ = x̂₁ + (P₁ − P₁₂) (P₁ + P₂ − P₁₂ − P₁₂ᵀ)⁺ (x̂₂ − x̂₁) (eqs. 28-30,
+   which omit the inverse). `sequential` chains this pair by pair, as the paper does. `batch` takes
+   all the differences at once, which is optimal.
+
+All P_ij make up one joint matrix. Where a sensor's noise would be lost beside the prior, the
+matrix's square root is kept in its place.
 """
 
 from collections import deque
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -17,13 +25,13 @@ from scipy.linalg import block_diag
 
 from fusion_center.base import Network
 from fusion_center.ci import intersection
-from fusion_center.latest import Latest
+from fusion_center.latest import LatestEstimates
 from network.arrays import Array, Mask, counted
 from network.messages import Packet
 from node.filters.base import Estimate
 from node.gaussian import linalg as la
 from node.gaussian.belief import Gaussian, difference, select
-from node.models.base import Tick
+from node.models.base import Sensor, Tick
 from node.programs.base import Setup
 
 _ROUNDING = 1e-26  # of the widest variance: what rounding leaves in a square root, squared
@@ -59,7 +67,8 @@ class Oose:
     """An estimate whose covariance is not the one worked out ends the exact fusion: ci follows."""
 
     def __init__(self, network: Network, setup: Setup) -> None:
-        self._network, self._motion, self._latest = network, setup.motion, Latest(network, setup)
+        self._network, self._motion = network, setup.motion
+        self._latest = LatestEstimates(network, setup)
         self._nodes, self._n = len(network.sensors), len(setup.prior.mean)
         self._joint = np.tile(network.origin.cov, (self._nodes, self._nodes, 1))
         self._history: deque[_Step] = deque(maxlen=network.max_age + 1)
@@ -68,30 +77,29 @@ class Oose:
 
     def step(self, tick: Tick, packets: Sequence[Packet]) -> Estimate:
         latest = self._latest
-        if now := latest.advance(tick, packets):
+        if now := latest.advance(tick, packets):  # 1. Predict
             for step in range(self._reached + 1, now.step + 1):  # Several, after a restart.
-                self._follow(now._replace(step=step))
+                self._propagate(now._replace(step=step))
             self._reached, usable = now.step, latest.usable
             if usable.any():
                 latest.fused = select(usable.any(axis=0), self._fused(usable), latest.fused)
         counts = {"too_late": latest.too_late, "inexact": counted(~self._exact)}
         return Estimate(latest.fused, counts=counts)
 
-    def _follow(self, tick: Tick) -> None:
+    def _propagate(self, tick: Tick) -> None:
         """Work out the step that every node's filter takes."""
         n, KH, KRK = self._n, [], []
         F, Q = np.eye(n), np.zeros((n, n))
         if tick.dt:
             F, Q = np.asarray(self._motion.at(tick).matrix), self._motion.Q(tick.dt)
-        if not self._rooted and self._swamped(F, Q):
+        if not self._rooted and self._needs_roots(F, Q):
             self._rooted, self._joint = True, la.cholesky(self._joint)
             self._history = deque(map(_rooted, self._history), self._history.maxlen)
         if self._rooted:
-            self._follow_roots(F, Q)
+            self._propagate_roots(F, Q)
             return
-        for i, sensor in enumerate(self._network.sensors.values()):
+        for sensor, P in self._predictions(F, Q):
             H, R = np.asarray(sensor.h.matrix), sensor.noise.cov
-            P = F @ self._joint[i * n : (i + 1) * n, i * n : (i + 1) * n, 0] @ F.T + Q
             K = la.solve((H @ P @ H.T + R)[:, :, None], (H @ P)[:, :, None])[:, :, 0].T
             KH.append(K @ H)
             KRK.append(K @ R @ K.T)
@@ -100,17 +108,21 @@ class Oose:
         self._history.append(_Step(self._joint, *(block[:, :, None] for block in blocks)))
         self._joint = la.symmetric(self._history[-1].applied(self._joint, np.ones((1, 1))))
 
-    def _swamped(self, F: Array, Q: Array) -> bool:
-        """Whether in this step some node's belief is too wide for covariances to hold its noise."""
-        n = self._n
+    def _predictions(self, F: Array, Q: Array) -> Iterator[tuple[Sensor, Array]]:
+        """Each node's sensor and predicted covariance, F P_ii Fᵀ + Q."""
         for i, sensor in enumerate(self._network.sensors.values()):
-            P = F @ self._joint[i * n : (i + 1) * n, i * n : (i + 1) * n, 0] @ F.T + Q
+            own = slice(i * self._n, (i + 1) * self._n)
+            yield sensor, F @ self._joint[own, own, 0] @ F.T + Q
+
+    def _needs_roots(self, F: Array, Q: Array) -> bool:
+        """Whether in this step some node's belief is too wide for covariances to hold its noise."""
+        for sensor, P in self._predictions(F, Q):
             H = np.asarray(sensor.h.matrix)
             if sensor.noise.lost_in((H @ P @ H.T)[:, :, None]):
                 return True
         return False
 
-    def _follow_roots(self, F: Array, Q: Array) -> None:
+    def _propagate_roots(self, F: Array, Q: Array) -> None:
         n, KH, KR, noise = self._n, [], [], la.cholesky(Q[:, :, None])
         for i, sensor in enumerate(self._network.sensors.values()):
             H, R = np.asarray(sensor.h.matrix), la.cholesky(sensor.noise.cov[:, :, None])
@@ -125,6 +137,7 @@ class Oose:
 
     def _fused(self, usable: Mask) -> Gaussian:
         latest, n = self._latest, self._n
+        # 2. The cross-covariances, from the step of the oldest stamp on.
         rows = np.repeat(usable, n, axis=0)
         ages = np.repeat(self._reached - latest.stamps, n, axis=0)
         oldest = int(ages[rows].max())
@@ -138,7 +151,7 @@ class Oose:
         agree = np.abs(variances - claimed) <= 1e-6 * claimed + np.tile(rounding, (self._nodes, 1))
         self._exact &= (agree | ~rows).all(axis=0)
 
-        # Start from the newest estimate, and take out of its error what the others reveal.
+        # 3. Start from the newest estimate, and take out of its error what the others reveal.
         picks = np.eye(self._nodes * n).reshape(self._nodes, n, -1, 1)
         W = np.moveaxis(picks[latest.stamps.argmax(axis=0), :, :, 0], 0, -1)
         means = np.array([belief.mean for belief in latest.beliefs])
@@ -151,9 +164,8 @@ class Oose:
             D = np.concatenate([(picks[i] - W) * usable[i] for i in group])
             W = improved(W, D, P, np.tile(floor + rounding, (len(group), 1)))
         angles = self._motion.angles
-        offsets = np.where(
-            rows, np.concatenate([difference(x, newest, angles) for x in means]), 0.0
-        )
+        differences = np.concatenate([difference(x, newest, angles) for x in means])
+        offsets = np.where(rows, differences, 0.0)
         cov = la.gram(la.transpose(la.product(W, P))) if self._rooted else la.sandwich(W, P)
         exact = Gaussian(newest + la.apply(W, offsets), la.symmetric(cov))
         if self._exact.all():
@@ -163,9 +175,8 @@ class Oose:
     def _widest(self) -> Array:
         """Each component's variance in the prior and in one step's noise, `(n, 1)`."""
         Q = self._history[-1].Q[: self._n]
-        return la.diagonal(self._network.origin.cov) + (
-            la.variances(Q) if self._rooted else la.diagonal(Q)
-        )
+        noise = la.variances(Q) if self._rooted else la.diagonal(Q)
+        return la.diagonal(self._network.origin.cov) + noise
 
 
 def _rooted(step: _Step) -> _Step:

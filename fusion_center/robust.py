@@ -1,4 +1,7 @@
-"""The robust steady-state estimator of all sensors together."""
+"""The robust centralized steady-state estimator (Tao, Li and Liu 2023, theorems 1 and 2).
+
+It is `node.filters.steady_state` on y = (y_1, …, y_N), with the gains of `design`.
+"""
 
 from collections.abc import Sequence
 
@@ -10,7 +13,7 @@ from node.filters.base import Estimate
 from node.filters.steady_state import Gains, SteadyStateFilter
 from node.models.base import Tick
 from node.programs.base import Setup
-from node.programs.robust import newest, passed_over
+from node.programs.robust import newest, superseded
 
 
 class RobustCentralized:
@@ -21,5 +24,5 @@ class RobustCentralized:
     def step(self, tick: Tick, packets: Sequence[Packet]) -> Estimate:
         readings = readings_by_node(packets)
         values = [newest(readings.get(id, ()), m, self._runs) for id, m in self._sizes.items()]
-        unused = sum(map(passed_over, readings.values()))
+        unused = sum(map(superseded, readings.values()))
         return Estimate(self._filter.step(np.concatenate(values)), counts={"unused": unused})

@@ -26,9 +26,8 @@ class UserModel:
 
     def start(self, stream: Stream) -> Sampler:
         found = self.plugin.load()
-        code: Any = (
-            found(**self.params) if inspect.isclass(found) else partial(found, **self.params)
-        )
+        is_class = inspect.isclass(found)
+        code: Any = found(**self.params) if is_class else partial(found, **self.params)
         asked = inspect.signature(code).parameters
 
         def sample(step: int, round: int) -> PerRun:

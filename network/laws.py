@@ -131,9 +131,8 @@ class _Walk:
             if (chain := self._law.at(step)) is not self._chain:
                 self._chain, self._state = chain, -1
             self._block = step, block
-            self._path = self._walk(
-                chain, self._stream.uniform(step, block, _BLOCK if round else 1)
-            )
+            draws = self._stream.uniform(step, block, _BLOCK if round else 1)
+            self._path = self._walk(chain, draws)
         state = self._state = self._path[index]
         values = self._chain.values
         return values[state] if isinstance(state, int) else np.array(values)[state]

@@ -41,7 +41,7 @@ class Outlet:
         self._delay = sampler(spec.delay, batch, *name, "delay")
         self._now = 0
         self._held: dict[int, list[Packet]] = {}  # By 2 × the tick due, plus 1 to go last in it.
-        self._doomed: dict[int, PerRun] = {}  # Without payloads; by 2 × the tick, + 1 if damaged.
+        self._expiring: dict[int, PerRun] = {}  # Without payloads; by 2 × the tick, + 1 if damaged.
         self._backlog: Any = 0.0  # bytes, in each run
         self._latest: PerRun = 0
 
@@ -55,7 +55,7 @@ class Outlet:
         if self.spec.down:
             self.counts.severed = self.counts.severed + self.counts.in_flight
             self.counts.in_flight, self._backlog, self._latest = 0, 0.0, 0
-            self._held, self._doomed = {}, {}
+            self._held, self._expiring = {}, {}
 
     def end_step(self) -> None:
         """On a link whose packets expire: keep of those still held only what counts them.
@@ -65,25 +65,26 @@ class Outlet:
         for key, packets in self._held.items():
             for packet in packets:
                 fate = key - key % 2 + packet.damaged
-                self._doomed[fate] = _compact(counted(packet.where) + _taken(self._doomed, fate))
+                count = counted(packet.where) + _taken(self._expiring, fate)
+                self._expiring[fate] = _compact(count)
         self._held = {}
 
     @property
     def held_bytes(self) -> int:
         """The size of the arrays that it keeps for packets on their way."""
         packets = [packet for due in self._held.values() for packet in due]
-        kept = [*self._doomed.values(), *(a for p in packets for a in (p.payload, p.where))]
+        kept = [*self._expiring.values(), *(a for p in packets for a in (p.payload, p.where))]
         return sum({id(a): a.nbytes for a in kept if isinstance(a, np.ndarray)}.values())
 
     def tick(self, step: int, round: int, packets: Packets) -> Packets:
         """Take this tick's packets, if any, and return those that reach the other end now."""
         counts, spec = self.counts, self.spec
         counts.add_sent(packets)
-        if spec.perfect and not self._held and not self._doomed:
+        if spec.perfect and not self._held and not self._expiring:
             return packets
         self._now += 1
-        if self._doomed:
-            self._count_doomed()
+        if self._expiring:
+            self._count_expired()
         loss = self._loss(step, round) if self._loss else 0
         delay = self._delay(step, round) if self._delay else 0
         if spec.bandwidth:
@@ -104,17 +105,17 @@ class Outlet:
             counts.in_flight -= counted(packet.where)
         return due
 
-    def _count_doomed(self) -> None:
+    def _count_expired(self) -> None:
         counts, key = self.counts, 2 * self._now
-        if key in self._doomed:
-            counts.expired += (each := _taken(self._doomed, key))
+        if key in self._expiring:
+            counts.expired += (each := _taken(self._expiring, key))
             counts.in_flight -= each
-        if key + 1 in self._doomed:
-            counts.corrupted += (each := _taken(self._doomed, key + 1))
+        if key + 1 in self._expiring:
+            counts.corrupted += (each := _taken(self._expiring, key + 1))
             counts.in_flight -= each
 
     @cached_property
-    def _chance(self) -> Stream:
+    def _random(self) -> Stream:
         return self._batch.stream(*self._name, "mishaps")
 
     def _impairments(self, step: int, round: int) -> PerRun:
@@ -122,8 +123,8 @@ class Outlet:
         spec = self.spec
         if not (spec.reorder or spec.duplicate or spec.corrupt):
             return 0
-        odds = np.array([[spec.reorder], [spec.duplicate], [spec.corrupt]])
-        happen = self._chance.uniform(step, round, width=3) < odds
+        rates = np.array([[spec.reorder], [spec.duplicate], [spec.corrupt]])
+        happen = self._random.uniform(step, round, width=3) < rates
         return np.asarray(np.array([_REORDER, _DUPLICATE, _CORRUPT]) @ happen)
 
     def _queue(
@@ -197,7 +198,7 @@ class Inlet:
                 counts.corrupted += counted(where)
             elif self._expire and packet.step != step:
                 counts.expired += counted(where)
-            elif accepted and accepted[-1][1:3] == packet[1:3] and accepted[-1].where is where:
+            elif accepted and packet.duplicates(accepted[-1]):
                 counts.repeats += counted(where)
             else:
                 stamp = (packet.step << _ROUND_BITS) + packet.round

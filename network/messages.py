@@ -72,7 +72,11 @@ class Packet(NamedTuple):
     damaged: bool = False
 
     def only(self, where: Where) -> "Packet":
-        return self if where is self.where else Packet(*self[:4], where, self.damaged)
+        sender, step, round, payload, before, damaged = self
+        return self if where is before else Packet(sender, step, round, payload, where, damaged)
+
+    def duplicates(self, other: "Packet") -> bool:
+        return self.round == other.round and self.step == other.step and self.where is other.where
 
 
 Packets = tuple[Packet, ...]

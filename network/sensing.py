@@ -68,7 +68,5 @@ class SensingLink:
 
 
 def as_reading(packet: Packet) -> Reading:
-    values = np.asarray(packet.payload)
-    return Reading(
-        packet.step, values if packet.where is None else np.where(packet.where, values, np.nan)
-    )
+    values, where = np.asarray(packet.payload), packet.where
+    return Reading(packet.step, values if where is None else np.where(where, values, np.nan))

@@ -37,11 +37,11 @@ def open_socket(context: Context, kind: int, secrets: Secrets) -> Socket:
     socket.backlog = 4096
     socket.maxmsgsize = 16 * MAX_FRAME  # ZeroMQ hangs up on anyone who sends more.
     if secrets.keys:
-        socket.curve_publickey, socket.curve_secretkey = secrets.keys
+        public, _ = socket.curve_publickey, socket.curve_secretkey = secrets.keys
         if kind in (zmq.PULL, zmq.ROUTER):
             socket.curve_server = True
         else:
-            socket.curve_serverkey = secrets.keys[0]
+            socket.curve_serverkey = public
     return socket
 
 

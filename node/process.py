@@ -75,11 +75,13 @@ class _Session:
             while not self._orders:
                 self._listen()
             match self._orders.popleft():
-                case ["step", tick, readings, seconds]:
-                    report = self._step(Tick(*tick), control.unpack_readings(readings), seconds)
+                case ["step", fields, readings, seconds]:
+                    tick = Tick(*fields)
+                    report = self._step(tick, control.unpack_readings(readings), seconds)
                     packed = control.pack_report(report, rejected=port.rejected, late=port.late)
                     port.rejected = port.late = 0
-                    self._tell("report", tick[0], packed, control.pack_ends(self._runner.counts()))
+                    counts = self._runner.counts()
+                    self._tell("report", tick.step, packed, control.pack_ends(counts))
                 case ["peers", addresses, sources]:
                     port.connect(addresses)
                     port.awaited = set(sources)

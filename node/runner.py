@@ -88,9 +88,8 @@ class Runner:
             message = next(exchange)
             while True:
                 if isinstance(message, Uplink):
-                    uplink += links.packets(
-                        message.step, DATA_ROUND, message.payload, message.where
-                    )
+                    about, payload, where = message
+                    uplink += links.packets(about, DATA_ROUND, payload, where)
                     message = exchange.send(Inbox([]))
                     continue
                 round += 1

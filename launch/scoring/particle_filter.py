@@ -16,7 +16,7 @@ from node.filters.staleness import RepeatAwareStaleness
 from node.gaussian import linalg as la
 from node.gaussian.belief import Gaussian
 from node.programs.base import Lateness
-from node.programs.likelihood import Evidence
+from node.programs.likelihood import PointLikelihood
 from node.programs.reading_screen import ReadingScreen
 
 
@@ -48,7 +48,7 @@ class Particles:
         tick = scene.tick
         cloud = moved(self._cloud, self._motion, tick, self._normal(tick.step))
         evidence = [
-            Evidence(cloud, screen, tick, scene.readings.get(id, ()), len(cloud) - 1)
+            PointLikelihood(cloud, screen, tick, scene.readings.get(id, ()), len(cloud) - 1)
             for id, screen in self._screens.items()
         ]
         weights = normalised(sum((each.total for each in evidence), np.zeros(cloud.shape[2:])))

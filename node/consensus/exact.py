@@ -8,7 +8,7 @@ import numpy as np
 from network.arrays import Array
 from network.random_streams import Batch
 from node.consensus.base import Average, Protocol
-from node.consensus.flood import Flood, patient_rounds
+from node.consensus.flood import Flood, rounds_under_loss
 from node.exchange import Exchange, Inbox
 
 TOLERANCE = 2e-10
@@ -25,7 +25,7 @@ class Exact(Protocol):
     def average(self, value: Array) -> Exchange[Average]:
         if self.place.reliable:
             return self.exactly(value)
-        rounds = patient_rounds(self.settings.diameter)
+        rounds = rounds_under_loss(self.settings.diameter)
         return Flood(self.place, replace(self.settings, rounds=rounds)).average(value)
 
     @abstractmethod
@@ -35,11 +35,11 @@ class Exact(Protocol):
         """NaN if a neighbour has died. It spreads just as far as the wrong sum would have."""
         return inbox.total() if len(inbox) == len(self.place.sources) else np.nan
 
-    def unless_spoilt(self, mean: Array, own: Array) -> Average:
-        spoilt = np.isnan(mean).any(axis=0)
-        if not spoilt.any():
+    def average_or_own(self, mean: Array, own: Array) -> Average:
+        failed = np.isnan(mean).any(axis=0)
+        if not failed.any():
             return Average(mean, self.place.nodes)
-        return Average(np.where(spoilt, own, mean), np.where(spoilt, 1, self.place.nodes))
+        return Average(np.where(failed, own, mean), np.where(failed, 1, self.place.nodes))
 
 
 def trial_values(nodes: int) -> Array:

@@ -1,4 +1,8 @@
-"""Flooding: exact wherever packets get through, at the price of long messages."""
+"""Flooding: exact wherever packets get through, at the price of long messages.
+
+A node holds a set M of values u_j, keyed by origin, which starts with its own. Each round it sends
+M and takes the union with what arrives. The average is Σ u_j / |M|, and stands for |M| nodes.
+"""
 
 from functools import partial
 
@@ -10,7 +14,7 @@ from node.consensus.base import Average, Protocol
 from node.exchange import Broadcast, Exchange
 
 
-def patient_rounds(diameter: int) -> int:
+def rounds_under_loss(diameter: int) -> int:
     """Enough to flood a graph whose links lose or delay some packets."""
     return 2 * diameter + 2
 

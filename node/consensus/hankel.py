@@ -1,7 +1,11 @@
-"""Finite-time consensus from a node's own iterates (Liu, Tian and Zhang 2020).
+"""Finite-time consensus from a node's own iterates (Liu, Tian and Zhang 2020, section 1.2).
 
-The iterates of a linear protocol obey a recurrence β, which belongs to the graph and gives their
-limit. A node learns it in its first exchange, from probes that ride along with the data.
+1. Iterate `laplacian` (eq. 2) or `ratio` (eqs. 4-5), and keep the iterates a(0), a(1), ….
+2. Kernel: β is that of the first singular Hankel matrix of the differences a(t+1) − a(t) (eq. 3).
+3. Limit: the average is Σ β_t a(t) / Σ β_t b(t), where b is `ratio`'s weight, or else 1.
+
+β belongs to the graph, so a node learns it once, from random probes that it sends with its first
+data. The paper's algorithm 2 takes β from the ratio a / b, which obeys no linear recurrence.
 """
 
 from collections.abc import Mapping
@@ -43,7 +47,7 @@ class Hankel(Exact):
 
     @classmethod
     def for_network(cls, places: Mapping[str, Place], settings: Settings) -> dict[str, Protocol]:
-        """Rehearse, to learn how long the nodes must relay and whether they get the average."""
+        """A dry run shows how long the nodes must relay, and whether they get the average."""
         if settings.diameter > _LONGEST:
             raise InexactError(f"its recurrence would have more than {_LONGEST} terms")
         values = trial_values(len(places))
@@ -51,7 +55,7 @@ class Hankel(Exact):
         for _ in range(2):
             settings = replace(settings, rounds=rounds)
             nodes = {id: cls(place, settings) for id, place in places.items()}
-            require_average(values, _rehearsed(nodes, values))
+            require_average(values, _dry_run(nodes, values))
             rounds = max(len(n._kernel) - 1 for n in nodes.values() if n._kernel is not None)
         return super().for_network(places, settings)
 
@@ -62,14 +66,14 @@ class Hankel(Exact):
             probes = Batch(seed=0).stream("hankel", self.place.id).uniform(0, width=PROBES)
             extra, rounds = np.vstack([extra, probes]), 2 * rounds + 1
         iterates = [np.vstack([value, np.repeat(extra, value.shape[-1], axis=1)])]
-        for _ in range(rounds):
+        for _ in range(rounds):  # 1. Iterate
             iterates.append((yield from self._iterate(iterates[-1], size)))
-        if self._kernel is None:
+        if self._kernel is None:  # 2. Kernel
             learnt_from = np.nan_to_num([a[size:, 0] for a in iterates])
             self._kernel = kernel(learnt_from.T, self.settings.rounds)
         limit = np.sum([b * a for b, a in zip(self._kernel, iterates, strict=False)], axis=0)
-        weight = limit[size] if weighted else self._kernel.sum()
-        return self.unless_spoilt(limit[:size] / weight, value)
+        weight = limit[size] if weighted else self._kernel.sum()  # 3. Limit
+        return self.average_or_own(limit[:size] / weight, value)
 
     def _iterate(self, a: Array, weight_row: int) -> Exchange[Array]:
         degree = self.place.out_degree
@@ -80,7 +84,7 @@ class Hankel(Exact):
         return share + self.complete_total(inbox)
 
 
-def _rehearsed(nodes: Mapping[str, Hankel], values: Array) -> Array:
+def _dry_run(nodes: Mapping[str, Hankel], values: Array) -> Array:
     """Each node's result of one exchange over perfect links, bit for bit as in a run."""
     talks = {id: node.exactly(v[None]) for (id, node), v in zip(nodes.items(), values, strict=True)}
     said = {id: next(talk) for id, talk in talks.items()}

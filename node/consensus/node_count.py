@@ -18,7 +18,7 @@ from node.gaussian.belief import Gaussian
 
 _PROBES, _NUMBERS = 4, 16  # the fewest probes, and the fewest numbers in all of them together
 _FORGETTING = 0.7
-_SURPRISE = 3.0
+_JUMP = 3.0
 """A rise of 1 / ω by this factor is no noise of the probes but a split, and is believed at once."""
 _RIDGE = 1e-9
 
@@ -27,29 +27,18 @@ def probe_count(components: int) -> int:
     return max(_PROBES, _NUMBERS // components)
 
 
-class TotalCount:
-    """The count that the protocol itself gives."""
-
-    def __init__(self, protocol: Protocol, random: Stream) -> None:
-        self._protocol, self._random = protocol, random
-
-    def average(self, value: Array, prior: Gaussian, step: int) -> Exchange[Average]:
-        """A step's first exchange. `value` begins with the node's information about `prior`.
-
-        Later exchanges of the step go straight to the protocol, and reuse this one's `nodes`.
-        """
-        return self._protocol.average(value)
-
-
-class EffectiveCount(TotalCount):
+class EffectiveCount:
     """Estimates ω from probes: made-up noise of covariance I_j, which is averaged with the data.
 
     The nodes draw theirs independently, so the averaged probes have the covariance Σ w_j² I_j.
     """
 
-    _share: Array | float = np.nan  # 1 / ω, from the first step in which information arrives
+    def __init__(self, protocol: Protocol, random: Stream) -> None:
+        self._protocol, self._random = protocol, random
+        self._share: Array | float = np.nan  # 1 / ω, once information has arrived
 
     def average(self, value: Array, prior: Gaussian, step: int) -> Exchange[Average]:
+        """The average, with ω as its node count. `value` begins with information about `prior`."""
         n, runs = len(prior.mean), value.shape[-1]
         size, count = n + n * (n + 1) // 2, probe_count(n)
         signs = np.sign(self._random.uniform(step, width=n * count) - 0.5).reshape(n, count, runs)
@@ -70,7 +59,7 @@ class EffectiveCount(TotalCount):
         claimed = (P * la.unpack(heard[n:], n)).sum(axis=(0, 1))
         noise = (probes * la.product(P, probes)).sum(axis=(0, 1)) / count
         share = noise / np.where(claimed > 0, claimed, 1.0)
-        usual = share < _SURPRISE * np.maximum(self._share, 1 / self._protocol.place.nodes)
+        usual = share < _JUMP * np.maximum(self._share, 1 / self._protocol.place.nodes)
         share = np.where(usual, _FORGETTING * self._share + (1 - _FORGETTING) * share, share)
         self._share = np.where(claimed > 0, share, self._share)
 

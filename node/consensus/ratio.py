@@ -1,4 +1,12 @@
-"""Ratio consensus (push-sum), for any strongly connected graph."""
+"""Ratio consensus (push-sum), for any strongly connected graph.
+
+Liu, Tian and Zhang (2020), eqs. 4-5. A node's mass is its value a and a weight b, which starts
+at 1. With d the out-degree, and the sum over the node and its sources, each round is
+
+    (a, b) = Σ_j (a_j, b_j) / (1 + d_j)
+
+and a / b tends to the average.
+"""
 
 from functools import partial
 

@@ -1,4 +1,11 @@
-"""Ratio consensus that survives loss: a lost share arrives with the next packet that does."""
+"""Ratio consensus that survives loss: the next packet contains what a lost one did.
+
+The mass m = (a, b) is that of `ratio`. With d the out-degree, each round is:
+
+1. Share: m /= 1 + d. Add m to the running sum σ, and send σ.
+2. Collect: for each source j, m += σ_j − ρ_j and then ρ_j = σ_j, where σ_j is the newest heard.
+3. Read a / b.
+"""
 
 from functools import partial
 
@@ -19,14 +26,14 @@ class RunningSum(Protocol):
         sent = nothing = np.zeros_like(mass)
         counted = dict.fromkeys(self.place.sources, nothing)
         for round in range(self.settings.rounds):
-            mass = mass / (1 + self.place.out_degree)
+            mass = mass / (1 + self.place.out_degree)  # 1. Share
             sent = sent + mass
             inbox = yield Broadcast(sent, shown=partial(np.asarray, reading))
             for delivery in inbox.within(round):
                 heard.take(delivery.sender, delivery.array, delivery.where, round - delivery.age)
-            for source, before in counted.items():
+            for source, before in counted.items():  # 2. Collect
                 counted[source] = heard.get(source, nothing)
                 mass = mass + (counted[source] - before)
             # A weight this small is the rounding error of the sums, and so is its ratio.
-            reading = np.where(mass[-1] < 1e-4, reading, read_out(mass, reading))
+            reading = np.where(mass[-1] < 1e-4, reading, read_out(mass, reading))  # 3. Read
         return Average(reading, self.place.nodes)

@@ -1,4 +1,12 @@
-"""Finite-time consensus from the graph's spectrum: each round cancels one Laplacian eigenvalue."""
+"""Finite-time consensus from the graph's spectrum.
+
+There is one round for each distinct eigenvalue λ > 0 of the graph's Laplacian L:
+
+    a += Σ (a_j − a) / λ
+
+That multiplies the nodes' values by I − L / λ, which cancels their part in the eigenspace of λ.
+Only the average is left in the end.
+"""
 
 from collections.abc import Mapping
 from dataclasses import replace
@@ -40,7 +48,7 @@ class Spectral(Exact):
         for eigenvalue in self._eigenvalues:
             around = self.complete_total((yield Broadcast(a)))
             a = a + (around - self.place.out_degree * a) / eigenvalue
-        return self.unless_spoilt(a, value)
+        return self.average_or_own(a, value)
 
 
 def _distinct(ascending: Array) -> list[float]:

@@ -1,4 +1,9 @@
-"""Sum up one spanning tree, then send the total down another: exact, in messages of one size."""
+"""Sum up one spanning tree, then send the total down another: exact, in messages of one size.
+
+Each node starts with (a, b) = (its value, 1). On the way up, it adds its children's pairs to its
+own and sends that to its parent. On the way down, it takes the root's pair and passes it on. The
+average is a / b, and stands for b nodes.
+"""
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
@@ -48,10 +53,8 @@ class Tree(Exact):
         """The sum carries its count, so it stays honest if a branch dies on the way."""
         mass = with_unit_weight(value)
         for round in range(self.settings.rounds):
-            receivers = self.receivers.get(round, ())
-            inbox = yield Send(
-                dict.fromkeys(receivers, mass), partial(np.divide, mass[0], mass[-1])
-            )
+            payloads = dict.fromkeys(self.receivers.get(round, ()), mass)
+            inbox = yield Send(payloads, shown=partial(np.divide, mass[0], mass[-1]))
             for delivery in inbox:
                 mass = mass + delivery.array if round < self.climb else delivery.array
         return Average(mass[:-1] / mass[-1], mass[-1])

@@ -44,7 +44,7 @@ class Newest:
 
 
 class Laplacian(Protocol):
-    """a += ε Σ (a_j − a).
+    """a += ε Σ (a_j − a), with ε < 1 / the largest degree (Liu, Tian and Zhang 2020, eq. 2).
 
     A node whose change would be below the threshold keeps its value, and on reliable links falls
     silent. It moves again if news arrives, so a relay that starts out like its neighbours does
@@ -88,7 +88,10 @@ class Laplacian(Protocol):
 
 
 class Metropolis(Laplacian):
-    """a += Σ (a_j − a) / (1 + max(d, d_j)), which needs no global constant."""
+    """a += Σ (a_j − a) / (1 + max(d, d_j)), where d is a node's degree.
+
+    This is Liu, Tian and Zhang (2020), eq. 1, with Metropolis weights. It needs no global constant.
+    """
 
     @cached_property
     def weights(self) -> Array:

@@ -1,4 +1,22 @@
-"""GAMDF (Yang et al. 2016): one-step Markov delays, with correlated multiplicative noise."""
+"""GAMDF (Yang et al. 2016, section 3): one-step Markov delays, and multiplicative noise.
+
+The node receives y_k = z_k if γ_k = 1, else z_{k−1}. The filter keeps a Gaussian over
+ζ = (x, β, v), and π = P(γ = 1 | data). λ_ij is the probability that γ goes from i to j.
+
+1. Predict the delay: p = λ₁₁ π + λ₀₁ (1 − π) (eq. 11).
+2. Predict the state (eqs. 15-16).
+3. Predict the reading: z₁, S₁ and C₁ = Cov(x_k, z_k) if it is on time, from the predicted state;
+   z₀, S₀ and C₀ = Cov(x_k, z_{k−1}) if it is late, from the previous ζ (eqs. 20-23).
+4. Mix: ŷ = p z₁ + (1 − p) z₀ and S = p S₁ + (1 − p) S₀ + p (1 − p) (z₁ − z₀) (z₁ − z₀)ᵀ
+   (eqs. 17-18).
+5. Update the delay: π = p N(y; z₁, S₁) / (p N(y; z₁, S₁) + (1 − p) N(y; z₀, S₀)). The paper's
+   eq. 10 divides by a single Gaussian, and can exceed 1.
+6. Cross-covariances: Cov(x, y) = p C₁ + (1 − p) C₀, Cov(β, y) = p (s z₁ + L)ᵀ and
+   Cov(v, y) = p (L z₁ᵀ + R) (eqs. 35-36).
+7. One Kalman update of ζ, from the mean (x̂, 0, 0) (eqs. 12-14 and 24-34).
+
+`gedpf` is this filter without the multiplicative noise, and `osukf` is `gedpf` told the true p.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
@@ -7,9 +25,9 @@ import numpy as np
 
 from network.arrays import Array
 from node.filters.base import Estimate, Observation
-from node.filters.innovations import Events, fit
+from node.filters.innovations import Events, nis_counts
 from node.filters.multistep import JITTER
-from node.filters.staleness import Staleness, repeatable
+from node.filters.staleness import Staleness, jittered
 from node.filters.ukf import observation, transition
 from node.gaussian import linalg as la
 from node.gaussian.belief import Gaussian, Innovation, condition, join, select
@@ -42,30 +60,30 @@ class Gamdf:
 
     def advanced(self, tick: Tick, observations: Sequence[Observation]) -> "Gamdf":
         sensor, n = self.sensor, len(self.motion.names)
-        x = transition(self.joint.marginal(slice(n)), self.motion, self.rule, tick)
-        prior, staleness = _with_noise(x.belief, sensor), self.staleness.predicted(tick.step)
+        staleness = self.staleness.predicted(tick.step)  # 1. Predict the delay
+        x = transition(self.joint.marginal(slice(n)), self.motion, self.rule, tick)  # 2
+        prior = _with_noise(x.belief, sensor)
         if not observations:
             return replace(self, joint=prior, staleness=staleness, counts={})
         y, staleness = staleness.screened(observations[0].y)
-        on_time, late = weights = staleness.weights
+        p, p_late = weights = staleness.weights
 
-        now = observation(x.belief, sensor, self.rule)
-        before = self.rule.propagate(Map(self._reading, sensor.angles), self.joint)
-        candidates = [now.belief, repeatable(before.belief, sensor, JITTER)]
-        predicted, staleness = staleness.weigh(y, candidates, sensor)
+        on_time = observation(x.belief, sensor, self.rule)  # 3. Predict the reading
+        late = self.rule.propagate(Map(self._reading, sensor.angles), self.joint)
+        candidates = [on_time.belief, jittered(late.belief, sensor, JITTER)]
+        predicted, staleness = staleness.weigh(y, candidates, sensor)  # 4 and 5
 
-        noise = sensor.noise.joint
-        with_x = on_time * now.cross + late * la.product(
-            before.cross[:, :n], la.transpose(x.slope())
-        )
-        with_noise = on_time * (la.outer(now.mean, noise[0]) + noise[1:])
-        cross = np.concatenate([with_x, with_noise], axis=1)
+        noise = sensor.noise.joint  # 6. Cross-covariances
+        late_with_x = la.product(late.cross[:, :n], la.transpose(x.slope()))
+        with_x = p * on_time.cross + p_late * late_with_x
+        with_noise = p * (la.outer(on_time.mean, noise[0]) + noise[1:])
         innovation = Innovation(y, predicted, sensor.angles)
-        joint = condition(prior, cross, innovation)
-        if (where := prior.delicate | cancels(now, sensor.noise.lost_in(now.cov))).any():
-            exact = self._on_roots(prior.mean, x, before, weights, innovation.residual)
+        joint = condition(prior, np.concatenate([with_x, with_noise], axis=1), innovation)  # 7
+        if (where := prior.delicate | cancels(on_time, sensor.noise.lost_in(on_time.cov))).any():
+            exact = self._on_roots(prior.mean, x, late, weights, innovation.residual)
             joint = select(where, exact, joint)
-        return replace(self, joint=joint, staleness=staleness, counts=fit(sensor, innovation))
+        counts = nis_counts(sensor, innovation)
+        return replace(self, joint=joint, staleness=staleness, counts=counts)
 
     def _on_roots(
         self, mean: Array, x: Moments, before: Moments, weights: Array, residual: Array

@@ -1,4 +1,11 @@
-"""An outlier gate that cannot lock a filter out for good."""
+"""A validation gate for outliers that cannot lock a filter out for good.
+
+With ẑ and S the reading's predicted mean and covariance, component i of y is rejected if
+
+    (y_i − ẑ_i)² > width² S_ii
+
+for every state that y may be a reading of, but at most `MAX_REJECTIONS` times in a row.
+"""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -13,7 +20,7 @@ from node.gaussian.belief import Gaussian, difference
 from node.gaussian.rule import Rule
 from node.models.base import Motion, Sensor, Tick
 
-PATIENCE = 10
+MAX_REJECTIONS = 10
 """After this many outliers in a row it is the filter that is wrong: they pass, until one fits."""
 
 
@@ -21,12 +28,12 @@ PATIENCE = 10
 class Gate:
     """One sensor's. `width` is in standard deviations of each component's innovation.
 
-    `streak` is each component's present run of outliers, and `stopped` what it last held back.
+    `streak` is each component's present run of outliers, and `rejected` what it last held back.
     """
 
     width: float
     streak: PerRun = 0
-    stopped: PerRun = 0
+    rejected: PerRun = 0
 
     def passed(
         self, y: Array, states: Sequence[Gaussian], sensor: Sensor, rule: Rule
@@ -35,12 +42,11 @@ class Gate:
         outlying = ~np.isnan(y)
         for state in states:
             z = observation(state, sensor, rule)
-            outlying &= difference(y, z.mean, sensor.angles) ** 2 > self.width**2 * la.diagonal(
-                z.cov
-            )
+            residual = difference(y, z.mean, sensor.angles)
+            outlying &= residual**2 > self.width**2 * la.diagonal(z.cov)
         streak = np.where(np.isnan(y), self.streak, outlying * (self.streak + 1))
-        stop = outlying & (streak <= PATIENCE)
-        return np.where(stop, np.nan, y), Gate(self.width, streak, stop.sum(axis=0))
+        reject = outlying & (streak <= MAX_REJECTIONS)
+        return np.where(reject, np.nan, y), Gate(self.width, streak, reject.sum(axis=0))
 
 
 @dataclass(frozen=True)
@@ -54,21 +60,21 @@ class Gated:
     depth: int = 0
     gates: Mapping[Sensor, Gate] = field(default_factory=dict)
     past: tuple[Gaussian, ...] = ()
-    stopped: PerRun = 0
+    rejected: PerRun = 0
 
     @property
     def estimate(self) -> Estimate:
         estimate = self.inner.estimate
-        return estimate._replace(counts={**estimate.counts, "gated": self.stopped})
+        return estimate._replace(counts={**estimate.counts, "gated": self.rejected})
 
     def advanced(self, tick: Tick, observations: Sequence[Observation]) -> "Gated":
         states = (predict(self.inner.estimate.belief, self.motion, self.rule, tick), *self.past)
         gates, passed = dict(self.gates), []
-        stopped: PerRun = 0
+        rejected: PerRun = 0
         for sensor, value in observations:
             gate = gates.get(sensor, Gate(self.width))
             y, gates[sensor] = gate.passed(value, states, sensor, self.rule)
             passed.append(Observation(sensor, y))
-            stopped = stopped + gates[sensor].stopped
+            rejected = rejected + gates[sensor].rejected
         inner = self.inner.advanced(tick, passed)
-        return replace(self, inner=inner, gates=gates, past=states[: self.depth], stopped=stopped)
+        return replace(self, inner=inner, gates=gates, past=states[: self.depth], rejected=rejected)

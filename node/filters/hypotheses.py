@@ -1,6 +1,14 @@
 """A Gaussian sum over delay histories, pruned to the most probable few.
 
-The hypotheses lie side by side on the runs' axis, so each step of the algebra is done once.
+This extends `multistep` beyond its paper. Each hypothesis j is a stack, with a weight μ_j and
+delay probabilities w_jd, and is predicted as there. On a reading y:
+
+1. Score each hypothesis with each delay: μ_jd = μ_j w_jd N(y; ẑ_jd, P_jdd).
+2. Keep the pairs (j, d) with the best scores.
+3. Update each by a Kalman step that takes y for z_{k−d}.
+
+The estimate has the mean and covariance of the sum. The hypotheses lie side by side on the runs'
+axis, so each step of the algebra is done once.
 """
 
 from collections.abc import Sequence
@@ -10,9 +18,9 @@ import numpy as np
 
 from network.arrays import Array
 from node.filters.base import Estimate, Observation
-from node.filters.innovations import Events, fit
+from node.filters.innovations import Events, nis_counts
 from node.filters.multistep import Stack
-from node.filters.staleness import Staleness, repeatable
+from node.filters.staleness import Staleness, jittered
 from node.gaussian.belief import Gaussian, Innovation, condition, mixture
 from node.gaussian.rule import Rule
 from node.models.base import Motion, Sensor, Tick
@@ -35,15 +43,10 @@ class Hypotheses:
 
     @staticmethod
     def start(
-        count: int,
-        prior: Gaussian,
-        staleness: Staleness,
-        motion: Motion,
-        sensor: Sensor,
-        rule: Rule,
+        kept: int, prior: Gaussian, staleness: Staleness, motion: Motion, sensor: Sensor, rule: Rule
     ) -> "Hypotheses":
-        copies = Gaussian(*(np.tile(part, count) for part in prior))
-        log_weights = np.full((count, prior.mean.shape[-1]), -np.inf)
+        copies = Gaussian(*(np.tile(part, kept) for part in prior))
+        log_weights = np.full((kept, prior.mean.shape[-1]), -np.inf)
         log_weights[0] = 0
         stack = Stack.start(copies, sensor, staleness.depth)
         return Hypotheses(stack, staleness, log_weights, motion, sensor, rule)
@@ -65,8 +68,9 @@ class Hypotheses:
 
     def _updated(self, value: Array) -> "Hypotheses":
         stack, angles, (count, runs) = self.stack, self.sensor.angles, self.log_weights.shape
+        # 1. Score each hypothesis with each delay.
         y, delays = np.tile(value, count), range(self.staleness.depth + 1)
-        candidates = [repeatable(stack.reading(d), self.sensor, _JITTER) for d in delays]
+        candidates = [jittered(stack.reading(d), self.sensor, _JITTER) for d in delays]
         fits = np.array([Innovation(y, z, angles).log_likelihood() for z in candidates])
         with np.errstate(divide="ignore"):
             fits += np.log(self.staleness.weights)
@@ -74,6 +78,7 @@ class Hypotheses:
         missing = np.isnan(y).all(axis=0)
         fits[0, missing], fits[1:, missing] = 0.0, -np.inf
 
+        # 2. Keep the best.
         scores = (fits + self.log_weights.ravel()).reshape(-1, runs)
         best = np.argsort(-scores, axis=0, kind="stable")[:count]
         log_weights = np.take_along_axis(scores, best, axis=0)
@@ -86,23 +91,18 @@ class Hypotheses:
         def chosen(by_delay: Sequence[Array]) -> Array:
             return np.moveaxis(np.array(by_delay)[delay, ..., parent], 0, -1)
 
-        predicted = Gaussian(
-            chosen([z.mean for z in candidates]), chosen([z.cov for z in candidates])
-        )
+        # 3. Update each of the hypotheses kept.
+        means, covs = zip(*candidates, strict=True)
+        predicted = Gaussian(chosen(means), chosen(covs))
         prior, innovation = stack.joint.of_runs(parent), Innovation(y, predicted, angles)
         joint = condition(prior, chosen([*map(stack.cross, delays)]), innovation)
         certain = np.equal.outer(delays, delay).astype(float)
-        stack = stack._replace(joint=prior).refined(
-            joint, certain, self.sensor, _JITTER, innovation.residual
-        )
+        parents = stack._replace(joint=prior)
+        stack = parents.refined(joint, certain, self.sensor, _JITTER, innovation.residual)
         shares = np.broadcast_to(self.staleness.shares, (len(self.staleness.shares), y.shape[-1]))
         shares = shares[:, parent] * (np.equal.outer(self.staleness.delays, delay) | missing)
         staleness = replace(self.staleness, shares=shares / shares.sum(axis=0))
         likeliest = Gaussian(*(part[..., :runs] for part in predicted))
-        return replace(
-            self,
-            stack=stack,
-            staleness=staleness,
-            log_weights=log_weights,
-            counts=fit(self.sensor, Innovation(value, likeliest, angles)),
-        )
+        counts = nis_counts(self.sensor, Innovation(value, likeliest, angles))
+        models = self.motion, self.sensor, self.rule
+        return Hypotheses(stack, staleness, log_weights, *models, counts)

@@ -9,13 +9,12 @@ from node.models.base import Sensor
 Events = Mapping[str, PerRun]
 """What happened in a step, by name: an amount for each run."""
 
-NO_EVENTS: Events = {}
-
 NIS, COMPONENTS = "nis:", "components:"
 """Before a node's id: its normalised innovations squared, and how many components they have."""
 
 
-def fit(sensor: Sensor, innovation: Innovation) -> Events:
+def nis_counts(sensor: Sensor, innovation: Innovation) -> Events:
+    """The normalised innovation squared, (y − ŷ)ᵀ S⁻¹ (y − ŷ), and its number of components."""
     squares = (innovation.white * innovation.white).sum(axis=0)
     return {NIS + sensor.node: squares, COMPONENTS + sensor.node: innovation.components}
 

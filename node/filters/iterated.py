@@ -1,13 +1,19 @@
-"""Linearising again at the posterior until it settles, with the step halved where it overshoots.
+"""The iterated update: linearising again at the posterior, with a line search.
 
-The steps lower the cost (x − m)ᵀ P⁻¹ (x − m) + Σ (z − h(x))ᵀ R⁻¹ (z − h(x)) of the prior N(m, P).
-The first uses the filter's own rule. The others are Gauss-Newton steps, since sigma points on a
-belief that is still wide can settle far from the minimum.
+It is the Gauss-Newton method on the cost below, where N(m, P) is the prior. The second term is
+the measurement cost.
+
+    (x − m)ᵀ P⁻¹ (x − m) + Σ (z − h(x))ᵀ R⁻¹ (z − h(x))
+
+1. Update the prior with the filter's own rule. The posterior's mean is the first point.
+2. Update the prior again, with h replaced by its tangent at the point. Sigma points on a belief
+   that is still wide could converge far from the minimum.
+3. Line search: move to that posterior, or halfway back if the point had raised the cost.
+4. Stop once the step is shorter than `CONVERGED`; else go to 2.
 """
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import partial
 from typing import Any, cast
 
 import numpy as np
@@ -24,9 +30,9 @@ from node.models.base import Motion, Sensor, Tick
 _SLACK = 1.0
 """A rise of the cost by this much is within what the readings can tell apart."""
 
-_RECENT = 5
+_RECENT = 5  # accepted points with whose costs a new one's is compared
 
-SETTLED = 1e-3
+CONVERGED = 1e-3
 """The squared length, in standard deviations, of a step that is too short to take."""
 
 
@@ -38,14 +44,15 @@ def relinearised(h: Map, about: Gaussian, belief: Gaussian) -> Moments:
 
 
 def squared_distance(y: Array, predicted: Gaussian, sensor: Sensor | None = None) -> Array:
+    """The squared Mahalanobis distance of `y` from `predicted`, with a sensor's angles wrapped."""
     white = Innovation(y, predicted, sensor.angles if sensor else ()).white
     return np.asarray((white * white).sum(axis=0))
 
 
-class Descent:
-    """`point` is where to linearise next, and `best` the last point that was good.
+class LineSearch:
+    """`point` is where to linearise next, and `best` the last point that was accepted.
 
-    A good point costs less than the worst of the last few good ones. Demanding a fall at every
+    A point is accepted if it costs less than the worst of the last few. Demanding a fall at every
     step would make the search crawl along the curved valleys that ranges make.
     """
 
@@ -53,26 +60,26 @@ class Descent:
         self._prior = self.point = self.best = prior
         self._costs, self._steps = np.zeros((_RECENT, prior.mean.shape[-1])), 0
 
-    def step(self, misfit: Array | None, posterior: Gaussian, active: Mask) -> Mask:
-        """Move on from `point`, in the `active` runs, and say in which it was good.
+    def step(self, measurement_cost: Array | None, posterior: Gaussian, active: Mask) -> Mask:
+        """Move on from `point`, in the `active` runs, and say in which it was accepted.
 
-        `misfit` is the readings' part of its cost, if known, and `posterior` what it leads to.
+        `measurement_cost` is that of the point, if known, and `posterior` what it leads to.
         """
-        point, good = self.point, active
-        if misfit is not None:
-            cost = misfit + squared_distance(point.mean, self._prior)
+        point, accepted = self.point, active
+        if measurement_cost is not None:
+            cost = measurement_cost + squared_distance(point.mean, self._prior)
             if self._steps > 1:  # The first step is the plain filter's, and always stands.
-                good = active & ~(cost > self._costs.max(axis=0) + _SLACK)
-            self._costs = np.where(good, np.vstack([cost, self._costs[:-1]]), self._costs)
+                accepted = active & ~(cost > self._costs.max(axis=0) + _SLACK)
+            self._costs = np.where(accepted, np.vstack([cost, self._costs[:-1]]), self._costs)
         self._steps += 1
         halfway = Gaussian(0.5 * (point.mean + self.best.mean), point.cov)
-        self.best = select(good, point, self.best)
-        self.point = select(good, posterior, select(active, halfway, point))
-        return good
+        self.best = select(accepted, point, self.best)
+        self.point = select(accepted, posterior, select(active, halfway, point))
+        return accepted
 
 
 @dataclass(frozen=True)
-class _About(Rule):
+class _LinearisedAbout(Rule):
     """`rule`, with the sensors linearised about `point`."""
 
     rule: Rule
@@ -92,7 +99,7 @@ class _About(Rule):
 
 @dataclass(frozen=True)
 class Iterated:
-    """Any filter that has a field `rule`, with each step linearised up to `iterations` times.
+    """Any filter that is a dataclass with a field `rule`, linearised up to `iterations` times.
 
     A `stale` reading need not be of the present state, so it has no cost, and no step is halved.
     """
@@ -108,36 +115,33 @@ class Iterated:
         return self.inner.estimate
 
     def advanced(self, tick: Tick, observations: Sequence[Observation]) -> "Iterated":
-        first = _with_rule(self.inner, self.rule).advanced(tick, observations)
+        def update(about: Gaussian | None) -> Filter:
+            rule = self.rule if about is None else _LinearisedAbout(self.rule, about)
+            inner: Filter = replace(cast(Any, self.inner), rule=rule)
+            return inner.advanced(tick, observations)
+
+        first = update(None)  # 1. The plain update
         if not observations:
             return replace(self, inner=first)
         prior = predict(self.inner.estimate.belief, self.motion, self.rule, tick)
         noises = [s.noise.covariance_at(self.rule.propagate(s.h, prior)) for s, _ in observations]
-        descent, active = Descent(prior), np.ones(prior.mean.shape[-1], bool)
+        search, active = LineSearch(prior), np.ones(prior.mean.shape[-1], bool)
 
-        def misfit() -> Array | None:
-            return None if self.stale else _misfit(descent.point.mean, observations, noises)
+        def cost(point: Gaussian) -> Array | None:
+            return None if self.stale else _measurement_cost(point.mean, observations, noises)
 
-        descent.step(misfit(), first.estimate.belief, active)
+        search.step(cost(prior), first.estimate.belief, active)
         for _ in range(self.iterations - 1):
-            point = descent.point
-            posterior = self._about(point, tick, observations).estimate.belief
-            good = descent.step(misfit(), posterior, active)
-            active = active & (~good | (squared_distance(point.mean, posterior) > SETTLED))
-            if not active.any():
+            point = search.point
+            posterior = update(point).estimate.belief  # 2. Relinearise
+            accepted = search.step(cost(point), posterior, active)  # 3. Line search
+            active = active & (~accepted | (squared_distance(point.mean, posterior) > CONVERGED))
+            if not active.any():  # 4. Converged
                 break
-        return replace(self, inner=self._about(descent.best, tick, observations))
-
-    def _about(self, point: Gaussian, tick: Tick, observations: Sequence[Observation]) -> Filter:
-        return _with_rule(self.inner, _About(self.rule, point)).advanced(tick, observations)
+        return replace(self, inner=update(search.best))
 
 
-def _with_rule(filter: Any, rule: Rule) -> Filter:
-    copied = filter._replace if hasattr(filter, "_replace") else partial(replace, filter)
-    return cast(Filter, copied(rule=rule))
-
-
-def _misfit(x: Array, observations: Sequence[Observation], noises: Sequence[Array]) -> Array:
+def _measurement_cost(x: Array, observations: Sequence[Observation], noises: list[Array]) -> Array:
     total = np.zeros(x.shape[-1])
     for (sensor, y), R in zip(observations, noises, strict=True):
         total += squared_distance(y, Gaussian(sensor.h.function(x), R), sensor)

@@ -1,4 +1,12 @@
-"""Unstamped delays of several steps (Zhang, Huang and Zhao 2015).
+"""Unstamped delays of up to s steps (Zhang, Huang and Zhao 2015, section 2).
+
+The node receives y_k = z_{k−d}, where the delay is d with probability w_d. The filter keeps a
+Gaussian over the stack (x_k, z_k, …, z_{k−s}), in which z_{k−d} has mean ẑ_d and covariance P_dd.
+
+1. Predict x_k and z_k, and shift the stack. Predict w from the delay's law.
+2. Mix: ŷ = Σ w_d ẑ_d and S = Σ w_d (P_dd + (ẑ_d − ŷ) (ẑ_d − ŷ)ᵀ). Update w by Bayes' rule.
+3. Cross-covariance: Cov(stack, y) = Σ w_d Cov(stack, z_{k−d}), with w as predicted.
+4. One Kalman update of the stack.
 
 The paper stacks (x, v) pairs. Stacking the readings is the same for a linear sensor, needs
 quadrature in n dimensions only, and admits multiplicative noise.
@@ -12,8 +20,8 @@ import numpy as np
 
 from network.arrays import Array, Mask
 from node.filters.base import Estimate, Observation
-from node.filters.innovations import Events, fit
-from node.filters.staleness import Staleness, repeatable
+from node.filters.innovations import Events, nis_counts
+from node.filters.staleness import Staleness, jittered
 from node.filters.ukf import observation, transition
 from node.gaussian import linalg as la
 from node.gaussian.belief import Factored, Gaussian, Innovation, condition, join, select
@@ -80,10 +88,8 @@ class Stack(NamedTuple):
             return self._replace(joint=usual)
         L, blocks = self.joint.root(), [self._block(delay) for delay in range(len(weights))]
         means, rows = [self.joint.mean[block] for block in blocks], [L[block] for block in blocks]
-        z = la.beside(
-            mixed(weights, means, rows, sensor.angles),
-            la.cholesky(jitter * sensor.noise.cov[:, :, None]),
-        )
+        noise = la.cholesky(jitter * sensor.noise.cov[:, :, None])
+        z = la.beside(mixed(weights, means, rows, sensor.angles), noise)
         exact = conditioned(self.joint.mean, L, z, residual)
         return self._replace(joint=select(self.joint.delicate, exact, usual))
 
@@ -118,17 +124,17 @@ class Multistep:
         return Estimate(self.stack.state, self.staleness.details, self.counts)
 
     def advanced(self, tick: Tick, observations: Sequence[Observation]) -> "Multistep":
-        stack = self.stack.predicted(self.motion, self.sensor, self.rule, tick)
+        stack = self.stack.predicted(self.motion, self.sensor, self.rule, tick)  # 1. Predict
         staleness = self.staleness.predicted(tick.step)
         counts: Events = {}
         for sensor, value in observations[:1]:
             y, staleness = staleness.screened(value)
             weights = staleness.weights
-            candidates = [repeatable(stack.reading(d), sensor, JITTER) for d in range(len(weights))]
-            predicted, staleness = staleness.weigh(y, candidates, sensor)
-            cross = np.sum([w * stack.cross(d) for d, w in enumerate(weights)], axis=0)
+            candidates = [jittered(stack.reading(d), sensor, JITTER) for d in range(len(weights))]
+            predicted, staleness = staleness.weigh(y, candidates, sensor)  # 2. Mix
+            cross = np.sum([w * stack.cross(d) for d, w in enumerate(weights)], axis=0)  # 3
             innovation = Innovation(y, predicted, sensor.angles)
-            joint = condition(stack.joint, cross, innovation)
+            joint = condition(stack.joint, cross, innovation)  # 4. Update
             stack = stack.refined(joint, weights, sensor, JITTER, innovation.residual)
-            counts = fit(sensor, innovation)
+            counts = nis_counts(sensor, innovation)
         return replace(self, stack=stack, staleness=staleness, counts=counts)

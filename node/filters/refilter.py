@@ -1,4 +1,8 @@
-"""Out-of-sequence measurements: go back to the step of the late one, and filter again."""
+"""Out-of-sequence measurements: go back to the step of the late one, and filter again.
+
+If a reading of step j arrives at step k, the filter is restored to what it was before j, and run
+through j, …, k with all the readings now known. That is exact, and costs k − j + 1 steps.
+"""
 
 from collections import deque
 from collections.abc import Iterable, Mapping
@@ -62,10 +66,8 @@ class Refilter:
 
 def _merged(known: Array, new: Array) -> Array:
     """In a batch, one reading arrives at different steps in different runs. Others add rows."""
-    if (
-        known.shape == new.shape
-        and not (np.greater(rows_present(known), 0) & np.greater(rows_present(new), 0)).any()
-    ):
+    in_both = np.logical_and(rows_present(known), rows_present(new))
+    if known.shape == new.shape and not in_both.any():
         return np.fmax(known, new)
     return np.concatenate([known, new])
 

@@ -1,4 +1,11 @@
-"""A node's belief about how old its unstamped reading is, and about the law behind that."""
+"""A node's belief about how old its unstamped reading is, and about the law behind that.
+
+The delay follows a Markov chain with transition probabilities λ_ij, and this is the chain's forward
+filter. It extends Yang et al. (2016), theorem 1, from two states to any number:
+
+    predicted   p_j = Σ_i λ_ij π_i
+    updated     π_j ∝ p_j N(y; ẑ_d, S_d), where d is the delay in state j
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
@@ -14,8 +21,8 @@ _DOUBT = 1e-9
 """How far a value's being repeated, or not, is left open to other explanations."""
 
 
-def repeatable(z: Gaussian, sensor: Sensor, jitter: float = 1e-9) -> Gaussian:
-    """The prediction of a reading that may have been seen before, and so has no variance."""
+def jittered(z: Gaussian, sensor: Sensor, jitter: float = 1e-9) -> Gaussian:
+    """The prediction of a reading, with a little variance added since a repeated one has none."""
     return Gaussian(z.mean, z.cov + jitter * sensor.noise.cov[:, :, None])
 
 
@@ -50,8 +57,7 @@ class Staleness:
     def predicted(self, step: int) -> "Staleness":
         chain = self.law.at(step)
         if chain.independent or not self.step or chain is not self.law.at(self.step):
-            shares = chain.stationary[:, None]
-            return replace(self, step=step, shares=shares)
+            return replace(self, step=step, shares=chain.stationary[:, None])
         return replace(self, step=step, shares=chain.transition.T @ self.shares)
 
     def long_run(self, step: int) -> "Staleness":
@@ -65,7 +71,7 @@ class Staleness:
     def weigh(
         self, y: Array, candidates: Sequence[Gaussian], sensor: Sensor
     ) -> tuple[Gaussian, "Staleness"]:
-        """The prediction of `y` from one per delay, and the belief after seeing `y`."""
+        """The mixture ŷ, S of one prediction per delay, and the belief after seeing `y`."""
         fits = np.array([Innovation(y, z, sensor.angles).log_likelihood() for z in candidates])
         return mixture(self.weights, candidates, sensor.angles), self.updated(fits)
 

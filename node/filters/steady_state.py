@@ -1,4 +1,13 @@
-"""A steady-state predictor, filter or smoother, whose gains were designed in advance."""
+"""A steady-state predictor, filter or smoother, whose gains were designed in advance.
+
+Tao, Li and Liu (2023), with F and H for the augmented model's Φ_a and H_a:
+
+1. Innovation: ε(t) = y(t) − H x̂(t|t−1) (eq. 37).
+2. Filter and smooth: x̂(t−k|t) = x̂(t−k|t−1) + K_k ε(t), for k = 0, …, N (eq. 35, term by term).
+3. Predict: x̂(t+1|t) = F x̂(t|t−1) + K ε(t) (eqs. 27-28).
+
+`fusion_center.design` works out K and K_k.
+"""
 
 from collections import deque
 from collections.abc import Sequence
@@ -43,10 +52,10 @@ class SteadyStateFilter:
     def step(self, y: Array) -> Gaussian:
         """Take y(t), and return x̂(t − N | t), or for a predictor x̂(t | t − 1)."""
         gains = self._gains
-        self._last = np.where(np.isnan(y), self._last, y)
+        self._last = np.where(np.isnan(y), self._last, y)  # 1. Innovation
         innovation = np.where(np.isnan(self._last), 0.0, self._last - gains.H @ self._predicted)
-        self._recent.appendleft(self._predicted[: self._n])
+        self._recent.appendleft(self._predicted[: self._n])  # 2. Filter and smooth
         for age, K in enumerate(gains.smoothing[: len(self._recent)]):
             self._recent[age] = self._recent[age] + K @ innovation
-        self._predicted = gains.F @ self._predicted + gains.K @ innovation
+        self._predicted = gains.F @ self._predicted + gains.K @ innovation  # 3. Predict
         return Gaussian(self._recent[-1], self._cov)

@@ -1,14 +1,23 @@
-"""The Gaussian filter: unscented, cubature, Gauss-Hermite or extended, according to the rule."""
+"""The Gaussian filter: unscented, cubature, Gauss-Hermite or extended, according to the rule.
+
+The model is x_k = (1 + α) f(x_{k−1}) + w and z_k = (1 + β) h(x_k) + v (Yang et al. 2016,
+eqs. 1-2). The rule takes a function g and a belief N(x̂, P) to a mean ḡ, a covariance P_gg and a
+slope A = P_gx P⁻¹. With Var α = c, Cov w = Q and E[α w] = J, and s, R and L likewise for a sensor:
+
+    transition    x̂ = f̄      P = P_ff + c (P_ff + f̄ f̄ᵀ) + f̄ Jᵀ + J f̄ᵀ + Q      (eqs. 15-16)
+    observation   ẑ = h̄      S = P_hh + s (P_hh + h̄ h̄ᵀ) + h̄ Lᵀ + L h̄ᵀ + R
+    update        K = P Aᵀ S⁻¹      x̂ += K (y − ẑ)      P −= K S Kᵀ            (eqs. 12-14)
+"""
 
 from collections.abc import Sequence
+from dataclasses import dataclass, field
 from functools import partial
-from typing import NamedTuple
 
 import numpy as np
 
 from network.arrays import Array
 from node.filters.base import Estimate, Observation
-from node.filters.innovations import NO_EVENTS, Events, added, fit
+from node.filters.innovations import Events, added, nis_counts
 from node.gaussian import linalg as la
 from node.gaussian.belief import Gaussian, Innovation, difference
 from node.gaussian.roots import factored, updated
@@ -65,11 +74,12 @@ def _updated(belief: Gaussian, sensor: Sensor, rule: Rule, y: Array) -> tuple[Ga
     return updated(belief, z.cross, innovation, z, sensor.noise.lost_in(z.cov)), innovation
 
 
-class Ukf(NamedTuple):
+@dataclass(frozen=True)
+class Ukf:
     belief: Gaussian
     motion: Motion
     rule: Rule
-    counts: Events = NO_EVENTS
+    counts: Events = field(default_factory=dict)
 
     @property
     def estimate(self) -> Estimate:
@@ -77,8 +87,8 @@ class Ukf(NamedTuple):
 
     def advanced(self, tick: Tick, observations: Sequence[Observation]) -> "Ukf":
         belief = predict(self.belief, self.motion, self.rule, tick)
-        fits = []
+        nis = []
         for sensor, y in observations:
             belief, innovation = _updated(belief, sensor, self.rule, y)
-            fits.append(fit(sensor, innovation))
-        return Ukf(belief, self.motion, self.rule, added(*fits))
+            nis.append(nis_counts(sensor, innovation))
+        return Ukf(belief, self.motion, self.rule, added(*nis))

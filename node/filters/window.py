@@ -1,6 +1,8 @@
-"""A joint belief over the latest states, newest first: (x_k, x_{k−1}, …, x_{k−depth}).
+"""A joint belief over the latest states, newest first: xᵃ = (x_k, x_{k−1}, …, x_{k−depth}).
 
-Each reading informs the state that it measured, however late it comes.
+Each reading informs the state that it measured, however late it comes. With A the slope of f, the
+prediction has Cov(x_k, x_j) = A Cov(x_{k−1}, x_j). At depth 1 this is the augmented state of
+Yang et al. (2016), section 4.
 """
 
 from collections.abc import Mapping
@@ -59,10 +61,11 @@ class Window(NamedTuple):
         joint = updated(self.joint, cross, innovation, z, lost, self._block(lag))
         return Window(joint, self.n), z.belief
 
-    def absorbed(self, evidence: Array) -> "Window":
+    def with_information(self, evidence: Array) -> "Window":
+        """The posterior, given the information (Σ i, Σ I) about the whole window."""
         return Window(information.absorb(self.joint, evidence), self.n)
 
-    def placed(self, slopes: Mapping[int, Array]) -> Array:
+    def joint_slope(self, slopes: Mapping[int, Array]) -> Array:
         """The slope with respect to the whole window, from those for the states at some lags."""
         H = np.zeros((len(next(iter(slopes.values()))), *self.joint.mean.shape))
         for lag, slope in slopes.items():

@@ -50,11 +50,10 @@ class Recovering(Rule):
         narrowed = Gaussian(belief.mean, belief.cov * np.minimum(1, _NARROWED**2 * scene / spread))
         near = self.rule.approximate(g, narrowed)
         wide = affine(near.mean, near.slope(), belief).plus(near.unexplained())
-        mean, cov, cross = (np.where(lost, a, b) for a, b in zip(wide[:3], usual[:3], strict=True))
         return Moments(
-            mean,
-            cov,
-            cross,
+            np.where(lost, wide.mean, usual.mean),
+            np.where(lost, wide.cov, usual.cov),
+            np.where(lost, wide.cross, usual.cross),
             lambda: np.where(lost, wide.slope(), usual.slope()),
             lambda: np.where(lost, wide.unexplained(), usual.unexplained()),
         )

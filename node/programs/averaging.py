@@ -20,9 +20,8 @@ from node.programs.reading_screen import ReadingScreen
 def averaged(belief: Gaussian, setup: Setup) -> Exchange[Gaussian]:
     """The network's average of the means, and of the covariances."""
     window, angles = Window(belief, len(setup.motion.names)), setup.motion.angles
-    agreed = yield from circular_average(
-        setup.protocol.average, belief.packed(), window, angles, _shifted
-    )
+    average, value = setup.protocol.average, belief.packed()
+    agreed = yield from circular_average(average, value, window, angles, _shifted)
     return Gaussian.unpacked(agreed.mean, len(belief.mean))
 
 
@@ -31,7 +30,10 @@ def _shifted(packed: Array, shift: Array) -> Array:
 
 
 class Gcf(KeepsHistory):
-    """Each node reports the average of the local estimates, and feeds nothing back."""
+    """GCF, a baseline of Yang et al. (2016), section 5: each node runs its own filter.
+
+    It reports the averages ⟨x̂⟩ and ⟨P⟩ of the local estimates, and feeds nothing back.
+    """
 
     def __init__(self, setup: Setup) -> None:
         self._local, self._setup = Local(setup), setup
@@ -45,7 +47,12 @@ class Gcf(KeepsHistory):
 
 
 class ConsensusUkf(Windowed):
-    """Liu, Tian and Zhang (2020): a UKF step, then x̂ and P are replaced by their averages."""
+    """FCUKF and WACUKF (Liu, Tian and Zhang 2020, algorithms 1 and 2).
+
+    Each node predicts, updates with its own readings, and then takes the protocol's averages:
+    x̂ = ⟨x̂⟩ and P = ⟨P⟩. `fcukf` averages by `hankel`, and `wacukf` by a fixed number of rounds.
+    An average of posteriors is not the centralized filter's posterior, even if it is exact.
+    """
 
     def __init__(self, setup: Setup) -> None:
         super().__init__(setup)
@@ -54,8 +61,8 @@ class ConsensusUkf(Windowed):
     def step(self, tick: Tick, readings: Sequence[Reading]) -> Exchange[Estimate]:
         setup, screen = self.setup, self._screen
         window = self.window.predicted(setup.motion, setup.rule, tick)
-        for sensor, y, age, *_ in screen.usable(tick, readings, window.state, window.depth):
-            window, predicted = window.updated(sensor, setup.rule, y, age)
-            screen.note_fit(sensor, y, predicted)
+        for found in screen.usable(tick, readings, window.state, window.depth):
+            window, predicted = window.updated(found.sensor, setup.rule, found.y, found.age)
+            screen.record_nis(found.sensor, found.y, predicted)
         self.window = Window((yield from averaged(window.joint, setup)), window.n)
         return Estimate(self.window.state(), counts=screen.counts)

@@ -1,9 +1,12 @@
 """What one sensor's readings add to the information about a window of states.
 
-Yang et al. (2016), section 4: for a reading that is of the state at lag d with probability p_d,
+Yang et al. (2016), section 4. For a reading that is of the state at lag d with probability p_d,
+where h has the slope H_d, and with ŷ and S the mixture's moments as in GAMDF:
 
     𝓗 = [p_0 H_0, p_1 H_1, …]      V = S − 𝓗 P 𝓗ᵀ
     I = 𝓗ᵀ V⁻¹ 𝓗                   i = 𝓗ᵀ V⁻¹ (y − ŷ + 𝓗 x̂)
+
+x̂ and P are the window's prior. The paper's eqs. 37, 38 and 40 have misprints, which these correct.
 """
 
 from collections.abc import Sequence
@@ -17,7 +20,7 @@ from node.filters.window import Window
 from node.gaussian import information
 from node.gaussian import linalg as la
 from node.gaussian.belief import Gaussian, Innovation, mixture
-from node.gaussian.rule import Moments, Rule
+from node.gaussian.rule import Moments
 from node.models.base import Tick
 from node.programs.reading_screen import ReadingScreen, Usable
 
@@ -26,14 +29,9 @@ class Contribution:
     """`information` is that of the step's readings, with the sensor linearised at the prior."""
 
     def __init__(
-        self,
-        prior: Window,
-        screen: ReadingScreen,
-        rule: Rule,
-        tick: Tick,
-        readings: Sequence[Reading],
+        self, prior: Window, screen: ReadingScreen, tick: Tick, readings: Sequence[Reading]
     ) -> None:
-        self._prior = prior
+        self._prior, rule = prior, screen.rule
         self._readings: list[tuple[Usable, list[Moments]]] = []
         self.information = information.nothing(*prior.joint.mean.shape)
         for found in screen.usable(tick, readings, prior.state, prior.depth):
@@ -44,7 +42,7 @@ class Contribution:
             if found.staleness:
                 predicted, posterior = found.staleness.weigh(y, candidates, sensor)
                 screen.staleness = posterior if found.followed else screen.staleness
-            screen.note_fit(sensor, y, predicted)
+            screen.record_nis(sensor, y, predicted)
             self._readings.append((found, moments))
             self.information += self._information(found, moments)
 
@@ -59,7 +57,7 @@ class Contribution:
             total += self._information(found, moments)
         return total
 
-    def misfit(self, point: Window) -> Array:
+    def measurement_cost(self, point: Window) -> Array:
         """The readings' squared distance from those that the mean of `point` would give."""
         total = np.zeros(self.information.shape[-1])
         for found, moments in self._readings:
@@ -83,11 +81,12 @@ class Contribution:
         prior, noises = self._prior, [found.sensor.noise.covariance_at(z) for z in moments]
         slopes = {lag: z.slope() for lag, z in zip(found.lags, moments, strict=True)}
         if not found.staleness:
-            return prior.placed(slopes), noises
+            return prior.joint_slope(slopes), noises
         weights = found.staleness.weights
-        H = prior.placed({lag: weights[lag - found.age] * slope for lag, slope in slopes.items()})
+        weighted = {lag: weights[lag - found.age] * slope for lag, slope in slopes.items()}
+        H = prior.joint_slope(weighted)
         return H, [
-            noise + la.sandwich(prior.placed({lag: slope}) - H, prior.joint.cov)
+            noise + la.sandwich(prior.joint_slope({lag: slope}) - H, prior.joint.cov)
             for (lag, slope), noise in zip(slopes.items(), noises, strict=True)
         ]
 

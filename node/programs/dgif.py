@@ -1,4 +1,15 @@
-"""DGIF (Yang et al. 2016): the nodes agree on the sum of their information vectors."""
+"""DGIF (Yang et al. 2016, section 4): the nodes agree on the sum of their information.
+
+The belief is over the window xᵃ = (x_k, x_{k−1}, …), and ⟨·⟩ is the protocol's average.
+
+1. Predict xᵃ and Pᵃ (eqs. 15-16).
+2. Local information: form i_n and I_n from the node's readings (see `contribution`).
+3. Consensus: get ⟨i⟩ and ⟨I⟩ (eqs. 45-46). With `share_prior`, the priors' information is
+   averaged too.
+4. Update: P⁻¹ = Pᵃ⁻¹ + N ⟨I⟩ and P⁻¹ x̂ = Pᵃ⁻¹ x̂ᵃ + N ⟨i⟩ (eqs. 41-44).
+
+N is the number of nodes that the protocol reports, or the estimate of `EffectiveCount`.
+"""
 
 from collections.abc import Callable, Sequence
 from functools import partial
@@ -8,7 +19,7 @@ import numpy as np
 from network.arrays import Array
 from network.sensing import Reading
 from node.consensus.base import Average
-from node.consensus.node_count import EffectiveCount, TotalCount
+from node.consensus.node_count import EffectiveCount
 from node.exchange import Exchange
 from node.filters.base import Estimate
 from node.filters.window import Window
@@ -20,70 +31,66 @@ from node.programs.angles import circular_average
 from node.programs.base import Setup, Windowed
 from node.programs.contribution import Contribution
 from node.programs.reading_screen import ReadingScreen
-from node.programs.refinement import Refinement
+from node.programs.refinement import IteratedUpdate
+
+Averaging = Callable[[Array], Exchange[Average]]
 
 
 class Dgif(Windowed):
     def __init__(self, setup: Setup) -> None:
         super().__init__(setup)
         self._screen = ReadingScreen(setup.sensor, setup.rule, setup.options)
-        count = EffectiveCount if setup.options.effective else TotalCount
-        self._count = count(setup.protocol, setup.random)
+        effective = setup.options.effective
+        self._count = EffectiveCount(setup.protocol, setup.random) if effective else None
 
     def step(self, tick: Tick, readings: Sequence[Reading]) -> Exchange[Estimate]:
         setup, screen = self.setup, self._screen
-        prior = self.window.predicted(setup.motion, setup.rule, tick)
-        own = Contribution(prior, screen, setup.rule, tick, readings)
-        counting = partial(self._count.average, prior=prior.joint, step=tick.step)
+        prior = self.window.predicted(setup.motion, setup.rule, tick)  # 1. Predict
+        own = Contribution(prior, screen, tick, readings)  # 2. Local information
         if setup.options.iterations == 1:
-            prior, agreed = yield from self._agree(counting, prior, own.information)
-            self.window = prior.absorbed(agreed.total)
+            prior, agreed = yield from self._consensus(tick, prior, own.information)  # 3. Consensus
+            self.window = prior.with_information(agreed.total)  # 4. Update
         else:
-            self.window = yield from self._iterate(counting, prior, own)
+            self.window = yield from self._iterated(tick, prior, own)
         return Estimate(self.window.state(), screen.details, screen.counts)
 
-    def _iterate(
-        self, counting: Callable[[Array], Exchange[Average]], prior: Window, own: Contribution
-    ) -> Exchange[Window]:
+    def _iterated(self, tick: Tick, prior: Window, own: Contribution) -> Exchange[Window]:
+        """Steps 3 and 4, repeated. Runs that have converged sit out the rounds in silence."""
         setup = self.setup
-        refinement = Refinement([own], prior, setup.place.nodes)
-        prior, first = yield from self._agree(counting, prior, refinement.offer())
-        refinement.take(prior, first.total)
-        value = np.zeros_like(first.mean)
+        update = IteratedUpdate([own], prior, setup.place.nodes)
+        prior, first = yield from self._consensus(tick, prior, update.local_terms())
+        update.step(prior, first.total)
+        terms = np.zeros_like(first.mean)
         for _ in range(setup.options.iterations - 1):
-            active = refinement.active
-            value = refinement.offer() if active.any() else value
-            agreed = yield from self._average(
-                partial(setup.protocol.average_in, active), prior, value
-            )
-            if active.any():
-                nodes = np.minimum(first.nodes, agreed.nodes) if self._estimates else agreed.nodes
-                refinement.take(prior, agreed.mean * nodes)
-        return refinement.posterior
+            active = update.active
+            terms = update.local_terms() if active.any() else terms
+            average = partial(setup.protocol.average_in, active)
+            agreed = yield from self._average(average, prior, terms)
+            if active.any():  # The effective count is estimated in the first exchange only.
+                nodes = np.minimum(first.nodes, agreed.nodes) if self._count else agreed.nodes
+                update.step(prior, agreed.mean * nodes)
+        return update.posterior
 
-    @property
-    def _estimates(self) -> bool:
-        return isinstance(self._count, EffectiveCount)
-
-    def _agree(
-        self, average: Callable[[Array], Exchange[Average]], prior: Window, own: Array
-    ) -> Exchange[tuple[Window, Average]]:
-        """With `share_prior` the priors are averaged too. A singular one sits that out."""
+    def _consensus(self, tick: Tick, prior: Window, own: Array) -> Exchange[tuple[Window, Average]]:
+        """The prior to update, and the average of `own`. A singular prior is not shared."""
+        average: Averaging = self.setup.protocol.average
+        if self._count:
+            average = partial(self._count.average, prior=prior.joint, step=tick.step)
         if not self.setup.options.share_prior:
             return prior, (yield from self._average(average, prior, own))
         known, regular = information.of_belief(prior.joint)
-        size = len(own)
-        agreed = yield from self._average(average, prior, np.vstack([own, known, regular]), size)
+        size, value = len(own), np.vstack([own, known, regular])
+        agreed = yield from self._average(average, prior, value, starts=(0, size))
         shared = agreed.mean[size:-1] / np.where(regular, agreed.mean[-1], 1.0)
         joint = select(regular, information.to_belief(shared, prior.joint.mean), prior.joint)
         return Window(joint, prior.n), agreed._replace(mean=agreed.mean[:size])
 
     def _average(
-        self, average: Callable[[Array], Exchange[Average]], prior: Window, value: Array, *more: int
+        self, average: Averaging, prior: Window, value: Array, starts: Sequence[int] = (0,)
     ) -> Exchange[Average]:
-        """`value` starts with an information vector; `more` are the rows at which others start."""
-        effect = partial(_shifted, (0, *more))
-        return circular_average(average, value, prior, self.setup.motion.angles, effect)
+        """Safe for angles in the state. Information vectors begin at the rows `starts`."""
+        angles = self.setup.motion.angles
+        return circular_average(average, value, prior, angles, partial(_shifted, starts))
 
 
 def _shifted(starts: Sequence[int], value: Array, shift: Array) -> Array:

@@ -1,5 +1,13 @@
 """Consensus on log-likelihoods at points that all nodes share.
 
+It is importance sampling from the prior, and goes beyond the papers.
+
+1. Place the same quasi-random points χ_j, with weights μ_j, on the prior of (x_k, x_{k−1}, …).
+2. Local log-likelihood: ℓ_nj = log Σ_d w_d p(y_n | χ_j, delay d), at node n.
+3. Consensus: Σ_n ℓ_nj = N ⟨ℓ_j⟩.
+4. Weigh: μ_j ∝ μ_j exp(Σ_n ℓ_nj).
+5. The posterior is the points' weighted mean and covariance, widened for the gaps between them.
+
 It uses what no linear update can, such as the information that multiplicative noise puts into a
 reading's variance. The points must cover the posterior, so it suits few dimensions.
 """
@@ -28,7 +36,7 @@ _WIDER = 1.5
 """Points reach this much farther than the prior would place them, so that surprises find some."""
 
 
-class Evidence:
+class PointLikelihood:
     """The log-likelihood, `total`, of one sensor's readings at each point of a cloud.
 
     That of an unstamped reading is a mixture over its age.
@@ -50,7 +58,7 @@ class Evidence:
             sensor, y = found.sensor, found.y
             weights = found.staleness.weights if found.staleness else np.ones((1, 1))
             candidates = [observation(state(lag), sensor, screen.rule).belief for lag in found.lags]
-            screen.note_fit(sensor, y, mixture(weights, candidates, sensor.angles))
+            screen.record_nis(sensor, y, mixture(weights, candidates, sensor.angles))
             fits = np.array([log_likelihood(cloud[lag], sensor, y) for lag in found.lags])
             best = fits.max(axis=0)
             relative = np.exp(fits - best)
@@ -103,21 +111,19 @@ class Likelihood(KeepsHistory):
         if not setup.options.exact:  # The sum means something only if all have the same points.
             belief = yield from averaged(belief, setup)
         size, count, runs = len(belief.mean), setup.options.points, setup.runs
-        unit, log_prior = _lattice(size + n, count)
+        unit, log_prior = _lattice(size + n, count)  # 1. Place the points
         past = belief.mean[:, None] + la.product(la.cholesky(belief.cov), unit[n:, :, None])
         past = past.reshape(-1, n, count, runs)
         draws = np.repeat(unit[:n, :, None], runs, axis=2)
         cloud = moved(np.concatenate([past, past[-1:]]), setup.motion, tick, draws)
 
-        evidence = Evidence(cloud, self._screen, tick, readings, self._depth)
-        total = (
-            yield from setup.protocol.average(evidence.total - evidence.total.max(axis=0))
-        ).total
-        weights = normalised(log_prior + total)
+        evidence = PointLikelihood(cloud, self._screen, tick, readings, self._depth)  # 2. Local
+        agreed = yield from setup.protocol.average(evidence.total - evidence.total.max(axis=0))  # 3
+        weights = normalised(log_prior + agreed.total)  # 4. Weigh
         evidence.conclude(weights)
 
         kept = cloud[:-1].reshape(size, count, runs)
-        mean, cov = moments(kept, weights)
+        mean, cov = moments(kept, weights)  # 5. The posterior
         # Each point stands for a cell of the prior. That matters once few of them carry the weight.
         cell = (2 * np.pi * _WIDER**2) * count ** (-2 / len(unit)) * (weights**2).sum(axis=0)
         prior = moments(kept, np.broadcast_to(normalised(log_prior), weights.shape))

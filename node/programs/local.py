@@ -1,4 +1,8 @@
-"""Each node filters alone."""
+"""Each node filters alone: `ukf`, `osukf`, `gedpf`, `gamdf`, `multistep` and `hypotheses`.
+
+The equations are in `node.filters`. This module picks the filter, and wraps it in turn for
+iterations, for the outlier gate and for readings that arrive out of sequence.
+"""
 
 from collections.abc import Callable, Mapping, Sequence
 from functools import partial
@@ -40,14 +44,12 @@ class Local(KeepsHistory):
 
     def __init__(self, setup: Setup, delay_filter: DelayFilter = Gamdf.start) -> None:
         self._id, sensor, staleness = setup.place.id, setup.sensor, setup.options.staleness
-        start = (
-            delay_filter(setup.prior, staleness, setup.motion, sensor, setup.rule)
-            if staleness and sensor
-            else Ukf(setup.prior, setup.motion, setup.rule)
-        )
+        start: Filter = Ukf(setup.prior, setup.motion, setup.rule)
+        self._depth, self._first_step, self._taken = 0, 0, dict[int, Mask]()
+        if staleness and sensor:
+            start = delay_filter(setup.prior, staleness, setup.motion, sensor, setup.rule)
+            self._depth = staleness.depth
         self._filter = refiltering(start, {self._id: sensor} if sensor else {}, setup)
-        self._depth = staleness.depth if staleness and sensor else 0
-        self._first, self._seen = 0, dict[int, Mask]()
         self._window = setup.options.window
 
     def widen(self, options: Options) -> None:
@@ -55,24 +57,26 @@ class Local(KeepsHistory):
         self._window = options.window
 
     def step(self, tick: Tick, readings: Sequence[Reading]) -> Estimate:
-        self._first = self._first or tick.step
-        usable, unused = self._one_a_step(tick, readings) if self._depth else (readings, 0)
+        self._first_step = self._first_step or tick.step
+        usable, unused = self._first_only(tick, readings) if self._depth else (readings, 0)
         estimate = self._filter.step(tick, [(self._id, reading) for reading in usable])
         return estimate._replace(counts={**estimate.counts, "unused": unused})
 
-    def _one_a_step(self, tick: Tick, readings: Sequence[Reading]) -> tuple[list[Reading], PerRun]:
-        """A delay filter takes one value a step. After a restart it first waits until no value
-        can be of a state from before that.
+    def _first_only(self, tick: Tick, readings: Sequence[Reading]) -> tuple[list[Reading], PerRun]:
+        """The first value of each step, as a delay filter takes only one; and how many are left.
+
+        After a restart it takes none until no value can be of a state from before the restart.
+        `_taken` holds, for each recent step, the runs that have had their value.
         """
-        self._seen = {k: seen for k, seen in self._seen.items() if k >= tick.step - self._window}
+        self._taken = {k: runs for k, runs in self._taken.items() if k >= tick.step - self._window}
         usable: list[Reading] = []
         unused: PerRun = 0
         for step, values in readings:
-            waiting = self._first > 1 and step < self._first + self._depth
-            taken = self._seen.get(step, np.array([waiting]))
+            waiting = self._first_step > 1 and step < self._first_step + self._depth
+            taken = self._taken.get(step, np.array([waiting]))
             first = np.where(taken, np.nan, values[:1])
             unused = unused + rows_present(values) - rows_present(first)
-            self._seen[step] = taken | np.greater(rows_present(first), 0)
+            self._taken[step] = taken | np.greater(rows_present(first), 0)
             if not taken.all():
                 usable.append(Reading(step, first))
         return usable, unused

@@ -6,7 +6,7 @@ from typing import NamedTuple
 from network.arrays import Array, PerRun
 from network.sensing import Reading
 from node.filters.gate import Gate
-from node.filters.innovations import added, fit
+from node.filters.innovations import added, nis_counts
 from node.filters.refilter import rows_present
 from node.filters.staleness import Staleness
 from node.gaussian.belief import Gaussian, Innovation
@@ -46,8 +46,9 @@ class ReadingScreen:
     def details(self) -> dict[str, Array]:
         return self.staleness.details if self.staleness else {}
 
-    def note_fit(self, sensor: Sensor, y: Array, predicted: Gaussian) -> None:
-        self.counts = added(self.counts, fit(sensor, Innovation(y, predicted, sensor.angles)))
+    def record_nis(self, sensor: Sensor, y: Array, predicted: Gaussian) -> None:
+        innovation = Innovation(y, predicted, sensor.angles)
+        self.counts = added(self.counts, nis_counts(sensor, innovation))
 
     def usable(
         self, tick: Tick, readings: Sequence[Reading], state: Callable[[int], Gaussian], depth: int
@@ -59,10 +60,8 @@ class ReadingScreen:
         following = self.staleness is not None
         for step, values in readings:
             age = tick.step - step
-            if (
-                self._sensor is None
-                or age + (self.staleness.depth if self.staleness else 0) > depth
-            ):
+            oldest = age + (self.staleness.depth if self.staleness else 0)
+            if self._sensor is None or oldest > depth:
                 self.counts["too_late"] += rows_present(values)
                 continue
             for y in values:
@@ -79,5 +78,5 @@ class ReadingScreen:
             return found
         states = [*map(state, found.lags)]
         y, self._gate = self._gate.passed(found.y, states, found.sensor, self.rule)
-        self.counts["gated"] += self._gate.stopped
+        self.counts["gated"] += self._gate.rejected
         return found._replace(y=y)

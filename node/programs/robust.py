@@ -1,4 +1,7 @@
-"""The robust steady-state estimator of one node."""
+"""The robust steady-state estimator of one node (Tao, Li and Liu 2023, corollary 2).
+
+It is `filters.steady_state`, with gains designed for this node's sensor and link alone.
+"""
 
 from collections.abc import Iterable, Sequence
 
@@ -21,18 +24,16 @@ def newest(readings: Iterable[Reading], size: int, runs: int) -> Array:
     return y
 
 
-def passed_over(readings: Iterable[Reading]) -> PerRun:
+def superseded(readings: Iterable[Reading]) -> PerRun:
     """How many values are not the newest."""
     return np.asarray(np.maximum(sum(rows_present(values) for _, values in readings) - 1, 0))
 
 
 class Robust:
     def __init__(self, gains: Gains, setup: Setup) -> None:
-        self._filter, self._shape = (
-            SteadyStateFilter(gains, setup.prior),
-            (len(gains.H), setup.runs),
-        )
+        self._filter = SteadyStateFilter(gains, setup.prior)
+        self._shape = len(gains.H), setup.runs
 
     def step(self, tick: Tick, readings: Sequence[Reading]) -> Estimate:
         belief = self._filter.step(newest(readings, *self._shape))
-        return Estimate(belief, counts={"unused": passed_over(readings)})
+        return Estimate(belief, counts={"unused": superseded(readings)})

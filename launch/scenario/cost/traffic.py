@@ -15,12 +15,12 @@ from network.messages import ORIGIN_BYTES
 from network.traces import Trace
 from node.consensus import hankel
 from node.consensus.exact import Exact
-from node.consensus.flood import patient_rounds
+from node.consensus.flood import rounds_under_loss
 from node.consensus.node_count import probe_count
 from node.exchange import CENTER
 from node.handover import handover_rounds
 from node.programs.base import Options
-from node.programs.refinement import RIDERS
+from node.programs.refinement import EXTRA_ROWS
 from node.programs.registry import UserProgram
 from topologies.hops import hops_from
 
@@ -94,7 +94,7 @@ class Traffic:
             return [options.points] if options.exact else [prior, options.points]
         if name != "dgif":
             return [copies * size]
-        own = size + RIDERS * (options.iterations > 1)
+        own = size + EXTRA_ROWS * (options.iterations > 1)
         first = copies * (own + (size + 1) * options.share_prior)
         probes = window * probe_count(window) * options.effective
         return [first + probes, *[copies * own] * (options.iterations - 1)]
@@ -103,7 +103,7 @@ class Traffic:
         """Its name and rounds. An exact one floods once an unplanned fault has struck."""
         consensus = self.scenario.consensus
         if isinstance(next(iter(consensus.protocols.values())), Exact) and self._degraded(step):
-            return "flood", patient_rounds(consensus.settings.diameter)
+            return "flood", rounds_under_loss(consensus.settings.diameter)
         return consensus.name, consensus.settings.rounds
 
     def between_peers(self, step: int) -> Volume:

@@ -11,7 +11,7 @@ from launch.scenario.schema import ConsensusTable, FilterTable
 from launch.scenario.validation import chosen
 from node.consensus.base import Protocol, Settings
 from node.consensus.exact import Exact, InexactError
-from node.consensus.flood import Flood, patient_rounds
+from node.consensus.flood import Flood, rounds_under_loss
 from node.consensus.registry import PROTOCOLS
 from node.consensus.tree import Tree
 from node.exchange import Place
@@ -120,7 +120,7 @@ def _built(
             'has faults; use "flood"'
         )
     diameter = topology.diameter
-    usual = _ROUNDS if name != "flood" else diameter if reliable else patient_rounds(diameter)
+    usual = _ROUNDS if name != "flood" else diameter if reliable else rounds_under_loss(diameter)
     rounds = usual if table.rounds is None else table.rounds
     settings = Settings(rounds, _epsilon(name, table.epsilon, topology), table.threshold, diameter)
     try:
