@@ -65,7 +65,7 @@ class CloseUp(Card):
     def __init__(self, history: History) -> None:
         site = history.site
         plot = canvas(site.label(0), site.label(1), square=True)
-        hint = "Each ellipse should contain the target 95% of the time."
+        hint = "Each node's 95% confidence ellipse."
         super().__init__("close-up", "The target, close up", hint, plot)
         self._site, self._target, self._half = site, Target(self, history, memory=30), 0.0
         self._frame = self.source("frame", "x y")
