@@ -66,7 +66,8 @@ class Links:
 
     def receive(self, step: int, frames: Frames) -> list[Packet]:
         """The packets of these frames that are for the program, in the order of their sources."""
-        packets, inlets = list[Packet](), self._inlets
+        packets: list[Packet] = []
+        inlets = self._inlets
         for source in self._place.sources:
             if frame := frames.get(source):
                 if source not in inlets:
