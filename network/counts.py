@@ -35,10 +35,10 @@ class Counts:
         """Zero, unless an end of the link died before it could report."""
         return self.sent + self.duplicated - self.delivered - self.dropped - self.in_flight
 
-    def add_sent(self, packets: Packets) -> None:
+    def add_sent(self, packets: Packets, bits: int = 64) -> None:
         for _, _, _, payload, where, _ in packets:
             self.sent += 1 if where is None else counted(where)
-            self.bytes += size(payload) if where is None else counted(where, size(payload))
+            self.bytes += counted(where, size(payload, bits))
 
     def as_tuple(self) -> tuple[PerRun, ...]:
         values: tuple[PerRun, ...] = _ALL(self)

@@ -4,7 +4,7 @@ The outlet decides each packet's fate and holds it while it is delayed. Whatever
 the two, a socket or a list, must lose nothing; the counts of the two ends prove that.
 """
 
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -12,9 +12,11 @@ import numpy as np
 from network.arrays import PerRun, Where, both, counted, split
 from network.counts import Counts
 from network.laws import LinkModel, Sampler
-from network.messages import Packet, Packets, size
+from network.messages import Packet, Packets, mapped, size
+from network.precision import FULL, rounded
 from network.random_streams import Batch, Stream
 from network.spec import Changes, LinkSpec
+from network.tampering import Tamperer, Tampering
 
 _ROUND_BITS = 24
 _REORDER, _DUPLICATE, _CORRUPT = 1, 2, 4
@@ -28,11 +30,18 @@ def sampler(model: LinkModel | None, batch: Batch, *name: str) -> Sampler | None
 class Outlet:
     """The sending end. Call `tick` once per tick, whether or not there is anything to send.
 
-    A packet first queues for bandwidth, then may be lost, then is delayed, and last may be
-    reordered, duplicated or corrupted.
+    A packet is first falsified and rounded, then queues for bandwidth, then may be lost, then is
+    delayed, and last may be reordered, duplicated or corrupted.
     """
 
-    def __init__(self, spec: LinkSpec, batch: Batch, name: tuple[str, ...]) -> None:
+    def __init__(
+        self,
+        spec: LinkSpec,
+        batch: Batch,
+        name: tuple[str, ...],
+        tampering: Tampering | None = None,
+    ) -> None:
+        self._tamperer = Tamperer(tampering, name[-1]) if tampering else None
         self.counts = Counts()
         self.spec = self._base = spec
         self._batch, self._name = batch, name
@@ -52,6 +61,8 @@ class Outlet:
             self._loss = sampler(self.spec.loss, self._batch, *self._name, "loss")
         if before.get("delay", ...) != changes.get("delay", ...):
             self._delay = sampler(self.spec.delay, self._batch, *self._name, "delay")
+        if self.spec.tamper and not self._tamperer:
+            self._tamperer = Tamperer(Tampering(), self._name[-1])
         if self.spec.down:
             self.counts.severed = self.counts.severed + self.counts.in_flight
             self.counts.in_flight, self._backlog, self._latest = 0, 0.0, 0
@@ -79,8 +90,13 @@ class Outlet:
     def tick(self, step: int, round: int, packets: Packets) -> Packets:
         """Take this tick's packets, if any, and return those that reach the other end now."""
         counts, spec = self.counts, self.spec
-        counts.add_sent(packets)
-        if spec.perfect and not self._held and not self._expiring:
+        counts.add_sent(packets, spec.bits)
+        if self._tamperer:
+            packets = self._tamperer.falsified(step, packets, spec.tamper or {})
+        if spec.bits != FULL:
+            shorten = partial(rounded, bits=spec.bits)
+            packets = tuple(p._replace(payload=mapped(p.payload, shorten)) for p in packets)
+        if spec.punctual and not self._held and not self._expiring:
             return packets
         self._now += 1
         if self._expiring:
@@ -135,7 +151,7 @@ class Outlet:
             if refused:
                 self.counts.overflowed += counted(where)
             else:
-                self._backlog = self._backlog + counted(where, size(packet.payload))
+                self._backlog = self._backlog + counted(where, size(packet.payload, self.spec.bits))
                 wait = np.maximum(np.ceil(self._backlog / bandwidth - 1e-9).astype(np.int64) - 1, 0)
                 self._send(packet.only(where), loss, self._per_run(delay + wait), impairments)
 

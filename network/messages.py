@@ -1,5 +1,6 @@
 """What travels on a link."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -15,22 +16,30 @@ class Bundle:
     """Arrays of one shape, keyed by the index of the node that they came from.
 
     `held` is `(nodes, runs)` and says in which runs each part has arrived; None means in all.
+    Once a link has `altered` it, two copies of one part may differ, and the first to arrive counts.
     """
 
     parts: dict[int, Array]
     nodes: int
     held: Mask | None = None
+    altered: bool = False
 
     def merged(self, other: "Bundle", where: Where) -> "Bundle":
         """This bundle and, in the runs of `where`, the parts of the other."""
         if self.held is None and len(self.parts) == self.nodes:
             return self
-        parts = self.parts | other.parts
+        parts, altered = other.parts | self.parts, self.altered or other.altered
         if self.held is None and other.held is None and where is None:
-            return Bundle(parts, self.nodes)
+            return Bundle(parts, self.nodes, altered=altered)
+        if altered and self.held is not None:
+            for origin in self.parts.keys() & other.parts.keys():
+                parts[origin] = np.where(self.held[origin], parts[origin], other.parts[origin])
         theirs = other._mask() if where is None else other._mask() & where
         held = self._mask() | theirs
-        return Bundle(parts, self.nodes, None if held.all() else held)
+        return Bundle(parts, self.nodes, None if held.all() else held, altered)
+
+    def holds(self, origin: int) -> Where:
+        return None if self.held is None else self.held[origin]
 
     def count(self) -> PerRun:
         return len(self.parts) if self.held is None else self.held.sum(axis=0)
@@ -53,12 +62,23 @@ class Bundle:
 Payload = Array | Bundle
 
 
-def size(payload: Payload) -> PerRun:
-    """The bytes of a payload in each run: 8 per number, and 4 per origin in a bundle."""
+def mapped(payload: Payload, function: Callable[[Array], Array]) -> Payload:
+    """With the function applied to each of its arrays. Like any payload, it cannot be written."""
+    if isinstance(payload, Bundle):
+        parts = {origin: function(part) for origin, part in payload.parts.items()}
+        return Bundle(parts, payload.nodes, payload.held, altered=True)
+    result = function(payload)
+    result.setflags(write=False)
+    return result
+
+
+def size(payload: Payload, bits: int = 64) -> PerRun:
+    """The bytes of a payload in each run: `bits` per number, and 4 per origin in a bundle."""
     if isinstance(payload, Bundle):
         part = next(iter(payload.parts.values()))
-        return payload.count() * (int(part.nbytes // part.shape[-1]) + ORIGIN_BYTES)
-    return int(payload.nbytes // payload.shape[-1])
+        each = bits * (part.size // part.shape[-1]) + 8 * ORIGIN_BYTES
+        return (payload.count() * each + 7) // 8
+    return (bits * (payload.size // payload.shape[-1]) + 7) // 8
 
 
 class Packet(NamedTuple):

@@ -6,6 +6,8 @@ from functools import cached_property
 from typing import Any
 
 from network.laws import Law, LinkModel, markov
+from network.precision import FULL
+from network.tampering import Tamper
 from network.traces import Trace
 
 Changes = dict[str, Any]
@@ -29,16 +31,28 @@ class LinkSpec:
     queue: float | None = None
     fifo: bool = False
     down: bool = False
+    bits: int = FULL
+    tamper: Tamper | None = None
 
     @cached_property
     def perfect(self) -> bool:
+        return self.punctual and self.verbatim
+
+    @cached_property
+    def verbatim(self) -> bool:
+        """Whether the numbers that arrive are those that the program sent."""
+        return self.bits == FULL and not self.tamper
+
+    @cached_property
+    def punctual(self) -> bool:
+        """Whether every packet arrives, once and at once."""
         faults = self.loss, self.stale, self.duplicate, self.corrupt, self.down
         return not self.lateness and not any(faults)
 
     @cached_property
     def simple(self) -> bool:
-        """Whether it does nothing to a packet but lose or delay it."""
-        return replace(self, delay=None, loss=None, stale=None).perfect and not self.fifo
+        """Whether it does nothing to a packet but alter, lose or delay it."""
+        return replace(self, delay=None, loss=None, stale=None).punctual and not self.fifo
 
     @property
     def capacity(self) -> float:
@@ -68,7 +82,7 @@ def packed(value: Any) -> Any:
 
 
 def _unpacked(value: Any) -> Any:
-    if not isinstance(value, dict):
+    if not isinstance(value, dict) or value.keys().isdisjoint(("chains", "values")):
         return value
     if "chains" in value:
         return Law(tuple(markov(*chain) for chain in value["chains"]), tuple(value["starts"]))

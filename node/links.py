@@ -19,11 +19,12 @@ class Links:
 
     def __init__(self, plan: NodePlan, batch: Batch) -> None:
         self._place, self._specs, self._batch = plan.setup.place, plan.links, batch
+        self._tampering = plan.tampering
         self._outlets, self._inlets = dict[str, Outlet](), dict[str, Inlet]()
         self._silence: Frames = dict.fromkeys(self._place.neighbours, ())
         self._broadcasts = Counts()  # Counted once for all links, while none has a fault.
         self._peers: dict[str, Outlet] = {}  # All of them, once one has had a fault.
-        if not all(plan.links[to].perfect for to in self._silence):
+        if plan.tampering or not all(plan.links[to].perfect for to in self._silence):
             self._use_every_outlet()
         if CENTER in plan.links:
             self._outlet(CENTER)
@@ -97,7 +98,8 @@ class Links:
 
     def _outlet(self, to: str) -> Outlet:
         if to not in self._outlets:
-            self._outlets[to] = Outlet(self._specs[to], self._batch, link_of(self._place.id, to))
+            name = link_of(self._place.id, to)
+            self._outlets[to] = Outlet(self._specs[to], self._batch, name, self._tampering)
         return self._outlets[to]
 
     def _use_every_outlet(self) -> None:

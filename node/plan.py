@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 from network.messages import Packets
 from network.spec import Changes, LinkSpec
+from network.tampering import Tampering
 from node.exchange import CENTER
 from node.filters.base import Estimate
 from node.programs.base import Setup
@@ -31,6 +32,7 @@ class NodePlan:
     program: Callable[[Any], Any]
     setup: Setup
     links: Mapping[str, LinkSpec]
+    tampering: Tampering | None = None
 
 
 class Situation(NamedTuple):

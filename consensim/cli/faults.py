@@ -21,6 +21,7 @@ def inject(
     * `crash 7 for=20`, `restart 7`
     * `partition 1 2 3`, `link-down 1 2`, `heal`
     * `sensor-bias 7 bias=0.1`, `sensor-outage 7`, `sensor-stuck 7`
+    * `tamper 7 scale=2`, `tamper 7 replay=5`
     * `links.peer.loss=0.3`, `link-change 7 delay=2`
     """
     with common.guarded():

@@ -75,6 +75,8 @@ def _table(order: Message, step: int) -> FaultTable:
     lasting = order.pop("for", None)
     with within("fault"):
         table = validated(FaultTable, {"at": step} | order | {"unplanned": True})
+        if table.model is not None:
+            raise InputError("model is code, which cannot be injected; put the fault in the file")
         if table.at < step:
             raise InputError(f"at is {table.at}, but the run has reached step {step}")
         if lasting is not None and (type(lasting) is not int or lasting < 1):

@@ -15,6 +15,7 @@ from launch.scenario.build.links import Links
 from launch.scenario.build.metrics import Scoring
 from launch.scenario.build.models import Target
 from launch.scenario.build.replay import Recording, check_sensing_links
+from launch.scenario.build.tampering import with_tampering
 from launch.scenario.builder import Builder
 from launch.scenario.cost.summary import cost_warnings
 from launch.scenario.schema import Settings
@@ -97,7 +98,9 @@ def _build(source: Source) -> Scenario:
         settings.filter, target, sensors, links, consensus, routes, parts.faults, warnings
     )
     planner = Planner(assumptions, consensus.protocols, parts.faults)
-    plans = planner.plans(*parts.algorithms)
+    plans = with_tampering(
+        planner.plans(*parts.algorithms), parts.faults, parts.algorithms[0].peers
+    )
     return Scenario(
         source=source,
         settings=settings,

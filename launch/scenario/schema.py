@@ -54,6 +54,12 @@ Whole = Annotated[int, Field(ge=0)]
 LinkModelKeys = float | dict[str, Any] | Literal["none"]
 
 
+def _precision(bits: int) -> int:
+    if not (10 <= bits <= 32 or bits == 64):
+        raise ValueError("it must be 10 to 32, or 64")
+    return bits
+
+
 class TopologyTable(Table):
     file: str | None = None
     """A graph file, or a table of node positions."""
@@ -152,6 +158,10 @@ class LinkTable(Table):
     """A packet is dropped if more than this many bytes are waiting. Default: 10 × `bandwidth`."""
     fifo: bool | None = None
     """Whether a packet waits for those that were sent before it. Default: false."""
+    bits: Annotated[int, AfterValidator(_precision)] | None = None
+    """The bits of each number: its sign, 8 of exponent and the rest of mantissa. Give 10 to 32, or
+    64. `bytes` and `bandwidth` count them. Default: 64.
+    """
 
 
 class SensingTable(LinkTable):
@@ -238,7 +248,13 @@ class FaultTable(EdgeTable):
     links: Literal["peer", "sensing", "uplink"] | None = None
     """The class of links that a `link-change` acts on. Default: `peer`."""
     bias: Vector | None = None
-    """What `sensor-bias` adds to each reading, unknown to the filters."""
+    """What `sensor-bias` adds to each reading, or `tamper` to each message."""
+    scale: Vector | None = None
+    """What `tamper` multiplies each message by."""
+    replay: Annotated[int, Field(ge=1, le=limits.MAX_WINDOW)] | None = None
+    """With `tamper`, the node sends what it had to send this many steps ago."""
+    model: str | None = None
+    """Your own function that `tamper` passes each message through, as `"my_file.py:name"`."""
     value: Vector | None = None
     """What a stuck sensor reads. Default: its last reading."""
     unplanned: bool | None = None

@@ -93,6 +93,7 @@ class World:
             return ()
         if table.bias is not None:
             return tuple(Reading(k, z + np.array(table.bias)[:, None]) for k, z in readings)
+        assert table.kind == "sensor-stuck", f"no effect is written for {table.kind}"
         stuck = self._latest.get(id) if table.value is None else np.array(table.value)[:, None]
         if stuck is None:
             return readings

@@ -42,6 +42,11 @@ class Inline(Engine):
         protocols: dict[str, Any] = {id: runner.protocol for id, runner in self._runners.items()}
         # A user's own program may do what it likes between rounds, so it gets them all.
         own = any(isinstance(plan.program, UserProgram) for plan in self.plans.values())
+        if any(
+            p.tampering or not all(s.verbatim for s in p.links.values())
+            for p in self.plans.values()
+        ):
+            return None
         for kind, pool in _POOLS.items():
             if not own and all(
                 isinstance(p, kind) and p.place.reliable for p in protocols.values()
@@ -115,4 +120,6 @@ class Inline(Engine):
                 self._runners[id] = Runner(self.plans[id], self._batch, prior, traced=self._traced)
 
     def instruct(self, node: str, situation: Situation) -> None:
+        if self._pool and any("tamper" in changes for changes in situation.links.values()):
+            self._pool.in_use = False
         self._runners[node].adapt(situation)

@@ -1,6 +1,6 @@
 """A short cut for `inline`: on perfect links, a protocol's rounds for all nodes at once.
 
-Results and counts are those of the messages, which take over once a link is no longer reliable.
+Results and counts are those of the messages, which take over once a link is no longer perfect.
 """
 
 from abc import ABC, abstractmethod
@@ -20,6 +20,7 @@ class Pool(ABC):
 
     def __init__(self, nodes: int, *, traced: bool) -> None:
         self.nodes, self.traced, self.trace = nodes, traced, list[Array]()
+        self.in_use = True
         self._posted: dict[int, Array] = {}
         self._results: Array = np.empty(0)
 
@@ -50,10 +51,10 @@ class Pooled(Protocol):
         self._protocol, self._pool = protocol, pool
 
     def average(self, value: Array) -> Exchange[Average]:
-        return self._pooled(value, None) if self.place.reliable else self._protocol.average(value)
+        return self._pooled(value, None) if self._pool.in_use else self._protocol.average(value)
 
     def average_in(self, where: Mask, value: Array) -> Exchange[Average]:
-        if self.place.reliable:
+        if self._pool.in_use:
             return self._pooled(value, where)
         return self._protocol.average_in(where, value)
 
@@ -65,6 +66,7 @@ class Pooled(Protocol):
     def degrade(self) -> None:
         super().degrade()
         self._protocol.degrade()
+        self._pool.in_use = False
 
 
 def delivered(messages: NDArray[np.int64], bytes: NDArray[np.int64]) -> Counts:

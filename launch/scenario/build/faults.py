@@ -7,8 +7,8 @@ from launch.scenario.build.graph import check_node
 from launch.scenario.build.links import Link, Links, link_fields, named_arcs
 from launch.scenario.schema import FaultTable, LinkTable, given
 from launch.scenario.source import Source
-from launch.scenario.validation import chosen, within
-from network.plugins import is_plugin
+from launch.scenario.validation import chosen, loading, within
+from network.plugins import Plugin, is_plugin
 from network.spec import Changes, LinkSpec, packed
 from node.exchange import CENTER
 from node.models.base import Sensor
@@ -17,11 +17,13 @@ from topologies.graph import Topology
 from topologies.wording import counted
 
 _NODES, _ARCS = ("node", "nodes"), ("between", "from", "to")
+_TAMPERS = ("replay", "scale", "bias", "model")
 KINDS = {
     "crash": _NODES,
     "partition": _NODES,
     "link-down": (*_ARCS, "nodes"),
     "link-change": (*_ARCS, *_NODES, "links", *LinkTable.model_fields),
+    "tamper": (*_NODES, *_TAMPERS),
     "sensor-outage": _NODES,
     "sensor-bias": (*_NODES, "bias"),
     "sensor-stuck": (*_NODES, "value"),
@@ -35,6 +37,7 @@ class Fault:
     dead: tuple[str, ...] = ()
     links: Mapping[Link, Changes] = field(default_factory=dict)
     sensors: tuple[str, ...] = ()
+    model: Plugin | None = None
 
     def active(self, step: int) -> bool:
         return self.table.at <= step < (self.table.until or step + 1)
@@ -52,7 +55,9 @@ class Fault:
 
     @property
     def on_peers(self) -> bool:
-        return bool(set(self.dead) - {CENTER}) or any(kind == "peer" for kind, *_ in self.links)
+        """Whether it can keep a packet from a peer."""
+        cuts = self.table.kind != "tamper" and any(kind == "peer" for kind, *_ in self.links)
+        return bool(set(self.dead) - {CENTER}) or cuts
 
 
 def link_changes(faults: Iterable[Fault], step: int) -> dict[Link, Changes]:
@@ -61,7 +66,10 @@ def link_changes(faults: Iterable[Fault], step: int) -> dict[Link, Changes]:
     for fault in faults:
         if fault.active(step):
             for link, changes in fault.links.items():
-                links[link] = links.get(link, {}) | changes
+                before = links.get(link, {})
+                links[link] = before | changes
+                if "tamper" in before and "tamper" in changes:
+                    links[link]["tamper"] = before["tamper"] | changes["tamper"]
     return links
 
 
@@ -103,7 +111,20 @@ class FaultTargets:
             every = [*self._all("peer"), *self._all("uplink")]
             cut = [link for link in every if (link[1] in inside) != (link[2] in inside)]
             return Fault(table, links={link: {"down": True} for link in cut})
+        if kind == "tamper":
+            return self._tamper(key, table, nodes)
         return self._sensor_fault(key, table, nodes)
+
+    def _tamper(self, key: str, table: FaultTable, nodes: list[str]) -> Fault:
+        if not (tamper := {k: v for k, v in given(table).items() if k in _TAMPERS}):
+            raise InputError(f"{key} changes nothing; give bias, scale, replay or model")
+        model = None
+        if table.model is not None:
+            with loading(f"{key}.model"):
+                model = Plugin.read(table.model, self.source.folder)
+            tamper["model"] = str(table.model)
+        links = [link for link in (*self._all("peer"), *self._all("uplink")) if link[1] in nodes]
+        return Fault(table, links={link: {"tamper": tamper} for link in links}, model=model)
 
     def _sensor_fault(self, key: str, table: FaultTable, nodes: list[str]) -> Fault:
         name = "bias" if table.kind == "sensor-bias" else "value"

@@ -1,5 +1,6 @@
 """From `[links]` and its overrides to the faults of every link."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -33,9 +34,15 @@ class Links:
     uplink: dict[str, LinkSpec]
     from_attributes: tuple[EdgeTable, ...] = ()
 
+    def full_precision(self, *others: Mapping[str, LinkSpec]) -> bool:
+        """Whether the peer links, and these others, carry all 64 bits."""
+        return all(
+            spec.verbatim for links in (*self.peer.values(), *others) for spec in links.values()
+        )
+
     @property
     def reliable(self) -> bool:
-        return all(spec.perfect for links in self.peer.values() for spec in links.values())
+        return all(spec.punctual for links in self.peer.values() for spec in links.values())
 
 
 def link_fields(table: LinkTable, source: Source) -> dict[str, Any]:

@@ -69,6 +69,8 @@ class Traffic:
         scenario, consensus = self.scenario, self.scenario.consensus
         spread = consensus.name == "flood" and not scenario.links.reliable
         silences = consensus.settings.threshold or self.options(0).iterations > 1
+        if not scenario.links.full_precision(scenario.links.sensing, scenario.links.uplink):
+            return True
         unread = scenario.links.uplink and (scenario.recording or self._sensed)
         return bool(
             scenario.faults or unread or (scenario.algorithm.peers and (spread or silences))

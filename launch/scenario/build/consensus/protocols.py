@@ -77,6 +77,10 @@ def build_consensus(
         silent = Flood.for_network(by_node, Settings(0, 0.0, 0.0, 0))
         return _with_node_count(Consensus(name, silent, exact=False), filter)
     consensus = _with_node_count(_built(name, table, topology, by_node), filter)
+    if consensus.name in ("hankel", "spectral") and not links.full_precision():
+        raise InputError(
+            f'consensus.protocol "{name}" magnifies rounding, so it needs all 64 bits; use "tree"'
+        )
     mixing = Mixing(consensus.protocols, links, planned) if consensus.averages else None
     # A threshold is a setting of the averaging protocols, so it asks for one of them.
     open_choice = not (table.protocol or table.threshold) and table.rounds is None
