@@ -76,9 +76,9 @@ def size(payload: Payload, bits: int = 64) -> PerRun:
     """The bytes of a payload in each run: `bits` per number, and 4 per origin in a bundle."""
     if isinstance(payload, Bundle):
         part = next(iter(payload.parts.values()))
-        each = bits * (part.size // part.shape[-1]) + 8 * ORIGIN_BYTES
+        each = bits * int(part.size // part.shape[-1]) + 8 * ORIGIN_BYTES
         return (payload.count() * each + 7) // 8
-    return (bits * (payload.size // payload.shape[-1]) + 7) // 8
+    return (bits * int(payload.size // payload.shape[-1]) + 7) // 8
 
 
 class Packet(NamedTuple):

@@ -17,4 +17,4 @@ def rounded(values: Array, bits: int) -> Array:
     last_place = np.maximum(np.frexp(values)[1], _SMALLEST) - (bits - 8)
     with np.errstate(over="ignore"):
         near = np.ldexp(np.rint(np.ldexp(values, -last_place)), last_place)
-    return np.where(np.abs(near) >= 2.0**_LARGEST, np.copysign(np.inf, near), near)
+    return np.asarray(np.where(np.abs(near) >= 2.0**_LARGEST, np.copysign(np.inf, near), near))

@@ -38,7 +38,8 @@ class Tamperer:
         memory = max(self._prepared.memory, tamper.get("replay", 0))
         if step not in self._sent:
             self._sent = {k: sent for k, sent in self._sent.items() if k >= step - memory}
-        self._sent.setdefault(step, {}).update({(p.round, step - p.step): p for p in packets})
+        if memory:
+            self._sent.setdefault(step, {}).update({(p.round, step - p.step): p for p in packets})
         if not tamper:
             return packets
         return tuple(p._replace(payload=self._payload(step, p, tamper)) for p in packets)

@@ -23,7 +23,7 @@ from node.plan import RunError
 from tests.support.commands import cli, saved, summary
 from tests.support.scenarios import field, walk
 
-RELEASED = Path(__file__).parents[1] / "release" / "results"
+RELEASED = Path(__file__).parents[2] / "release" / "results"
 SMALL = field(steps=2)
 
 
