@@ -65,6 +65,7 @@ def study(
     set: Mapping[str, Any] | None = None,
     *,
     runs: int,
+    cases: Mapping[str, Mapping[str, Any]] | None = None,
     sweep: Mapping[str, Sequence[Any]] | None = None,
     seed: int | None = None,
     workers: int | None = None,
@@ -74,12 +75,22 @@ def study(
 ) -> StudyResult:
     """Run each combination of the `sweep`'s values `runs` times, on all cores or a cluster.
 
+    `cases` maps labels to changes. Each is run with every combination.
+
     >>> found = study("radar-ring6", {"steps": 3}, runs=10, sweep={"consensus.rounds": [1, 9]})
     >>> [case.set for case in found.cases]
     [{'consensus.rounds': 1}, {'consensus.rounds': 9}]
     """
-    changes, cases = with_keys(set, seed=seed), combinations(sweep or {})
-    job = Study(scenario, runs, changes=changes, cases=cases, workers=workers, scheduler=scheduler)
+    changes, points = with_keys(set, seed=seed), combinations(sweep or {})
+    job = Study(
+        scenario,
+        runs,
+        changes=changes,
+        cases=points,
+        named=cases,
+        workers=workers,
+        scheduler=scheduler,
+    )
     with nullcontext() if out is None else job.claim(Path(out), overwrite=overwrite) as folder:
         return StudyResult(**vars(job.execute(folder)))
 

@@ -85,7 +85,7 @@ class StudyResult(outcome.StudyResult):
         part = chosen("table", table, {"cases": "", "steps": "by_step", "runs": "by_run"})
         if not part:
             return _frame([outcome.flat(case) for case in self.cases])
-        frames = [_frame(_swept(case) | getattr(case, part)) for case in self.cases]
+        frames = [_frame(outcome.identity(case) | getattr(case, part)) for case in self.cases]
         whole = {"step": int} if table == "steps" else {"run": int, "diverged": bool}
         return _pandas().concat(frames, ignore_index=True).astype(whole)
 
@@ -112,11 +112,6 @@ def read_study(folder: str | Path) -> StudyResult:
         raise InputError(f"{folder} does not hold a study; for a run, use read_result")
     with undamaged(folder):
         return StudyResult(summary["runs"], stored_cases(folder, summary), folder, summary)
-
-
-def _swept(case: outcome.Case) -> dict[str, Any]:
-    row = outcome.flat(case)
-    return {key: row[key] for key in case.set}
 
 
 def _frame(data: Any) -> "DataFrame":

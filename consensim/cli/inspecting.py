@@ -19,10 +19,15 @@ def check(
         from consensim.terminal import summaries
         from launch.scenario.describe import describe
         from launch.scenario.scenario import load
+        from launch.studies.variants import load_variants
 
         loaded = load(scenario, common.changes(set))
         with stage("describing the scenario"):
             description = describe(loaded)
+        if loaded.settings.cases:
+            for variant, case in zip(*load_variants(scenario, common.changes(set)), strict=True):
+                new = [text for text in case.warnings if text not in loaded.warnings]
+                description["warnings"] += [f"{variant.label}: {text}" for text in new]
     if json:
         common.print_json(description)
     else:

@@ -161,7 +161,7 @@ def show_study(summary: Summary) -> None:
     cases = summary["cases"]
     runs = f"{counted(len(cases), 'case')} of {counted(summary['runs'], 'run')}"
     say(f"{summary['status'].capitalize()}: {runs} in {summary.get('seconds', 0):.1f} s", "bold")
-    if len(cases) == 1 and not cases[0]["set"]:
+    if len(cases) == 1 and not _names(cases[0]):
         metrics = cases[0]["metrics"]
         names = [name for name, value in metrics.items() if isinstance(value, int | float)]
         show(table(["metric", "value"], ([name, _with_interval(cases[0], name)] for name in names)))
@@ -169,11 +169,10 @@ def show_study(summary: Summary) -> None:
     elif cases:
         columns = {k: v for k, v in _COLUMNS.items() if any(k in case["metrics"] for case in cases)}
         rows = (
-            [*map(as_typed, case["set"].values()), *(_with_interval(case, k) for k in columns)]
-            for case in cases
+            [*_names(case).values(), *(_with_interval(case, k) for k in columns)] for case in cases
         )
-        header = [*cases[0]["set"], *columns.values()]
-        show(table(header, rows, labels=len(cases[0]["set"])))
+        header = [*_names(cases[0]), *columns.values()]
+        show(table(header, rows, labels=len(_names(cases[0]))))
     if resumed := summary.get("resumed_runs"):
         say(f"{counted(resumed, 'run')} had been done before.", "dim")
     if summary["status"] != "finished":
@@ -182,6 +181,12 @@ def show_study(summary: Summary) -> None:
         say("± is half the width of a 95% confidence interval.", "dim")
     _remark(summary)
     say(f"Result: {summary['folder']}")
+
+
+def _names(case: Summary) -> dict[str, str]:
+    """Its label and its swept values, by their headings."""
+    swept = {k: as_typed(v) for k, v in case["set"].items() if k not in case.get("own_keys", ())}
+    return ({"case": case["label"]} if "label" in case else {}) | swept
 
 
 def _with_interval(case: Summary, name: str) -> str:

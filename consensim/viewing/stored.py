@@ -23,6 +23,8 @@ def stored_cases(folder: Path, summary: dict[str, Any]) -> list[Case]:
             steps,
             runs,
             case.get("heavy_tail", ""),
+            case.get("label", ""),
+            tuple(case.get("own_keys", ())),
         )
         for case, steps, runs in zip(cases, by_step, by_run, strict=True)
     ]
@@ -39,7 +41,10 @@ def _table(path: Path, cases: int) -> list[dict[str, Array]]:
     """Each case's columns."""
     with path.open(newline="", encoding="utf-8") as file:
         _, *names = next(rows := csv.reader(file))
-        cells = np.fromiter((float(cell or "nan") for row in rows for cell in row), float)
+        if names[0] == "label":
+            del names[0]
+        numbers = (cell for row in rows for cell in (row[0], *row[-len(names) :]))
+        cells = np.fromiter((float(cell or "nan") for cell in numbers), float)
     table = cells.reshape(-1, 1 + len(names))
     parts = np.split(table[:, 1:], np.searchsorted(table[:, 0], np.arange(1, cases)))
     return [dict(zip(names, part.T, strict=True)) for part in parts]

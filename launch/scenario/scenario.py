@@ -128,6 +128,8 @@ def _check_together(parts: Builder) -> None:
     if parts.recording:
         check_sensing_links(parts.recording, parts.links, parts.notes)
     parts.notes += parts.consensus.notes
+    if labels := ", ".join(case.label for case in parts.settings.cases):
+        parts.notes.append(f"only a study runs the cases ({labels}); this is without their changes")
     for fault in parts.faults:
         if (at := fault.table.at) > parts.steps:
             parts.notes.append(f"{fault.label} would begin at step {at}, after the last")

@@ -378,6 +378,13 @@ class ReplayTable(Table):
     """The code page of both tables, such as `cp1251`. Default: detected."""
 
 
+class CaseTable(Table):
+    label: str
+    """The case's name in tables and legends."""
+    set: dict[str, Any] = Field(default_factory=dict)
+    """What it changes, by key, such as `{ filter.algorithm = "dgif" }`."""
+
+
 class Settings(Table):
     """A whole topology file."""
 
@@ -413,6 +420,8 @@ class Settings(Table):
     """How the nodes agree on an average."""
     links: LinksTable = LinksTable()
     """The delay, loss and other impairments of the links."""
+    cases: list[CaseTable] = Field(default_factory=list, exclude=True)
+    """The named cases that a study compares. A single run leaves them out."""
     faults: list[FaultTable] = Field(default_factory=list)
     """What goes wrong, and when."""
     metrics: MetricsTable = MetricsTable()

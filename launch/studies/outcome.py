@@ -1,7 +1,7 @@
 """What a study found, as arrays and as files."""
 
 import json
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -9,11 +9,13 @@ from typing import Any
 import numpy as np
 
 from launch.results.csv_files import csv_text
+from launch.scenario.keys import plain
 from launch.scenario.scenario import Scenario
 from launch.scoring.heavy_tails import MEANS, heavy_tail
 from launch.scoring.intervals import Interval, intervals, rmse_band
 from launch.scoring.metrics import metrics, reference_series, run_rmse, step_series
 from launch.scoring.sums import Sums
+from launch.studies.variants import Variant
 from network.arrays import Array
 from topologies.files.tables import to_cell
 
@@ -22,7 +24,7 @@ TABLES = ("study.csv", "steps.csv", "runs.csv")
 
 @dataclass(frozen=True)
 class Case:
-    """One combination of the swept values, `set`.
+    """A named case, `label`, at one combination of the swept values. `set` is what they change.
 
     `intervals` are 95% ones. `by_step` holds `(steps,)` arrays and `by_run` `(runs,)` arrays.
     `seconds` is the computing time of all its runs, added over the workers. Where a few
@@ -36,6 +38,13 @@ class Case:
     by_step: dict[str, Array] = field(repr=False)
     by_run: dict[str, Array] = field(repr=False)
     heavy_tail: str = field(default="", repr=False)
+    label: str = ""
+    own_keys: tuple[str, ...] = field(default=(), repr=False)
+
+    @property
+    def swept(self) -> dict[str, Any]:
+        """The part of `set` that the label does not stand for."""
+        return {key: value for key, value in self.set.items() if key not in self.own_keys}
 
 
 @dataclass(frozen=True)
@@ -55,7 +64,7 @@ class StudyResult:
         return self.cases[0].metrics
 
 
-def case_of(changes: dict[str, Any], scenario: Scenario, sums: Sums) -> Case:
+def case_of(variant: Variant, scenario: Scenario, sums: Sums) -> Case:
     found, runs = metrics(sums, scenario, scenario.faults), sums.runs
     tail = heavy_tail(sums, scenario)
     low, high = rmse_band(sums, tail)
@@ -79,13 +88,24 @@ def case_of(changes: dict[str, Any], scenario: Scenario, sums: Sums) -> Case:
         },
     }
     ends = intervals(sums, found, tail)
-    return Case(changes, found, ends, sums.seconds, by_step, by_run, tail.sign)
+    changes, label, own_keys = variant
+    return Case(changes, found, ends, sums.seconds, by_step, by_run, tail.sign, label, own_keys)
 
 
 def as_json(case: Case) -> dict[str, Any]:
     """A case as the summary lists it."""
-    entry = {name: getattr(case, name) for name in ("set", "metrics", "intervals", "seconds")}
+    entry: dict[str, Any] = (
+        {"label": case.label, "own_keys": [*case.own_keys]} if case.label else {}
+    )
+    entry["set"] = {key: _storable(value) for key, value in case.set.items()}
+    entry |= {name: getattr(case, name) for name in ("metrics", "intervals", "seconds")}
     return entry | ({"heavy_tail": case.heavy_tail} if case.heavy_tail else {})
+
+
+def title(case: Case) -> str:
+    """What tells a case from the others, in a message."""
+    swept = [f"{key}={as_typed(value)}" for key, value in case.swept.items()]
+    return ", ".join([case.label, *swept] if case.label else swept)
 
 
 def dominated(case: Case) -> list[str]:
@@ -110,12 +130,31 @@ def tail_warnings(case: Case) -> list[str]:
 
 def as_typed(value: Any) -> str:
     """A swept value, much as it is typed on the command line."""
+    value = _storable(value)
     return value if isinstance(value, str) else json.dumps(value, ensure_ascii=False)
 
 
+def _storable(value: Any) -> Any:
+    """In JSON's types. A class, a function or another object is given by its name."""
+
+    def simpler(item: Any) -> Any:
+        if isinstance(item, np.ndarray | np.generic | Path | range | Mapping):
+            return plain(item)
+        return getattr(item, "__name__", type(item).__name__)
+
+    return json.loads(json.dumps(value, default=simpler, skipkeys=True))
+
+
+def identity(case: Case) -> dict[str, Any]:
+    """The columns that say which case a row is of."""
+    values = {key: _storable(value) for key, value in case.set.items()}
+    row = {key: v if isinstance(v, int | float) else as_typed(v) for key, v in values.items()}
+    return ({"label": case.label} if case.label else {}) | row
+
+
 def flat(case: Case) -> dict[str, Any]:
-    """A case as one row: the swept values, then each metric with its interval."""
-    row = {key: v if isinstance(v, int | float) else as_typed(v) for key, v in case.set.items()}
+    """A case as one row: its label and changes, then each metric with its interval."""
+    row = identity(case)
     for name, value in case.metrics.items():
         if name == "rmse_components":
             row |= {f"rmse_{part}": number for part, number in value.items()}
@@ -132,15 +171,22 @@ def flat(case: Case) -> dict[str, Any]:
 def tables(cases: list[Case]) -> Iterator[tuple[str, bytes]]:
     """The name and content of each of `TABLES`."""
     rows = [{"case": index} | flat(case) for index, case in enumerate(cases)]
-    names = list(dict.fromkeys(name for row in rows for name in row))
+    heads = [{"case": i} | ({"label": c.label} if c.label else {}) for i, c in enumerate(cases)]
+    names = list(
+        dict.fromkeys(name for row in [*heads, *map(identity, cases), *rows] for name in row)
+    )
     yield "study.csv", _csv(names, [[row.get(name, "") for name in names] for row in rows])
     for file, parts in (
         ("steps.csv", [case.by_step for case in cases]),
         ("runs.csv", [case.by_run for case in cases]),
     ):
         names = list(dict.fromkeys(name for table in parts for name in table))
-        body = [[index, *row] for index, table in enumerate(parts) for row in _rows(table, names)]
-        yield file, _csv(["case", *names], body)
+        body = [
+            [*head.values(), *row]
+            for head, table in zip(heads, parts, strict=True)
+            for row in _rows(table, names)
+        ]
+        yield file, _csv([*heads[0], *names], body)
 
 
 def _rows(table: dict[str, Array], names: list[str]) -> list[tuple[Any, ...]]:

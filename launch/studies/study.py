@@ -15,7 +15,7 @@ from launch.results.summary import new_summary
 from launch.scenario import limits
 from launch.scenario.describe import describe
 from launch.scenario.keys import plain
-from launch.scenario.scenario import Scenario, load
+from launch.scenario.scenario import Scenario
 from launch.scoring.sums import Sums, merged
 from launch.scoring.warnings import result_warnings
 from launch.studies.batches import Job, affordable_workers, batches
@@ -25,18 +25,22 @@ from launch.studies.outcome import (
     Case,
     StudyResult,
     as_json,
-    as_typed,
     case_of,
     tables,
     tail_warnings,
+    title,
 )
 from launch.studies.pool import locally
 from launch.studies.remote import remotely
+from launch.studies.variants import Variant, load_variants
 from topologies.errors import InputError
 
 
 class Study:
-    """Making one checks every case. `summary` is kept up to date, however it ends."""
+    """Making one checks every case. `summary` is kept up to date, however it ends.
+
+    Each of the `named` changes is combined with each of `cases`, the points of a sweep.
+    """
 
     def __init__(
         self,
@@ -45,6 +49,7 @@ class Study:
         *,
         changes: Mapping[str, Any] | None = None,
         cases: Sequence[Mapping[str, Any]] = ({},),
+        named: Mapping[str, Mapping[str, Any]] | None = None,
         workers: int | None = None,
         scheduler: str | None = None,
     ) -> None:
@@ -53,21 +58,19 @@ class Study:
         if scheduler and workers:
             raise InputError("workers and scheduler are both set; a cluster has its own workers")
         self._runs, self._workers, self._scheduler = int(runs), workers, scheduler
-        self._sets = [dict(case) for case in cases]
-        self.scenarios: list[Scenario] = [
-            load(scenario, {**(changes or {}), **s}) for s in self._sets
-        ]
+        self.scenarios: list[Scenario]
+        self._variants, self.scenarios = load_variants(scenario, changes or {}, cases, named)
         if not scheduler:
             self._workers = affordable_workers(self.scenarios, self._runs, workers)
         first = self.scenarios[0]
-        warnings = dict.fromkeys(text for s in self.scenarios for text in s.warnings)
+        warnings = _launch_warnings(self._variants, self.scenarios)
         self.summary: dict[str, Any] = {
             **new_summary(),
             "engine": "inline",
             "seed": first.settings.seed,
             "runs": self._runs,
             "cases": [],
-            "scenario": describe(first) | {"warnings": list(warnings)},
+            "scenario": describe(first) | {"warnings": warnings},
         }
 
         if scheduler:
@@ -98,7 +101,7 @@ class Study:
                 for i in sorted(cases)
             )
             summary["warnings"] = [
-                f"{_label(case.set)}: {text}" if case.set else text
+                f"{title(case)}: {text}" if title(case) else text
                 for case, texts in zip(done, found, strict=True)
                 for text in (*texts, *tail_warnings(case))
             ]
@@ -149,7 +152,7 @@ class Study:
             parts[case := job.case][job] = sums
             if len(parts[case]) == len(cuts[case]):
                 total = merged([parts[case].pop(Job(case, batch)) for batch in cuts[case]])
-                cases[case] = case_of(self._sets[case], self.scenarios[case], total)
+                cases[case] = case_of(self._variants[case], self.scenarios[case], total)
 
         left = []
         for job in jobs:
@@ -189,8 +192,17 @@ class _Meter:
             self._tell(self._done / self._total)
 
 
-def _label(changes: Mapping[str, Any]) -> str:
-    return ", ".join(f"{key}={as_typed(value)}" for key, value in changes.items())
+def _launch_warnings(variants: list[Variant], scenarios: list[Scenario]) -> list[str]:
+    """Each once, after the labels that it is about, unless it is about all."""
+    about: dict[str, dict[str, None]] = {}
+    for variant, scenario in zip(variants, scenarios, strict=True):
+        for text in scenario.warnings:
+            about.setdefault(text, {})[variant.label] = None
+    count = len({variant.label for variant in variants})
+    return [
+        text if len(labels) == count else f"{', '.join(labels)}: {text}"
+        for text, labels in about.items()
+    ]
 
 
 def _check_count(name: str, count: Any, limit: int) -> None:
