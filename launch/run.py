@@ -188,7 +188,7 @@ class Run:
             yield self._unstored
         consensus = self._scenario.consensus
         surprises = self._simulation.timeline.faults[len(self._scenario.faults) :]
-        multiplies = self._scenario.algorithm.inverts_noise and self._scenario.algorithm.peers
+        multiplies = self._scenario.algorithm.multiplies
         struck = any(fault.on_peers for fault in surprises)
         if struck and multiplies and consensus.averages and not consensus.effective:
             yield (

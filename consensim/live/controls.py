@@ -24,7 +24,11 @@ class Controls:
         header, scenario = feed.history.header, feed.history.scenario
         self._speeds = choices(header["steps"], header["dt"])
         self._links = (
-            "peer" if scenario["protocol"] else "uplink" if scenario["center"] else "sensing"
+            "peer"
+            if scenario["protocol"] or scenario["rounds"]
+            else "uplink"
+            if scenario["center"]
+            else "sensing"
         )
         self._play = Button(label="Pause", button_type="primary", width=72)
         self._step = Button(label="Step", width=60)

@@ -214,7 +214,7 @@ def _keys(site: Site) -> Iterator[Key]:
 
 
 def _hint(history: History) -> str:
-    if history.scenario["protocol"]:
+    if history.scenario["protocol"] or history.scenario["rounds"]:
         return (
             "Each node measures the target and talks only to its neighbours, to agree on one track."
         )

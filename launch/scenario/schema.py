@@ -281,12 +281,17 @@ class FilterTable(Table):
     share_prior: bool = True
     """Whether the nodes of `dgif` also average their priors. With an exact protocol they do not."""
     node_count: Literal["total", "effective"] | None = None
-    """What `dgif` multiplies the averaged information by: the number of nodes, or an estimate of
-    how many were heard. Default: `total`, unless a protocol is chosen that needs `effective`.
+    """What `dgif` and `cm` multiply the averaged information by: the number of nodes, or an
+    estimate of how many were heard. Default: `total`, unless a protocol is chosen that needs
+    `effective`.
     """
     iterations: Annotated[int, Field(ge=1, le=100)] = 1
     """The most times that one step linearises its sensors. It is raised to 3 for `dgif` if the
     target is scaled to the graph and the usual protocol would not mix.
+    """
+    trigger: Annotated[float, Field(ge=0)] = 0.0
+    """A node of `peer-ci` sends only if its belief has diverged by this many nats from the
+    prediction of the last one that it sent.
     """
     stale: LinkModelKeys | None = None
     """The law of unstamped delays that the filters assume, as a number or a link model. Default:
@@ -343,7 +348,9 @@ class ConsensusTable(Table):
     default, or 2d + 2 under faults. `hankel`, `spectral` and `tree` choose their own. Default: 20.
     """
     epsilon: Positive | None = None
-    """The step size of `laplacian`, `dynamic` and `hankel`. Default: a stable one for the graph."""
+    """The step size of `laplacian`, `dynamic` and `hankel`, and the gain of `kcf`. Default: a
+    stable one for the graph; 0.1 for `kcf`.
+    """
     threshold: Annotated[float, Field(ge=0)] = 0.0
     """A node keeps its value while it would change by less than this. It applies to `laplacian`,
     `metropolis`, `dynamic` and `ratio`.

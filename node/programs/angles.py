@@ -4,7 +4,7 @@ Each node sends its value with its angles in (−π, π], and for each angle wha
 were in [0, 2π). The receiver takes the range whose ends are farther from its own estimate.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
@@ -12,6 +12,7 @@ from network.arrays import Array
 from node.consensus.base import Average
 from node.exchange import Exchange
 from node.filters.window import Window
+from node.gaussian import linalg as la
 from node.gaussian.belief import Angles
 
 Effect = Callable[[Array, Array], Array]
@@ -40,3 +41,19 @@ def circular_average(
     upper = (np.abs(wrapped) > np.pi / 2)[:, None]
     mean = mean + (upper * np.array(changes)).sum(axis=0)
     return agreed._replace(mean=mean - effect(mean, inwards + (upper * upwards).sum(axis=0)))
+
+
+def shifted_information(starts: Sequence[int], value: Array, shift: Array) -> Array:
+    """Moving the state by `shift` adds I · shift to each information vector i."""
+    n, change = len(shift), np.zeros_like(value)
+    for start in starts:
+        change[start : start + n] = la.apply(la.unpack(value[start + n :], n), shift)
+    return change
+
+
+def whole_turns(mean: Array, own: Window, angles: Angles) -> Array:
+    """The shift of a window that brings another node's angles within half a turn of `own`."""
+    shift = np.zeros_like(own.joint.mean)
+    for row in angles:
+        shift[row :: own.n] = 2 * np.pi * np.rint((own.joint.mean[row] - mean[row]) / (2 * np.pi))
+    return shift

@@ -9,6 +9,9 @@ The belief is over the window xᵃ = (x_k, x_{k−1}, …), and ⟨·⟩ is the 
 4. Update: P⁻¹ = Pᵃ⁻¹ + N ⟨I⟩ and P⁻¹ x̂ = Pᵃ⁻¹ x̂ᵃ + N ⟨i⟩ (eqs. 41-44).
 
 N is the number of nodes that the protocol reports, or the estimate of `EffectiveCount`.
+
+Two baselines are settings of it. `cm` never shares its prior. `hcmci` always does, and takes
+1 / ⟨b⟩ for N, where b is 1 at a node with a sensor and 0 elsewhere.
 """
 
 from collections.abc import Callable, Sequence
@@ -24,10 +27,9 @@ from node.exchange import Exchange
 from node.filters.base import Estimate
 from node.filters.window import Window
 from node.gaussian import information
-from node.gaussian import linalg as la
 from node.gaussian.belief import select
 from node.models.base import Tick
-from node.programs.angles import circular_average
+from node.programs.angles import circular_average, shifted_information
 from node.programs.base import Setup, Windowed
 from node.programs.contribution import Contribution
 from node.programs.reading_screen import ReadingScreen
@@ -37,8 +39,9 @@ Averaging = Callable[[Array], Exchange[Average]]
 
 
 class Dgif(Windowed):
-    def __init__(self, setup: Setup) -> None:
+    def __init__(self, setup: Setup, *, per_sensor: bool = False) -> None:
         super().__init__(setup)
+        self._per_sensor = per_sensor
         self._screen = ReadingScreen(setup.sensor, setup.rule, setup.options)
         effective = setup.options.effective
         self._count = EffectiveCount(setup.protocol, setup.random) if effective else None
@@ -73,7 +76,7 @@ class Dgif(Windowed):
 
     def _consensus(self, tick: Tick, prior: Window, own: Array) -> Exchange[tuple[Window, Average]]:
         """The prior to update, and the average of `own`. A singular prior is not shared."""
-        average: Averaging = self.setup.protocol.average
+        average: Averaging = self._over_sensors if self._per_sensor else self.setup.protocol.average
         if self._count:
             average = partial(self._count.average, prior=prior.joint, step=tick.step)
         if not self.setup.options.share_prior:
@@ -85,17 +88,16 @@ class Dgif(Windowed):
         joint = select(regular, information.to_belief(shared, prior.joint.mean), prior.joint)
         return Window(joint, prior.n), agreed._replace(mean=agreed.mean[:size])
 
+    def _over_sensors(self, value: Array) -> Exchange[Average]:
+        """The average, with 1 / ⟨b⟩ as its node count."""
+        b = np.full(value.shape[-1], self.setup.sensor is not None)
+        agreed = yield from self.setup.protocol.average(np.vstack([value, b]))
+        share = agreed.mean[-1]
+        return Average(agreed.mean[:-1], 1 / np.where(share > 0, share, 1.0))
+
     def _average(
         self, average: Averaging, prior: Window, value: Array, starts: Sequence[int] = (0,)
     ) -> Exchange[Average]:
         """Safe for angles in the state. Information vectors begin at the rows `starts`."""
         angles = self.setup.motion.angles
-        return circular_average(average, value, prior, angles, partial(_shifted, starts))
-
-
-def _shifted(starts: Sequence[int], value: Array, shift: Array) -> Array:
-    """Moving the state by `shift` adds I · shift to each information vector i."""
-    n, change = len(shift), np.zeros_like(value)
-    for start in starts:
-        change[start : start + n] = la.apply(la.unpack(value[start + n :], n), shift)
-    return change
+        return circular_average(average, value, prior, angles, partial(shifted_information, starts))

@@ -10,8 +10,10 @@ from node.filters.multistep import Multistep
 from node.programs.averaging import ConsensusUkf, Gcf
 from node.programs.base import Program, Setup
 from node.programs.dgif import Dgif
+from node.programs.information_consensus import InformationConsensus
 from node.programs.likelihood import Likelihood
 from node.programs.local import Local, hypotheses
+from node.programs.neighbourhood import Neighbourhood
 from node.programs.robust import Robust
 
 
@@ -24,6 +26,10 @@ class Algorithm:
     `window` is the most steps by which, unless told otherwise, it accepts a stamped reading late.
     One that is `steady` takes its designed gains before its setup. One that is `joint` keeps a
     window of states in one belief, and one that `iterates` takes `filter.iterations`.
+
+    Among peers, one that `multiplies` takes an average times the node count for a sum, and an
+    `estimable` one can use the effective count instead. A `conservative` one is consistent however
+    few the rounds. `share_prior` overrides that key. One with `own_rounds` uses no protocol.
     """
 
     program: Callable[..., Any]
@@ -37,6 +43,15 @@ class Algorithm:
     steady: bool = False
     joint: bool = False
     iterates: bool = True
+    multiplies: bool = False
+    estimable: bool = False
+    conservative: bool = False
+    share_prior: bool | None = None
+    own_rounds: int = 0
+
+    @property
+    def uses_protocol(self) -> bool:
+        return self.peers and not self.own_rounds
 
 
 @dataclass(frozen=True)
@@ -51,6 +66,14 @@ class UserProgram:
 _CONSENSUS_UKF = Algorithm(
     ConsensusUkf, peers=True, multiplicative=False, joint=True, iterates=False
 )
+_INFORMATION = Algorithm(Dgif, peers=True, joint=True, depth=None, inverts_noise=True)
+_DGIF = replace(_INFORMATION, multiplies=True, estimable=True)
+
+
+def _single_pass(program: Callable[..., Any], **traits: Any) -> Algorithm:
+    """A peer filter in information form that does not iterate."""
+    return replace(_INFORMATION, program=program, iterates=False, **traits)
+
 
 ALGORITHMS = {
     "ukf": Algorithm(Local, multiplicative=False),
@@ -60,11 +83,15 @@ ALGORITHMS = {
     "multistep": Algorithm(partial(Local, delay_filter=Multistep.start), depth=None),
     "hypotheses": Algorithm(hypotheses, depth=None),
     "robust": Algorithm(Robust, depth=1, steady=True, iterates=False),
-    "dgif": Algorithm(Dgif, peers=True, joint=True, depth=None, inverts_noise=True),
+    "dgif": _DGIF,
     "gcf": Algorithm(Gcf, peers=True, multiplicative=False, depth=1),
     "fcukf": replace(_CONSENSUS_UKF, protocol="hankel"),
     "wacukf": _CONSENSUS_UKF,
-    "likelihood": Algorithm(
-        Likelihood, peers=True, joint=True, iterates=False, depth=None, inverts_noise=True
-    ),
+    "likelihood": _single_pass(Likelihood, multiplies=True),
+    "cm": replace(_DGIF, share_prior=False),
+    "icf": _single_pass(partial(InformationConsensus, sums=True), multiplies=True),
+    "hcmci": _single_pass(partial(Dgif, per_sensor=True), conservative=True, share_prior=True),
+    "peer-ci": _single_pass(partial(InformationConsensus, sums=False), conservative=True),
+    "kcf": _single_pass(partial(Neighbourhood, diffuses=False), own_rounds=1),
+    "diffusion": _single_pass(partial(Neighbourhood, diffuses=True), own_rounds=2),
 }

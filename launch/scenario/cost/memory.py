@@ -52,6 +52,7 @@ def _graph(traffic: Traffic, recorded: bool) -> Footprint:
     scenario = traffic.scenario
     reliable = scenario.links.reliable and not any(fault.on_peers for fault in scenario.faults)
     idle = not scenario.algorithm.peers or scenario.consensus.name in (*_POOLED, "tree")
+    idle = idle and not scenario.settings.filter.trigger
     link = _LINK + _RECORDED_LINK * recorded + _ENDS * (not (reliable and idle))
     return Footprint(
         _NODE * len(scenario.plans) + link * traffic.arcs,
@@ -72,6 +73,8 @@ def _beliefs(traffic: Traffic) -> Footprint:
         )
     # A node has its own value, the one that it has sent, and the next.
     numbers += 3 * nodes * max(traffic.exchanges(scenario.steps), default=0)
+    if scenario.settings.filter.trigger:  # It also holds each neighbour's last belief.
+        numbers += 2 * (nodes + traffic.arcs) * max(traffic.exchanges(scenario.steps))
     cause = "the nodes' beliefs; lower filter.window, filter.depth or filter.points"
     return Footprint(0, 8 * numbers, cause)
 

@@ -26,7 +26,7 @@ def cost_facts(scenario: "Scenario") -> dict[str, Any]:
 
 def cost_warnings(scenario: "Scenario") -> Iterator[str]:
     traffic, last = Traffic(scenario), scenario.steps
-    if not (traffic.known and scenario.algorithm.peers):
+    if not (traffic.known and scenario.algorithm.uses_protocol):
         return
     messages, size = traffic.between_peers(last)
     if messages >= _EXCESSIVE_MESSAGES or size >= _EXCESSIVE_BYTES:
@@ -53,8 +53,7 @@ def _cheaper(traffic: Traffic) -> str:
         )
     if name == "flood":
         other = "running-sum" if scenario.topology.directed else "metropolis"
-        dgif = scenario.settings.filter.algorithm == "dgif"
-        honest = ' with filter.node_count = "effective"' if dgif else ""
+        honest = ' with filter.node_count = "effective"' if scenario.algorithm.estimable else ""
         return (
             f'consensus.protocol = "{other}"{honest} sends one value a message, not every node\'s'
         )

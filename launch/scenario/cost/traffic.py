@@ -69,6 +69,7 @@ class Traffic:
         scenario, consensus = self.scenario, self.scenario.consensus
         spread = consensus.name == "flood" and not scenario.links.reliable
         silences = consensus.settings.threshold or self.options(0).iterations > 1
+        silences = silences or scenario.settings.filter.trigger
         if not scenario.links.full_precision(scenario.links.sensing, scenario.links.uplink):
             return True
         unread = scenario.links.uplink and (scenario.recording or self._sensed)
@@ -94,10 +95,18 @@ class Traffic:
         if name == "likelihood":
             prior = copies * packed_size(n * max(1, options.depth))
             return [options.points] if options.exact else [prior, options.points]
-        if name != "dgif":
+        if name == "kcf":
+            return [size + n]
+        if name == "diffusion":
+            return [size + n * bool(motion.angles), window]
+        if scenario.settings.filter.trigger:
+            return [size]
+        if name in ("icf", "peer-ci"):
+            return [copies * (size + 1)]
+        if name not in ("dgif", "cm", "hcmci"):
             return [copies * size]
         own = size + EXTRA_ROWS * (options.iterations > 1)
-        first = copies * (own + (size + 1) * options.share_prior)
+        first = copies * (own + (size + 1) * options.share_prior) + (name == "hcmci")
         probes = window * probe_count(window) * options.effective
         return [first + probes, *[copies * own] * (options.iterations - 1)]
 
@@ -129,6 +138,8 @@ class Traffic:
     def _exchange(self, step: int, numbers: int) -> Volume:
         (name, rounds), scenario = self.protocol(step), self.scenario
         protocol = next(iter(scenario.plans.values())).setup.protocol
+        if scenario.algorithm.own_rounds or scenario.settings.filter.trigger:
+            return Volume(self.arcs, 8 * numbers * self.arcs)
         if name == "flood":
             parts = self.arcs * self.flooded(rounds).sum()
             return Volume(self.arcs * rounds, parts * (8 * numbers + ORIGIN_BYTES))

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
-from launch.scenario.build.consensus import advice
+from launch.scenario.build.consensus import advice, neighbours
 from launch.scenario.build.consensus.mixing import EVEN, Mixing
 from launch.scenario.build.faults import Fault
 from launch.scenario.build.links import Links
@@ -15,7 +15,7 @@ from node.consensus.flood import Flood, rounds_under_loss
 from node.consensus.registry import PROTOCOLS
 from node.consensus.tree import Tree
 from node.exchange import Place
-from node.programs.registry import Algorithm
+from node.programs.registry import ALGORITHMS, Algorithm
 from topologies.errors import InputError
 from topologies.graph import Topology
 from topologies.wording import counted
@@ -76,6 +76,14 @@ def build_consensus(
     if not algorithm.peers:
         silent = Flood.for_network(by_node, Settings(0, 0.0, 0.0, 0))
         return _with_node_count(Consensus(name, silent, exact=False), filter)
+    if algorithm.own_rounds:
+        alone = _without_protocol(table, filter.algorithm, algorithm, topology, by_node, on_peers)
+        late = neighbours.delays(filter.algorithm, links, on_peers)
+        return _with_node_count(replace(alone, warnings=(*alone.warnings, *late)), filter)
+    if filter.trigger:
+        once = _built(name, neighbours.for_trigger(table, name), topology, by_node)
+        late = neighbours.delays("filter.trigger", links, on_peers)
+        return _with_node_count(replace(once, warnings=tuple(late)), filter)
     consensus = _with_node_count(_built(name, table, topology, by_node), filter)
     if consensus.name in ("hankel", "spectral") and not links.full_precision():
         raise InputError(
@@ -84,7 +92,7 @@ def build_consensus(
     mixing = Mixing(consensus.protocols, links, planned) if consensus.averages else None
     # A threshold is a setting of the averaging protocols, so it asks for one of them.
     open_choice = not (table.protocol or table.threshold) and table.rounds is None
-    if mixing and open_choice and mixing.unevenness > EVEN:
+    if mixing and open_choice and not algorithm.conservative and mixing.unevenness > EVEN:
         consensus = _replacement(consensus, table, filter, topology, by_node)
         mixing = None
         if consensus.averages and not consensus.effective:
@@ -96,17 +104,33 @@ def build_consensus(
         consensus.name,
         consensus.settings,
         reliable,
-        overstates=algorithm.inverts_noise and consensus.averages and not consensus.effective,
+        overstates=algorithm.multiplies and consensus.averages and not consensus.effective,
         estimable=_estimable(filter),
     )
     warnings = [*consensus.warnings, *advice.risks(case, topology, on_peers)]
     notes = consensus.notes
     if mixing and (poor := advice.poor_mixing(case, mixing)):
-        if consensus.effective:
+        if consensus.effective or algorithm.conservative:
             notes += (poor,)
         else:
             warnings.append(poor)
     return replace(consensus, warnings=tuple(warnings), notes=notes)
+
+
+def _without_protocol(
+    table: ConsensusTable,
+    name: str,
+    algorithm: Algorithm,
+    topology: Topology,
+    by_node: dict[str, Place],
+    faults: Sequence[Fault],
+) -> Consensus:
+    """A protocol that never runs carries the algorithm's rounds and gain."""
+    epsilon = table.epsilon or neighbours.KCF_EPSILON
+    idle = Flood.for_network(by_node, Settings(algorithm.own_rounds, epsilon, 0.0, 0))
+    reliable = next(iter(by_node.values())).reliable and not faults
+    warnings = tuple(neighbours.risks(name, epsilon, topology, reliable))
+    return Consensus("", idle, False, warnings, tuple(neighbours.unused_keys(name, table)))
 
 
 def _built(
@@ -170,7 +194,7 @@ def _replacement(
 
 def _estimable(filter: FilterTable) -> bool:
     """Whether the algorithm can use the effective node count."""
-    return filter.algorithm == "dgif"
+    return filter.algorithm in ALGORITHMS and ALGORITHMS[filter.algorithm].estimable
 
 
 def _with_node_count(consensus: Consensus, filter: FilterTable) -> Consensus:
@@ -188,7 +212,7 @@ def _with_node_count(consensus: Consensus, filter: FilterTable) -> Consensus:
         why = f"{consensus.name} counts the nodes that it has heard from"
     else:
         return replace(consensus, effective=True)
-    return replace(consensus, notes=(f"filter.node_count has no effect: {why}",))
+    return replace(consensus, notes=(*consensus.notes, f"filter.node_count has no effect: {why}"))
 
 
 def _epsilon(name: str, given: float | None, topology: Topology) -> float:

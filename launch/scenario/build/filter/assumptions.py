@@ -63,9 +63,10 @@ class Assumptions:
             )
         staleness = self._staleness(algorithm, name)
         linear = all(sensor.h.matrix is not None for sensor in sensors.values())
+        worth_sharing = table.share_prior and not self.consensus.exact
         options = Options(
             stale_depth=max((belief.depth for belief in staleness.values()), default=0),
-            share_prior=table.share_prior and not self.consensus.exact,
+            share_prior=worth_sharing if algorithm.share_prior is None else algorithm.share_prior,
             exact=self.consensus.exact,
             gate=table.gate,
             hypotheses=table.hypotheses,

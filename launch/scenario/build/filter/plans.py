@@ -8,6 +8,7 @@ from typing import Any
 from fusion_center.base import Network
 from fusion_center.registry import FUSIONS, Fusion
 from launch.scenario import limits
+from launch.scenario.build.consensus.neighbours import one_round_weights
 from launch.scenario.build.faults import Fault
 from launch.scenario.build.filter.assumptions import Assumptions
 from launch.scenario.build.filter.robust import design_gains
@@ -23,6 +24,7 @@ from node.models.base import Tick
 from node.plan import NodePlan
 from node.programs.base import Setup
 from node.programs.registry import ALGORITHMS, Algorithm, UserProgram
+from node.programs.triggered import Triggered
 from node.programs.uplinking import Uplinking
 from topologies.errors import InputError
 
@@ -46,9 +48,11 @@ def choose_algorithms(table: FilterTable, source: Source) -> tuple[Algorithm, Al
     filtering = local if isinstance(algorithm, Fusion) and algorithm.sends_estimates else algorithm
     if table.iterations > 1 and not filtering.iterates:
         raise InputError(
-            "filter.iterations is for dgif, the centers that get readings and the local filters "
-            "other than robust; use one of those, or remove it"
+            "filter.iterations is for dgif, cm, the centers that get readings and the local "
+            "filters other than robust; use one of those, or remove it"
         )
+    if table.trigger and table.algorithm != "peer-ci":
+        raise InputError('filter.trigger is for the algorithm "peer-ci"; use that, or remove it')
     behind = isinstance(algorithm, Fusion) and algorithm.sends_estimates and not local.steady
     if table.lag and not (behind and table.lag > 0) and not (algorithm.steady and local.steady):
         raise InputError(
@@ -91,6 +95,8 @@ class Planner:
         return plans | {CENTER: self._center(algorithm, setups)}
 
     def _program(self, algorithm: Algorithm, id: str) -> Callable[..., Any]:
+        if trigger := self.assumptions.table.trigger:
+            return partial(Triggered, trigger, one_round_weights(self.protocols[id]))
         if not algorithm.steady:
             return algorithm.program
         self.gains[id] = design_gains(self.assumptions, id)

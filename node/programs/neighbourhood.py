@@ -1,0 +1,72 @@
+"""Filters that use no consensus protocol: a node adds up its neighbours' information alone.
+
+Both update the prior x̄ with Σ d_j over the node and the neighbours that it hears (see
+`contribution`), which gives x and M. They then draw the mean towards the neighbours' means:
+
+    `kcf`         x += γ M Σ_j (x̄_j − x̄),   γ = ε / (1 + ‖M‖_F)
+    `diffusion`   x = the plain mean of the x_j, which takes a second round
+
+M takes no account of that last step, so it is not the covariance of the error.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from network.arrays import Array
+from network.sensing import Reading
+from node.exchange import Broadcast, Delivery, Exchange, Inbox
+from node.filters.base import Estimate
+from node.filters.window import Window
+from node.gaussian import linalg as la
+from node.gaussian.belief import Gaussian
+from node.models.base import Tick
+from node.programs.angles import shifted_information, whole_turns
+from node.programs.base import Setup, Windowed
+from node.programs.contribution import Contribution
+from node.programs.reading_screen import ReadingScreen
+
+
+class Neighbourhood(Windowed):
+    """`diffusion` if it `diffuses`, else `kcf`. A packet that misses its round counts as lost."""
+
+    def __init__(self, setup: Setup, *, diffuses: bool) -> None:
+        super().__init__(setup)
+        self._screen = ReadingScreen(setup.sensor, setup.rule, setup.options)
+        self._diffuses = diffuses
+
+    def step(self, tick: Tick, readings: Sequence[Reading]) -> Exchange[Estimate]:
+        setup, screen = self.setup, self._screen
+        prior = self.window.predicted(setup.motion, setup.rule, tick)
+        d, n = Contribution(prior, screen, tick, readings).information, prior.n
+        # Diffusion needs the prior's mean only to tell from which turn an angle is counted.
+        with_mean = not self._diffuses or setup.motion.angles
+        own = np.vstack([d, prior.joint.mean[: n if with_mean else 0]])
+        heard = (yield Broadcast(own)).within(0)
+        if setup.motion.angles:
+            heard = Inbox([self._in_own_turns(delivery, prior) for delivery in heard])
+        total = own + heard.total()
+        posterior = prior.with_information(total[: len(d)])
+        x, M = posterior.joint
+        if self._diffuses:
+            x = yield from self._diffused(posterior)
+        else:
+            disagreement = total[-n:] - (1 + heard.count()) * own[-n:]
+            gamma = setup.protocol.settings.epsilon / (1 + np.linalg.norm(M[:n, :n], axis=(0, 1)))
+            x = x + gamma * la.apply(M[:, :n], disagreement)
+        self.window = Window(Gaussian(x, M), n)
+        return Estimate(self.window.state(), screen.details, screen.counts)
+
+    def _in_own_turns(self, delivery: Delivery, prior: Window) -> Delivery:
+        d, mean = np.split(delivery.array, [-prior.n])
+        shift = whole_turns(mean, prior, self.setup.motion.angles)
+        moved = np.vstack([d + shifted_information((0,), d, shift), mean + shift[: prior.n]])
+        return Delivery(delivery.sender, moved, delivery.where, delivery.age)
+
+    def _diffused(self, own: Window) -> Exchange[Array]:
+        total, angles = own.joint.mean, self.setup.motion.angles
+        heard = (yield Broadcast(total)).within(0)
+        for delivery in heard:
+            mean = delivery.array + whole_turns(delivery.array, own, angles)
+            total = total + (mean if delivery.where is None else np.where(delivery.where, mean, 0))
+        return total / (1 + heard.count())

@@ -1,0 +1,95 @@
+"""`peer-ci` with `filter.trigger`: a node sends its belief only when that is news.
+
+1. Predict the own belief, the last one sent, and the last one heard from each neighbour.
+2. Update with the own readings.
+3. Send that posterior p if KL(p ‖ the prediction of the last one sent) ≥ τ.
+4. Intersect p with each neighbour's belief: the one that has just arrived, else the predicted one.
+
+A receiver cannot tell silence from a lost packet, so it draws no conclusion from silence. What it
+holds is an older belief, predicted, which is consistent whatever has been lost since.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from network.arrays import Array
+from network.sensing import Reading
+from node.exchange import Broadcast, Exchange
+from node.filters.base import Estimate
+from node.filters.window import Window
+from node.gaussian import linalg as la
+from node.gaussian.belief import Gaussian, select
+from node.models.base import Tick
+from node.programs.angles import whole_turns
+from node.programs.base import Options, Setup, Windowed
+from node.programs.contribution import Contribution
+from node.programs.reading_screen import ReadingScreen
+
+
+class Triggered(Windowed):
+    """`weights` are that of the node's own belief, then that of each source's.
+
+    `_held` has the last belief sent and each source's last, side by side on the runs' axis.
+    """
+
+    def __init__(self, trigger: float, weights: Sequence[float], setup: Setup) -> None:
+        super().__init__(setup)
+        self._trigger, self._weights, self._started = trigger, weights, False
+        self._screen = ReadingScreen(setup.sensor, setup.rule, setup.options)
+        self._held = Window(_side_by_side([self.window.joint] * len(weights)), self.window.n)
+
+    def widen(self, options: Options) -> None:
+        super().widen(options)
+        self._held = self._held.resized(options.depth)
+
+    def step(self, tick: Tick, readings: Sequence[Reading]) -> Exchange[Estimate]:
+        setup, screen, n = self.setup, self._screen, self.window.n
+        prior = self.window.predicted(setup.motion, setup.rule, tick)  # 1. Predict
+        predicted = self._held.predicted(setup.motion, setup.rule, tick).joint
+        means, covs = (np.split(part, len(self._weights), axis=-1) for part in predicted)
+        sent, *others = map(Gaussian, means, covs)
+        own = prior.with_information(Contribution(prior, screen, tick, readings).information)  # 2
+
+        expected = self._in_own_turns(sent, own).marginal(slice(n))  # 3. Send
+        news = ~(divergence(own.state(), expected) < self._trigger)
+        news |= tick.step > 1 and not self._started  # After a restart it knows of nothing sent.
+        self._started = True
+        heard = dict(zip(setup.place.sources, others, strict=True))
+        for delivery in (yield Broadcast(own.joint.packed(), news)):
+            belief, where = Gaussian.unpacked(delivery.array, len(sent.mean)), delivery.where
+            before = heard[delivery.sender]
+            heard[delivery.sender] = belief if where is None else select(where, belief, before)
+        self._held = Window(_side_by_side([select(news, own.joint, sent), *heard.values()]), n)
+
+        beliefs = [own.joint, *(self._in_own_turns(belief, own) for belief in heard.values())]
+        self.window = Window(intersection(beliefs, self._weights), n)  # 4. Intersect
+        return Estimate(self.window.state(), screen.details, screen.counts)
+
+    def _in_own_turns(self, belief: Gaussian, own: Window) -> Gaussian:
+        shift = whole_turns(belief.mean, own, self.setup.motion.angles)
+        return Gaussian(belief.mean + shift, belief.cov)
+
+
+def divergence(p: Gaussian, q: Gaussian) -> Array:
+    """KL(p ‖ q), over the directions in which q has variance."""
+    L = q.root()
+    ratio, shift = la.solve_lower(L, p.root()), la.solve_lower(L, (p.mean - q.mean)[:, None])
+    free = la.diagonal(L) > 0
+    pivots = np.where(free, np.maximum(la.diagonal(ratio), np.finfo(float).tiny), 1)
+    squares = (ratio**2).sum(axis=(0, 1)) + (shift**2).sum(axis=(0, 1))
+    return np.asarray(0.5 * (squares - free.sum(axis=0)) - np.log(pivots).sum(axis=0))
+
+
+def intersection(beliefs: Sequence[Gaussian], weights: Sequence[float]) -> Gaussian:
+    """P⁻¹ = Σ w_j P_j⁻¹, pair by pair as A (A + B)⁻¹ B, which a singular belief does not upset."""
+    mean, A = beliefs[0].mean, beliefs[0].cov / weights[0]
+    for (other, cov), weight in zip(beliefs[1:], weights[1:], strict=True):
+        B = cov / weight
+        gain = la.transpose(la.solve(A + B, A))
+        mean, A = mean + la.apply(gain, other - mean), la.symmetric(la.product(gain, B))
+    return Gaussian(mean, A)
+
+
+def _side_by_side(beliefs: Sequence[Gaussian]) -> Gaussian:
+    return Gaussian(*(np.concatenate(parts, axis=-1) for parts in zip(*beliefs, strict=True)))
