@@ -1,5 +1,7 @@
 """The public names that a user's own algorithm needs. They are light enough for a node process."""
 
+import consensim.information as information
+import consensim.linalg as linalg
 from network.sensing import Reading
 from node.consensus.base import Average
 from node.exchange import Broadcast, Inbox, Place, Send
@@ -20,6 +22,8 @@ __all__ = [
     "Send",
     "Setup",
     "Tick",
+    "information",
+    "linalg",
     "predict",
     "update",
 ]

@@ -3,6 +3,8 @@
 No draw depends on an earlier one, so a run is the same alone, in any batch and on any engine.
 """
 
+import math
+from collections import Counter
 from dataclasses import dataclass
 from functools import cached_property
 from hashlib import blake2b
@@ -58,3 +60,41 @@ class Stream:
         words = self._bits.random_raw(skip + width * self.runs)[skip:]
         numbers = ((words >> np.uint64(12)).view(np.int64) + 0.5) * 2.0**-52
         return numbers.reshape(self.runs, width).T
+
+
+class Random:
+    """A node program's random numbers. Each call gives new ones, with the runs last.
+
+    A draw is addressed by the step, its `key`, and how many draws with that key came before it in
+    the step. So calls that are made only in some batches, such as one for each delivery, need keys
+    of their own, or they would shift the later draws.
+    """
+
+    def __init__(self, batch: Batch, node: str = "") -> None:
+        self.stream = batch.stream("program", node)
+        self._batch, self._node, self._step = batch, node, 0
+        self._streams: dict[str, Stream] = {}
+        self._calls = Counter[str]()
+
+    def begin(self, step: int) -> None:
+        self._step = step
+        self._calls.clear()
+
+    def uniform(self, *shape: int, key: str = "") -> Array:
+        """`(*shape, runs)` numbers strictly between 0 and 1."""
+        if not all(isinstance(size, int | np.integer) and size > 0 for size in shape):
+            raise ValueError(
+                f"the sizes of a draw are {shape}; give positive whole numbers without the runs, "
+                "as in normal(4) for (4, runs)"
+            )
+        if (key := str(key)) not in self._streams:
+            self._streams[key] = self._batch.stream("program", self._node, key)
+        numbers = self._streams[key].uniform(self._step, self._calls[key], int(math.prod(shape)))
+        self._calls[key] += 1
+        return numbers.reshape(*shape, self._batch.runs)
+
+    def normal(self, *shape: int, key: str = "") -> Array:
+        """`(*shape, runs)` independent numbers with mean 0 and variance 1."""
+        from scipy.special import ndtri  # Slow to import, and few programs need it.
+
+        return np.asarray(ndtri(self.uniform(*shape, key=key)))

@@ -12,7 +12,7 @@ from typing import Any
 
 from network.messages import Packets
 from network.plugins import describe
-from network.random_streams import Batch
+from network.random_streams import Batch, Random
 from network.sensing import Reading
 from node.center import DATA_ROUND, HANDOVER_ROUND, center_step
 from node.exchange import CENTER, Exchange, Inbox, Uplink
@@ -41,7 +41,7 @@ class Runner:
         setup, self._links = plan.setup, Links(plan, batch)
         self.place, self.protocol = setup.place, copy(setup.protocol)
         self.counts = self._links.counts
-        rule, random = setup.rule.for_runs(batch.runs), batch.stream("program", self.place.id)
+        rule, random = setup.rule.for_runs(batch.runs), Random(batch, self.place.id)
         self._make_program, self._setup = plan.program, replace(setup, rule=rule, random=random)
         self._prior = Window(prior, len(setup.motion.names))
         self._traced, self._trace = traced, list[float]()
@@ -63,6 +63,7 @@ class Runner:
 
     def step(self, tick: Tick, readings: tuple[Reading, ...]) -> Rounds:
         """Yield a frame per out-edge and be sent one per live in-edge, round after round."""
+        self._setup.random.begin(tick.step)
         try:
             if self.place.id != CENTER:
                 return (yield from self._node_step(tick, readings))

@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
-from network.random_streams import Batch, Stream
+from network.random_streams import Batch, Random
 from network.sensing import Reading
 from node.consensus.base import Protocol
 from node.exchange import Exchange, Place
@@ -71,7 +71,7 @@ class Setup:
     protocol: Protocol
     params: Mapping[str, Any] = field(default_factory=dict)
     options: Options = Options()
-    random: Stream = field(default_factory=Batch(seed=0).stream)
+    random: Random = field(default_factory=lambda: Random(Batch(seed=0)))
     past: Gaussian | None = None
 
     @property

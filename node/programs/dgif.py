@@ -44,7 +44,7 @@ class Dgif(Windowed):
         self._per_sensor = per_sensor
         self._screen = ReadingScreen(setup.sensor, setup.rule, setup.options)
         effective = setup.options.effective
-        self._count = EffectiveCount(setup.protocol, setup.random) if effective else None
+        self._count = EffectiveCount(setup.protocol, setup.random.stream) if effective else None
 
     def step(self, tick: Tick, readings: Sequence[Reading]) -> Exchange[Estimate]:
         setup, screen = self.setup, self._screen

@@ -10,14 +10,19 @@ import numpy as np
 import pytest
 
 import consensim
+from network.random_streams import Random
 from node.exchange import Delivery
 from tests.support.scenarios import field
 
 PAGE = (Path(__file__).resolve().parents[2] / "docs" / "api.md").read_text(encoding="utf-8")
 SECTIONS = dict(re.findall(r"^### `(\w+)`\n(.*?)(?=^##|\Z)", PAGE, re.M | re.S))
-PUBLIC = {name: getattr(consensim, name) for name in consensim.__all__} | {"Delivery": Delivery}
+PUBLIC = {name: getattr(consensim, name) for name in consensim.__all__} | {
+    "Delivery": Delivery,
+    "Random": Random,
+}
 FUNCTIONS = [name for name, thing in PUBLIC.items() if inspect.isfunction(thing)]
-CLASSES = sorted(PUBLIC.keys() - {*FUNCTIONS, "Scenario"})  # A Scenario has no public member.
+MODULES = [name for name, thing in PUBLIC.items() if inspect.ismodule(thing)]
+CLASSES = sorted(PUBLIC.keys() - {*FUNCTIONS, *MODULES, "Scenario"})  # It has no public member.
 
 
 def call(name, function):
@@ -52,6 +57,12 @@ def test_there_is_a_section_for_each_public_name_and_no_other():
 def test_a_function_is_shown_with_its_signature_and_each_argument_is_explained(name):
     assert f"`{call(name, PUBLIC[name])}`" in SECTIONS[name]
     assert sorted(listed(name)) == sorted(inspect.signature(PUBLIC[name]).parameters)
+
+
+@pytest.mark.parametrize("name", MODULES)
+def test_each_function_of_a_module_is_shown_with_its_signature(name):
+    module = PUBLIC[name]
+    assert sorted(listed(name)) == sorted(call(f, getattr(module, f)) for f in module.__all__)
 
 
 @pytest.mark.parametrize("name", CLASSES)
