@@ -13,6 +13,7 @@ from tests.support.scenarios import assert_accounted, assert_same, field, inline
 
 ALONE = ["ukf", "osukf", "gedpf", "gamdf", "multistep", "hypotheses", "robust"]
 PEERS = ["dgif", "dgif", "dgif", "gcf", "fcukf", "wacukf", "likelihood"]
+BASELINES = ["kcf", "diffusion", "icf", "hcmci", "cm", "peer-ci", "peer-ci"]
 CENTERS = ["centralized", "cgif", "ci", "oose", "oosm", "robust-centralized"]
 
 
@@ -55,14 +56,14 @@ def drawn(draw):
     graph = nx.gnp_random_graph(n, 0.3, seed=draw.randrange(1000), directed=directed)
     nx.add_cycle(graph, range(n))
     graph = nx.relabel_nodes(graph, lambda node: node + 1)
-    algorithm = draw.choice(ALONE + PEERS + CENTERS)
+    algorithm = draw.choice(ALONE + PEERS + BASELINES + CENTERS)
     stale = {
         "stale": {"model": "iid", "pmf": [0.6, 0.3, 0.1]},
         "loss": 0.2,
         "hold": draw.random() < 0.5,
     }
     protocols = ["laplacian", "metropolis", "dynamic", "ratio", "running-sum", "flood"]
-    return draw.choice([field, linear])(
+    document = draw.choice([field, linear])(
         steps=12,
         seed=draw.randrange(1000),
         topology={"edges": list(graph.edges), "directed": directed},
@@ -76,6 +77,13 @@ def drawn(draw):
         | {"sensing": draw.choice([{}, stale, link(draw)])},
         faults=[fault(draw, graph, algorithm in CENTERS) for _ in range(draw.randint(0, 4))],
     )
+    return sometimes_triggered(draw, document)
+
+
+def sometimes_triggered(draw, document):
+    if document["filter"]["algorithm"] != "peer-ci" or draw.random() < 0.5:
+        return document
+    return document | {"filter": document["filter"] | {"trigger": draw.random()}, "consensus": {}}
 
 
 def accepted(seed, drawn=drawn):
@@ -126,7 +134,7 @@ def drawn_linear(draw):
     document = drawn(draw)
     graph = nx.DiGraph(document["topology"]["edges"])
     algorithm = draw.choice(
-        [*["dgif"] * 8, *["cgif", "oosm"] * 2, *CENTERS[:4], *ALONE[:6], *PEERS[3:6]]
+        [*["dgif"] * 8, *["cgif", "oosm"] * 2, *CENTERS[:4], *ALONE[:6], *PEERS[3:6], *BASELINES]
     )
     nodes = [*graph, *["fusion_center"] * 2 * (algorithm in CENTERS)]
     classes = ["sensing", "uplink" if algorithm in CENTERS else "peer"]
@@ -161,7 +169,7 @@ def drawn_linear(draw):
     scenario = linear(
         document["topology"],
         seed=document["seed"],
-        filter={"algorithm": algorithm} | (counts if algorithm == "dgif" else {}),
+        filter={"algorithm": algorithm} | (counts if algorithm in ("dgif", "cm") else {}),
         consensus=consensus,
         links=some(draw, {"peer": slow_link(draw)})
         | {"uplink": draw.choice([{}, slow_link(draw)])}
@@ -169,7 +177,7 @@ def drawn_linear(draw):
         faults=[any_fault() for _ in range(draw.randint(1, 4))],
     )
     scenario["target"]["x0"] = [3, -3] if draw.random() < 0.5 else [60, -40]
-    return scenario
+    return sometimes_triggered(draw, scenario)
 
 
 @seeds(40)

@@ -9,6 +9,8 @@ from tests.support.textbook import kalman
 
 CENTER = "fusion_center"
 WINDOWS = {"centralized": 0, "oosm": 50, "cgif": 10}
+SUMMING = ("dgif", "cm", "icf")
+INEXACT = ("gcf", "fcukf", "wacukf", "hcmci", "peer-ci", "kcf", "diffusion")
 
 
 def named(fault):
@@ -64,11 +66,11 @@ def claims(result, document):
     if algorithm in WINDOWS:
         arrived = at_the_center(result.folder, WINDOWS[algorithm])
         yield CENTER, arrived, lambda step: CENTER not in dead(document, step)
-    elif algorithm == "dgif" and protocol in ("flood", "tree", "hankel", "spectral"):
+    elif algorithm in SUMMING and protocol in ("flood", "tree", "hankel", "spectral"):
         rounds = rounds if protocol == "flood" else 2 * result.summary["scenario"]["diameter"] + 2
         for node in result.nodes:
             yield node, readings, lambda step: flooding_reaches_all(document, step, rounds)
-    elif algorithm not in ("dgif", "gcf", "fcukf", "wacukf"):
+    elif algorithm not in SUMMING + INEXACT:
         for node in set(result.nodes) - {CENTER}:
             own = [row for row in readings if row[2] == node]
             yield node, own, lambda step, node=node: node not in dead(document, step)
