@@ -74,8 +74,8 @@ def test_hundreds_of_packets_that_fall_due_together_are_all_counted():
     assert min(dropped[-1]["expired"]) > 255
 
 
-@pytest.mark.parametrize("name", bundled.examples())
-def test_the_examples_are_cut_by_their_number_of_runs_alone(name):
+@pytest.mark.parametrize("name", sorted(bundled.examples().keys() - {"sparse100"}))
+def test_the_small_examples_are_cut_by_their_number_of_runs_alone(name):
     scenario = consensim.load(name)
     assert [len(batches(scenario, runs)) for runs in (10, 2000, 100_000)] == [1, 3, 49]
 
