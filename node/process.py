@@ -58,7 +58,7 @@ class _Session:
             with np.errstate(all="ignore"):
                 self._work(address)
         except RunError as error:
-            self._tell("failed", str(error))
+            self._tell("failed", str(error), error.traceback)
         except Exception as error:
             self._tell("failed", f"node {self._place.id}: {describe(error)}")
         while True:  # Stay, so that the launcher hears the reason before it hears of a death.

@@ -6,16 +6,16 @@ checks of a result to `validation`.
 """
 
 from collections.abc import Generator, Sequence
-from copy import copy
+from copy import copy, deepcopy
 from dataclasses import replace
-from typing import Any
+from typing import Any, TypeVar
 
 from network.messages import Packets
 from network.plugins import describe
 from network.random_streams import Batch, Random
 from network.sensing import Reading
 from node.center import DATA_ROUND, HANDOVER_ROUND, center_step
-from node.exchange import CENTER, Exchange, Inbox, Uplink
+from node.exchange import CENTER, Exchange, Inbox, Send, Uplink
 from node.filters.base import Estimate
 from node.filters.window import Window
 from node.gaussian.belief import Gaussian
@@ -25,10 +25,17 @@ from node.links import Links
 from node.models.base import Tick
 from node.plan import LESS_MEMORY, Frames, NodePlan, Report, RunError, Situation
 from node.programs.base import KeepsHistory, Lateness
+from node.programs.registry import UserProgram
 from node.tracing import Traced, running_value
-from node.validation import valid_estimate
+from node.validation import addressed, valid_estimate
 
+T = TypeVar("T")
 Rounds = Generator[Frames, Frames, Report]
+
+
+def _is_users(program: object) -> bool:
+    """Whether it is a user's program, or one that wraps a user's, as under a fusion center."""
+    return isinstance(program, UserProgram) or any(map(_is_users, getattr(program, "args", ())))
 
 
 class Runner:
@@ -38,7 +45,9 @@ class Runner:
     """
 
     def __init__(self, plan: NodePlan, batch: Batch, prior: Gaussian, *, traced: bool) -> None:
-        setup, self._links = plan.setup, Links(plan, batch)
+        # A user's program may change what it is given, which in one process the nodes share.
+        self._copies = _is_users(plan.program)
+        setup, self._links = self._own(plan.setup), Links(plan, batch)
         self.place, self.protocol = setup.place, copy(setup.protocol)
         self.counts = self._links.counts
         rule, random = setup.rule.for_runs(batch.runs), Random(batch, self.place.id)
@@ -94,6 +103,8 @@ class Runner:
                     message = exchange.send(Inbox([]))
                     continue
                 round += 1
+                if isinstance(message, Send):
+                    message = addressed(message, self.place)
                 outgoing = links.send(message, step, round)
                 if self._traced:
                     trace.append(running_value(message))
@@ -113,8 +124,11 @@ class Runner:
         if restarted:
             own = self._past()
             offers = yield from handover(self.place, restarted, self._hops, own, self._prior)
-        result = self._started(offers).step(tick, readings)
+        result = self._started(offers).step(tick, self._own(readings))
         return (yield from result) if isinstance(result, Generator) else result
+
+    def _own(self, given: T) -> T:
+        return deepcopy(given) if self._copies else given
 
     def _past(self) -> Gaussian | None:
         """What this node can hand over."""
@@ -126,7 +140,8 @@ class Runner:
         if self._program is None:
             past = best_of(offers, self._prior)
             protocol = Traced(self.protocol, self._trace) if self._traced else self.protocol
-            setup = replace(self._setup, prior=past.state(), past=past.joint, protocol=protocol)
+            prior, joint = self._own(past.state()), self._own(past.joint)
+            setup = replace(self._setup, prior=prior, past=joint, protocol=protocol)
             self._program = self._make_program(setup)
         return self._program
 

@@ -1,9 +1,26 @@
-"""Checking what a program's step returns, since the program may be a user's."""
+"""Checking what a program's step sends and returns, since the program may be a user's."""
 
 import numpy as np
 
+from node.exchange import Place, Send
 from node.filters.base import Estimate
 from node.gaussian.belief import Angles, Gaussian, difference
+from topologies.wording import listed
+
+
+def addressed(message: Send, place: Place) -> Send:
+    """Ids are text, but here as in a topology file the number 2 stands for "2"."""
+    if all(isinstance(to, str) for to in message.payloads):
+        return message
+    payloads = {str(to): payload for to, payload in message.payloads.items()}
+    if len(payloads) < len(message.payloads):
+        raise ValueError("Send names a neighbour twice, as a number and as text")
+    if unknown := payloads.keys() - place.neighbours:
+        raise ValueError(
+            f"there is no link to {min(unknown)}; Send takes the ids in setup.place.neighbours, "
+            f"here {listed(place.neighbours) or 'none'}"
+        )
+    return message._replace(payloads=payloads)
 
 
 def valid_estimate(result: object, prior: Gaussian, angles: Angles) -> Estimate:

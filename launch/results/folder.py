@@ -22,6 +22,8 @@ from network.plugins import describe
 from node.plan import LESS_MEMORY, RunError
 from topologies.errors import InputError
 
+TRACEBACK = "traceback.txt"
+
 _BATCH = re.compile(r"\.batches-[0-9a-f]{20}(/\d+-\d+-\d+)?")
 _ROOM = 1 << 15  # bytes by which a summary may grow at the end
 _REFRESH, _REFRESH_COST = 1.0, 0.01  # least seconds between summaries; their share of the time
@@ -104,9 +106,22 @@ class ResultFolder:
                 write_summary(self.manifest, summary)
             self._due = began + max(_REFRESH, (time.monotonic() - began) / _REFRESH_COST)
 
+    def _keep_traceback(self, summary: Summary) -> None:
+        """Move the summary's traceback to a file, if one can be written, and say where it is."""
+        where = 'under "traceback" in what --json prints'
+        if self.begun:
+            where = f'under "traceback" in {self.path / SUMMARY}'
+            with suppress(OSError):
+                self.manifest.write(TRACEBACK, summary["traceback"].encode(errors="replace"))
+                where = f"in {self.path / TRACEBACK}"
+                del summary["traceback"]
+        summary["error"] += f"\n  (the full traceback is {where})"
+
     def end(self, summary: Summary) -> None:
         """Store the last summary, in the room that was kept for it, and let go of the folder."""
         with self:
+            if "traceback" in summary:
+                self._keep_traceback(summary)
             if self.begun:
                 self.lock.drop(RESERVE)
                 write_summary(self.manifest, summary)
@@ -194,6 +209,8 @@ def concluding(
     except BaseException as error:
         why = str(error) if isinstance(error, RunError) else describe(error)
         summary.update(status="failed", error=why)
+        if isinstance(error, RunError) and error.traceback:
+            summary["traceback"] = error.traceback
         raise
     finally:
         with uninterrupted(), folder or ExitStack():

@@ -11,6 +11,7 @@ from launch.scenario.scenario import Scenario
 from launch.scoring.cramer_rao import bound_by_step
 from launch.scoring.diagnostics import health
 from launch.scoring.fault_effects import effect
+from launch.scoring.independence import differences
 from launch.scoring.sums import Sums
 from network.arrays import Array
 
@@ -58,7 +59,7 @@ def metrics(sums: Sums, scenario: Scenario, faults: Sequence[Fault]) -> dict[str
     if faults:
         dimensions = len(scenario.scoring.components)
         found["faults"] = [fault_facts(f) | effect(f, faults, sums, dimensions) for f in faults]
-    return found | {"health": health(sums, scenario)}
+    return found | {"health": health(sums, scenario) | differences(sums, scenario)}
 
 
 def reference_series(sums: Sums, scenario: Scenario) -> dict[str, Array]:

@@ -17,9 +17,27 @@ _REMEDIES = {
     "unused": "under filter.stale a node uses one reading a step, so lower dt",
     "gated": "widen filter.gate, or check R and the units",
 }
+_CAUSES = {
+    "ignored_where": (
+        "your code uses a delivery in runs in which it did not arrive. Mask delivery.array with "
+        "delivery.where, or use inbox.total() and inbox.count()"
+    ),
+    "mixed_runs": (
+        "your code mixes the runs, which lie on the last axis. Look for an `if`, or a norm, sum or "
+        "max without an axis, and use numpy.where and axis=0. Random numbers must come from "
+        "setup.random, and state must stay in the instance"
+    ),
+    "unrepeatable": (
+        "your code draws its own random numbers, or keeps state in a class or a global, since the "
+        "run also changes each time it is played. Use setup.random (in a link model, u), and keep "
+        "state in the instance"
+    ),
+}
 
 
 def result_warnings(metrics: Metrics, scenario: Scenario, runs: int) -> Iterator[str]:
+    if found := metrics["health"].get("differs_alone"):
+        yield _differs_alone(**found)
     yield from _breakdowns(metrics, runs)
     freedom = max(1, runs * len(scenario.scoring.known) * scenario.steps / _MEMORY)
     if overconfident := metrics["anees"] > 1.1 + 2 * math.sqrt(2 / freedom):
@@ -43,6 +61,19 @@ def result_warnings(metrics: Metrics, scenario: Scenario, runs: int) -> Iterator
             f"nodes missed the end of a step {counted(missed, 'time')}, and those estimates are "
             "left out; a lower speed gives them more time"
         )
+
+
+def _differs_alone(run: int, step: int, cause: str) -> str:
+    if cause == "fails_alone":
+        return (
+            f"the figures cannot be trusted: run {run} fails when it is played alone, but not in "
+            "its batch. Your code may squeeze the runs' axis away, branch on other runs, or keep "
+            f"state in a class or a global; try `consensim run --run {run}`"
+        )
+    return (
+        f"the figures cannot be trusted: run {run}, played alone, differs from the same run in "
+        f"its batch by step {step}. Likely cause: {_CAUSES[cause]}"
+    )
 
 
 def _among(count: int, runs: int) -> str:

@@ -17,6 +17,7 @@ from launch.scenario.cost.memory import footprint
 from launch.scenario.scenario import Scenario
 from launch.scoring.sums import Sums
 from launch.simulation import Simulation
+from launch.studies.runs_alone import RunsAlone
 from launch.world.world import World
 from network.random_streams import Batch
 
@@ -94,9 +95,16 @@ def run_batch(scenario: Scenario, batch: Batch, on_step: Callable[[int], None]) 
     began = time.perf_counter()
     world = World(scenario, batch)
     simulation = Simulation(scenario, world, Inline(scenario.plans, batch, world.prior))
+    alone = RunsAlone.of(scenario, batch)
     for tick in scenario.ticks():
-        simulation.step(tick)
+        if alone:
+            alone.see(simulation.step(tick))
+        else:
+            simulation.step(tick)
         on_step(tick.step)
     sums = simulation.finish()
     sums.seconds = time.perf_counter() - began
+    if alone:
+        del simulation, world  # The check may play the batch again, in the same memory.
+        alone.check(sums)
     return sums

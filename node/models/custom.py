@@ -36,6 +36,9 @@ class UserFunction:
     def __reduce__(self) -> tuple[Any, ...]:
         return UserFunction, (self.plugin, self.params, self.offered, self.batched)
 
+    def __deepcopy__(self, memo: dict[int, Any]) -> "UserFunction":
+        return self  # A model keeps no state, and may be costly to make.
+
     @cached_property
     def code(self) -> Callable[..., Any]:
         found = self.plugin.load()

@@ -1,0 +1,89 @@
+"""What a user's program is given, and what its author is told when it fails."""
+
+import numpy as np
+import pytest
+
+import consensim
+from launch.results.summary import read_summary
+from tests.support.scenarios import assert_engines_agree, inline, walk
+
+PROGRAMS = """
+from consensim import Gaussian, Send
+
+class Meddles:
+    def __init__(self, setup):
+        self.setup = setup
+        setup.prior.mean[:] += 1
+        setup.params["seen"].append(setup.place.id)
+        setup.motion.Q(1.0)[:] *= 2
+
+    def step(self, tick, readings):
+        setup = self.setup
+        mean = setup.prior.mean + 10 * len(setup.params["seen"]) + 100 * setup.motion.Q(1.0)
+        return Gaussian(mean, setup.prior.cov)
+
+class Numbers:
+    def __init__(self, setup):
+        self.setup = setup
+
+    def step(self, tick, readings):
+        prior, place = self.setup.prior, self.setup.place
+        inbox = yield Send({self.setup.params["to"]: prior.mean + 7} if place.id == "1" else {})
+        return Gaussian(prior.mean + inbox.total(), prior.cov)
+
+def inner():
+    return 1 / 0
+
+class Fails(Numbers):
+    def step(self, tick, readings):
+        return inner()
+"""
+
+
+@pytest.fixture
+def own(tmp_path):
+    (tmp_path / "own.py").write_text(PROGRAMS)
+    return lambda name, **params: walk(
+        3, filter={"algorithm": f"{tmp_path}/own.py:{name}", "params": params}
+    )
+
+
+def test_what_a_node_does_to_its_setup_reaches_no_other(own):
+    scenario = own("Meddles", seen=[])
+    np.testing.assert_array_equal(assert_engines_agree(scenario).means, 211)
+    fused = scenario["filter"] | {"algorithm": "ci", "local": scenario["filter"]["algorithm"]}
+    np.testing.assert_array_equal(inline(scenario | {"filter": fused}).means[0, :3], 211)
+
+
+def test_send_takes_a_number_for_the_id_that_it_spells(own):
+    assert inline(own("Numbers", to=2)).means.ravel().tolist() == [0, 7, 0]
+    with pytest.raises(consensim.RunError, match=r'no link to 3; .*neighbours, here "2"'):
+        inline(own("Numbers", to=3))
+
+
+@pytest.mark.parametrize(
+    ("verb", "options"),
+    [
+        (consensim.run, {"engine": "inline"}),
+        (consensim.run, {"engine": "processes"}),
+        (consensim.study, {"runs": 300, "workers": 2}),
+    ],
+)
+def test_the_result_keeps_the_traceback_until_it_is_replaced(verb, options, own, tmp_path):
+    out = tmp_path / "out"
+    with pytest.raises(consensim.RunError) as caught:
+        verb(own("Fails"), out=out, **options)
+    kept = (out / "traceback.txt").read_text()
+    assert kept == caught.value.traceback
+    assert all(text in kept for text in ("return inner()", "return 1 / 0", "ZeroDivisionError"))
+    assert str(out / "traceback.txt") in read_summary(out)["error"]
+    inline(walk(), out=out, overwrite=True)
+    assert not (out / "traceback.txt").exists()
+
+
+def test_a_traceback_never_replaces_a_file_of_the_users(own, tmp_path):
+    (mine := tmp_path / "traceback.txt").write_text("mine")
+    with pytest.raises(consensim.RunError):
+        inline(own("Fails"), out=tmp_path)
+    assert mine.read_text() == "mine"
+    assert "return 1 / 0" in read_summary(tmp_path)["traceback"]
