@@ -119,7 +119,7 @@ def _build(source: Source) -> Scenario:
         scoring=parts.scoring,
         limit=limit_kind(settings, target, sensors, parts.scoring),
         notes=tuple(parts.notes),
-        warnings=tuple(dict.fromkeys(warnings)),
+        warnings=tuple(dict.fromkeys([*source.warnings, *warnings])),
     )
 
 

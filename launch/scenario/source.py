@@ -48,6 +48,7 @@ class Source:
     file: Path | None = None
     plugins: dict[str, Plugin] = field(default_factory=dict, init=False, repr=False)
     traces: dict[str, bytes] = field(default_factory=dict, init=False, repr=False)
+    warnings: list[str] = field(default_factory=list, init=False, repr=False)  # about its code
 
     @property
     def name(self) -> str:

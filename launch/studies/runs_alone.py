@@ -97,7 +97,8 @@ class RunsAlone:
         step = alone.fingerprint.last_step(first := int(differs.argmax()))
         if _gaps(alone, _play(scenario, run)).max() > _STEADY:
             return step, Cause.UNREPEATABLE
-        if _gaps(alone, _play(_nudged(scenario), run, _Nudging))[: first + 1].max() > _STEADY:
+        nudged = _play(_nudged(scenario), run, _Nudging, step)
+        if _gaps(alone, nudged)[: first + 1].max() > _STEADY:
             return None
         return step, Cause.IGNORED_WHERE if self._reads_lost(first, step) else Cause.MIXED_RUNS
 

@@ -9,13 +9,14 @@ import inspect
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
-from typing import Any, cast
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 
 from network.arrays import Array
 from network.plugins import Plugin, describe
 from node.gaussian.rule import Map
+from node.models.arguments import never_passed
 from node.models.base import Fixed, Motion, Noise, Sensor, Site, Tick, numbered
 from node.models.matrices import Matrix, covariance
 from topologies.errors import InputError, suggest
@@ -69,23 +70,41 @@ class UserFunction:
         return getattr(self.code, name, None) if given is None else given
 
 
-def _probed(function: UserFunction, probe: Array, **now: float) -> tuple[UserFunction, int]:
+class Trial(NamedTuple):
+    """What trying a model showed. One that is `slow` cannot take many states at once."""
+
+    slow: bool
+    warnings: list[str]
+
+
+def _probed(function: UserFunction, probe: Array, **now: float) -> tuple[UserFunction, int, Trial]:
     """The function, batched only if that gives the column-by-column result; and its size."""
     looped = replace(function, batched=False)
     try:
-        expected = looped(probe, **now)
+        expected, again = looped(probe, **now), looped(probe, **now)
     except Exception as error:
         raise InputError(
             f"model failed on a state near target.x0 with {describe(error)}"
         ) from error
     if not np.isfinite(expected[:, 0]).all():
         raise InputError(f"model returns {expected[:, 0]} at target.x0; it must return numbers")
+    name, params, offered = function.plugin.name, function.params, function.offered
+    warnings = list(never_passed(name, looped.code, [*offered, *now], params))
+    if inspect.isclass(found := function.plugin.load()):
+        warnings += never_passed(name, found, offered, params)
+    if not _alike(again, expected):
+        warnings.append(
+            f"{name} gives different results for the same state, so it draws its own noise or "
+            "keeps state, and no seed repeats the result. Return the value without noise; "
+            f"consensim adds noise of covariance {'Q' if now else 'R'}"
+        )
+        return looped, len(expected), Trial(False, warnings)
     try:
         result = function(probe, **now)
         same = result.shape == expected.shape and _alike(result, expected)
     except Exception:
         same = False
-    return (function if same else looped), len(expected)
+    return (function if same else looped), len(expected), Trial(not same, warnings)
 
 
 def _alike(result: Array, expected: Array) -> bool:
@@ -126,10 +145,10 @@ def custom_target(
     names: list[str] | None = None,
     position: list[int | str] | None = None,
     params: dict[str, Any] | None = None,
-) -> tuple[Motion, bool]:
+) -> tuple[Motion, Trial]:
     """Your own function or class.
 
-    Returns the target, and whether it takes whole batches. `probe` holds states, x0 first.
+    Returns the target, and what trying it showed. `probe` holds states, x0 first.
 
     Keys:
         Q: The covariance of the process noise in each step. Default: the class's `Q`.
@@ -137,7 +156,8 @@ def custom_target(
             locate the first two and all are in the error. Default: the class's `position`.
     """
     n = len(probe)
-    function, size = _probed(UserFunction(plugin, params or {}, {}), probe, step=1, time=dt, dt=dt)
+    untried = UserFunction(plugin, params or {}, {})
+    function, size, trial = _probed(untried, probe, step=1, time=dt, dt=dt)
     if size != n:
         raise InputError(f"model returns {size} components for a state of {n}")
     if (given := function.attribute("Q", Q)) is None:
@@ -147,7 +167,7 @@ def custom_target(
     located = indices(function.attribute("position", position) or (), labels, "position")
     plane, everything = tuple(range(min(n, 2))), tuple(range(n))
     motion = Motion(partial(_at, function), noise, labels, located or plane, located or everything)
-    return motion, function.batched
+    return motion, trial
 
 
 def custom_sensor(
@@ -159,19 +179,19 @@ def custom_sensor(
     names: list[str] | None = None,
     angles: list[int | str] | None = None,
     params: dict[str, Any] | None = None,
-) -> tuple[Sensor, bool]:
+) -> tuple[Sensor, Trial]:
     """Your own function or class.
 
-    Returns the sensor, and whether it takes whole batches.
+    Returns the sensor, and what trying it showed.
 
     Keys:
         R: The covariance of the measurement noise. Default: the class's `R`.
         angles: The components that are angles, by name or index. Default: the class's `angles`.
     """
     offered = {"position": np.array(site.position)}
-    function, size = _probed(UserFunction(plugin, params or {}, offered), probe)
+    function, size, trial = _probed(UserFunction(plugin, params or {}, offered), probe)
     if (given := function.attribute("R", R)) is None:
         raise InputError("R is missing; give it here, or as the class's attribute R")
     labels = _names(function.attribute("names", names), "z", size)
     h = Map(function, indices(function.attribute("angles", angles) or (), labels, "angles"))
-    return Sensor(h, Noise(covariance(given, "R", size)), labels), function.batched
+    return Sensor(h, Noise(covariance(given, "R", size)), labels), trial

@@ -5,7 +5,7 @@ import pytest
 
 import consensim
 from launch.results.summary import read_summary
-from tests.support.scenarios import assert_engines_agree, inline, walk
+from tests.support.scenarios import assert_engines_agree, inline, walk, warnings
 
 PROGRAMS = """
 from consensim import Gaussian, Send
@@ -87,3 +87,32 @@ def test_a_traceback_never_replaces_a_file_of_the_users(own, tmp_path):
         inline(own("Fails"), out=tmp_path)
     assert mine.read_text() == "mine"
     assert "return 1 / 0" in read_summary(tmp_path)["traceback"]
+
+
+MODELS = """
+import numpy as np
+def noisy(x): return x + np.random.normal(size=np.shape(x))
+def drifting(x, step=0, gain=2): return gain * x + step
+def lost(u, step, time=0): return u < 0.1
+class Moves:
+    def __init__(self, dt=1): pass
+    def __call__(self, x, step=0): return x
+"""
+
+
+def test_a_model_is_told_of_its_own_noise_and_of_arguments_that_it_never_gets(tmp_path):
+    (file := tmp_path / "models.py").write_text(MODELS)
+
+    def sensor(name, **keys):
+        return walk(2, sensor={"model": f"{file}:{name}", "R": 1, **keys})
+
+    assert "draws its own noise" in warnings(sensor("noisy"))
+    assert "many states" not in " ".join(consensim.load(sensor("noisy")).notes)
+    (told,) = consensim.load(sensor("drifting")).warnings
+    assert "drifting is never passed step" in told
+    assert not warnings(sensor("drifting", params={"step": 1}))
+    target = {"model": f"{file}:Moves", "Q": 1, "x0": 0, "P0": 1}
+    (told,) = consensim.load(walk(target=target)).warnings
+    assert "the constructor of Moves is never passed dt" in told
+    link = {"links.sensing.loss": {"model": f"{file}:lost"}}
+    assert "lost is never passed time" in warnings(walk(), link)

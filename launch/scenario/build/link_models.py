@@ -7,6 +7,7 @@ Keys:
     rate: The share of the packets that is lost.
 """
 
+import inspect
 from collections.abc import Callable
 from difflib import get_close_matches
 from typing import Annotated, Any
@@ -25,6 +26,7 @@ from network.laws import Chain, Law, LinkModel
 from network.plugins import describe, is_plugin
 from network.random_streams import Batch
 from network.traces import Trace
+from node.models.arguments import never_passed
 from topologies.errors import InputError, suggest
 
 Ticks = Annotated[int, Field(ge=0, le=limits.MAX_DELAY)]
@@ -167,6 +169,11 @@ def own_model(
         made.start(Batch(seed=0, runs=3).stream("trial"))(1, 0)
     except Exception as error:
         raise InputError(f"model failed on a trial of 3 runs with {describe(error)}") from error
+    code = plugin.load()
+    if inspect.isclass(code):
+        source.warnings.extend(never_passed(plugin.name, code, (), made.params))
+        code = code(**made.params)
+    source.warnings.extend(never_passed(plugin.name, code, ("step", "round"), made.params))
     return made
 
 

@@ -16,7 +16,7 @@ from network.random_streams import Batch
 from node.gaussian import linalg as la
 from node.gaussian.belief import Gaussian
 from node.models.base import Gain, Motion, Noise, Sensor, Site, with_angles
-from node.models.custom import custom_sensor, custom_target, indices
+from node.models.custom import Trial, custom_sensor, custom_target, indices
 from node.models.matrices import covariance, smallest_eigenvalue
 from node.models.registry import SENSORS, TARGETS
 from topologies.errors import InputError
@@ -57,8 +57,8 @@ def build_target(settings: Settings, source: Source, notes: list[str]) -> Target
         prior = Gaussian(np.array(table.x0)[:, None], covariance(table.P0, "P0", n)[:, :, None])
         if table.model and is_plugin(table.model):
             plugin = _plugin(table.model, source)
-            motion, batched = built(custom_target, own, plugin, _probe(prior), dt)
-            _note_if_slow(plugin, batched, notes)
+            motion, trial = built(custom_target, own, plugin, _probe(prior), dt)
+            _report(plugin, trial, source, notes)
         else:
             motion = built(chosen("model", table.model, TARGETS), own, n)
         motion = replace(motion, gain=_gain(table.multiplicative, motion.Q(dt), "Q"))
@@ -106,8 +106,8 @@ def _sensor(
     own = table.model_extra or {}
     if table.model and is_plugin(table.model):
         plugin = _plugin(table.model, source)
-        sensor, batched = built(custom_sensor, own, plugin, _probe(target.prior), site)
-        _note_if_slow(plugin, batched, notes)
+        sensor, trial = built(custom_sensor, own, plugin, _probe(target.prior), site)
+        _report(plugin, trial, source, notes)
     else:
         sensor = built(chosen("model", table.model, SENSORS), own, site)
     if table.bias or table.scale:
@@ -147,12 +147,13 @@ def _probe(prior: Gaussian) -> Array:
     return np.asarray(prior.mean + offsets * np.where(sizes > 0, sizes, least))
 
 
-def _note_if_slow(plugin: Plugin, batched: bool, notes: list[str]) -> None:
+def _report(plugin: Plugin, trial: Trial, source: Source, notes: list[str]) -> None:
+    source.warnings.extend(trial.warnings)
     note = (
         f"{plugin.name} does not work on many states at once (an (n, M) array), "
         "so it is called on one at a time, which is slower"
     )
-    if not batched and note not in notes:
+    if trial.slow and note not in notes:
         notes.append(note)
 
 

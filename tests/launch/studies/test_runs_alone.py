@@ -74,7 +74,7 @@ def test_a_mistake_is_found_in_the_few_runs_and_the_late_step_in_which_it_shows(
     "line",
     [
         "mean = np.where(np.linalg.norm(dx, axis=0) > 1, belief.mean, mean)",
-        "mean = mean + setup.random.uniform(tick.step)",
+        "mean = mean + setup.random.uniform(1)",
         "mean = mean * (1 + 1e-7 * (setup.runs > 1))",
         # Rounding that depends on the batch, amplified a hundredfold in each step.
         "mean = np.sin(300 * mean * (1 + 4e-16 * (setup.runs > 1)))",
