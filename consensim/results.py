@@ -10,6 +10,7 @@ from consensim.viewing.history import History, summary_of, undamaged
 from consensim.viewing.stored import stored_cases
 from launch.results import result
 from launch.results.journal import records
+from launch.results.measurements import as_columns, read_measurements
 from launch.scenario.validation import chosen
 from launch.studies import outcome
 from topologies.errors import InputError
@@ -30,6 +31,14 @@ class Result(result.Result):
     """
 
     _history: History = field(repr=False, compare=False)
+    _measured: str = field(default="", repr=False, compare=False)
+
+    @property
+    def measurements(self) -> dict[str, Any]:
+        """The readings that the nodes received, by column. `replay.measurements` takes them."""
+        if not self._measured:
+            raise InputError(f"measurements.csv in {self.folder} is missing or damaged")
+        return as_columns(self._measured)
 
     def plot(self, name: str | None = None) -> "Figure":
         """A figure of the report: "track" (the default), "error", "nees", "consensus" and so on."""
@@ -38,9 +47,10 @@ class Result(result.Result):
         return sheet.drawn(runs.charts(self._history), name)
 
     def to_pandas(self, table: str = "estimates") -> "DataFrame":
-        """A row per step and live node ("estimates"), or per step ("steps")."""
+        """A row per step and node ("estimates"), step ("steps") or reading ("measurements")."""
+        tables = {"estimates": self._estimates, "steps": self._steps}
         return _frame(
-            chosen("table", table, {"estimates": self._estimates, "steps": self._steps})()
+            chosen("table", table, tables | {"measurements": lambda: self.measurements})()
         )
 
     def _estimates(self) -> dict[str, Any]:
@@ -102,7 +112,7 @@ def read_result(folder: str | Path) -> Result:
         journal = list(records(folder))
         found = result.result_of(folder, journal)
         history = History(journal[0], found.summary["scenario"], journal)
-    return Result(**vars(found), _history=history)
+    return Result(**vars(found), _history=history, _measured=read_measurements(folder))
 
 
 def read_study(folder: str | Path) -> StudyResult:

@@ -1,6 +1,7 @@
 """A user's own link model: a plain function, or a class of which each link gets an instance."""
 
 import inspect
+from copy import deepcopy
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -27,7 +28,8 @@ class UserModel:
     def start(self, stream: Stream) -> Sampler:
         found = self.plugin.load()
         is_class = inspect.isclass(found)
-        code: Any = found(**self.params) if is_class else partial(found, **self.params)
+        params = deepcopy(self.params)  # Links share no state, in one process as in many.
+        code: Any = found(**params) if is_class else partial(found, **params)
         asked = inspect.signature(code).parameters
 
         def sample(step: int, round: int) -> PerRun:

@@ -99,6 +99,13 @@ class Imports:
                 self.data[str(Path(*package.split("."), file))] = str(folder / file)
 
 
+def is_installed(name: str, file: str) -> bool:
+    """Whether a module belongs to Python, to consensim or to an installed package."""
+    top = name.partition(".")[0]
+    packaged = {"site-packages", "dist-packages"} & {*Path(file).parts}
+    return top in sys.stdlib_module_names or top in _PRODUCT or bool(packaged)
+
+
 def _run_on_import(tree: ast.Module) -> Iterator[ast.AST]:
     for statement in tree.body:
         match statement:
@@ -122,7 +129,7 @@ def _top_level(name: str, folders: Sequence[Path]) -> Path | None:
     if name in sys.stdlib_module_names or name in _PRODUCT:
         return None
     elsewhere = _on_the_path(name)
-    if elsewhere and {"site-packages", "dist-packages"} & {*elsewhere.parts}:
+    if elsewhere and is_installed(name, str(elsewhere)):
         return None
     path = _within(folders, name)
     if elsewhere and (not path or (elsewhere.suffix and not path.suffix)):

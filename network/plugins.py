@@ -1,13 +1,18 @@
-"""A user's own code, named in a topology file as "my_file.py:Name"."""
+"""A user's own code, named in a topology file as "my_file.py:Name" or given from memory."""
 
+import inspect
 import os
 import re
 import sys
 import traceback
+from contextlib import suppress
 from dataclasses import dataclass
+from functools import partial, partialmethod
 from pathlib import Path
+from types import FrameType
 from typing import Any
 
+from network.pickled import Pickled
 from network.snapshot import PREFIX, Snapshot
 
 
@@ -21,10 +26,10 @@ class Breakpoint(Exception):
 
 @dataclass(frozen=True)
 class Plugin:
-    """A name in a Python file. It carries the source, so every process runs the same code."""
+    """A name in a Python file, or an object. It carries the code, so every process runs that."""
 
     name: str
-    code: Snapshot
+    code: Snapshot | Pickled
 
     @staticmethod
     def read(reference: str, folder: Path) -> "Plugin":
@@ -43,13 +48,27 @@ class Plugin:
 
     @property
     def path(self) -> str:
-        return self.code.file.path
+        return self.code.file.path if isinstance(self.code, Snapshot) else "<memory>"
 
     def load(self) -> Any:
-        return getattr(self.code.module(), self.name)
+        code = self.code
+        found = code.copy() if isinstance(code, Pickled) else getattr(code.module(), self.name)
+        return _bound(found) if isinstance(found, partial) else found
 
     def __str__(self) -> str:
         return f"{self.path}:{self.name}"
+
+
+def _bound(given: "partial[Any]") -> Any:
+    """A class stays a class, and a function no longer asks for the arguments that it has."""
+    if inspect.isclass(inner := given.func):
+        start = partialmethod(inner.__init__, *given.args, **given.keywords)
+        return type(inner.__name__, (inner,), {"__init__": start})
+    with suppress(TypeError, ValueError):
+        signature = inspect.signature(given)
+        left = [p for p in signature.parameters.values() if p.name not in given.keywords]
+        vars(given)["__signature__"] = signature.replace(parameters=left)
+    return given
 
 
 def _tried(path: Path) -> Snapshot:
@@ -76,7 +95,19 @@ def _taken(path: Path) -> Snapshot:
 
 
 def is_plugin(name: str) -> bool:
-    return ".py:" in name or name.endswith(".py")
+    return ".py:" in name or name.endswith(".py") or in_memory(name)
+
+
+def in_memory(name: str) -> bool:
+    """Whether it stands for an object from Python, as "<MyFilter>" does."""
+    return name.startswith("<") and name.endswith(">")
+
+
+def is_users(frame: FrameType) -> bool:
+    """Whether it runs a user's file, or a copy of their object, whose globals are no module's."""
+    name = frame.f_globals.get("__name__") or ""
+    copied = "__spec__" not in frame.f_globals and "__package__" in frame.f_globals
+    return copied or name.startswith(PREFIX)
 
 
 def refuse_breakpoints(where: str, mend: str) -> None:
@@ -94,6 +125,6 @@ def describe(error: BaseException) -> str:
     text = str(error) if isinstance(error, Breakpoint) else f"{type(error).__name__}: {error}"
     text = re.sub(rf"{PREFIX}\w+\.", "", text).removesuffix(": ")
     for frame, line in reversed(list(traceback.walk_tb(error.__traceback__))):
-        if frame.f_globals.get("__name__", "").startswith(PREFIX):
+        if is_users(frame):
             return f"{text} ({Path(frame.f_code.co_filename).name}, line {line})"
     return text

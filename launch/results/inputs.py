@@ -9,6 +9,8 @@ from launch.scenario.build.faults import Fault
 from launch.scenario.describe import resolved
 from launch.scenario.scenario import Scenario
 from launch.scenario.source import Source
+from network.plugins import in_memory
+from network.snapshot import Snapshot
 
 
 def sources(scenario: Scenario) -> list[Path]:
@@ -16,7 +18,7 @@ def sources(scenario: Scenario) -> list[Path]:
     source, graph = scenario.source, scenario.settings.topology.file
     named = [graph, *_logs(scenario).values(), *source.traces]
     paths = [source.file, *(source.path(name) for name in named if name)]
-    paths += [path for plugin in source.plugins.values() for path in plugin.code.paths()]
+    paths += [path for code in _code(source).values() for path in code.paths()]
     return list(dict.fromkeys(path.absolute() for path in paths if path and path.is_file()))
 
 
@@ -35,6 +37,10 @@ def stored_files(
         if (graph := other.settings.topology.file) not in (None, scenario.settings.topology.file):
             copies.add_graph(other.source.path(str(graph)))
     return copies.files | {"scenario.toml": text.encode()}
+
+
+def _code(source: Source) -> dict[str, Snapshot]:
+    return {name: p.code for name, p in source.plugins.items() if isinstance(p.code, Snapshot)}
 
 
 def _logs(scenario: Scenario) -> dict[str, str]:
@@ -58,6 +64,8 @@ class _Copies:
             replay[key] = self._place(key + "".join(path.suffixes[-2:]), path)
             if whole and replay[key] not in self.files:
                 self.files[replay[key]] = path.read_bytes()
+        if whole and (graph := scenario.settings.topology.file) in source.memory.tables:
+            self.add_graph(source.path(str(graph)))
         moved = partial(self._moved, source, whole)
         return resolved(scenario, scenario.faults if faults is None else faults, replay, moved)
 
@@ -69,12 +77,14 @@ class _Copies:
             place = self._place(f"traces/{Path(name).name}", source.path(name))
             self.files[place] = source.traces[name]
             return place
-        if plugin := source.plugins.get(name):
-            path = Path(plugin.path)
+        if in_memory(name):
+            return name
+        if code := _code(source).get(name):
+            path = Path(code.file.path)
             place = self._place(f"code/{path.stem}", path)
             if whole and f"{place}/{path.name}" not in self.files:
-                self.files |= {f"{place}/{k}": v for k, v in plugin.code.files().items()}
-            return f"{place}/{path.name}:{plugin.name}"
+                self.files |= {f"{place}/{k}": v for k, v in code.files().items()}
+            return f"{place}/{path.name}:{source.plugins[name].name}"
         return str(source.path(name))  # Named in a table that nothing uses, so never read.
 
     def _place(self, name: str, original: Path) -> str:

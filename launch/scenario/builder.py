@@ -125,5 +125,11 @@ class Builder(Parts):
     def consensus(self) -> Consensus:
         settings, faults = self.settings, self.faults if self.has("faults") else ()
         return build_consensus(
-            settings.consensus, settings.filter, self.algorithms[0], self.graph, self.links, faults
+            settings.consensus,
+            settings.filter,
+            self.algorithms[0],
+            self.graph,
+            self.links,
+            faults,
+            self.source,
         )

@@ -9,9 +9,10 @@ import tomli_w
 from launch.scenario.build.faults import Fault
 from launch.scenario.cost.summary import cost_facts
 from launch.scenario.keys import Document
+from launch.scenario.objects import CODE_KEYS
 from launch.scenario.scenario import Scenario
 from launch.scenario.schema import ModelTable, given
-from network.plugins import is_plugin
+from network.plugins import in_memory, is_plugin
 from node.exchange import CENTER
 
 
@@ -31,13 +32,13 @@ def describe(scenario: Scenario) -> dict[str, Any]:
         "directed": topology.directed,
         "diameter": topology.diameter,
         "steps": scenario.steps,
-        "target": settings.target.model,
+        "target": _named(settings.target.model),
         "state": list(motion.names),
         "unit": motion.units[scenario.scoring.components[0]] if motion.units else "",
-        "sensors": dict(Counter(_sensor_model(scenario, id) for id in topology.nodes)),
-        "algorithm": settings.filter.algorithm,
+        "sensors": dict(Counter(_named(_sensor_model(scenario, id)) for id in topology.nodes)),
+        "algorithm": _named(settings.filter.algorithm),
         "rule": settings.filter.rule,
-        "protocol": consensus.name if peers else None,
+        "protocol": _named(consensus.name) if peers else None,
         "rounds": consensus.settings.rounds if peers else None,
         "node_count": ("effective" if consensus.effective else "total") if peers else None,
         "links": {k: v for k, v in given(settings.links).items() if v},
@@ -54,7 +55,21 @@ def describe(scenario: Scenario) -> dict[str, Any]:
     if recording:
         unused = sum(recording.unused.values())
         description["replay"] = {"rows": recording.rows, "unused": unused, "why": recording.unused}
-    return description | cost_facts(scenario)
+    return description | cost_facts(scenario) | memory_facts([scenario])
+
+
+def memory_facts(scenarios: Sequence[Scenario]) -> dict[str, Any]:
+    """The objects that a result of these cases lacks, if any, and the first's notes to say so."""
+    names = list(dict.fromkeys(name for s in scenarios for name in s.source.memory.objects))
+    note = (
+        "this result cannot be run again from its folder, which does not store objects from "
+        f"memory: {', '.join(names)}"
+    )
+    return {"from_memory": names, "notes": [*scenarios[0].notes, note]} if names else {}
+
+
+def _named(name: str | None) -> str | None:
+    return name[1:-1] if name and in_memory(name) else name
 
 
 def _sensor_model(scenario: Scenario, id: str) -> str:
@@ -105,6 +120,6 @@ def _relocated(item: Any, moved: Callable[[str], str], key: str = "") -> Any:
         return {k: v for k, v in inner.items() if v != {} and (v != [] or k == "edges")}
     if isinstance(item, list):
         return [_relocated(value, moved) for value in item]
-    if key == "file" or (key in ("model", "algorithm", "local") and is_plugin(item)):
+    if key == "file" or (key in CODE_KEYS and is_plugin(item)):
         return moved(item)
     return item

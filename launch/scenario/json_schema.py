@@ -82,7 +82,7 @@ def _add_names(tables: Schema) -> None:
         ("FilterTable", "algorithm"): _names(ALGORITHMS | FUSIONS, plugins=True),
         ("FilterTable", "local"): _names(alone, plugins=True),
         ("FilterTable", "rule"): _names(RULES),
-        ("ConsensusTable", "protocol"): _names(PROTOCOLS),
+        ("ConsensusTable", "protocol"): _names(PROTOCOLS, plugins=True),
         ("FaultTable", "kind"): _names(KINDS),
     }.items():
         tables[table]["properties"][key] |= names

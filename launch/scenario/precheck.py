@@ -53,7 +53,7 @@ def _check_names(settings: Settings, problems: Problems) -> None:
     ]
     for key, name, registry in names:
         with problems.under():
-            if name is not None:
+            if name is not None and not (registry is PROTOCOLS and is_plugin(name)):
                 chosen(key, name, registry)
     with problems.under("filter"):
         build_law("stale", settings.filter.stale)

@@ -20,6 +20,7 @@ from launch.scenario.builder import Builder
 from launch.scenario.cost.summary import cost_warnings
 from launch.scenario.schema import Settings
 from launch.scenario.source import Source, read_source
+from launch.scenario.validation import within
 from node.filters.steady_state import Gains
 from node.models.base import Sensor, Tick
 from node.plan import NodePlan
@@ -94,8 +95,11 @@ def _build(source: Source) -> Scenario:
     target, sensors, links, consensus = parts.target, parts.sensors, parts.links, parts.consensus
     stale = [id for id in sensors if links.sensing[id].stale or settings.filter.stale]
     routes, warnings = Routes(links, tuple(sensors), stale), list(consensus.warnings)
+    with within("filter"):
+        params = source.memory.restored(settings.filter.params)
+    filter = settings.filter.model_copy(update={"params": params})
     assumptions = Assumptions(
-        settings.filter, target, sensors, links, consensus, routes, parts.faults, warnings
+        filter, target, sensors, links, consensus, routes, parts.faults, warnings
     )
     planner = Planner(assumptions, consensus.protocols, parts.faults)
     plans = with_tampering(

@@ -339,7 +339,8 @@ class FilterTable(Table):
 
 class ConsensusTable(Table):
     protocol: str | None = None
-    """How the nodes average. If you set none of `protocol`, `rounds` and `threshold`, and 20 rounds
+    """How the nodes average: a built-in protocol, or `"my.py:Name"` for your own.
+    If you set none of `protocol`, `rounds` and `threshold`, and 20 rounds
     of the default would not reach the average, another is chosen. Default: `metropolis`; `ratio` if
     directed; `hankel` for `fcukf`.
     """

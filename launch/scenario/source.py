@@ -8,14 +8,16 @@ from pathlib import Path
 from typing import Any
 
 from launch.scenario import keys
-from network.plugins import Plugin
+from launch.scenario.objects import CODE_KEYS, Memory
+from network.plugins import Plugin, PluginError, in_memory
 from topologies import bundled, limits
 from topologies.errors import InputError, suggest
+from topologies.files.memory import MemoryFile
 from topologies.files.text import read_text_with_notes
 from topologies.readers import is_graph_file
 from topologies.wording import naming, quoted
 
-_PATH_KEYS = ("file", "replay.measurements", "replay.truth", "model", "algorithm", "local")
+_PATH_KEYS = ("file", "replay.measurements", "replay.truth", *CODE_KEYS)
 # Found before parsing, since tomllib takes quadratic time and memory over such a key.
 _DEEP_KEY = re.compile(
     rf"""(?:\.[ \t]*+(?:[\w-]++|"[^"\n]*+"|'[^'\n]*+')[ \t]*+){{{limits.MAX_NESTING}}}"""
@@ -37,7 +39,7 @@ class Source:
     """A scenario as written. Paths in it start from `folder`; `graph` is from networkx.
 
     `plugins` and `traces` keep what was read, by its name in the document, since the files may
-    change or go while the scenario is in use.
+    change or go while the scenario is in use. `memory` has what was given as Python objects.
     """
 
     label: str
@@ -46,6 +48,7 @@ class Source:
     graph: Any = None
     notes: tuple[str, ...] = ()
     file: Path | None = None
+    memory: Memory = field(default_factory=Memory, repr=False)
     plugins: dict[str, Plugin] = field(default_factory=dict, init=False, repr=False)
     traces: dict[str, bytes] = field(default_factory=dict, init=False, repr=False)
     warnings: list[str] = field(default_factory=list, init=False, repr=False)  # about its code
@@ -56,16 +59,28 @@ class Source:
         return self.folder.name if path.stem == "scenario" else path.name.partition(".")[0]
 
     def path(self, relative: str) -> Path:
+        if relative in self.memory.tables:
+            file = MemoryFile(relative)
+            file.content = self.memory.tables[relative]
+            return file
         return self.folder / Path(relative).expanduser()
 
     def plugin(self, reference: str) -> Plugin:
+        if in_memory(reference):
+            try:
+                return Plugin(reference[1:-1], self.memory.recall(reference[1:-1]))
+            except InputError as error:
+                raise PluginError(str(error)) from None
         if reference not in self.plugins:
             self.plugins[reference] = Plugin.read(reference, self.folder)
         return self.plugins[reference]
 
     def changed(self, changes: Mapping[str, Any]) -> "Source":
-        located = {key: _from_here(key, value) for key, value in changes.items()}
-        return replace(self, document=keys.changed(self.document, located))
+        memory = Memory(self.memory)
+        named = {k: memory.keep(keys.parts(k), _from_here(k, v)) for k, v in changes.items()}
+        document = keys.changed(self.document, named)
+        memory.objects = memory.used(document)
+        return replace(self, document=document, memory=memory)
 
 
 def read_source(scenario: Any) -> Source:
@@ -75,7 +90,9 @@ def read_source(scenario: Any) -> Source:
     if hasattr(scenario, "is_directed"):
         return Source("graph", {"topology": {}}, Path.cwd(), scenario.copy())
     if isinstance(scenario, Mapping):
-        return Source("scenario.toml", keys.plain(scenario), Path.cwd())
+        memory = Memory()
+        document = keys.plain(memory.keep((), scenario))
+        return Source("scenario.toml", document, Path.cwd(), memory=memory)
     raise InputError(
         f"a scenario is a file, a bundled name, a dict or a networkx graph, not {scenario!r}"
     )

@@ -18,7 +18,7 @@ from network.frames import pack_array, unpack_array
 
 
 class Checkpoints:
-    """They are those of one study: its cases, their files, its runs and this version."""
+    """They are those of one study: its cases, their files and objects, its runs, this version."""
 
     def __init__(self, folder: Path, scenarios: Sequence[Scenario], runs: int) -> None:
         digest = blake2b(f"{version('consensim')} {runs}".encode(), digest_size=10)
@@ -26,6 +26,8 @@ class Checkpoints:
             for name, content in sorted(stored_files(scenario).items()):
                 digest.update(f"{name} {len(content)}".encode())
                 digest.update(content)
+            for name, kept in scenario.source.memory.objects.items():
+                digest.update(f"{name} {kept.digest}".encode())
         self._folder, self._path = folder, folder / f".batches-{digest.hexdigest()}"
 
     @property

@@ -21,6 +21,7 @@ from launch.scoring.sums import Sums
 from launch.studies.allocator import pin_malloc_thresholds
 from launch.studies.batches import Job, run_batch
 from launch.studies.pool import Finished
+from network.pickled import dumps
 from network.plugins import describe
 from network.random_streams import Batch
 from node.plan import RunError
@@ -46,7 +47,7 @@ class _Attempt:
 class _Dispatcher:
     def __init__(self, scenarios: Sequence[Scenario], jobs: Sequence[Job], cluster: Cluster):
         self.unfinished, self._queue, self._cluster = set(jobs), deque(jobs), cluster
-        self._pickled = [pickle.dumps(scenario) for scenario in scenarios]
+        self._pickled = [dumps(scenario) for scenario in scenarios]
         self._sent: dict[tuple[str, int], Any] = {}
         self._attempts: list[_Attempt] = []
         self._losses: dict[Job, list[float]] = {}

@@ -8,12 +8,14 @@ from contextlib import ExitStack, closing
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from launch.engines.cluster import connect
 from launch.results.folder import ResultFolder, concluding, files_to_store
 from launch.results.inputs import sources
 from launch.results.summary import new_summary
 from launch.scenario import limits
-from launch.scenario.describe import describe
+from launch.scenario.describe import describe, memory_facts
 from launch.scenario.keys import plain
 from launch.scenario.scenario import Scenario
 from launch.scoring.sums import Sums, merged
@@ -70,7 +72,7 @@ class Study:
             "seed": first.settings.seed,
             "runs": self._runs,
             "cases": [],
-            "scenario": describe(first) | {"warnings": warnings},
+            "scenario": describe(first) | memory_facts(self.scenarios) | {"warnings": warnings},
         }
 
         if scheduler:
@@ -212,7 +214,11 @@ def _check_count(name: str, count: Any, limit: int) -> None:
 
 def combinations(sweep: Mapping[str, Sequence[Any]]) -> list[dict[str, Any]]:
     """The cases of a sweep; its last key varies fastest."""
-    lists = {key: plain(values) for key, values in sweep.items()}
+    kinds = (list, tuple, range, np.ndarray)
+    lists = {
+        k: list(v) if isinstance(v, kinds) and np.iterable(v) else plain(v)
+        for k, v in sweep.items()
+    }
     for key, values in lists.items():
         if not isinstance(values, list) or not values:
             raise InputError(f"the sweep of {key} needs a list of values, such as 0,0.1,0.3")

@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from launch.scenario import keys, limits
+from launch.scenario.objects import by_name
 from launch.scenario.scenario import Scenario, load
 from launch.scenario.schema import CaseTable
 from launch.scenario.source import Source, read_source
@@ -47,7 +48,8 @@ def load_variants(
             _refuse_overlap(label, own, point)
             variants.append(Variant({**own, **point}, label, tuple(own)))
             scenarios.append(_load(scenario, label, changes, located, point, unlisted))
-    return variants, scenarios
+    sets = by_name([variant.set for variant in variants])
+    return [v._replace(set=s) for v, s in zip(variants, sets, strict=True)], scenarios
 
 
 def _load(scenario: Any, label: str, *layers: Changes) -> Scenario:

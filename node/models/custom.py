@@ -67,7 +67,8 @@ class UserFunction:
 
     def attribute(self, name: str, given: Any) -> Any:
         """What the topology file gives, else what the user's class does."""
-        return getattr(self.code, name, None) if given is None else given
+        own = self.code.func if isinstance(self.code, partial) else self.code
+        return getattr(own, name, None) if given is None else given
 
 
 class Trial(NamedTuple):

@@ -2,7 +2,6 @@
 
 import itertools
 import os
-import pickle
 import shutil
 import signal
 import subprocess
@@ -15,6 +14,7 @@ from typing import NamedTuple, Protocol
 
 import zmq
 
+from network.pickled import dumps
 from network.sockets import any_port
 from node.plan import RunError
 from node.process import NodeProcess
@@ -113,7 +113,7 @@ class Supervisor:
 
     def start(self, process: NodeProcess) -> None:
         address = self._address(str(next(self._numbers)))
-        self._order("start", process.identity, pickle.dumps(process), address)
+        self._order("start", process.identity, dumps(process), address)
 
     def kill(self, identity: bytes) -> None:
         self._order("kill", identity)

@@ -164,7 +164,7 @@ def own_model(
     largest = 1 if key == "loss" else largest or getattr(plugin.load(), "largest", None)
     if not isinstance(largest, int):
         raise InputError("largest is missing; give the longest delay that the model can return")
-    made = UserModel(plugin, params or {}, largest)
+    made = UserModel(plugin, source.memory.restored(params or {}), largest)
     try:
         made.start(Batch(seed=0, runs=3).stream("trial"))(1, 0)
     except Exception as error:

@@ -57,7 +57,7 @@ def build_target(settings: Settings, source: Source, notes: list[str]) -> Target
         prior = Gaussian(np.array(table.x0)[:, None], covariance(table.P0, "P0", n)[:, :, None])
         if table.model and is_plugin(table.model):
             plugin = _plugin(table.model, source)
-            motion, trial = built(custom_target, own, plugin, _probe(prior), dt)
+            motion, trial = built(custom_target, _restored(own, source), plugin, _probe(prior), dt)
             _report(plugin, trial, source, notes)
         else:
             motion = built(chosen("model", table.model, TARGETS), own, n)
@@ -106,7 +106,9 @@ def _sensor(
     own = table.model_extra or {}
     if table.model and is_plugin(table.model):
         plugin = _plugin(table.model, source)
-        sensor, trial = built(custom_sensor, own, plugin, _probe(target.prior), site)
+        sensor, trial = built(
+            custom_sensor, _restored(own, source), plugin, _probe(target.prior), site
+        )
         _report(plugin, trial, source, notes)
     else:
         sensor = built(chosen("model", table.model, SENSORS), own, site)
@@ -134,6 +136,10 @@ def _calibrated(sensor: Sensor, scale: list[float], bias: list[float]) -> Sensor
 def _plugin(reference: str, source: Source) -> Plugin:
     with loading("model"):
         return source.plugin(reference)
+
+
+def _restored(keys: dict[str, Any], source: Source) -> dict[str, Any]:
+    return {k: source.memory.restored(v) if k == "params" else v for k, v in keys.items()}
 
 
 def _probe(prior: Gaussian) -> Array:

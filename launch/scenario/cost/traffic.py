@@ -60,8 +60,9 @@ class Traffic:
 
     @property
     def known(self) -> bool:
-        """A user's own algorithm may send anything."""
-        return not isinstance(self.scenario.algorithm.program, UserProgram)
+        """A user's own algorithm or protocol may send anything."""
+        scenario = self.scenario
+        return not (isinstance(scenario.algorithm.program, UserProgram) or scenario.consensus.own)
 
     @property
     def upper_bound(self) -> bool:

@@ -8,8 +8,11 @@ from launch.scenario.build.consensus.mixing import EVEN, Mixing
 from launch.scenario.build.faults import Fault
 from launch.scenario.build.links import Links
 from launch.scenario.schema import ConsensusTable, FilterTable
-from launch.scenario.validation import chosen
+from launch.scenario.source import Source
+from launch.scenario.validation import chosen, loading
+from network.plugins import is_plugin
 from node.consensus.base import Protocol, Settings
+from node.consensus.custom import UserProtocol
 from node.consensus.exact import Exact, InexactError
 from node.consensus.flood import Flood, rounds_under_loss
 from node.consensus.registry import PROTOCOLS
@@ -45,6 +48,11 @@ class Consensus:
         return next(iter(self.protocols.values())).settings
 
     @property
+    def own(self) -> bool:
+        """Whether a user wrote it."""
+        return is_plugin(self.name)
+
+    @property
     def averages(self) -> bool:
         """Whether it gives a weighted mean, without a count of the nodes that are in it."""
         return not isinstance(next(iter(self.protocols.values())), Exact | Flood)
@@ -66,12 +74,14 @@ def build_consensus(
     topology: Topology,
     links: Links,
     faults: Sequence[Fault],
+    source: Source,
 ) -> Consensus:
     on_peers = [fault for fault in faults if fault.on_peers]
     planned = [fault for fault in on_peers if not fault.table.unplanned]
     reliable = links.reliable and not planned
     name = table.protocol or algorithm.protocol or ("ratio" if topology.directed else "metropolis")
-    chosen("consensus.protocol", name, PROTOCOLS)
+    if not is_plugin(name):
+        chosen("consensus.protocol", name, PROTOCOLS)
     by_node = places(topology, reliable)
     if not algorithm.peers:
         silent = Flood.for_network(by_node, Settings(0, 0.0, 0.0, 0))
@@ -80,6 +90,10 @@ def build_consensus(
         alone = _without_protocol(table, filter.algorithm, algorithm, topology, by_node, on_peers)
         late = neighbours.delays(filter.algorithm, links, on_peers)
         return _with_node_count(replace(alone, warnings=(*alone.warnings, *late)), filter)
+    if is_plugin(name):
+        if filter.trigger:
+            raise InputError("filter.trigger does not go with a protocol of your own; remove it")
+        return _with_node_count(_own(name, table, topology, by_node, source), filter)
     if filter.trigger:
         once = _built(name, neighbours.for_trigger(table, name), topology, by_node)
         late = neighbours.delays("filter.trigger", links, on_peers)
@@ -131,6 +145,29 @@ def _without_protocol(
     reliable = next(iter(by_node.values())).reliable and not faults
     warnings = tuple(neighbours.risks(name, epsilon, topology, reliable))
     return Consensus("", idle, False, warnings, tuple(neighbours.unused_keys(name, table)))
+
+
+def _own(
+    name: str, table: ConsensusTable, topology: Topology, by_node: dict[str, Place], source: Source
+) -> Consensus:
+    with loading("consensus.protocol"):
+        plugin = source.plugin(name)
+    kind = plugin.load()
+    if not isinstance(kind, type) or not hasattr(kind, "average"):
+        raise InputError(
+            f"consensus.protocol is {plugin.name}; it must be a class that is made from "
+            "(place, settings) and has a method average(value)"
+        )
+    if topology.directed and not getattr(kind, "directed", True):
+        raise InputError(
+            f"consensus.protocol {plugin.name} needs links that work both ways, and this graph is "
+            "directed; use another"
+        )
+    rounds = _ROUNDS if table.rounds is None else table.rounds
+    settings = Settings(rounds, table.epsilon or 0.0, table.threshold, topology.diameter)
+    return Consensus(
+        name, {id: UserProtocol(p, settings, plugin) for id, p in by_node.items()}, exact=False
+    )
 
 
 def _built(
