@@ -38,7 +38,7 @@ def describe(scenario: Scenario) -> dict[str, Any]:
         "sensors": dict(Counter(_named(_sensor_model(scenario, id)) for id in topology.nodes)),
         "algorithm": _named(settings.filter.algorithm),
         "rule": settings.filter.rule,
-        "protocol": _named(consensus.name) if peers else None,
+        "protocol": _named(consensus.name) if scenario.algorithm.uses_protocol else None,
         "rounds": consensus.settings.rounds if peers else None,
         "node_count": ("effective" if consensus.effective else "total") if peers else None,
         "links": {k: v for k, v in given(settings.links).items() if v},
@@ -99,7 +99,7 @@ def resolved(
         id: document["nodes"].get(id, {}) | {"position": list(topology.positions[id])}
         for id in topology.nodes
     }
-    if scenario.algorithm.peers:
+    if scenario.algorithm.uses_protocol:
         document["consensus"] |= {"protocol": consensus.name, "rounds": consensus.settings.rounds}
     if consensus.effective:
         document["filter"]["node_count"] = "effective"

@@ -252,3 +252,9 @@ def test_kcf_warns_of_too_high_a_gain_and_of_delays():
 )
 def test_what_a_trigger_cannot_do_is_refused(changes, reason):
     assert reason in refusal(linear(filter=FILTERS[-1], consensus={}), changes)
+
+
+def test_a_result_of_kcf_names_no_protocol_and_can_be_run_again(tmp_path):
+    result = inline(linear(filter={"algorithm": "kcf"}, consensus={}), out=tmp_path)
+    assert not result.summary["scenario"]["protocol"]
+    assert_same(inline(tmp_path / "scenario.toml"), result)
