@@ -1,5 +1,6 @@
 """Results that draw themselves and turn into tables. matplotlib and pandas load on first use."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -84,11 +85,21 @@ class Result(result.Result):
 class StudyResult(outcome.StudyResult):
     """`summary` is what `study --json` prints."""
 
-    def plot(self, name: str | None = None) -> "Figure":
-        """A figure of the report: "rmse" (the default), "anees", "sweep", "bytes" and so on."""
+    def plot(self, name: str | None = None, width: float | None = None) -> "Figure":
+        """A figure of the report: "rmse", "anees", "sweep", "bytes" and so on, `width` inches wide.
+
+        The default is "sweep" if the cases have labels, and else "rmse".
+        """
         from consensim.figures import sheet, studies
 
-        return sheet.drawn(studies.charts(self.summary, self.cases), name)
+        figure = sheet.drawn(studies.charts(self.summary, self.cases), name)
+        return figure if width is None else sheet.narrowed(figure, width)
+
+    def to_latex(self, metrics: Sequence[str] | None = None, digits: int = 3) -> str:
+        """A booktabs table of the cases, with 95% intervals. By default: RMSE, ANEES and bytes."""
+        from consensim.figures.latex import latex_table
+
+        return latex_table(self.cases, self.summary["scenario"]["unit"], metrics, digits)
 
     def to_pandas(self, table: str = "cases") -> "DataFrame":
         """A row per case ("cases"), per case and step ("steps") or per case and run ("runs")."""

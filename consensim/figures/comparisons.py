@@ -8,6 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.colors import LogNorm, Normalize
 from matplotlib.ticker import EngFormatter
 
+from consensim.figures.naming import Looks
 from consensim.figures.sheet import (
     TIME,
     Sheet,
@@ -25,6 +26,7 @@ from consensim.viewing.series import extent, strided, tame
 from network.arrays import Array
 
 _POINTS = 2_000  # of a curve
+_DWARFS = 8  # the ratio of two errors from which a linear axis hides the smaller ones
 _TICKS = 12  # along a heat map
 
 
@@ -42,16 +44,23 @@ Curves = Mapping[str, Mapping[str, Array]]
 """The `by_step` of each case, by its name."""
 
 
-def over_time(panels: Mapping[str, Curves], series: str, references: Mapping[str, str]) -> Sheet:
+def over_time(
+    panels: Mapping[str, Curves],
+    series: str,
+    references: Mapping[str, str],
+    looks: Looks | None = None,
+) -> Sheet:
     """A panel for each quantity. `references` names other series to draw where they exist."""
     figure, rows = sheet(rows=len(panels), height=1.5 + 1.6 * len(panels), sharex=True)
     for axes, (quantity, curves) in zip(rows, panels.items(), strict=True):
-        drawn = [_curve(axes, name, curves[name], series, i) for i, name in enumerate(curves)]
+        own = [_look(looks, name, i) | {"marker": ""} for i, name in enumerate(curves)]
+        drawn = [_curve(axes, name, curves[name], series, own[i]) for i, name in enumerate(curves)]
+        levels = [np.median(values[np.isfinite(values)]) for values in drawn if extent(values)]
         for name, text in references.items():
-            drawn += _yardstick(axes, name, text, curves)
+            drawn += _yardstick(axes, name, text, curves, own)
         if series == "anees":
             axes.axhline(1, color=palette.MUTED, linewidth=0.8, label="honest", zorder=1)
-        if is_wide(*drawn):
+        if is_wide(*drawn) or is_wide(levels, ratio=_DWARFS):
             logarithmic(axes)
         axes.margins(x=0)
         label(axes, TIME if axes is rows[-1] else "", quantity)
@@ -59,9 +68,15 @@ def over_time(panels: Mapping[str, Curves], series: str, references: Mapping[str
     return figure
 
 
-def _curve(axes: Axes, name: str, by_step: Mapping[str, Array], series: str, index: int) -> Array:
+def _look(looks: Looks | None, name: str, index: int) -> dict[str, Any]:
+    return (looks or {}).get(name) or style(index, marked=True)
+
+
+def _curve(
+    axes: Axes, name: str, by_step: Mapping[str, Array], series: str, look: dict[str, Any]
+) -> Array:
     kept = strided(len(by_step["time"]), _POINTS)
-    time, values, look = by_step["time"][kept], tame(by_step[series][kept]), style(index)
+    time, values = by_step["time"][kept], tame(by_step[series][kept])
     axes.plot(time, values, label=_entry(name), **look)
     if f"{series}_low" in by_step:
         low, high = (tame(by_step[f"{series}_{end}"][kept]) for end in ("low", "high"))
@@ -71,7 +86,9 @@ def _curve(axes: Axes, name: str, by_step: Mapping[str, Array], series: str, ind
     return values
 
 
-def _yardstick(axes: Axes, name: str, text: str, curves: Curves) -> list[Array]:
+def _yardstick(
+    axes: Axes, name: str, text: str, curves: Curves, looks: Sequence[dict[str, Any]]
+) -> list[Array]:
     """Once if all cases share it, else in each case's colour."""
     having = {
         index: by_step
@@ -84,18 +101,24 @@ def _yardstick(axes: Axes, name: str, text: str, curves: Curves) -> list[Array]:
         own = "" if shared else ", in each case's colour"
         axes.plot([], [], color=palette.INK, label=text + own, **look)
     for index, by_step in list(having.items())[: 1 if shared else None]:
-        kept, colour = strided(len(by_step[name]), _POINTS), style(index)["color"]
+        kept, colour = strided(len(by_step[name]), _POINTS), looks[index]["color"]
         values = tame(by_step[name][kept])
         axes.plot(by_step["time"][kept], values, color=palette.INK if shared else colour, **look)
     return [tame(by_step[name]) for by_step in having.values()]
 
 
-def sweep(points: Sequence[Point], x: str, y: str, references: Sequence[Point] = ()) -> Sheet:
+def sweep(
+    points: Sequence[Point],
+    x: str,
+    y: str,
+    references: Sequence[Point] = (),
+    looks: Looks | None = None,
+) -> Sheet:
     figure, (axes,) = sheet()
     for index, (name, curve) in enumerate(_by_name(points).items()):
-        _with_bars(axes, sorted(curve, key=lambda p: p.at), name, style(index, marked=True))
+        _with_bars(axes, sorted(curve, key=lambda p: p.at), name, _look(looks, name, index))
     _limits(axes, references)
-    if is_wide(tame([p.value for p in points])):
+    if is_wide(tame([p.value for p in points]), ratio=_DWARFS):
         logarithmic(axes)
     places = sorted({p.at[0] for p in points})
     # Values such as 1, 10, 100 are spread evenly only on a logarithmic axis.
@@ -108,16 +131,16 @@ def sweep(points: Sequence[Point], x: str, y: str, references: Sequence[Point] =
     return figure
 
 
-def against_bytes(points: Sequence[Point], y: str) -> Sheet:
+def against_bytes(points: Sequence[Point], y: str, looks: Looks | None = None) -> Sheet:
     """Here `at` is the bytes."""
     figure, (axes,) = sheet()
     for index, (name, curve) in enumerate(_by_name(points).items()):
-        look = style(index, marked=True) | {"markersize": 6}
+        look = _look(looks, name, index) | {"markersize": 6}
         _with_bars(axes, curve, name, look | ({} if len(curve) > 1 else {"linestyle": ""}))
     sent = [p.at[0] for p in points]
     if is_wide(sent, ratio=15) and min(sent) > 0:
         logarithmic(axes, "x")
-    if is_wide(tame([p.value for p in points])):
+    if is_wide(tame([p.value for p in points]), ratio=_DWARFS):
         logarithmic(axes)
     axes.xaxis.set_major_formatter(EngFormatter("B"))
     label(axes, "bytes sent in a run", y)

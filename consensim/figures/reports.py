@@ -13,19 +13,20 @@ from launch.results.journal import records
 from launch.signals import uninterrupted
 from topologies.errors import InputError
 
-REPORT, FIGURES = "report.html", "figures"
+REPORT, FIGURES, TABLE = "report.html", "figures", "table.tex"
 
 
 def write_report(folder: Path) -> tuple[Path, list[Path]]:
     """The paths of the page, and of the figures' files."""
     with undamaged(folder):
-        sections = _sections(folder)
+        sections, texts = _contents(folder)
     images, files = dict[str, bytes](), dict[str, bytes]()
     for chart in (chart for section in sections for chart in section.charts):
         figure = chart.draw()
         images[chart.name] = files[f"{FIGURES}/{chart.name}.png"] = figure.rendered("png")
         files[f"{FIGURES}/{chart.name}.pdf"] = figure.rendered("pdf")
     figures = [folder / name for name in files]
+    files |= {name: text.encode() for name, text in texts.items()}
     files[REPORT] = pages.html(sections, images, whole=True).encode()
     with refusing(folder), closing(manifest_of(folder)) as manifest, uninterrupted():
         for name in files:
@@ -35,14 +36,17 @@ def write_report(folder: Path) -> tuple[Path, list[Path]]:
     return folder / REPORT, figures
 
 
-def _sections(folder: Path) -> list[Section]:
+def _contents(folder: Path) -> tuple[list[Section], dict[str, str]]:
+    """The page's sections, and further files by name."""
     summary = summary_of(folder)
     if "papers" in summary:
-        return list(papers.sections(folder, summary))
+        return list(papers.sections(folder, summary)), {}
     if "cases" in summary:
-        return [studies.section(summary, read_study(folder).cases)]
+        study = read_study(folder)
+        table = {f"{FIGURES}/{TABLE}": study.to_latex()} if study.cases else {}
+        return [studies.section(summary, study.cases)], table
     # One record at a time: a long run's estimates need not fit in memory.
     journal = records(folder)
     if not (header := next(journal, None)):
         raise InputError(f"the journal in {folder} is empty or damaged")
-    return [runs.section(summary, History(header, summary["scenario"], journal))]
+    return [runs.section(summary, History(header, summary["scenario"], journal))], {}

@@ -1,6 +1,6 @@
 """The figures and tables of a study."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from typing import Any
 
@@ -8,14 +8,15 @@ import numpy as np
 
 from consensim.figures import comparisons
 from consensim.figures.comparisons import Point
+from consensim.figures.naming import Naming, quantity_of
 from consensim.figures.pages import Section
-from consensim.figures.sheet import Chart
+from consensim.figures.sheet import Chart, Sheet, literal
 from consensim.figures.tables import case_table, fault_table, metric_table, remarks
 from consensim.terminal.summaries import headline
-from consensim.viewing.palette import YARDSTICKS
+from consensim.viewing.palette import MUTED, YARDSTICKS
 from consensim.viewing.series import strided
 from consensim.viewing.wording import reference_label, with_unit
-from launch.studies.outcome import Case, as_typed, dominated
+from launch.studies.outcome import Case, dominated
 from topologies.wording import counted
 
 _CURVES = 12  # in one figure
@@ -30,7 +31,8 @@ def section(summary: dict[str, Any], cases: Sequence[Case]) -> Section:
         metrics, title = cases[0].metrics, headline(scenario)
         tables = [*metric_table(metrics, cases[0].intervals, scenario), *fault_table(metrics)]
     else:
-        title = f"{scenario['name']}: a study of {', '.join(_varied(cases)) or 'its runs'}"
+        varied = [*dict.fromkeys(c.label for c in cases if c.label), *Naming(cases).keys]
+        title = f"{scenario['name']}: a study of {', '.join(varied) or 'its runs'}"
         tables = list(case_table(cases, scenario))
     return Section(title, [facts], remarks(summary), tables, charts(summary, cases))
 
@@ -41,7 +43,12 @@ def charts(summary: dict[str, Any], cases: Sequence[Case]) -> list[Chart]:
     scenario = summary["scenario"]
     rmse = with_unit("RMSE", scenario["unit"])
     references = {name: reference_label(name, scenario) for name in YARDSTICKS}
-    found = [*_over_time(cases, scenario["unit"], references), *_across(cases, rmse, references)]
+    over_time, across = (
+        _over_time(cases, scenario["unit"], references),
+        _across(cases, rmse, references),
+    )
+    # Named cases are there to be compared, so that figure comes first.
+    found = [*across, *over_time] if cases[0].label else [*over_time, *across]
     if withheld(cases):
         found.append(_runs_chart(cases, with_unit("RMSE of a run", scenario["unit"])))
     return found
@@ -49,15 +56,17 @@ def charts(summary: dict[str, Any], cases: Sequence[Case]) -> list[Chart]:
 
 def _runs_chart(cases: Sequence[Case], quantity: str) -> Chart:
     """What to compare where a few runs dominate the means."""
-    keys, shown = _varied(cases), [cases[index] for index in strided(len(cases), _ROWS)]
-    points = [_point(case, keys, [], "rmse_run_median") for case in shown]
+    naming = Naming(cases)
+    keys, shown = naming.keys, [cases[index] for index in strided(len(cases), _ROWS)]
+    points = [_point(c, naming.name(c, keys), metric="rmse_run_median") for c in shown]
     others = {
-        "RMSE over all runs": {_name(case, keys): case.metrics["rmse"] for case in shown},
-        "worst run": {_name(case, keys): case.by_run["rmse"].max() for case in shown},
+        "RMSE over all runs": {naming.name(case, keys): case.metrics["rmse"] for case in shown},
+        "worst run": {naming.name(case, keys): case.by_run["rmse"].max() for case in shown},
     }
     draw = partial(comparisons.side_by_side, {quantity: points}, others, "median run")
     caption = "The median of the runs' RMSE, which a few lost runs cannot move."
-    return Chart("median", caption + _some(len(shown), len(cases), "cases"), draw)
+    some = _some(len(shown), len(cases), "cases")
+    return Chart("median", caption + some, partial(_noted, draw, some))
 
 
 def _some(shown: int, count: int, things: str) -> str:
@@ -72,9 +81,11 @@ def withheld(cases: Sequence[Case]) -> str:
 
 
 def _over_time(cases: Sequence[Case], unit: str, references: dict[str, str]) -> Iterator[Chart]:
-    keys, shown = _varied(cases), [cases[index] for index in strided(len(cases), _CURVES)]
-    curves = {_name(case, keys) or "the network": case.by_step for case in shown}
-    some = _some(len(shown), len(cases), "cases")
+    naming = Naming(cases)
+    keys, shown = naming.keys, [cases[index] for index in strided(len(cases), _CURVES)]
+    curves = {naming.name(case, keys) or "the network": case.by_step for case in shown}
+    some = _some(len(curves), len(cases), "cases") + _diverged(shown, naming)
+    looks = naming.looks(shown, keys)
     bands = f"RMSE over runs and nodes, with 95% confidence bands.{withheld(shown)}"
     for series, quantity, caption in (
         ("rmse", with_unit("RMSE", unit), bands),
@@ -93,66 +104,72 @@ def _over_time(cases: Sequence[Case], unit: str, references: dict[str, str]) -> 
         having = {name: by_step for name, by_step in curves.items() if series in by_step}
         if any((by_step[series] > 0).any() for by_step in having.values()):
             others = references if series == "rmse" else {}
-            draw = partial(comparisons.over_time, {quantity: having}, series, others)
-            yield Chart(series, caption + some, draw)
+            draw = partial(comparisons.over_time, {quantity: having}, series, others, looks)
+            yield Chart(series, caption + some, partial(_noted, draw, some))
 
 
 def _across(cases: Sequence[Case], rmse: str, references: dict[str, str]) -> Iterator[Chart]:
-    keys = _varied(cases)
-    if not keys or not any(np.isfinite(case.metrics["rmse"]) for case in cases):
+    naming = Naming(cases)
+    keys = naming.keys
+    if not (keys or naming.labelled) or not any(
+        np.isfinite(case.metrics["rmse"]) for case in cases
+    ):
         return
     numeric = [k for k in keys if all(type(c.set.get(k)) in (int, float) for c in cases)]
     along = sorted(numeric, key=lambda key: -len({case.set[key] for case in cases}))[:1]
     rest = [key for key in keys if key not in along]
-    names = list(dict.fromkeys(_name(case, rest) for case in cases))
+    names = list(dict.fromkeys(naming.name(case, rest) for case in cases))
     kept = {names[index] for index in strided(len(names), _CURVES)}
-    shown = [case for case in cases if _name(case, rest) in kept]
-    some = _some(len(kept), len(names), "curves")
+    shown = [case for case in cases if naming.name(case, rest) in kept]
+    some = _some(len(kept), len(names), "curves") + _diverged(shown, naming)
+    looks = naming.looks(shown, rest)
     if along:
-        points = [_point(case, rest, along) for case in shown]
+        points = [_point(case, naming.name(case, rest), along) for case in shown]
         limits = [
             Point(text, (case.set[along[0]],), case.metrics[f"{name}_rmse"])
             for name, text in references.items()
             for case in shown
             if f"{name}_rmse" in case.metrics
         ]
-        draw = partial(comparisons.sweep, points, along[0], rmse, limits)
+        x = quantity_of(along[0]) if naming.labelled else along[0]
+        draw = partial(comparisons.sweep, points, x, rmse, limits, looks)
         caption = f"RMSE against {along[0]}, with 95% intervals.{withheld(shown)}{some}"
-        yield Chart("sweep", caption, draw)
+        yield Chart("sweep", caption, partial(_noted, draw, some))
     elif len(cases) <= _ROWS:
         others = {
-            text: {_name(case, keys): case.metrics.get(f"{name}_rmse", np.nan) for case in cases}
+            text: {
+                naming.name(case, keys): case.metrics.get(f"{name}_rmse", np.nan) for case in cases
+            }
             for name, text in references.items()
         }
-        panels = {rmse: [_point(case, keys, []) for case in cases]}
-        yield Chart("sweep", "Each case's RMSE.", partial(comparisons.side_by_side, panels, others))
-    if len(keys) == len(numeric) == 2:
-        draw = partial(comparisons.heat_map, [_point(c, [], keys) for c in cases], keys, rmse)
+        panels = {rmse: [_point(case, naming.name(case, keys)) for case in cases]}
+        draw, lost = partial(comparisons.side_by_side, panels, others), _diverged(cases, naming)
+        yield Chart("sweep", f"Each case's RMSE.{lost}", partial(_noted, draw, lost))
+    if len(keys) == len(numeric) == 2 and len({case.label for case in cases}) == 1:
+        draw = partial(comparisons.heat_map, [_point(c, "", keys) for c in cases], keys, rmse)
         yield Chart("heat-map", f"RMSE over {keys[0]} and {keys[1]}.", draw)
     if len({case.metrics["bytes"] for case in shown}) > 1:
-        points = [_point(c, rest, [])._replace(at=(c.metrics["bytes"],)) for c in shown]
+        points = [_point(c, naming.name(c, rest))._replace(at=(c.metrics["bytes"],)) for c in shown]
         varying = f" Along a curve, {along[0]} varies." if along else ""
         caption = f"Error against bytes sent: lower left is better.{varying}{some}"
-        yield Chart("bytes", caption, partial(comparisons.against_bytes, points, rmse))
+        draw = partial(comparisons.against_bytes, points, rmse, looks)
+        yield Chart("bytes", caption, partial(_noted, draw, some))
 
 
-def _varied(cases: Sequence[Case]) -> list[str]:
-    keys = dict.fromkeys(key for case in cases for key in case.set)
-    return [key for key in keys if len({as_typed(case.set.get(key)) for case in cases}) > 1]
+def _noted(draw: Callable[[], Sheet], note: str) -> Sheet:
+    """A figure may be used without its caption, so it says itself what it leaves out."""
+    figure = draw()
+    if note:
+        figure.suptitle(literal(note.strip(), 200), fontsize=8, color=MUTED, wrap=True)
+    return figure
 
 
-def _name(case: Case, keys: Sequence[str]) -> str:
-    """With only the last part of each key, where that tells them apart."""
-    ends = [key.rpartition(".")[2] for key in keys]
-    names = ends if len(set(ends)) == len(ends) else keys
-    pairs = zip(names, keys, strict=True)
-    return ", ".join(
-        f"{name} = {as_typed(case.set[key])}" for name, key in pairs if key in case.set
-    )
+def _diverged(cases: Sequence[Case], naming: Naming) -> str:
+    names = [naming.name(c, naming.keys) for c in cases if c.metrics.get("diverged_runs")]
+    which = "; ".join(names) if len(names) < 4 else counted(len(names), "case")
+    return f" Runs that diverged are left out{f' of {which}' * bool(which)}." * bool(names)
 
 
-def _point(
-    case: Case, named_by: Sequence[str], placed_by: Sequence[str], metric: str = "rmse"
-) -> Point:
+def _point(case: Case, name: str, placed_by: Sequence[str] = (), metric: str = "rmse") -> Point:
     at = tuple(case.set[key] for key in placed_by)
-    return Point(_name(case, named_by), at, case.metrics[metric], *case.intervals.get(metric, ()))
+    return Point(name, at, case.metrics[metric], *case.intervals.get(metric, ()))

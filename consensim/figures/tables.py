@@ -64,17 +64,19 @@ def fault_table(metrics: Summary) -> Iterator[Table]:
 
 
 def case_table(cases: Sequence[Case], scenario: Summary) -> Iterator[Table]:
-    keys = list(dict.fromkeys(key for case in cases for key in case.set))
+    keys = list(dict.fromkeys(key for case in cases for key in case.swept))
+    labels = ["case"] * any(case.label for case in cases) + keys
     names = [n for n in (*_COMPARED, "diverged_runs") if any(n in c.metrics for c in cases)]
     rows = [
         [
+            *([case.label] if case.label else []),
             *(as_typed(case.set.get(key, "")) for key in keys),
             *(with_interval(case.metrics.get(n), case.intervals.get(n, ())) for n in names),
         ]
         for case in cases
     ]
     if rows:
-        yield Table([*keys, *(_heading(name, scenario) for name in names)], rows, len(keys))
+        yield Table([*labels, *(_heading(name, scenario) for name in names)], rows, len(labels))
 
 
 def _heading(name: str, scenario: Summary) -> str:
