@@ -7,6 +7,8 @@ from pathlib import Path
 import pytest
 from matplotlib.image import imread
 
+import consensim
+
 EXAMPLES = Path(__file__).resolve().parents[2] / "examples"
 
 
@@ -48,6 +50,17 @@ def test_the_papers_row_comes_out_as_it_was_published(printed):
     assert guaranteed == (1.6849, 0.4886, 0.4249, 0.4113)
     assert actual == (1.1874, 0.3099, 0.2727, 0.2641)
     assert measured == pytest.approx(actual, rel=0.05)
+
+
+def test_the_new_filter_is_less_confident_than_icf_and_more_than_posteriors(printed, monkeypatch):
+    study = consensim.study
+
+    def shorter(scenario, changes, **options):
+        return study(scenario, changes | {"steps": 4, "warmup": 0}, **options | {"workers": 1})
+
+    monkeypatch.setattr(consensim, "study", shorter)
+    ours, icf, _, posteriors = (row[-1] for row in printed("compare_filters.py")[::3])
+    assert icf > ours > posteriors
 
 
 @pytest.mark.parametrize("script", sorted(EXAMPLES.glob("*.py")), ids=lambda path: path.name)
