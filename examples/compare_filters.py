@@ -31,7 +31,7 @@ found = consensim.study(
     cases={
         "Tempered (ours)": {"filter.algorithm": Tempered},
         "ICF": {"filter.algorithm": "icf"},
-        "HCMCI": {"filter.algorithm": "hcmci"},
+        "KCF": {"filter.algorithm": "kcf"},
         "Consensus on posteriors": {"filter.algorithm": "peer-ci"},
     },
     sweep={"links.peer.loss": [0, 0.3, 0.6]},
