@@ -33,9 +33,10 @@ def reference_label(name: str, scenario: Mapping[str, Any]) -> str:
     return _LIMITS.get(scenario.get("limit", ""), "accuracy limit")
 
 
-def about_rounds(protocol: str) -> str:
+def about_rounds(protocol: str | None) -> str:
     """What to expect of the disagreement within a step."""
     return {
+        None: "This algorithm uses no consensus protocol.",
         "dynamic": "This protocol does not reach the average.",
         "hankel": "Nodes extrapolate these to the exact average.",
         "spectral": "This protocol is exact after its last round.",

@@ -90,7 +90,11 @@ def _build(source: Source) -> Scenario:
     parts.build_all()
     _check_together(parts)
     settings = parts.settings
-    if parts.written.target.model is None and parts.consensus.automatic:
+    if (
+        parts.written.target.model is None
+        and parts.consensus.automatic
+        and not parts.consensus.averages
+    ):
         settings = defaults.with_iterations(settings, parts.notes)
     target, sensors, links, consensus = parts.target, parts.sensors, parts.links, parts.consensus
     stale = [id for id in sensors if links.sensing[id].stale or settings.filter.stale]

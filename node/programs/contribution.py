@@ -19,7 +19,7 @@ from node.filters.iterated import relinearised, squared_distance
 from node.filters.window import Window
 from node.gaussian import information
 from node.gaussian import linalg as la
-from node.gaussian.belief import Gaussian, Innovation, mixture
+from node.gaussian.belief import Gaussian, Innovation, difference, mixture
 from node.gaussian.rule import Moments
 from node.models.base import Tick
 from node.programs.reading_screen import ReadingScreen, Usable
@@ -54,6 +54,9 @@ class Contribution:
                 relinearised(found.sensor.h, point.state(lag), prior.state(lag))
                 for lag in found.lags
             ]
+            if found.sensor.angles:
+                curvature = _curvature(found, point)
+                moments = [z.plus(curvature) for z in moments]
             total += self._information(found, moments)
         return total
 
@@ -89,6 +92,19 @@ class Contribution:
             noise + la.sandwich(prior.joint_slope({lag: slope}) - H, prior.joint.cov)
             for (lag, slope), noise in zip(slopes.items(), noises, strict=True)
         ]
+
+
+def _curvature(found: Usable, point: Window) -> Array:
+    """The variance of a tangent's error, which is about r² for an angle that is r off.
+
+    Without it a sensor close to a wrong point, whose slope is steep, would hold the estimate there.
+    """
+    sensor, rows = found.sensor, list(found.sensor.angles)
+    values = (sensor.h.function(point.state(lag).mean) for lag in found.lags)
+    off = np.min([difference(found.y, z, sensor.angles) ** 2 for z in values], axis=0)
+    variance = np.zeros((len(off), *off.shape))
+    variance[rows, rows] = np.nan_to_num(off[rows] ** 2)
+    return variance
 
 
 def _mixed(found: Usable, means: Sequence[Array], covs: Sequence[Array]) -> Gaussian:
