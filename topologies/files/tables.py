@@ -1,7 +1,8 @@
 """The one reader of tables: edge lists, matrices, positions, measurement logs and traces."""
 
 import re
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
 from datetime import UTC
 from functools import cached_property
 from pathlib import Path
@@ -31,19 +32,23 @@ _FRAGILE = r"^\s|\s\Z|[\x00-\x1f\ufeff]|(?<=\s)#|;(?=\s*[-=+@])"
 
 @dataclass(frozen=True)
 class Table:
-    """Rows of stripped cells, all of one width. `lines[i]` is the line number of `rows[i]`."""
+    """Rows of stripped cells, all of one width. `lines[i]` is the line number of `rows[i]`.
+
+    A log can have millions of rows, so read it by column: `numbers`, `texts`, `filled`, `subset`.
+    """
 
     path: Path
     header: tuple[str, ...] | None
-    rows: list[list[str]]
-    lines: list[int]
+    rows: Sequence[list[str]]
+    lines: Sequence[int]
     notes: tuple[str, ...] = ()
     separator: str = ","
+    whole: "Table | None" = field(default=None, repr=False, compare=False)  # of a subset
 
     @property
     def width(self) -> int:
         """The number of columns."""
-        return len(self.header or self.rows[0])
+        return len(self.header or (self.whole or self).rows[0])
 
     def column(self, *names: str) -> int | None:
         """The index of the first of `names` that heads a column, whatever its case and unit."""
@@ -69,6 +74,22 @@ class Table:
     def unit(self, column: int) -> str:
         """The unit that the header gives, in lower case; empty if there is none."""
         return measure(self.header[column])[1] if self.header else ""
+
+    def texts(self, column: int) -> tuple[list[str], NDArray[np.intp]]:
+        """A column's distinct cells as they first appear, and each row's index among them."""
+        seen: dict[str, int] = {}
+        index = [seen.setdefault(row[column], len(seen)) for row in self.rows]
+        return list(seen), np.array(index, np.intp)
+
+    def filled(self, column: int) -> NDArray[np.bool_]:
+        """For each row, whether its cell holds something other than a gap."""
+        return np.array([not is_gap(row[column]) for row in self.rows], bool)
+
+    def subset(self, keep: NDArray[np.bool_] | NDArray[np.intp]) -> "Table":
+        """The rows that a mask or an array of indices picks, with their line numbers."""
+        picked = np.arange(len(self.rows))[keep].tolist()
+        rows, lines = [self.rows[i] for i in picked], [self.lines[i] for i in picked]
+        return replace(self, rows=rows, lines=lines, whole=self.whole or self)
 
     def numbers(self, column: int) -> NDArray[np.float64]:
         """A column's numbers, with NaN where a cell is empty or says NaN or NA."""
@@ -137,7 +158,7 @@ class Table:
     @cached_property
     def _decimal_marks(self) -> str:
         """The marks that make 1.234 or 1,234 a decimal, judging by the table's other numbers."""
-        marked = [c for row in self.rows for c in row if "," in c or "." in c]
+        marked = [c for row in (self.whole or self).rows for c in row if "," in c or "." in c]
         numbers = [cell for cell in marked if number(cell) is not None]
         clear = "".join(cell for cell in numbers if not _MAYBE_THOUSANDS.fullmatch(cell))
         if shown := "".join(mark for mark in ".," if mark in clear):
@@ -150,14 +171,28 @@ class Table:
         return InputError(f"{where}: {quoted(self.rows[index][column])} {problem}")
 
 
-def read_table(path: Path, *, encoding: str | None = None) -> Table:
-    """Read a delimited text file, finding its separator, titles and header."""
+def read_table(
+    path: Path,
+    *,
+    encoding: str | None = None,
+    sheet: str | int | None = None,
+    variable: str | None = None,
+    ragged: bool = False,
+) -> Table:
+    """Read a table, finding its separator, titles and header.
+
+    Short rows are filled with empty cells. If `ragged`, a row may be longer than the header too.
+    """
+    if sheet is not None or variable is not None:
+        raise InputError(f"{path}: is read as text, which has no sheet or variable; remove the key")
     with stage(f"reading {path.name}"):
         text, notes = read_text_with_notes(path, encoding=encoding)
-        return parse_table(text, path, notes)
+        return parse_table(text, path, notes, ragged=ragged)
 
 
-def parse_table(text: str, path: Path, notes: tuple[str, ...] = ()) -> Table:
+def parse_table(
+    text: str, path: Path, notes: tuple[str, ...] = (), *, ragged: bool = False
+) -> Table:
     """The table in `text`, which came from `path`."""
     with naming(path):
         split = dialect.split(text)
@@ -166,6 +201,8 @@ def parse_table(text: str, path: Path, notes: tuple[str, ...] = ()) -> Table:
         _drop_empty_margins(split.rows)
         titles, header, body = headers.parts(split)
         width = len(header.cells) if header else max(len(row.cells) for row in body)
+        if ragged:
+            width = max([width, *(len(row.cells) for row in body)])
         limits.check_items(width * len(body))
         # Joined logs repeat their header.
         data = [row for row in body if not header or row.cells != header.cells]
@@ -176,7 +213,7 @@ def parse_table(text: str, path: Path, notes: tuple[str, ...] = ()) -> Table:
         }
         return Table(
             path,
-            tuple(header.cells) if header else None,
+            tuple(_padded(header, width)) if header else None,
             [_padded(row, width) for row in data],
             [row.line for row in data],
             notes + tuple(_skip_note(path, what, rows) for what, rows in skipped.items() if rows),
