@@ -1,7 +1,7 @@
 """The files that a scenario reads, and the copies of them that let a result stand on its own."""
 
 import itertools
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import partial
 from pathlib import Path
 
@@ -16,8 +16,9 @@ from network.snapshot import Snapshot
 def sources(scenario: Scenario) -> list[Path]:
     """Every file that the scenario reads, as an absolute path."""
     source, graph = scenario.source, scenario.settings.topology.file
-    named = [graph, *_logs(scenario).values(), *source.traces]
+    named = [graph, *source.traces]
     paths = [source.file, *(source.path(name) for name in named if name)]
+    paths += [path for files in _logs(scenario).values() for path in files]
     paths += [path for code in _code(source).values() for path in code.paths()]
     return list(dict.fromkeys(path.absolute() for path in paths if path and path.is_file()))
 
@@ -43,10 +44,8 @@ def _code(source: Source) -> dict[str, Snapshot]:
     return {name: p.code for name, p in source.plugins.items() if isinstance(p.code, Snapshot)}
 
 
-def _logs(scenario: Scenario) -> dict[str, str]:
-    replay = scenario.settings.replay
-    keys = ("measurements", "truth") if replay else ()
-    return {key: file for key in keys if (file := getattr(replay, key))}
+def _logs(scenario: Scenario) -> Mapping[str, Sequence[Path]]:
+    return scenario.recording.files if scenario.recording else {}
 
 
 class _Copies:
@@ -59,11 +58,14 @@ class _Copies:
     def add(self, scenario: Scenario, faults: Sequence[Fault] | None) -> str:
         """Copy the scenario's files, and return its TOML, which names the copies."""
         source, whole, replay = scenario.source, faults is None, {}
-        for key, file in _logs(scenario).items():
-            path = source.path(file)
-            replay[key] = self._place(key + "".join(path.suffixes[-2:]), path)
-            if whole and replay[key] not in self.files:
-                self.files[replay[key]] = path.read_bytes()
+        for key, paths in _logs(scenario).items():
+            places = []
+            for path in paths:
+                name = f"{key}/{path.name}" if paths[1:] else key + "".join(path.suffixes[-2:])
+                places.append(place := self._place(name, path))
+                if whole and place not in self.files:
+                    self.files[place] = path.read_bytes()
+            replay[key] = places if paths[1:] else places[0]
         if whole and (graph := scenario.settings.topology.file) in source.memory.tables:
             self.add_graph(source.path(str(graph)))
         moved = partial(self._moved, source, whole)

@@ -107,9 +107,14 @@ def resolved(
     # The graph is written without its attributes, so what they came to goes before the overrides.
     del document["links"]["attributes"]
     document["links"]["edge"][:0] = map(given, scenario.links.from_attributes)
-    if replay:
-        document["replay"] |= replay
-    return tomli_w.dumps(_relocated(document, moved))
+    logs = document.pop("replay", {})
+    for key, files in replay.items():
+        logs[key] = (
+            files
+            if isinstance(logs[key], str) and isinstance(files, str)
+            else ((logs[key] if isinstance(logs[key], dict) else {}) | {"file": files})
+        )
+    return tomli_w.dumps(_relocated(document, moved) | ({"replay": logs} if logs else {}))
 
 
 def _relocated(item: Any, moved: Callable[[str], str], key: str = "") -> Any:

@@ -20,6 +20,8 @@ GRAPH_SOURCES = {
     "generator": ("n", "rows", "cols", "spacing", "radius", "seed"),
 }
 """The three ways to give a graph, and the keys of `[topology]` that go with each."""
+LOGS = (("replay", "measurements"), ("replay", "truth"))
+"""The keys that take a path, or a table in which that path is `file`."""
 
 
 def dotted(path: Iterable[str | int]) -> str:
@@ -98,8 +100,10 @@ def changed(document: Document, changes: Mapping[str, Any]) -> Document:
 def _put(document: Document, key: str, new: Any) -> None:
     *path, last = parts(key)
     table: Any = document
-    for part in path:
+    for depth, part in enumerate(path, 1):
         index = _index(table, part, key)
+        if tuple(path[:depth]) in LOGS and isinstance(table.get(part), str):
+            table[part] = {"file": table[part]}
         if not isinstance(
             table[index] if isinstance(table, list) else table.get(part), dict | list
         ):

@@ -12,7 +12,8 @@ from typing import Any
 
 import numpy as np
 
-from launch.scenario.keys import dotted, parts, plain
+from launch.scenario.keys import LOGS, dotted, parts, plain
+from launch.scenario.schema import RecordedTable
 from network.pickled import Pickled
 from network.plugins import describe
 from topologies.errors import InputError
@@ -20,7 +21,6 @@ from topologies.files.memory import as_csv
 from topologies.limits import check_nesting
 
 CODE_KEYS = ("model", "algorithm", "local", "protocol")
-_LOGS = (("replay", "measurements"), ("replay", "truth"))
 _DATA = ("builtins", "datetime", "numpy")  # whose values the check of the keys explains
 _WRITTEN = 100_000  # the most numbers of an array that a stored scenario spells out
 _SHOWN = 40  # characters of a value that can stand in a name
@@ -100,7 +100,7 @@ class Memory:
             content = as_csv(table)
         except InputError as error:
             raise InputError(f"{dotted(keys)} {error}") from None
-        stem = {"topology": "graph", "replay": keys[-1]}.get(keys[0], "trace")
+        stem = keys[1] if keys[:2] in LOGS else "graph" if keys[0] == "topology" else "trace"
         name = f"<table {blake2b(content, digest_size=6).hexdigest()}>/{stem}.csv"
         self.tables[name] = content
         return name
@@ -171,7 +171,10 @@ def _replaced(keys: Keys, value: Any, visit: Visit) -> Any:
             return None if value is None else visit("param", keys, value)
     elif value is None or isinstance(value, int | float):
         return value
-    elif last == "file" or keys in _LOGS:
+    elif keys[:2] in LOGS:
+        if _is_recorded_data(keys[2:], value):
+            return visit("table", keys, value)
+    elif last == "file":
         return visit("table", keys, value)
     elif last in ("loss", "delay") and callable(value):
         return {"model": visit("code", keys, value)}
@@ -188,6 +191,19 @@ def _replaced(keys: Keys, value: Any, visit: Visit) -> Any:
     if isinstance(value, list | tuple):
         return [inner(index, item) for index, item in enumerate(value)]
     return value
+
+
+def _is_recorded_data(keys: Keys, value: Any) -> bool:
+    """Whether the value of a log, or of these keys in it, is the data and not its description."""
+    if not keys:
+        return not isinstance(value, Mapping) or not (
+            set(value) <= set(RecordedTable.model_fields)
+            or ("file" in value and ("columns" in value or not isinstance(value["file"], list)))
+        )
+    several = isinstance(value, list | tuple) and all(
+        isinstance(item, str | Path | Mapping) or np.ndim(item) > 1 for item in value
+    )
+    return keys[0] == "file" and not several
 
 
 def _names_in(item: Any, key: str = "") -> Iterator[str]:

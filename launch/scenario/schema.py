@@ -375,15 +375,51 @@ class MetricsTable(Table):
     """The number of particles for that limit."""
 
 
+class RecordedTable(Table):
+    file: str | Annotated[list[str], Field(min_length=1)]
+    """A path, a list of paths, or a pattern such as `"logs/*.csv"`. Several files are one log."""
+    sheet: str | Annotated[int, Field(ge=1)] | None = None
+    """The sheet of an `.xlsx` file, by its name or its number from 1."""
+    variable: str | None = None
+    """The variable of a `.mat` file."""
+    columns: dict[str, str | int] | None = None
+    """For each role, its column's title or number from 1. The roles are `time`, `node` and the
+    components; in a wide log, a node's id.
+    """
+    units: dict[str, str] | None = None
+    """The unit of `time` or of a component, such as `{ time = "ms", range = "mm" }`."""
+    where: dict[str, str | int | float | list[str | int | float]] | None = None
+    """Keep only the rows that have this value, or one of these values, in the column with this
+    title or number, such as `{ tag = "T1" }`.
+    """
+    missing: (
+        Annotated[
+            list[str | int | float], BeforeValidator(_as_list), _one_or_many("string", "number")
+        ]
+        | None
+    ) = None
+    """The values that mean no reading, such as `[-1, 0]`."""
+
+
 class ReplayTable(Table):
-    measurements: str | None = None
-    """A table of recorded readings, which replace the simulated ones."""
-    truth: str | None = None
-    """A table of the target's true track. Without `measurements`, the sensors are simulated along
-    it.
+    measurements: str | RecordedTable | None = None
+    """A file of recorded readings, which replace the simulated ones; or a table of the keys below.
+    """
+    truth: str | RecordedTable | None = None
+    """The target's true track, given in the same way. Without `measurements`, the sensors are
+    simulated along it.
     """
     encoding: str | None = None
     """The code page of both tables, such as `cp1251`. Default: detected."""
+
+    def recorded(self) -> dict[str, RecordedTable]:
+        """The tables that are given, by their key. A bare path is a table with only `file`."""
+        named = {"measurements": self.measurements, "truth": self.truth}
+        return {
+            key: RecordedTable(file=value) if isinstance(value, str) else value
+            for key, value in named.items()
+            if value is not None
+        }
 
 
 class CaseTable(Table):

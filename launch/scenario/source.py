@@ -1,5 +1,6 @@
 """Finding and reading what the user named: a TOML file, a bundled example or a bare graph."""
 
+import glob
 import re
 import tomllib
 from collections.abc import Mapping
@@ -64,6 +65,22 @@ class Source:
             file.content = self.memory.tables[relative]
             return file
         return self.folder / Path(relative).expanduser()
+
+    def paths(self, names: str | list[str]) -> list[Path]:
+        """The files that these paths or patterns name, each once."""
+        found: dict[Path, Path] = {}
+        for name in [names] if isinstance(names, str) else names:
+            paths = [self.path(name)]
+            if (
+                name not in self.memory.tables
+                and glob.escape(name) != name
+                and not paths[0].exists()
+            ):
+                paths = [self.folder / match for match in _matches(name, self.folder)]
+            if not paths:
+                raise InputError(f"no file matches {self.path(name)}; mend the pattern")
+            found |= {path.resolve(): path for path in paths}
+        return list(found.values())
 
     def plugin(self, reference: str) -> Plugin:
         if in_memory(reference):
@@ -136,8 +153,24 @@ def _hint(error: str, text: str) -> str:
     return f" in {quoted(line.strip())}; {next(mends, 'mend that line')}"
 
 
+def _matches(pattern: str, folder: Path) -> list[str]:
+    # Path.glob takes no absolute pattern.
+    names = glob.glob(str(Path(pattern).expanduser()), root_dir=folder, recursive=True)  # noqa: PTH207
+    return sorted(name for name in names if (folder / name).is_file())
+
+
 def _from_here(key: str, value: Any) -> Any:
     """A path typed on the command line may start from the working folder."""
+    place = tuple(keys.parts(key))
+    if place in keys.LOGS and isinstance(value, Mapping) and "file" in value:
+        return {**value, "file": _from_here(f"{key}.file", value["file"])}
+    if place[:2] in keys.LOGS and place[2:] not in ((), ("file",)):
+        return value
+    if place[:2] in keys.LOGS and isinstance(value, list):
+        return [_from_here(key, item) if isinstance(item, str | Path) else item for item in value]
+    if place[:2] in keys.LOGS and isinstance(value, str) and not Path(value).is_file():
+        here = Path(glob.escape(str(Path.cwd()))) / Path(value).expanduser()
+        return str(here) if _matches(value, Path.cwd()) else value
     if isinstance(value, str | Path) and key.endswith(_PATH_KEYS):
         file = str(value).rpartition(":")[0] if ".py:" in str(value) else str(value)
         if Path(file).suffix and Path(file).is_file():

@@ -2,17 +2,20 @@
 
 from collections import Counter
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from itertools import pairwise
+from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from launch.recordings.clock import TAKEN, Steps, assign_steps, step_numbers, time_and_rest
 from launch.recordings.logs import read_log
+from launch.recordings.selection import Selection, select
 from launch.recordings.tracks import Track, check_observable, interpolated, read_track
 from launch.scenario.build.links import Links
 from launch.scenario.build.models import Target
-from launch.scenario.schema import ReplayTable, Settings
+from launch.scenario.schema import ReplayTable, Settings, given
 from launch.scenario.source import Source
 from launch.scenario.validation import Problems
 from network.arrays import Array
@@ -29,7 +32,8 @@ class Recording:
     """`readings` is by step, then node. `truth` is `(steps, components)`, NaN where unknown.
 
     A run's own log is `as_received`: it has already crossed the sensing links. A track without
-    a log has no readings, and its sensors are `simulated`.
+    a log has no readings, and its sensors are `simulated`. `files` and `tables` say, for
+    `measurements` and `truth`, which files were read and what was understood of them.
     """
 
     ticks: list[Tick]
@@ -39,6 +43,8 @@ class Recording:
     rows: int
     unused: dict[str, int]
     simulated: bool = False
+    files: Mapping[str, list[Path]] = field(default_factory=dict)
+    tables: Mapping[str, dict[str, Any]] = field(default_factory=dict)
 
 
 def build_recording(
@@ -49,18 +55,34 @@ def build_recording(
     target: Target,
     notes: list[str],
 ) -> Recording:
-    def read(file: str) -> Table:
-        found = read_table(source.path(file), encoding=table.encoding)
-        notes.extend(found.notes)
-        return found
+    files: dict[str, list[Path]] = {}
+    selections: dict[str, Selection] = {}
+
+    def read(key: str) -> Selection:
+        keys = table.recorded()[key]
+        files[key] = source.paths(keys.file)
+        ragged = bool(keys.columns or keys.where)
+        tables = [
+            read_table(
+                path,
+                encoding=table.encoding,
+                sheet=keys.sheet,
+                variable=keys.variable,
+                ragged=ragged,
+            )
+            for path in files[key]
+        ]
+        selections[key] = select(f"replay.{key}", tables, given(keys))
+        notes.extend(selections[key].table.notes)
+        return selections[key]
 
     problems, recording, track = Problems(), None, None
     if table.measurements is not None:
         with problems.about("replay.measurements"):
-            recording = _from_log(read(table.measurements), settings, sensors, notes)
+            recording = _from_log(read("measurements").table, settings, sensors, notes)
     if table.truth is not None:
         with problems.about("replay.truth"):
-            track = read_track(read(table.truth), target.motion.names, notes)
+            track = read_track(read("truth").table, target.motion.names, notes)
             if recording:
                 recording = replace(recording, truth=interpolated(track, recording.ticks))
             elif table.measurements is None:
@@ -69,7 +91,7 @@ def build_recording(
     problems.refuse()
     if recording is None:
         raise InputError('replay names no file; give measurements = "log.csv", truth, or both')
-    return recording
+    return replace(recording, files=files, tables={k: s.facts() for k, s in selections.items()})
 
 
 def check_sensing_links(recording: Recording, links: Links, notes: list[str]) -> None:
