@@ -23,6 +23,13 @@ def check_items(count: int) -> None:
         raise InputError(f"holds more than the limit of {MAX_ITEMS:,} values; use a part of it")
 
 
+def check_bytes(count: int) -> None:
+    """Refuse a file that holds too much text."""
+    if count > MAX_FILE_BYTES:
+        size = f"{MAX_FILE_BYTES / 2**20:g} MiB"
+        raise InputError(f"holds more than the limit of {size} of text; use a part of it")
+
+
 def check_nesting(depth: int) -> None:
     """Refuse brackets or elements that are nested too deeply."""
     if depth > MAX_NESTING:

@@ -44,9 +44,14 @@ class LinkTrace:
         return ticks
 
 
-def read_trace(path: Path, encoding: str | None = None) -> LinkTrace:
+def read_trace(
+    path: Path,
+    encoding: str | None = None,
+    sheet: str | int | None = None,
+    variable: str | None = None,
+) -> LinkTrace:
     # Only the digits matter, so a guess of the code page needs no note.
-    text, _ = read_text_with_notes(path, encoding=encoding)
+    text, _ = read_text_with_notes(path, encoding=encoding, sheet=sheet, variable=variable)
     with naming(path):
         if ping.is_output(text):
             return LinkTrace(_in_sequence(*ping.packets(text)), "ms")

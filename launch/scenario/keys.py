@@ -15,7 +15,7 @@ Document = dict[str, Any]
 _PART = re.compile(r"""\s*("(?:[^"\\]|\\.)*"|'[^']*'|[^."'=]+?)\s*(?:\.|$)""")
 NETWORKX_KEYS = ("name_attribute", "position_attributes", "coordinates", "radius")
 GRAPH_SOURCES = {
-    "file": ("format", "encoding", *NETWORKX_KEYS),
+    "file": ("format", "encoding", "sheet", "variable", *NETWORKX_KEYS),
     "edges": ("nodes", "radius"),
     "generator": ("n", "rows", "cols", "spacing", "radius", "seed"),
 }

@@ -81,6 +81,10 @@ class TopologyTable(Table):
     """The format of `file`. Default: detected."""
     encoding: str | None = None
     """The code page of `file`, such as `cp1251`. Default: detected."""
+    sheet: str | int | None = None
+    """The sheet of an `.xlsx` file, by name or by number from 1. Default: the only one."""
+    variable: str | None = None
+    """The variable of a `.mat` file. Default: the only table in it."""
     name_attribute: str | None = None
     """The attribute that holds each node's name. Default: the ids in the file."""
     position_attributes: list[str] | None = None

@@ -44,15 +44,23 @@ def split(text: str) -> Split:
     """Find the separator and split every line that is not blank."""
     limits.check_items(text.count("\n") + max(map(text.count, _SEPARATORS)))
     lines = text.split("\n")
-    if stated := _STATED.fullmatch(lines[0]):
+    separator, stated = separator_of(lines)
+    if stated:
         lines[0] = ""
-    table = Split(stated[1] if stated else _separator(lines), [], [])
+    table = Split(separator, [], [])
     with counting("line", lines) as counted:
-        _fill(table, enumerate(counted, start=1))
+        fill(table, enumerate(counted, start=1))
     return table
 
 
-def _fill(table: Split, numbered: Iterator[tuple[int, str]]) -> None:
+def separator_of(lines: list[str]) -> tuple[str, bool]:
+    """The separator, and whether the first line does nothing but state it."""
+    stated = _STATED.fullmatch(lines[0])
+    return (stated[1], True) if stated else (_separator(lines), False)
+
+
+def fill(table: Split, numbered: Iterator[tuple[int, str]]) -> None:
+    """Add the records and comments in these lines."""
     total = 0
     for at, line in numbered:
         if _COMMENT.match(line):

@@ -1,11 +1,12 @@
 """The one reader of tables: edge lists, matrices, positions, measurement logs and traces."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import UTC
 from functools import cached_property
 from pathlib import Path
+from typing import TYPE_CHECKING, cast
 from urllib.parse import quote, unquote
 
 import numpy as np
@@ -14,11 +15,26 @@ from numpy.typing import NDArray
 from topologies import limits
 from topologies.errors import InputError
 from topologies.files import dialect, headers
-from topologies.files.cells import SECONDS, is_gap, measure, moment, number, plain_name, year_first
+from topologies.files.cells import (
+    SECONDS,
+    is_gap,
+    is_value,
+    measure,
+    moment,
+    number,
+    plain_name,
+    year_first,
+)
 from topologies.files.dialect import Row
 from topologies.files.text import read_text_with_notes
 from topologies.stages import stage
 from topologies.wording import counted, naming, quoted
+
+if TYPE_CHECKING:
+    from topologies.files.grids import Grid
+
+LONG = 200_000
+"""From so many characters on, loading a library's parser takes less time than it saves."""
 
 _MAYBE_THOUSANDS = re.compile(r"[-+−]?[1-9]\d{0,2}[.,]\d{3}")
 _YEAR_LAST = re.compile(r"\d\d?[-/.]\d\d?[-/.]\d{2,4}\b")
@@ -50,6 +66,10 @@ class Table:
         """The number of columns."""
         return len(self.header or (self.whole or self).rows[0])
 
+    @property
+    def _grid(self) -> "Grid | None":
+        return cast("Grid", self.rows) if hasattr(self.rows, "subset") else None
+
     def column(self, *names: str) -> int | None:
         """The index of the first of `names` that heads a column, whatever its case and unit."""
         for name in names:
@@ -77,16 +97,23 @@ class Table:
 
     def texts(self, column: int) -> tuple[list[str], NDArray[np.intp]]:
         """A column's distinct cells as they first appear, and each row's index among them."""
+        if self._grid:
+            return self._grid.texts(column)
         seen: dict[str, int] = {}
         index = [seen.setdefault(row[column], len(seen)) for row in self.rows]
         return list(seen), np.array(index, np.intp)
 
     def filled(self, column: int) -> NDArray[np.bool_]:
         """For each row, whether its cell holds something other than a gap."""
+        if self._grid:
+            return self._grid.filled(column)
         return np.array([not is_gap(row[column]) for row in self.rows], bool)
 
     def subset(self, keep: NDArray[np.bool_] | NDArray[np.intp]) -> "Table":
         """The rows that a mask or an array of indices picks, with their line numbers."""
+        if self._grid:
+            grid = self._grid.subset(keep)
+            return replace(self, rows=grid, lines=grid.line_numbers, whole=self.whole or self)
         picked = np.arange(len(self.rows))[keep].tolist()
         rows, lines = [self.rows[i] for i in picked], [self.lines[i] for i in picked]
         return replace(self, rows=rows, lines=lines, whole=self.whole or self)
@@ -94,7 +121,11 @@ class Table:
     def numbers(self, column: int) -> NDArray[np.float64]:
         """A column's numbers, with NaN where a cell is empty or says NaN or NA."""
         values = np.full(len(self.rows), np.nan)
-        for index, row in enumerate(self.rows):
+        left: Iterable[tuple[int, list[str]]] = enumerate(self.rows)
+        if self._grid:
+            values, doubtful = self._grid.numbers(column, self._decimal_marks)
+            left = zip(doubtful.tolist(), self._grid.subset(doubtful), strict=True)
+        for index, row in left:
             cell = row[column]
             if (value := number(cell)) is not None:
                 values[index] = value
@@ -111,9 +142,12 @@ class Table:
 
         Unless `trusted`, bare numbers that look like dates in another unit are refused.
         """
-        cells = {i: row[column] for i, row in enumerate(self.rows) if not is_gap(row[column])}
-        if not cells or number(next(iter(cells.values()))) is not None:
+        first = next((row[column] for row in self.rows if not is_gap(row[column])), None)
+        if first is None or number(first) is not None:
             return self._counted_time(column, trusted)
+        if self._grid and (plain := self._grid.moments(column)) is not None:
+            return plain
+        cells = {i: row[column] for i, row in enumerate(self.rows) if not is_gap(row[column])}
         values = np.full(len(self.rows), np.nan)
         zoned = set()
         for index, cell in zip(cells, year_first(list(cells.values())), strict=True):
@@ -158,7 +192,10 @@ class Table:
     @cached_property
     def _decimal_marks(self) -> str:
         """The marks that make 1.234 or 1,234 a decimal, judging by the table's other numbers."""
-        marked = [c for row in (self.whole or self).rows for c in row if "," in c or "." in c]
+        if self.whole:
+            return self.whole._decimal_marks
+        cells = self._grid.marked() if self._grid else (c for row in self.rows for c in row)
+        marked = [cell for cell in cells if "," in cell or "." in cell]
         numbers = [cell for cell in marked if number(cell) is not None]
         clear = "".join(cell for cell in numbers if not _MAYBE_THOUSANDS.fullmatch(cell))
         if shown := "".join(mark for mark in ".," if mark in clear):
@@ -183,10 +220,8 @@ def read_table(
 
     Short rows are filled with empty cells. If `ragged`, a row may be longer than the header too.
     """
-    if sheet is not None or variable is not None:
-        raise InputError(f"{path}: is read as text, which has no sheet or variable; remove the key")
     with stage(f"reading {path.name}"):
-        text, notes = read_text_with_notes(path, encoding=encoding)
+        text, notes = read_text_with_notes(path, encoding=encoding, sheet=sheet, variable=variable)
         return parse_table(text, path, notes, ragged=ragged)
 
 
@@ -195,6 +230,8 @@ def parse_table(
 ) -> Table:
     """The table in `text`, which came from `path`."""
     with naming(path):
+        if len(text) >= LONG and (table := _long_table(text, path, notes, ragged)):
+            return table
         split = dialect.split(text)
         if not split.rows:
             raise InputError("has only comments and blank rows; add the data")
@@ -206,19 +243,64 @@ def parse_table(
         limits.check_items(width * len(body))
         # Joined logs repeat their header.
         data = [row for row in body if not header or row.cells != header.cells]
-        skipped = {
-            "title row": titles,
-            "repeated header": [row for row in body if header and row.cells == header.cells],
-            "commented-out row": [row for row in split.comments if _like_data(row, header, width)],
-        }
+        repeats = [row for row in body if header and row.cells == header.cells]
         return Table(
             path,
             tuple(_padded(header, width)) if header else None,
             [_padded(row, width) for row in data],
             [row.line for row in data],
-            notes + tuple(_skip_note(path, what, rows) for what, rows in skipped.items() if rows),
+            notes + _skip_notes(path, titles, repeats, split.comments, header, width),
             split.separator,
         )
+
+
+def _long_table(text: str, path: Path, notes: tuple[str, ...], ragged: bool) -> Table | None:
+    """The same table, if its first rows are enough to tell the titles and header from the data."""
+    from topologies.files import grids
+
+    if not (found := grids.split(text)):
+        return None
+    separator, grid, comments = found
+    if len(grid) < 2 * (enough := 300 + grid.width):
+        return None
+    sample = [grid.row(i) for i in (*range(enough), max(enough, int(grid.counts.argmax())))]
+    titles, header, body = headers.parts(dialect.Split(separator, sample, comments))
+    above = sample[: len(sample) - len(body)]
+    grid, cells = grid[len(above) :], header.cells if header else []
+    # A word that comes again is an id and no title, unless the whole header is repeated.
+    words = {c for row in above for c in row.cells if not is_gap(c) and not is_value(c)}
+    again = grid.holding(words | set([cell for cell in cells if cell][:1]))
+    repeats = [grid.row(index) for index in again.tolist()]
+    if any(row.cells != cells for row in repeats):
+        return None
+    width = len(cells) or int(grid.counts.max())
+    if ragged:
+        width = max(width, int(grid.counts.max()))
+    limits.check_items(width * len(grid))
+    if any(grid.written(column).any() for column in range(width, grid.width)):
+        for index in np.flatnonzero(grid.counts > width).tolist():
+            _padded(grid.row(index), width)
+    if repeats:
+        grid = grid.subset(np.delete(np.arange(len(grid)), again))
+    notes += _skip_notes(path, titles, repeats, comments, header, width)
+    names = tuple(_padded(header, width)) if header else None
+    return Table(path, names, replace(grid, width=width), grid.line_numbers, notes, separator)
+
+
+def _skip_notes(
+    path: Path,
+    titles: list[Row],
+    repeats: list[Row],
+    comments: list[Row],
+    header: Row | None,
+    width: int,
+) -> tuple[str, ...]:
+    skipped = {
+        "title row": titles,
+        "repeated header": repeats,
+        "commented-out row": [row for row in comments if _like_data(row, header, width)],
+    }
+    return tuple(_skip_note(path, what, rows) for what, rows in skipped.items() if rows)
 
 
 def _drop_empty_margins(rows: list[Row]) -> None:

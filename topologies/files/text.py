@@ -6,12 +6,13 @@ import io
 import re
 import zlib
 from pathlib import Path
+from typing import Any
 
 from topologies import limits
 from topologies.errors import InputError, suggest
-from topologies.files import codepages
+from topologies.files import codepages, matlab, workbooks
 from topologies.files.codepages import decodes
-from topologies.wording import naming, quoted
+from topologies.wording import listed, naming, quoted
 
 # The little-endian mark of UTF-32 begins with that of UTF-16, so it comes first.
 _MARKS = {
@@ -22,12 +23,11 @@ _MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
 }
 _CONTAINERS = {
-    b"PK\x03\x04": "a zip archive or a workbook; unpack it, or save the sheet as CSV",
-    b"\xd0\xcf\x11\xe0": "an Excel or Word file; save it as CSV",
+    b"PK\x03\x04": "a zip archive but no .xlsx workbook; unpack it, or save the sheet as CSV",
+    b"\xd0\xcf\x11\xe0": "an old or encrypted Excel or Word file; save it as .xlsx or CSV",
     b"\xfd7zXZ": "compressed with xz; unpack it, or use gzip",
     b"BZh91AY": "compressed with bzip2; unpack it, or use gzip",
     b"\x93NUMPY": "a NumPy array; write it as text with numpy.savetxt",
-    b"MATLAB 5.0 MAT": "a MATLAB file; write it as text with writematrix",
 }
 _XML_ENCODING = re.compile(rb"""\s*<\?xml[^>]{0,80}?encoding\s*=\s*["']([\w.-]+)""")
 _CONTROL = re.compile(r"[\x00-\x08\x0e-\x1a\x1c-\x1f\ud800-\udfff]")
@@ -44,16 +44,64 @@ _COMMON_ENCODINGS = (
 )
 
 
-def read_text_with_notes(path: Path, *, encoding: str | None = None) -> tuple[str, tuple[str, ...]]:
-    """The file's text, with plain line feeds, and a note if its code page had to be guessed."""
+def read_text_with_notes(
+    path: Path,
+    *,
+    encoding: str | None = None,
+    sheet: str | int | None = None,
+    variable: str | None = None,
+) -> tuple[str, tuple[str, ...]]:
+    """The file's text, with plain line feeds, and a note if its code page had to be guessed.
+
+    A workbook's sheet or a MATLAB variable comes as CSV.
+    """
+    content, notes = read_content(path, encoding=encoding, sheet=sheet, variable=variable)
+    if not isinstance(content, str):
+        raise InputError(f"{path}: holds a sparse matrix, which only a graph can be; use full()")
+    return content, notes
+
+
+def read_content(
+    path: Path, *, encoding: str | None, sheet: str | int | None, variable: str | None
+) -> tuple[Any, tuple[str, ...]]:
+    """Like `read_text_with_notes`, but a sparse MATLAB matrix comes as one of SciPy's."""
     with naming(path):
         data = _read_bytes(path)
+        is_workbook, is_matlab = workbooks.is_workbook(data), _is_matlab(path, data)
+        if sheet is not None and not is_workbook:
+            raise InputError("is no .xlsx workbook, so it has no sheets; remove sheet")
+        if variable is not None and not is_matlab:
+            raise InputError("is no MATLAB file, so it has no variables; remove variable")
+        if is_workbook:
+            return workbooks.sheet_text(data, sheet), ()
+        if is_matlab:
+            content, skipped = matlab.variable_content(data, variable)
+            note = f"{path.name}: skipped the single values {listed(skipped)}" if skipped else ""
+            return content, (note,) if note else ()
+    return _text(path, data, encoding)
+
+
+def _is_matlab(path: Path, data: bytes) -> bool:
+    """Version 4 has no signature. Octave also writes plain text under the same suffix."""
+    signed = data.startswith(b"MATLAB ") and data[126:128] in (b"IM", b"MI")
+    binary = b"\0" in data[:128] and not _marked(data)
+    named = path.suffix.lower() == ".mat"
+    return signed or data.startswith((b"MATLAB 5.0 MAT", b"MATLAB 7.3 MAT")) or (named and binary)
+
+
+def _text(path: Path, data: bytes, encoding: str | None) -> tuple[str, tuple[str, ...]]:
+    with naming(path):
+        if data.startswith(b"PK") and path.suffix.lower() == ".xlsx":
+            raise InputError("is a damaged or incomplete workbook; copy or save it again")
+        for start, what in _CONTAINERS.items():
+            if data.startswith(start):
+                raise InputError(f"is {what}")
         stated = _marked(data) or encoding or _unmarked_utf16(data) or _declared(data)
         guesses = [] if stated or decodes(data, "utf-8") else _guess(data)
         text = _decode(data, stated or next(iter(guesses), "utf-8"))
         # Joined files keep a mark at each seam, and DOS tools end a file with Ctrl-Z.
         text = _line_feeds(text).replace("\n\ufeff", "\n").lstrip("\ufeff").rstrip("\x1a")
-        if _CONTROL.search(text):
+        if _has_controls(text):
             raise InputError("holds binary data, not text; export it as a text file")
         if not text or text.isspace():
             raise InputError("is empty; check that it was saved or copied in full")
@@ -68,7 +116,16 @@ def read_text_with_notes(path: Path, *, encoding: str | None = None) -> tuple[st
     return text, (note,)
 
 
+def _has_controls(text: str) -> bool:
+    """Searching for one character is many times faster than searching for a class of them."""
+    if text.isascii():
+        return any(control in text for control in _CONTROL.findall(bytes(range(32)).decode()))
+    return bool(_CONTROL.search(text))
+
+
 def _line_feeds(text: str) -> str:
+    if "\r" not in text:
+        return text
     # The doubled return is what Python's csv module writes to a text-mode file on Windows.
     return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
 
@@ -86,12 +143,7 @@ def _read_bytes(path: Path) -> bytes:
         raise InputError(f"cannot be read ({reason}); check the path and permissions") from None
     if data.startswith(b"\x1f\x8b") and len(data) <= limits.MAX_FILE_BYTES:
         data = _gunzip(data)
-    if len(data) > limits.MAX_FILE_BYTES:
-        size = f"{limits.MAX_FILE_BYTES / 2**20:g} MiB"
-        raise InputError(f"holds more than the limit of {size} of text; use a part of it")
-    for start, what in _CONTAINERS.items():
-        if data.startswith(start):
-            raise InputError(f"is {what}")
+    limits.check_bytes(len(data))
     return data
 
 

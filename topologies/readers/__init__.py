@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from topologies.errors import InputError, suggest
-from topologies.files.text import read_text_with_notes
+from topologies.files.text import read_content
 from topologies.graph import Topology, assemble, with_direction, within_radius
 from topologies.proximity import connecting_radius
 from topologies.readers import adjacency, dot, edges, gexf, gml, graphml, node_link, positions
@@ -39,7 +39,7 @@ FORMATS = {
     "positions": Format(reader(positions.read)),
 }
 # These say nothing about which format is inside.
-_OPEN_SUFFIXES = (".csv", ".tsv", ".txt", ".dat", ".xml")
+_OPEN_SUFFIXES = (".csv", ".tsv", ".txt", ".dat", ".xml", ".xlsx", ".xlsm", ".mat")
 
 
 def is_graph_file(path: Path) -> bool:
@@ -58,14 +58,21 @@ def read_graph(
     position_attributes: Sequence[str] | None = None,
     coordinates: str | None = None,
     encoding: str | None = None,
+    sheet: str | int | None = None,
+    variable: str | None = None,
 ) -> Topology:
     """Read a graph file. The keywords are the keys of a topology file's `[topology]` table."""
     if format is not None and format not in FORMATS:
         raise InputError(f"topology.format is {quoted(format)}; {suggest(format, FORMATS)}")
-    text, text_notes = read_text_with_notes(path, encoding=encoding)
+    content, text_notes = read_content(path, encoding=encoding, sheet=sheet, variable=variable)
     with naming(path):
-        read = FORMATS[format].read if format else _reader_for(path, text)
-        draft = read(Source(path, text, radius, directed, position_attributes))
+        if isinstance(content, str):
+            read = FORMATS[format].read if format else _reader_for(path, content)
+            draft = read(Source(path, content, radius, directed, position_attributes))
+        elif format in (None, "adjacency"):
+            draft = adjacency.from_matrix(content, None, directed)
+        else:
+            raise InputError("holds a sparse matrix, read as adjacency; remove topology.format")
         links, arcs, link_notes = draft.links()
         if name_attribute is None:
             name_attribute = draft.name_attribute

@@ -3,6 +3,7 @@
 from collections import Counter
 
 import numpy as np
+from scipy import sparse
 
 from topologies import limits
 from topologies.errors import InputError
@@ -19,15 +20,28 @@ def read(table: Table, source: Source) -> Draft:
     if (matrix < 0).any():
         line = table.lines[int(np.argwhere(matrix < 0)[0, 0])]
         raise InputError(f"line {line} has a negative weight; write 0 where there is no edge")
-    draft = Draft(directed=not np.allclose(matrix, matrix.T, rtol=1e-9, atol=0))
-    if draft.directed and source.directed is None:
+    return from_matrix(sparse.coo_array(matrix), [from_cell(id) for id in ids], source.directed)
+
+
+def from_matrix(matrix: sparse.coo_array, ids: list[str] | None, directed: bool | None) -> Draft:
+    """Without `ids`, the nodes are numbered from 1."""
+    size, width = matrix.shape
+    if size != width:
+        raise InputError(f"is {size} by {width}, and an adjacency matrix is square; complete it")
+    if not (np.isfinite(matrix.data) & (matrix.data >= 0)).all():
+        raise InputError("has a negative, infinite or NaN weight; write 0 where there is no edge")
+    limits.check_size(nodes=size)
+    ids, matrix = ids or [str(i + 1) for i in range(size)], matrix.tocsr()
+    matrix.eliminate_zeros()
+    draft = Draft(directed=bool((abs(matrix - matrix.T) > 1e-9 * matrix.T).nnz))
+    if draft.directed and directed is None:
         draft.notes.append("the matrix is asymmetric, so it is directed: each row sends")
     for node in ids:
-        draft.add_node(from_cell(node), {})
-    entries = np.argwhere(matrix if draft.directed else np.triu(matrix))
-    limits.check_size(edges=len(entries))
-    for i, j in entries.tolist():
-        draft.add_edge(from_cell(ids[i]), from_cell(ids[j]), {"weight": matrix.item(i, j)})
+        draft.add_node(node, {})
+    entries = (matrix if draft.directed else sparse.triu(matrix, format="csr")).tocoo()
+    limits.check_size(edges=entries.nnz)
+    for i, j, weight in zip(entries.row, entries.col, entries.data.tolist(), strict=True):
+        draft.add_edge(ids[i], ids[j], {"weight": weight})
     return draft
 
 

@@ -125,6 +125,8 @@ def trace_model(
     tick: Positive | None = None,
     start: Whole | None = None,
     encoding: str | None = None,
+    sheet: str | int | None = None,
+    variable: str | None = None,
 ) -> LinkModel:
     """A recorded trace is played back, one packet in each tick.
 
@@ -134,9 +136,11 @@ def trace_model(
             is no unit.
         start: The packet to start from, counting from 0. Default: drawn at random.
         encoding: The code page of `file`. Default: detected.
+        sheet: The sheet of an `.xlsx` file, by name or by number from 1. Default: the only one.
+        variable: The variable of a `.mat` file. Default: the only table in it.
     """
     try:
-        trace = read_trace(source.path(file), encoding)
+        trace = read_trace(source.path(file), encoding, sheet, variable)
     except InputError as error:
         raise InputError(f"file cannot be used: {error}") from None
     source.traces[file] = source.path(file).read_bytes()

@@ -1,0 +1,90 @@
+"""A long table goes through a library's parser, and must read exactly as a short one would."""
+
+import pickle
+import random
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from topologies.errors import InputError
+from topologies.files import tables
+
+ROWS = 700
+CELLS = [
+    *["", " ", "NaN", "#N/A", "null", "inf", "nan(1)", "1e999", "+1.5", "−2.5", "1,234", "1.234"],
+    *["1,5", ".5", "5.", "1_0", "0x10", "1e", "--1", '"a,b"', '" 7 "', '""', 'a"b', '"a""b"'],
+    *["\xa07", "é", "x # why", "range", "{a b}", "(m)", "2024-02-30T00:00:00", "1\t", '"open'],
+]
+LINES = ["", "  ", "# remark", "#1,2,3", "% x", "// x", ",,", "1", "1,2,3,4,5", '1,"a\nb",2']
+TIMES = [
+    lambda k: f"{k / 8}",
+    lambda k: f"{1734501485318454633 + k * 99_999_989}",
+    lambda k: f"2024-03-01T10:{k // 60:02}:{k % 60:02}.{k}",
+    lambda k: f"2024-03-01 10:{k // 60:02}:{k % 60:02}+01:00",
+]
+
+
+def messy_log(rng):
+    mark, time = rng.choice([",", ",", ";", "\t", " ", ", ", "|"]), rng.choice(TIMES)
+    node, decimal = rng.choice(["n{}", '"n{}"', "{}"]), rng.choice(".,") if mark == ";" else "."
+    digits, margin = rng.choice([3, 15]), rng.choice([[], [], [""]])
+    rows = [
+        [time(k), node.format(k % 3), f"{rng.uniform(1, 90):.{digits}f}".replace(".", decimal)]
+        for k in range(ROWS)
+    ]
+    for _ in range(rng.choice([0, 1, 1, 3])):
+        rng.choice(rows)[rng.randrange(3)] = rng.choice(CELLS)
+    lines = [mark.join([*margin, *row, *margin]) for row in rows]
+    header = mark.join([*margin, "time", "node", "range"])
+    for _ in range(rng.choice([0, 1, 2])):
+        lines.insert(rng.randrange(ROWS), rng.choice([*LINES, header, header]))
+    top = rng.choice([[], [header], [header], ["My log", header], ["#" + header], ["sep=;"]])
+    return "\n".join(top + lines) + rng.choice(["", "\n"])
+
+
+def outcome(work, *arguments):
+    try:
+        return np.asarray(work(*arguments)).tobytes()
+    except InputError as error:
+        return str(error)
+
+
+def reading(text, ragged):
+    """Whether the library's parser was used, and all that can be asked of the table."""
+    try:
+        whole = tables.parse_table(text, Path("log.csv"), ragged=ragged)
+    except InputError as error:
+        return False, str(error)
+    found = [whole.header, whole.notes, list(whole.rows), list(whole.lines), whole.rows[-1]]
+    for table in (whole, whole.subset(np.arange(len(whole.rows)) % 3 == 1)):
+        found.append(outcome(table.seconds, 0))
+        for column in range(table.width):
+            texts, index = table.texts(column)
+            found += [texts, index.tolist(), outcome(table.numbers, column)]
+            found.append(table.filled(column).tolist())
+    return not isinstance(whole.rows, list), found
+
+
+def test_both_parsers_give_the_same_cells_numbers_notes_and_errors(monkeypatch):
+    by_library = 0
+    for seed in range(60):
+        text = messy_log(random.Random(seed))
+        monkeypatch.setattr(tables, "LONG", 10**9)
+        _, careful = reading(text, seed % 2)
+        monkeypatch.setattr(tables, "LONG", 0)
+        used, quick = reading(text, seed % 2)
+        assert quick == careful, seed
+        by_library += used
+    assert by_library > 40
+
+
+def test_a_slip_deep_in_a_long_log_is_refused_with_its_line_unless_its_row_is_left_out():
+    lines = ["time,range", "", *(f"{k},{k / 7!r}" for k in range(15_000))]
+    lines[12_002] = "12000,12.5m"
+    table = pickle.loads(pickle.dumps(tables.parse_table("\n".join(lines), Path("log.csv"))))
+    with pytest.raises(InputError, match=r'line 12003, column "range": "12.5m" is not a number'):
+        table.numbers(1)
+    kept = table.subset(table.numbers(0) != 12_000)
+    assert kept.numbers(1).tolist() == [k / 7 for k in range(15_000) if k != 12_000]
+    assert kept.lines[12_000] == 12_004
