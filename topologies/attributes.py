@@ -4,14 +4,17 @@ import re
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from functools import lru_cache
+from operator import mul
 
 import numpy as np
 
 from topologies import limits
 from topologies.errors import InputError, suggest
-from topologies.files.cells import LATITUDE, LONGITUDE, is_gap, number, plain_name
-from topologies.geography import project
-from topologies.wording import counted, listed, quoted
+from topologies.files.axes import GLOBE, PLANE, titled
+from topologies.files.cells import is_gap, number, plain_name
+from topologies.files.units import factor, parse_title, unit_kind
+from topologies.geography import Origin, centre, off_earth, project
+from topologies.wording import counted, listed, naming, quoted
 
 Attributes = Mapping[str, object]
 Positions = dict[str, tuple[float, ...]]
@@ -42,18 +45,21 @@ def positions_from(
     nodes: Mapping[str, Attributes],
     attributes: Sequence[str] | None,
     coordinates: str | None = None,
-) -> tuple[Positions, list[str]]:
-    """Positions in metres, and notes, from the named attributes or else from the usual ones."""
+) -> tuple[Positions, Origin | None, list[str]]:
+    """Positions in metres, their origin if they were degrees, and notes.
+
+    They come from the named attributes, or else from the usual ones.
+    """
     if attributes is not None:
         return _read(nodes, _chosen(nodes, attributes), coordinates)
     usual = _usual(nodes)
     usable = [keys for keys in usual if any(_parses(has, keys) for has in nodes.values())]
-    positions, notes = _read(nodes, usable[0], coordinates) if usable else ({}, [])
+    positions, origin, notes = _read(nodes, usable[0], coordinates) if usable else ({}, None, [])
     unused = [key for keys in usual if keys not in usable[:1] for key in keys if key != DRAWN]
     if unused:
         source = f"positions come from {listed(usable[0])}" if usable else "found no positions"
         notes.append(f"{source}, not from {listed(unused)}; topology.position_attributes chooses")
-    return positions, notes
+    return positions, origin, notes
 
 
 def _keys(nodes: Mapping[str, Attributes]) -> list[str]:
@@ -78,7 +84,7 @@ def _chosen(nodes: Mapping[str, Attributes], attributes: Sequence[str]) -> list[
             'such as ["x", "y"], or a single one that holds them all'
         )
     keys = [_require(nodes, name, "topology.position_attributes") for name in names]
-    if _in_degrees(keys[1::-1]):
+    if _quantities(keys[1::-1]) in (PLANE, GLOBE):
         keys[:2] = keys[1::-1]
     return keys
 
@@ -91,20 +97,26 @@ def _usual(nodes: Mapping[str, Attributes]) -> list[list[str]]:
         return [key for name in spellings for key in present if _plain(key) == name][:1]
 
     found = [find("pos"), find("position")]
-    if find("x") and find("y"):
-        found.append(find("x") + find("y") + find("z"))
-    if find(*LONGITUDE) and find(*LATITUDE):
-        found.append(find(*LONGITUDE) + find(*LATITUDE))
+    for axes in PLANE, GLOBE:
+        keys = [present[i] for axis in axes for i in titled(axis, dict(enumerate(present)))[:1]]
+        if len(keys) == 2:
+            # A node's height is more often that of its symbol in a drawing.
+            up = [key for key in present if parse_title(key).words[-1:] == ("z",)]
+            found.append(keys + [key for key in up if parse_title(key).quantity == "z"][:1])
     return [keys for keys in [*found, find(DRAWN)] if keys]
 
 
+def _quantities(keys: Sequence[str]) -> tuple[str, ...]:
+    return tuple(parse_title(key).quantity for key in keys)
+
+
 def _in_degrees(keys: Sequence[str]) -> bool:
-    return len(keys) > 1 and _plain(keys[0]) in LONGITUDE and _plain(keys[1]) in LATITUDE
+    return _quantities(keys[:2]) == GLOBE
 
 
 def _read(
     nodes: Mapping[str, Attributes], keys: list[str], coordinates: str | None
-) -> tuple[Positions, list[str]]:
+) -> tuple[Positions, Origin | None, list[str]]:
     positions = {}
     for node, has in nodes.items():
         try:
@@ -116,11 +128,19 @@ def _read(
                 f"node {quoted(node)} has {', '.join(keys)} = {values}; a position is 2 or 3 "
                 f"numbers below {limits.MAX_COORDINATE:g}, or is left out altogether"
             ) from None
-    notes = []
+    notes, origin = [], None
+    if len(keys) > 1:
+        scales = [_scale(key) for key in keys]
+        notes += [
+            f"converted {quoted(k)} to {'degrees' if _in_degrees(keys) else 'metres'}"
+            for k, s in zip(keys, scales, strict=True)
+            if s != 1
+        ]
+        positions = {node: tuple(map(mul, point, scales)) for node, point in positions.items()}
     if coordinates == "lat-lon" and not _in_degrees(keys):
         positions = {node: (p[1], p[0], *p[2:]) for node, p in positions.items()}
     if positions and (coordinates != "metres" if coordinates else _in_degrees(keys)):
-        positions, note = _projected(positions)
+        positions, origin, note = _projected(positions)
         notes.append(note)
     elif not coordinates and keys == [DRAWN]:
         notes.append("positions are those of the drawing, taken as metres")
@@ -133,7 +153,18 @@ def _read(
     if 0 < len(flat) < len(positions):
         positions.update({node: (*positions[node], 0.0) for node in flat})
         notes.append(f"took z = 0 for {counted(len(flat), 'node')} without it: {listed(flat)}")
-    return positions, notes
+    return positions, origin, notes
+
+
+def _scale(key: str) -> float:
+    """What turns an attribute into metres, or into degrees if it is an angle."""
+    title = parse_title(key)
+    if not title.unit:
+        return 1.0
+    with naming(quoted(key)):
+        if title.quantity in GLOBE or unit_kind(title.unit) == "angle":
+            return factor(title.unit, "angle") / factor("deg", "angle")
+        return factor(title.unit, "length")
 
 
 def _may_be_degrees(positions: Positions) -> bool:
@@ -184,13 +215,14 @@ def _parts(value: object, several: bool) -> list[str]:
     return [str(value)]
 
 
-def _projected(degrees: Positions) -> tuple[Positions, str]:
-    for node, (lon, lat, *_) in degrees.items():
-        if abs(lat) > 90 or abs(lon) > 360:
+def _projected(degrees: Positions) -> tuple[Positions, Origin, str]:
+    points = np.array([point[:2] for point in degrees.values()])
+    for (node, (lon, lat, *_)), wrong in zip(degrees.items(), off_earth(points), strict=True):
+        if wrong:
             raise InputError(
                 f"node {quoted(node)} has latitude {lat:g} and longitude {lon:g}, which is not on "
                 'Earth; check that they are not swapped, or set topology.coordinates = "metres"'
             )
-    metres, note = project(np.array([point[:2] for point in degrees.values()]))
+    metres, note = project(points, origin := centre(points))
     rows = zip(degrees.items(), metres.tolist(), strict=True)
-    return {node: (x, y, *point[2:]) for (node, point), (x, y) in rows}, note
+    return {node: (x, y, *point[2:]) for (node, point), (x, y) in rows}, origin, note

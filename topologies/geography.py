@@ -5,19 +5,40 @@ from numpy.typing import NDArray
 
 EARTH_RADIUS = 6_371_008.8  # metres, the mean radius
 
+Origin = tuple[float, float]
+"""The latitude and longitude, in degrees, of x = y = 0."""
 
-def project(degrees: NDArray[np.float64]) -> tuple[NDArray[np.float64], str]:
-    """Rows of (longitude, latitude) as metres east and north of their centre, with a note.
+
+def _directions(degrees: NDArray[np.float64]) -> NDArray[np.float64]:
+    lon, lat = np.radians(degrees).T
+    return np.column_stack([np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)])
+
+
+def off_earth(degrees: NDArray[np.float64]) -> NDArray[np.bool_]:
+    """Which rows of (longitude, latitude) are no place on Earth."""
+    return np.asarray((np.abs(degrees) > [360, 90]).any(axis=1))
+
+
+def centre(degrees: NDArray[np.float64]) -> Origin:
+    """The centre of rows of (longitude, latitude)."""
+    points = _directions(degrees)
+    mean = points.mean(axis=0)
+    # Points spread evenly round the globe have no centre, and any of them will do.
+    x, y, z = mean if np.linalg.norm(mean) > 1e-9 else points[0]
+    return float(np.degrees(np.arctan2(z, np.hypot(x, y)))), float(np.degrees(np.arctan2(y, x)))
+
+
+def project(
+    degrees: NDArray[np.float64], origin: Origin | None = None
+) -> tuple[NDArray[np.float64], str]:
+    """Rows of (longitude, latitude) as metres east and north of `origin` or their centre; a note.
 
     The projection is azimuthal equidistant. It has no seam at the date line, works at the poles,
     and keeps every distance and bearing from the centre, however large the network.
     """
-    lon, lat = np.radians(degrees).T
-    points = np.column_stack([np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)])
-    mean = points.mean(axis=0)
-    # Points spread evenly round the globe have no centre, and any of them will do.
-    up = mean / np.linalg.norm(mean) if np.linalg.norm(mean) > 1e-9 else points[0]
-    lon0, lat0 = np.arctan2(up[1], up[0]), np.arctan2(up[2], np.hypot(up[0], up[1]))
+    origin = origin or centre(degrees)
+    lat0, lon0 = np.radians(origin)
+    points, up = _directions(degrees), _directions(np.array([origin[::-1]]))[0]
     east = np.array([-np.sin(lon0), np.cos(lon0), 0.0])
     x, y = points @ east, points @ np.cross(up, east)
     arc, heading = np.arctan2(np.hypot(x, y), points @ up), np.arctan2(y, x)
@@ -26,7 +47,7 @@ def project(degrees: NDArray[np.float64]) -> tuple[NDArray[np.float64], str]:
         "projected latitude and longitude to metres east and north of "
         f"latitude {np.degrees(lat0):.5f}, longitude {np.degrees(lon0):.5f}"
     )
-    return metres, note + _distortion(float(arc.max()))
+    return metres, note + _distortion(float(np.fmax.reduce(arc)))
 
 
 def _distortion(arc: float) -> str:

@@ -15,6 +15,7 @@ from scipy.sparse import csgraph, csr_array
 from topologies import hops, limits
 from topologies.attributes import Attributes, names_from, positions_from
 from topologies.errors import InputError
+from topologies.geography import Origin
 from topologies.proximity import close_pairs
 from topologies.wording import counted, listed, quoted
 
@@ -30,7 +31,7 @@ class Topology:
     """Nodes in order of first appearance, and distinct edges without self-loops.
 
     An undirected edge is listed once, and `edge_attributes` is keyed as it is listed.
-    Positions are 2 or 3 numbers in metres; a node may lack one.
+    Positions are 2 or 3 numbers in metres; a node may lack one. `origin` places them on Earth.
     """
 
     nodes: tuple[str, ...]
@@ -39,6 +40,7 @@ class Topology:
     positions: dict[str, tuple[float, ...]]
     notes: tuple[str, ...] = ()
     edge_attributes: dict[Edge, dict[str, float | str]] = field(default_factory=dict)
+    origin: Origin | None = None
 
     @cached_property
     def adjacency(self) -> hops.Sparse:
@@ -149,9 +151,11 @@ def assemble(
         raise InputError(f"the id {quoted(broken[0])} is not valid Unicode; rename the node")
     edges, notes = _distinct(links, directed)
     notes += _lookalikes(everyone)
-    positions, more = positions_from(everyone, position_attributes, coordinates)
+    positions, origin, more = positions_from(everyone, position_attributes, coordinates)
     attributes = {edge: kept for edge, has in edges.items() if (kept := _scalars(has))}
-    return Topology(tuple(everyone), tuple(edges), directed, positions, (*notes, *more), attributes)
+    return Topology(
+        tuple(everyone), tuple(edges), directed, positions, (*notes, *more), attributes, origin
+    )
 
 
 def with_direction(topology: Topology, directed: bool) -> Topology:
@@ -187,7 +191,7 @@ def within_radius(topology: Topology, radius: float) -> Topology:
     if topology.edges:
         notes += (f"topology.radius replaces the graph's {counted(len(topology.edges), 'edge')}",)
     edges = tuple((nodes[i], nodes[j]) for i, j in pairs)
-    linked = Topology(nodes, edges, False, topology.positions, notes)
+    linked = Topology(nodes, edges, False, topology.positions, notes, origin=topology.origin)
     return with_direction(linked, topology.directed)
 
 

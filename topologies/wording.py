@@ -38,7 +38,7 @@ def listed(names: Sequence[str], most: int = 5) -> str:
 
 
 @contextmanager
-def naming(path: Path) -> Iterator[None]:
+def naming(path: Path | str) -> Iterator[None]:
     """Put the file's name in front of every refusal raised inside that lacks it."""
     try:
         yield

@@ -1,57 +1,35 @@
-"""The times of a recorded table, and the steps that they make."""
+"""The steps that the times of a recorded table make."""
 
 import numpy as np
 from numpy.typing import NDArray
 
 from launch.recordings import limits
+from launch.recordings.own_files import PRIOR_TIME, is_own, on_grid
+from launch.recordings.selection import Selection
+from launch.recordings.times import CALENDAR
 from network.arrays import Array
 from node.models.base import Tick
 from topologies.errors import InputError
-from topologies.files.cells import TIME, measure
 from topologies.files.tables import Table
 
 Steps = NDArray[np.int64]
 
-TAKEN = "taken_step"
-"""The column of a run's own measurements.csv that holds a late reading's time stamp."""
-
-_CALENDAR = 1e8  # seconds: a larger time is a date
-
-
-def time_and_rest(table: Table) -> tuple[Array, list[int]]:
-    """The seconds in the column named as the time, else in the first; and the value columns."""
-    if not table.rows:
-        raise InputError(f"{table.path}: has a header but no rows; add the data")
-    time, step = table.column(*TIME), table.column("step")
-    names = [measure(cell)[0] for cell in table.header or ()]
-    if time is None:
-        time = next((column for column, name in enumerate(names) if name in TIME), None)
-    reserved = {time, step, table.column(TAKEN)}
-    if time is not None and names[0] == "":  # pandas writes its index first
-        reserved.add(0)
-    rest = [column for column in range(table.width) if column not in reserved]
-    if len(rest) <= (time is None):
-        raise InputError(f"{table.path}: needs a column of times, and columns of values beside it")
-    times = table.seconds(rest.pop(0) if time is None else time, trusted=step is not None)
-    if np.isnan(times).all():
-        raise InputError(f"{table.path}: has no row with a time; fill in that column")
-    return times, rest
-
 
 def elapsed(times: Array, start: Array | float) -> Array:
     """`times - start`. A float holds a date to 0.2 µs, so rounding restores what was written."""
-    dated = np.abs(start).max(initial=0) > _CALENDAR
+    dated = np.abs(start).max(initial=0) > CALENDAR
     return np.round(times - start, 6) if dated else times - start
 
 
 def assign_steps(
-    table: Table, times: Array, dt: float | None, count: int | None
+    selection: Selection, times: Array, dt: float | None, count: int | None
 ) -> tuple[list[Tick], Steps]:
     """The steps, at most `count`, and the step of each row. A row without a time gets 0."""
-    if (column := table.column("step")) is None:
+    table = selection.table
+    if not is_own(selection):
         ticks, steps = _by_time(table, times, dt)
     else:
-        steps = step_numbers(table, column)
+        steps = step_numbers(table, 0)
         ticks = _by_step(table, steps, times, dt, count)
     return ticks[:count], steps
 
@@ -87,8 +65,7 @@ def _by_step(
     table: Table, steps: Steps, times: Array, dt: float | None, count: int | None
 ) -> list[Tick]:
     """A run's own file. That of a simulation, where time = step × dt, predicts first."""
-    length = dt or float(times[0] / steps[0])
-    if length > 0 and np.allclose(times, steps * length, rtol=1e-9, atol=0):
+    if table.column(PRIOR_TIME) is None and (length := on_grid(steps, times, dt)):
         return [Tick(k, k * length, length) for k in range(1, 1 + (count or int(steps.max())))]
     known, first = np.unique(steps, return_index=True)
     grid = np.interp(np.arange(1, known[-1] + 1), known, times[first])

@@ -5,48 +5,133 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from launch.recordings.clock import elapsed, time_and_rest
-from launch.recordings.logs import in_si
+from launch.recordings.clock import elapsed
+from launch.recordings.degrees import degree_columns, projected
+from launch.recordings.selection import Selection
+from launch.recordings.times import time_and_rest
 from network.arrays import Array
 from network.plugins import describe
-from node.models.base import Sensor, Tick
+from node.models.base import Motion, Sensor, Tick
 from topologies.errors import InputError
-from topologies.files.tables import Table
-from topologies.wording import listed
+from topologies.files.axes import GLOBE, PLANE, titled
+from topologies.files.tables import from_cell
+from topologies.files.units import factor, kind_of, parse_title, si_unit, to_si, unit_kind
+from topologies.geography import Origin
+from topologies.wording import counted, listed, quoted
 
 
 @dataclass(frozen=True)
 class Track:
     """`values` is `(rows, leading state components)`."""
 
-    table: Table
+    selection: Selection
     times: Array
     values: Array
 
 
-def read_track(table: Table, state: tuple[str, ...], notes: list[str]) -> Track:
-    times, rest = time_and_rest(table)
-    columns = {i: c for i, name in enumerate(state) if (c := table.quantity(name)) in rest}
-    if not columns:
-        if table.column("lat", "latitude") is not None:
-            raise InputError(
-                f"{table.path}: holds latitude and longitude; convert them to the metres of the "
-                f"nodes' positions, and name the columns {', '.join(state[:2])}"
-            )
-        if len(rest) > len(state):
-            raise InputError(
-                f"{table.path}: has {len(rest)} columns of values for a state of {len(state)}; "
-                f"name those to use {', '.join(state)}"
-            )
-        columns = dict(enumerate(rest))
-        if table.header:
-            titles = listed([table.header[column] for column in rest])
-            notes.append(f"{table.path.name}: read {titles} as {', '.join(state[: len(rest)])}")
-    values = np.full((len(times), max(columns) + 1), np.nan)
+def read_track(
+    selection: Selection, motion: Motion, origin: Origin | None, notes: list[str]
+) -> Track:
+    """Each component comes from `columns`, else from its title, else from its place."""
+    state = motion.names
+    selection.check_roles(["time", *state, *GLOBE], ["time", *state, *GLOBE])
+    times, rest = time_and_rest(selection)
+    rest = [column for column in rest if column not in selection.filtered]
+    found: dict[int, Array] = {}
+    plane = [state.index(axis) for axis in PLANE if axis in state] or motion.position[:2]
+    if len(plane) == 2 and (degrees := degree_columns(selection, rest)):
+        found = dict(zip(plane, projected(selection, degrees, origin, notes).T, strict=True))
+    lacking = [index for index in range(len(state)) if index not in found]
+    columns = _by_title(selection, rest, {index: state[index] for index in lacking})
+    if not found and not columns:
+        columns = _by_place(selection, rest, motion, notes)
     for index, column in columns.items():
-        if column is not None:
-            values[:, index] = in_si(table, column, state[index], notes)
-    return Track(table, times, values)
+        found[index] = _component(selection, column, motion, index, notes)
+    values = np.full((len(times), max(found) + 1), np.nan)
+    for index, component in found.items():
+        values[:, index] = component
+    return Track(selection, times, values)
+
+
+def _by_title(selection: Selection, rest: list[int], names: dict[int, str]) -> dict[int, int]:
+    """The column of each component that has one. Once `columns` names any, it names them all."""
+    given, header = selection.columns, selection.table.header or ()
+    if given.keys() - {"time"}:
+        return {index: given[name] for index, name in names.items() if name in given}
+    titles = {column: from_cell(header[column]) for column in rest if header}
+    exact = set(names.values()) & set(titles.values())
+    columns = {}
+    for index, name in names.items():
+        free = {c: title for c, title in titles.items() if title == name or title not in exact}
+        if len(found := titled(name, free)) > 1:
+            problem = f"the columns {listed([titles[c] for c in found])} each stand for {name}"
+            choice = {n: selection.title(c) for n in names.values() for c in titled(n, titles)[:1]}
+            raise selection.refusal(f"{problem}; choose", columns=choice)
+        if found:
+            columns[index] = found[0]
+    return columns
+
+
+def _by_place(
+    selection: Selection, rest: list[int], motion: Motion, notes: list[str]
+) -> dict[int, int]:
+    """Columns in the order of the state; or the position alone, if they cannot be the state."""
+    table, state, position = selection.table, motion.names, motion.position
+    whole = len(rest) == len(state) or not position or len(rest) < len(position)
+    whole = whole or (len(rest) % len(position) == 0 and len(rest) > len(position))
+    order = range(len(state)) if whole else position
+    columns = dict(zip(order, rest, strict=False))
+    titles = [parse_title(table.header[c] if table.header else "") for c in columns.values()]
+    named = any(
+        kind_of(state[index]) and title.mentions - {parse_title(state[index]).quantity}
+        for index, title in zip(columns, titles, strict=True)
+    )
+    if named or not rest or len(rest) > max(len(state), len(position) + 1 if position else 0):
+        problem = f"cannot tell which columns hold the state {', '.join(state)}; name those it has"
+        guess = zip(position or order, rest, strict=False)
+        raise selection.refusal(problem, columns={state[i]: selection.title(c) for i, c in guess})
+    read = ", ".join(state[index] for index in columns)
+    if table.header:
+        taken = listed([table.header[column] for column in columns.values()])
+        notes.append(f"{table.path.name}: read {taken} as {read}")
+    if len(columns) < len(rest):
+        notes.append(
+            f"{table.path.name}: only {read} are scored, since {counted(len(rest), 'column')} "
+            "cannot be the state; replay.truth.columns can name the others"
+        )
+    return columns
+
+
+def _component(
+    selection: Selection, column: int, motion: Motion, index: int, notes: list[str]
+) -> Array:
+    """One component in SI. One of a user's model, whose unit is unknown, is taken as written."""
+    table, name = selection.table, motion.names[index]
+    title = from_cell(table.header[column]) if table.header else ""
+    unit = selection.units.get(name) or ("" if title == name else parse_title(title).unit)
+    kind = unit_kind(motion.units[index]) if motion.units else kind_of(name)
+    if index in motion.angles:
+        kind = "angle"
+    elif not motion.units and (name in selection.units or kind):
+        kind = unit_kind(unit) or kind
+    values = selection.values(column)
+    if kind is None and name in selection.units:
+        raise InputError(f"units.{name}: the unit {quoted(unit)} is not known; remove it")
+    if kind and unit:
+        try:
+            values = to_si(values, unit, kind)
+        except InputError as error:
+            problem = f"column {quoted(selection.title(column))}: {error}"
+            raise selection.refusal(problem, units={name: si_unit(kind)}) from None
+        if factor(unit, kind) != 1:
+            notes.append(f"{table.path.name}: converted {name} from {unit} to {si_unit(kind)}")
+    elif kind == "angle" and (np.abs(values) > 4 * np.pi).any():
+        notes.append(
+            f"{table.path.name}: {name} is read as radians but exceeds 4π; if it is in degrees, "
+            f"write {selection.mend(units={name: 'deg'})}"
+        )
+    selection.record(column, name, unit, values, si_unit(kind) if kind else "")
+    return values
 
 
 def interpolated(track: Track, ticks: list[Tick]) -> Array:
@@ -64,7 +149,7 @@ def interpolated(track: Track, ticks: list[Tick]) -> Array:
             truth[inside, index] = np.interp(at[inside], x, y)
     if np.isnan(truth).all():
         raise InputError(
-            f"{track.table.path}: has no value at the replay's times, {first:.15g} to "
+            f"{track.selection.table.path}: has no value at the replay's times, {first:.15g} to "
             f"{last:.15g}; measurements and truth must use one clock"
         )
     return truth
@@ -75,7 +160,7 @@ def check_observable(
 ) -> None:
     """Refuse to simulate a sensor that depends on a component which the track lacks."""
     known = np.flatnonzero(~np.isnan(track.values).all(axis=0))
-    state = prior.copy()
+    path, state = track.selection.table.path, prior.copy()
     state[known, 0] = np.nanmedian(track.values[:, known], axis=0)
     lacking = [index for index in range(len(names)) if index not in known]
     probes = state + np.eye(len(names), len(names) + 1)[:, [*lacking, -1]]
@@ -85,12 +170,11 @@ def check_observable(
                 seen = sensor.h.function(probes)
         except (Exception, SystemExit) as error:
             raise InputError(
-                f'{track.table.path}: the sensor of node "{id}" fails on this track with '
-                f"{describe(error)}"
+                f'{path}: the sensor of node "{id}" fails on this track with {describe(error)}'
             ) from error
         same = np.isclose(seen[:, :-1], seen[:, -1:], rtol=1e-12, atol=0, equal_nan=True)
         if needed := ", ".join(names[i] for k, i in enumerate(lacking) if not same[:, k].all()):
             raise InputError(
-                f'{track.table.path}: has no {needed}, on which the sensor of node "{id}" '
+                f'{path}: has no {needed}, on which the sensor of node "{id}" '
                 "depends; add the columns, or give replay.measurements"
             )

@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 from functools import partial
 from pathlib import Path
 
+from launch.recordings.own_files import portable
 from launch.scenario.build.faults import Fault
 from launch.scenario.describe import resolved
 from launch.scenario.scenario import Scenario
@@ -64,7 +65,7 @@ class _Copies:
                 name = f"{key}/{path.name}" if paths[1:] else key + "".join(path.suffixes[-2:])
                 places.append(place := self._place(name, path))
                 if whole and place not in self.files:
-                    self.files[place] = path.read_bytes()
+                    self.files[place] = portable(path)
             replay[key] = places if paths[1:] else places[0]
         if whole and (graph := scenario.settings.topology.file) in source.memory.tables:
             self.add_graph(source.path(str(graph)))

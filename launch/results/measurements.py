@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from launch.recordings.clock import TAKEN
+from launch.recordings.own_files import TAKEN
 from topologies.files.tables import from_cell
 
 
@@ -29,4 +29,6 @@ def as_columns(text: str) -> dict[str, Any]:
         else:
             numbers = np.array([float(cell or "nan") for cell in cells])
             columns[from_cell(title)] = numbers.astype(int) if title in ("step", TAKEN) else numbers
+    # Only a run writes this column, so it tells a replay that these readings were received.
+    columns.setdefault(TAKEN, columns["step"].copy())
     return columns

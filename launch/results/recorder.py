@@ -9,7 +9,7 @@ from typing import Any
 import msgpack
 import numpy as np
 
-from launch.recordings.clock import TAKEN
+from launch.recordings.own_files import PRIOR_TIME, TAKEN, marked, on_grid
 from launch.results.csv_files import csv_text
 from launch.results.journal import FORMAT, JOURNAL, Record
 from launch.results.manifest import GrowingFile, Manifest
@@ -38,6 +38,15 @@ def usual_dt(scenario: Scenario) -> float:
     if not scenario.recording:
         return scenario.settings.dt or 1.0
     return float(np.median([tick.dt for tick in scenario.recording.ticks])) or 1.0
+
+
+def _prior_time(scenario: Scenario) -> list[Any]:
+    """A cell for each row, if a replay's times could be taken for those of a simulation."""
+    ticks = scenario.recording.ticks if scenario.recording else []
+    if not ticks or ticks[0].dt:
+        return []
+    steps, times = np.array([tick[:2] for tick in ticks]).T
+    return [ticks[0].time] if on_grid(steps, times) else []
 
 
 class Recorder:
@@ -70,10 +79,13 @@ class Recorder:
         }
         state = [to_cell(name) for name in scenario.target.motion.names]
         covariance = [f"P_{a}_{b}" for i, a in enumerate(state) for b in state[i:]]
-        measured = [*map(to_cell, self._measured), *([TAKEN] if self._stamped else [])]
+        self._prior_time = _prior_time(scenario)
+        prior = [PRIOR_TIME] if self._prior_time else []
+        measured = [*map(to_cell, self._measured), *prior, *([TAKEN] if self._stamped else [])]
         self._write("estimates.csv", [["step", "time", "node", *state, *covariance]])
-        self._write("measurements.csv", [["step", "time", "node", *measured]])
-        self._write("truth.csv", [["step", "time", *state]])
+        replayable = {"measurements.csv": ["node", *measured], "truth.csv": [*state, *prior]}
+        for name, titles in replayable.items():
+            self._files[name].append(marked(csv_text([["step", "time", *titles]])).encode())
         self.note(self._header())
 
     def note(self, record: Record) -> None:
@@ -94,7 +106,7 @@ class Recorder:
             self._add_stamps()
         self._write("measurements.csv", self._measurements(step))
         if truth is not None:
-            self._write("truth.csv", [[*tick[:2], *_cells(truth)]])
+            self._write("truth.csv", [[*tick[:2], *_cells(truth), *self._prior_time]])
         self._note_events(tick.step, simulation)
         details: dict[str, dict[str, float]] = {}
         for id, report in reports.items():
@@ -133,7 +145,7 @@ class Recorder:
         with path.open(newline="", encoding="utf-8") as file:
             header = next(rows := csv.reader(file))
             text = csv_text(chain([[*header, TAKEN]], ([*row, row[0]] for row in rows)))
-        self._files[path.name].rewrite(text.encode())
+        self._files[path.name].rewrite(marked(text).encode())
 
     def _note_events(self, step: int, simulation: Simulation) -> None:
         for node, _, how in simulation.deaths[self._deaths_noted :]:
@@ -166,10 +178,10 @@ class Recorder:
             for stamp, values in readings.get(id, ()):
                 for y in values:
                     named = dict(zip(self._scenario.sensors[id].names, _cells(y), strict=True))
-                    cells = [named.get(name, "") for name in self._measured]
+                    cells = [named.get(name, "") for name in self._measured] + self._prior_time
                     rows.append([*tick[:2], self._ids[id], *cells, *[stamp][: self._stamped]])
         if not rows and self._scenario.recording:  # An empty row keeps the step's time.
-            blank = [""] * len(self._measured) + [tick.step][: self._stamped]
+            blank = [""] * len(self._measured) + self._prior_time + [tick.step][: self._stamped]
             rows.append([*tick[:2], self._ids[next(iter(self._scenario.sensors))], *blank])
         return rows
 

@@ -70,7 +70,10 @@ class Builder(Parts):
         if not (table := self.settings.replay):
             return None
         sensors, target = self.sensors, self.target
-        return build_recording(self.settings, table, self.source, sensors, target, self.notes)
+        origin = self.graph_or_placeholder.origin
+        return build_recording(
+            self.settings, table, self.source, sensors, target, origin, self.notes
+        )
 
     @part("steps")
     def steps(self) -> int:

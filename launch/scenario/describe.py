@@ -95,6 +95,8 @@ def resolved(
         "nodes": list(topology.nodes),
         "edges": [list(edge) for edge in topology.edges],
     }
+    if topology.origin:
+        document["topology"]["origin"] = list(topology.origin)
     document["nodes"] = {
         id: document["nodes"].get(id, {}) | {"position": list(topology.positions[id])}
         for id in topology.nodes

@@ -90,7 +90,7 @@ def changed(document: Document, changes: Mapping[str, Any]) -> Document:
         if isinstance(graph, dict) and new is not None and new != graph.get(source):
             for other, own_keys in GRAPH_SOURCES.items():
                 if other in graph and (other != source or source == "generator"):
-                    for key in (other, *own_keys):
+                    for key in (other, *own_keys, "origin"):
                         graph.pop(key, None)
     for key, new in changes.items():
         _put(result, key, plain(new))

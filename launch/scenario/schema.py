@@ -91,6 +91,10 @@ class TopologyTable(Table):
     """The attributes or columns that hold each node's position. Default: detected."""
     coordinates: Literal["metres", "lon-lat", "lat-lon"] | None = None
     """Whether the positions are metres or degrees, and in which order. Default: detected."""
+    origin: list[float] | None = None
+    """The latitude and longitude of x = y = 0, about which recorded degrees are projected.
+    Default: the centre of the nodes, if their positions are in degrees.
+    """
     n: int | None = None
     """The number of nodes to generate."""
     rows: int | None = None

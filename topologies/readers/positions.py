@@ -3,10 +3,12 @@
 import math
 
 from topologies.errors import InputError
-from topologies.files.cells import IDENTITY, LATITUDE, LONGITUDE, METRES
+from topologies.files.axes import GLOBE, axis_columns, titled
+from topologies.files.cells import IDENTITY
 from topologies.files.tables import Table, from_cell
+from topologies.files.units import factor, parse_title, unit_kind
 from topologies.readers.draft import Draft, Source
-from topologies.wording import listed, quoted
+from topologies.wording import listed, naming, quoted
 
 
 def coordinate_columns(table: Table, source: Source) -> dict[str, int]:
@@ -14,24 +16,22 @@ def coordinate_columns(table: Table, source: Source) -> dict[str, int]:
     chosen = source.position_attributes
     if chosen and table.header and not isinstance(chosen, str):
         return {name: i for name in chosen if (i := table.column(name)) is not None}
-    for axes in (("x",), ("y",), ("z",)), (("easting",), ("northing",)), (LONGITUDE, LATITUDE):
-        found = [_first(table, spellings) for spellings in axes]
-        if None not in found[:2]:
-            names = ("longitude", "latitude") if LATITUDE in axes else "xyz"
-            return {name: i for name, i in zip(names, found, strict=False) if i is not None}
-    return {}
-
-
-def _first(table: Table, spellings: tuple[str, ...]) -> int | None:
-    return next((c for c in map(table.quantity, spellings) if c is not None), None)
+    titles = dict(enumerate(table.header or ()))
+    axes = axis_columns(titles)
+    # A height beside x and y is often above the sea, and the target's plane is not.
+    up = [c for c in titled("z", titles) if parse_title(titles[c]).words[-1] in ("z", "pz", "up")]
+    return axes | {"z": up[0]} if axes and up else axes
 
 
 def read(table: Table, source: Source) -> Draft:
     """Read one node from each row. `topology.radius` links them afterwards."""
     draft = Draft()
     axes = coordinate_columns(table, source) or _by_order(table, draft)
-    values = {name: _metres(table, column, draft) for name, column in axes.items()}
+    values = {name: _coordinate(table, name, column, draft) for name, column in axes.items()}
     _refuse_totals(table, values)
+    titles = dict(enumerate(table.header or ()))
+    if len(axes) == 2 and not source.position_attributes and (up := titled("z", titles)):
+        draft.notes.append(f"{quoted(titles[up[0]])} is not used as z; title it z if it should be")
     others = {name: i for i, name in enumerate(table.header or ()) if i not in axes.values()}
     first_line: dict[str, int] = {}
     for index, node in enumerate(_ids(table, axes)):
@@ -55,10 +55,19 @@ def _refuse_totals(table: Table, values: dict[str, list[float]]) -> None:
         raise InputError(f"line {table.lines[-1]} is a row of totals, not a node; remove it")
 
 
-def _metres(table: Table, column: int, draft: Draft) -> list[float]:
-    scale = METRES.get(table.unit(column), 1.0)
-    if scale != 1 and table.header:
-        draft.notes.append(f"converted {quoted(table.header[column])} to metres")
+def _coordinate(table: Table, name: str, column: int, draft: Draft) -> list[float]:
+    """In metres or degrees. A `name` that keeps its unit is converted later, as an attribute."""
+    title = table.header[column] if table.header else ""
+    unit = "" if parse_title(name).unit else parse_title(title).unit
+    angle = parse_title(name).quantity in GLOBE or unit_kind(unit) == "angle"
+    with naming(f"column {quoted(title)}"):
+        scale = (
+            factor(unit or "deg", "angle") / factor("deg", "angle")
+            if angle
+            else factor(unit, "length")
+        )
+    if scale != 1:
+        draft.notes.append(f"converted {quoted(title)} to {'degrees' if angle else 'metres'}")
     return [scale * value for value in table.numbers(column).tolist()]
 
 

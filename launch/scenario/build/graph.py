@@ -3,6 +3,8 @@
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
+import numpy as np
+
 from launch.scenario.keys import GRAPH_SOURCES, NETWORKX_KEYS, dotted
 from launch.scenario.schema import Settings, TopologyTable, given
 from launch.scenario.source import Source
@@ -11,6 +13,7 @@ from node.exchange import CENTER
 from topologies.checks import connected
 from topologies.errors import InputError, suggest
 from topologies.generators import generate
+from topologies.geography import Origin, off_earth
 from topologies.graph import Topology, from_edges, from_networkx, with_direction, within_radius
 from topologies.positions import placed
 from topologies.readers import read_graph
@@ -20,6 +23,8 @@ def build_graph(settings: Settings, source: Source, problems: Problems) -> Topol
     """What leaves the graph usable is added to `problems`; anything else is raised."""
     table = settings.topology
     topology = _as_given(table, source)
+    if table.origin:
+        topology = replace(topology, origin=_origin(table.origin, topology))
     known = set(topology.nodes)
     for node in settings.nodes:
         if node not in known:
@@ -36,9 +41,23 @@ def build_graph(settings: Settings, source: Source, problems: Problems) -> Topol
     return placed(connected(topology, largest_component=table.largest_component))
 
 
+def _origin(given: Sequence[float], topology: Topology) -> Origin:
+    if topology.origin:
+        raise InputError(
+            "topology.origin is for positions in metres, and these are in degrees; remove it"
+        )
+    if len(given) != 2 or off_earth(np.array([given[::-1]])).any():
+        raise InputError(
+            f"topology.origin is {list(given)}; give a latitude and a longitude in degrees, "
+            "such as [48.2, 16.4]"
+        )
+    return given[0], given[1]
+
+
 def _as_given(table: TopologyTable, source: Source) -> Topology:
     keys = given(table)
     del keys["largest_component"]
+    keys.pop("origin", None)
     directed = keys.pop("directed", None)
     kinds = [kind for kind in GRAPH_SOURCES if kind in keys]
     if not kinds and source.graph is not None:

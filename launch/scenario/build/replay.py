@@ -9,9 +9,11 @@ from typing import Any
 
 import numpy as np
 
-from launch.recordings.clock import TAKEN, Steps, assign_steps, step_numbers, time_and_rest
+from launch.recordings.clock import Steps, assign_steps, step_numbers
 from launch.recordings.logs import read_log
+from launch.recordings.own_files import TAKEN, is_own
 from launch.recordings.selection import Selection, select
+from launch.recordings.times import time_and_rest
 from launch.recordings.tracks import Track, check_observable, interpolated, read_track
 from launch.scenario.build.links import Links
 from launch.scenario.build.models import Target
@@ -22,7 +24,8 @@ from network.arrays import Array
 from network.sensing import Reading
 from node.models.base import Sensor, Tick
 from topologies.errors import InputError
-from topologies.files.tables import Table, read_table
+from topologies.files.tables import read_table
+from topologies.geography import Origin
 from topologies.stages import stage
 from topologies.wording import counted, listed
 
@@ -53,6 +56,7 @@ def build_recording(
     source: Source,
     sensors: Mapping[str, Sensor],
     target: Target,
+    origin: Origin | None,
     notes: list[str],
 ) -> Recording:
     files: dict[str, list[Path]] = {}
@@ -79,10 +83,10 @@ def build_recording(
     problems, recording, track = Problems(), None, None
     if table.measurements is not None:
         with problems.about("replay.measurements"):
-            recording = _from_log(read("measurements").table, settings, sensors, notes)
+            recording = _from_log(read("measurements"), settings, sensors, notes)
     if table.truth is not None:
         with problems.about("replay.truth"):
-            track = read_track(read("truth").table, target.motion.names, notes)
+            track = read_track(read("truth"), target.motion, origin, notes)
             if recording:
                 recording = replace(recording, truth=interpolated(track, recording.ticks))
             elif table.measurements is None:
@@ -98,7 +102,7 @@ def check_sensing_links(recording: Recording, links: Links, notes: list[str]) ->
     """Refuse a log that the sensing links cannot carry."""
     if recording.as_received and not all(spec.perfect for spec in links.sensing.values()):
         notes.append(
-            "replay.measurements has a step column, so it holds what the nodes received, "
+            "replay.measurements was written by a run, so it holds what the nodes received, "
             "and the sensing links do not act on it again"
         )
     for step, readings in recording.readings.items():
@@ -113,11 +117,12 @@ def check_sensing_links(recording: Recording, links: Links, notes: list[str]) ->
 
 @stage("arranging the readings into steps")
 def _from_log(
-    table: Table, settings: Settings, sensors: Mapping[str, Sensor], notes: list[str]
+    selection: Selection, settings: Settings, sensors: Mapping[str, Sensor], notes: list[str]
 ) -> Recording:
-    times, rest = time_and_rest(table)
-    log, own = read_log(table, rest, sensors, notes), table.column("step") is not None
-    ticks, steps = assign_steps(table, times, settings.dt, settings.steps)
+    table = selection.table
+    times, rest = time_and_rest(selection)
+    log, own = read_log(table, rest, sensors, notes), is_own(selection)
+    ticks, steps = assign_steps(selection, times, settings.dt, settings.steps)
     taken = steps if not own or (c := table.column(TAKEN)) is None else step_numbers(table, c)
     if (taken > steps).any():
         line = table.lines[int(np.argmax(taken > steps))]
@@ -155,7 +160,7 @@ def _grouped(steps: Steps, taken: Steps, values: Array) -> Iterator[tuple[int, R
 
 
 def _from_track(track: Track, settings: Settings) -> Recording:
-    ticks, steps = assign_steps(track.table, track.times, settings.dt, settings.steps)
+    ticks, steps = assign_steps(track.selection, track.times, settings.dt, settings.steps)
     unused = Counter({"no time": int((steps == 0).sum())})
     unused["after the last step"] = int((steps > len(ticks)).sum())
     truth = interpolated(track, ticks)

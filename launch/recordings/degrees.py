@@ -1,0 +1,61 @@
+"""Recorded latitudes and longitudes, as the metres of the nodes' positions."""
+
+from collections.abc import Iterable
+
+import numpy as np
+
+from launch.recordings.selection import Selection
+from network.arrays import Array
+from topologies.errors import InputError
+from topologies.files.axes import GLOBE, PLANE, axis_columns
+from topologies.files.units import factor, parse_title
+from topologies.geography import Origin, off_earth, project
+from topologies.wording import naming, quoted
+
+
+def degree_columns(selection: Selection, rest: Iterable[int]) -> dict[str, int]:
+    """The columns of longitude and latitude, if they stand in for x and y."""
+    given, header = selection.columns, selection.table.header or ()
+    titles = {c: header[c] for c in rest if header and c not in given.values()}
+    # The user's word stands for the title, unless it maps x or y to degrees.
+    for role, column in given.items():
+        in_degrees = role in PLANE and header and parse_title(header[column]).quantity in GLOBE
+        titles[column] = header[column] if in_degrees else role
+    if given.keys() >= set(GLOBE):
+        return {axis: given[axis] for axis in GLOBE}
+    try:
+        axes = axis_columns(titles)
+    except InputError:
+        return {}  # The caller finds the same two titles, and can say how to choose.
+    return axes if tuple(axes) == GLOBE else {}
+
+
+def projected(
+    selection: Selection, columns: dict[str, int], origin: Origin | None, notes: list[str]
+) -> Array:
+    """Rows of (x, y) from the `degree_columns`."""
+    table = selection.table
+    if origin is None:
+        raise InputError(
+            f"{table.path}: holds latitude and longitude, but the nodes' positions are in metres; "
+            "give those in degrees too, or set topology.origin = [latitude, longitude] of x = y = 0"
+        )
+    units, degrees = {}, np.empty((len(table.rows), 2))
+    for index, (axis, column) in enumerate(columns.items()):
+        title = str(selection.title(column))
+        units[axis] = selection.units.get(axis) or parse_title(title).unit or "deg"
+        with naming(f"{table.path}: column {quoted(title)}"):
+            scale = factor(units[axis], "angle") / factor("deg", "angle")
+        degrees[:, index] = scale * selection.values(column)
+    if (wrong := off_earth(degrees)).any():
+        lon, lat = degrees[row := int(wrong.argmax())]
+        raise InputError(
+            f"{table.path}: line {table.lines[row]}: latitude {lat:g} and longitude {lon:g} are "
+            "not on Earth; check that they are in degrees, and not swapped"
+        )
+    metres, note = project(degrees, origin)
+    if (note := f"{table.path.name}: {note}") not in notes:
+        notes.append(note)
+    for index, (axis, column) in enumerate(columns.items()):
+        selection.record(column, PLANE[index], units[axis], metres[:, index], "m")
+    return metres

@@ -1,0 +1,217 @@
+"""Finding the columns of a recorded table that tell the time, and reading them as seconds."""
+
+import re
+
+import numpy as np
+
+from launch.recordings.own_files import PRIOR_TIME, TAKEN, is_own
+from launch.recordings.selection import Selection
+from network.arrays import Array
+from topologies.errors import InputError
+from topologies.files.cells import IDENTITY, TIME, is_gap, number, plain_name
+from topologies.files.tables import Table
+from topologies.files.units import Title, factor, parse_title, to_si, unit_kind
+from topologies.wording import quoted
+
+CALENDAR = 1e8  # seconds: a larger time is a date
+
+_DAY = 86_400.0
+_SERIAL_1970, _SERIAL_2100 = 25_569, 73_051  # days, as spreadsheets count them
+_UNIX_UNITS = {"ns": 1e18, "us": 1e15, "ms": 1e12}  # where the Unix times since 2001 begin
+_NO_UNIT = re.compile(r"utc|gmt|unix|epoch|local|iso.*|.*(mm:ss|hh:mm|yy).*")
+_CLOCK_WORDS = {"time", "timestamp", "stamp", "clock", "tv", "unix", "epoch", "utc"}
+_COUNTERS = ("step", "seq", "sequence", "frame", "index", "sample", "count", "counter")
+_OF_DAY = re.compile(r"(\d\d?):([0-5]\d)(?::([0-6]\d(?:[.,]\d+)?))?\s?(?:([ap])m)?", re.I)
+
+
+def time_and_rest(selection: Selection) -> tuple[Array, list[int]]:
+    """Each row's time in seconds, and the columns that are left for nodes and values."""
+    table = selection.table
+    if not len(table.rows):
+        raise InputError(f"{table.path}: has a header but no rows; add the data")
+    titles = [parse_title(title) for title in table.header or [""] * table.width]
+    given = {column for role, column in selection.columns.items() if role != "time"}
+    free = [c for c in range(table.width) if c not in given | selection.filtered]
+    clocks = sorted((c for c in free if _tells_time(titles[c])), key=lambda c: _rank(titles[c]))
+    own = is_own(selection)
+    reserved = {
+        c
+        for c in free
+        if titles[c].stem == "step" or (table.header and table.header[c] in (TAKEN, PRIOR_TIME))
+    }
+    for column in reserved if own else ():
+        selection.record(column, "_".join(titles[column].words), values=table.rows[0][column])
+    if clocks and 0 in free and not titles[0].words:  # pandas writes its index first
+        reserved.add(0)
+    main = selection.columns.get("time", clocks[0] if clocks else None)
+    if main is None:
+        main = _first_column(selection, titles, free)
+    others = {column: titles[column] for column in clocks if column != main}
+    times, parts = _times(selection, main, titles[main], others, trusted=own)
+    # A second clock is no reading, unless it is the column of a node with a name like "t".
+    reserved |= {main, *parts, *(c for c, title in others.items() if len(title.stem) > 2)}
+    if not (rest := [column for column in range(table.width) if column not in reserved]):
+        raise InputError(f"{table.path}: needs a column of times, and columns of values beside it")
+    if np.isnan(times).all():
+        raise InputError(f"{table.path}: has no row with a time; fill in that column")
+    return times, rest
+
+
+def _tells_time(title: Title) -> bool:
+    if title.quantity:
+        return title.quantity in ("time", "date")
+    last = title.words[-1] if title.words else ""
+    return last == "date" or (last in _CLOCK_WORDS and (last != "tv" or bool(title.unit)))
+
+
+def _is_date(title: Title) -> bool:
+    return "date" in title.mentions
+
+
+def _rank(title: Title) -> tuple[bool, int, bool]:
+    """The plainest title wins, a date alone comes last, and seconds come before their parts."""
+    usual = TIME.index(title.stem) if title.stem in TIME else len(TIME)
+    in_seconds = unit_kind(title.unit) != "time" or factor(title.unit, "time") == 1
+    return _is_date(title) and "time" not in title.stem, usual, not in_seconds
+
+
+def _first_column(selection: Selection, titles: list[Title], free: list[int]) -> int:
+    """The time's usual place, unless the title there says something else."""
+    title = titles[column := free[0] if free else 0]
+    other = title.stem in (*map(plain_name, IDENTITY), *_COUNTERS) or title.mentions - {"time"}
+    if other or not free or unit_kind(title.unit) not in (None, "time"):
+        problem = "has no column that is titled as the time; say which it is"
+        raise selection.refusal(problem, columns={"time": selection.title(column)})
+    return column
+
+
+def _times(
+    selection: Selection, main: int, title: Title, others: dict[int, Title], trusted: bool
+) -> tuple[Array, list[int]]:
+    """The time that `main` tells together with any date or fraction, and the columns of those."""
+    table, parts = selection.table, []
+    date = next((column for column, other in others.items() if _is_date(other)), None)
+    unit = selection.units.get("time") or ("" if _NO_UNIT.fullmatch(title.unit) else title.unit)
+    first, of_day = _first_cell(table, main), False
+    if _OF_DAY.fullmatch(first):
+        times, unit, of_day = _time_of_day(table, main), "h:m:s", True
+    elif first and number(first) is None:
+        times, unit = table.seconds(main), "date"
+    elif _is_date(title) and not unit:
+        times, unit = _dates(selection, main), "spreadsheet date"
+    else:
+        times = _counted(selection, main, unit, trusted)
+        serial = date is not None and number(_first_cell(table, date)) is not None
+        if serial and not unit and not (times >= 1).any():  # A spreadsheet's time of day.
+            times, unit, of_day = np.round(times * _DAY, 3), "days", True
+    selection.record(main, "time", unit, times, "s")
+    if of_day and date is not None:
+        days = _dates(selection, date)
+        selection.record(date, "time", "date", days, "s")
+        times, parts = days - days % _DAY + times, [date]
+    elif of_day:
+        known = ~np.isnan(times)
+        times[known] += _DAY * np.round(
+            (np.unwrap(times[known], period=_DAY) - times[known]) / _DAY
+        )
+    for column, other in others.items():
+        if (part := _part(selection, column, other, times, title)) is not None:
+            selection.record(column, "time", other.unit, part, "s")
+            parts.append(column)
+            times = times + part
+    return times, parts
+
+
+def _part(
+    selection: Selection, column: int, title: Title, times: Array, main: Title
+) -> Array | None:
+    """What a column adds to `times`: a fraction of a second, or its minute or hour."""
+    table = selection.table
+    if unit_kind(title.unit) != "time" or number(_first_cell(table, column)) is None:
+        return None
+    size = factor(title.unit, "time")
+    # A title that is only a unit, as in hour, minute, second, is one field of a clock.
+    if size > 1 and title.words == (title.unit,) and main.words == (main.unit,):
+        return to_si(table.numbers(column), title.unit, "time")
+    if size >= 1 or (times % 1 > 0).any():
+        return None
+    part = to_si(table.numbers(column), title.unit, "time")
+    return None if ((part < 0) | (part >= 1)).any() else part
+
+
+def _first_cell(table: Table, column: int) -> str:
+    cells = (table.rows[row][column] for row in range(len(table.rows)))
+    return next((cell for cell in cells if not is_gap(cell)), "")
+
+
+def _counted(selection: Selection, column: int, unit: str, trusted: bool) -> Array:
+    """Numbers in `unit`. Without one they are seconds, unless they look like dates in another."""
+    table = selection.table
+    values = table.numbers(column)
+    low, high = np.fmin.reduce(values), np.fmax.reduce(values)
+    if max(-low, high) > 1e30:
+        line = table.lines[int(np.nanargmax(np.abs(values)))]
+        raise InputError(f"{table.path}: line {line}: {max(-low, high):g} is no time; mend it")
+    try:
+        size = factor(unit, "time")
+    except InputError as error:
+        problem = f"column {quoted(selection.title(column))}: {error}"
+        raise selection.refusal(problem, units={"time": "s"}) from None
+    serial = low > _SERIAL_1970 and high < _SERIAL_2100
+    if not unit and not trusted:
+        doubts = {u: f"Unix time in {u}" for u, at in _UNIX_UNITS.items() if at < low < 5 * at}
+        # As days, these rows are at most an hour apart; as seconds, they come faster than 20 Hz.
+        if serial and 0 < high - low < 400 and np.nanmedian(np.diff(np.unique(values))) < 0.05:
+            doubts["days"] = "a spreadsheet's date"
+        for other, what in doubts.items():
+            problem = (
+                f"column {quoted(selection.title(column))} may be {what}; give its unit, "
+                'which is "s" if it is not'
+            )
+            raise selection.refusal(problem, units={"time": other})
+    if size == _DAY and serial:
+        return _from_serial(values)
+    if size < 1e-6 and low * size > CALENDAR:
+        # Dividing so large a count would round a second time, and could lose a microsecond.
+        whole, part = np.divmod(values, round(1 / size))
+        return whole + np.round(part * size, 6)
+    return to_si(values, unit, "time")
+
+
+def _dates(selection: Selection, column: int) -> Array:
+    """A column that is titled as a date. Its numbers are a spreadsheet's, and never seconds."""
+    table = selection.table
+    if number(_first_cell(table, column)) is None:
+        return table.seconds(column)
+    values = table.numbers(column)
+    if ((values <= _SERIAL_1970) | (values >= _SERIAL_2100)).any():
+        problem = (
+            f"column {quoted(selection.title(column))} is titled as a date but holds numbers that "
+            "are no spreadsheet's dates; write them like 2024-01-31, or give their unit"
+        )
+        unit = next((u for u, at in _UNIX_UNITS.items() if np.nanmax(values) > at), "s")
+        raise selection.refusal(problem, units={"time": unit})
+    return _from_serial(values)
+
+
+def _from_serial(days: Array) -> Array:
+    """Spreadsheets keep times to the millisecond."""
+    return np.round((days - _SERIAL_1970) * _DAY, 3)
+
+
+def _time_of_day(table: Table, column: int) -> Array:
+    """Seconds since midnight."""
+    cells, index = table.texts(column)
+    seconds = np.full(len(cells), np.nan)
+    for k, cell in enumerate(cells):
+        if match := _OF_DAY.fullmatch(cell):
+            hour, minute, second, half = match.groups()
+            hours = int(hour) % 12 + 12 * (half in "pP") if half else int(hour)
+        if match and (second or half):  # 12:30 could be minutes and seconds.
+            seconds[k] = 3600 * hours + 60 * int(minute) + float((second or "0").replace(",", "."))
+        elif not is_gap(cell):
+            raise InputError(
+                f"{table.path}: line {table.lines[int((index == k).argmax())]}: {quoted(cell)} is "
+                "not a time of day; write hours, minutes and seconds, like 12:00:00.5"
+            )
+    return seconds[index]

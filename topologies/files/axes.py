@@ -1,0 +1,35 @@
+"""Which titles name the axes of a position. Nodes, truth and readings all follow these rules."""
+
+from collections.abc import Mapping
+
+from topologies.errors import InputError
+from topologies.files.units import parse_title
+from topologies.wording import listed
+
+PLANE = ("x", "y")
+GLOBE = ("longitude", "latitude")
+
+
+def titled(name: str, titles: Mapping[int, str]) -> list[int]:
+    """The columns that hold `name`. Its own spelling beats another, as x beats east."""
+    parsed = {column: parse_title(title) for column, title in titles.items()}
+    alike = [column for column, title in parsed.items() if title.names(name)]
+    same = [column for column in alike if parsed[column].stem == parse_title(name).stem]
+    return [column for column, title in titles.items() if title == name] or same or alike
+
+
+def axis_columns(titles: Mapping[int, str]) -> dict[str, int]:
+    """The columns of x and y, or else of longitude and latitude; or none.
+
+    >>> axis_columns({0: "time", 1: "Northing", 2: "pos_x (cm)"})
+    {'x': 2, 'y': 1}
+    """
+    for axes in PLANE, GLOBE:
+        found = {axis: titled(axis, titles) for axis in axes}
+        if all(found.values()):
+            for axis, columns in found.items():
+                if len(columns) > 1:
+                    both = listed([titles[column] for column in columns])
+                    raise InputError(f"{both} each stand for {axis}; say which to use")
+            return {axis: columns[0] for axis, columns in found.items()}
+    return {}
