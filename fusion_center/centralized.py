@@ -62,7 +62,7 @@ class Stacked:
     belief: Gaussian
     motion: Motion
     rule: Rule
-    groups: Mapping[Sensor, int]
+    groups: Mapping[str, int]
     counts: Events = field(default_factory=dict)
 
     @property
@@ -72,7 +72,7 @@ class Stacked:
     def advanced(self, tick: Tick, observations: Sequence[Observation]) -> "Stacked":
         belief = predict(self.belief, self.motion, self.rule, tick)
         nis = []
-        for _, group in groupby(observations, lambda seen: self.groups[seen.sensor]):
+        for _, group in groupby(observations, lambda seen: self.groups[seen.sensor.node]):
             belief, counts = stacked_update(belief, list(group), self.rule)
             nis.append(counts)
         return replace(self, belief=belief, counts=added(*nis))
@@ -80,7 +80,7 @@ class Stacked:
 
 class Centralized(KeepsHistory):
     def __init__(self, network: Network, setup: Setup) -> None:
-        groups = {sensor: i // _TOGETHER for i, sensor in enumerate(network.sensors.values())}
+        groups = {id: i // _TOGETHER for i, id in enumerate(network.sensors)}
         start = Stacked(setup.prior, setup.motion, setup.rule, groups)
         self._filter = refiltering(start, network.sensors, setup)
 

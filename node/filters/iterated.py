@@ -22,7 +22,7 @@ from network.arrays import Array, Mask
 from node.filters.base import Estimate, Filter, Observation
 from node.filters.ukf import predict
 from node.gaussian import linalg as la
-from node.gaussian.belief import Gaussian, Innovation, select
+from node.gaussian.belief import Gaussian, Innovation, difference, select
 from node.gaussian.rule import Map, Moments, Rule, affine
 from node.gaussian.taylor import Taylor
 from node.models.base import Motion, Sensor, Tick
@@ -118,7 +118,9 @@ class Iterated:
         def update(about: Gaussian | None) -> Filter:
             rule = self.rule if about is None else _LinearisedAbout(self.rule, about)
             inner: Filter = replace(cast(Any, self.inner), rule=rule)
-            return inner.advanced(tick, observations)
+            if about is None or self.stale:
+                return inner.advanced(tick, observations)
+            return inner.advanced(tick, [_unwrapped(seen, about.mean) for seen in observations])
 
         first = update(None)  # 1. The plain update
         if not observations:
@@ -139,6 +141,26 @@ class Iterated:
             if not active.any():  # 4. Converged
                 break
         return replace(self, inner=update(search.best))
+
+
+def without_wrapping(sensor: Sensor) -> Sensor:
+    """Far from its point a tangent passes ±π, and wrapping the innovation would break it."""
+    return replace(sensor, h=sensor.h._replace(angles=()))
+
+
+def _unwrapped(seen: Observation, x: Array) -> Observation:
+    """With its angles counted from the turn on which those of h(x) lie."""
+    sensor = seen.sensor
+    if not sensor.angles:
+        return seen
+    z = sensor.h.function(x)
+
+    def near(states: Array) -> Array:
+        centre = np.tile(z, states.shape[1] // z.shape[1])
+        return centre + difference(sensor.h.function(states), centre, sensor.angles)
+
+    smooth = without_wrapping(replace(sensor, h=sensor.h._replace(function=near, matrix=None)))
+    return Observation(smooth, z + difference(seen.y, z, sensor.angles))
 
 
 def _measurement_cost(x: Array, observations: Sequence[Observation], noises: list[Array]) -> Array:

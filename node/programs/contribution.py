@@ -15,7 +15,7 @@ import numpy as np
 
 from network.arrays import Array
 from network.sensing import Reading
-from node.filters.iterated import relinearised, squared_distance
+from node.filters.iterated import relinearised, squared_distance, without_wrapping
 from node.filters.window import Window
 from node.gaussian import information
 from node.gaussian import linalg as la
@@ -55,8 +55,7 @@ class Contribution:
                 for lag in found.lags
             ]
             if found.sensor.angles:
-                curvature = _curvature(found, point)
-                moments = [z.plus(curvature) for z in moments]
+                found, moments = _on_one_turn(found, point, moments)
             total += self._information(found, moments)
         return total
 
@@ -94,17 +93,24 @@ class Contribution:
         ]
 
 
-def _curvature(found: Usable, point: Window) -> Array:
-    """The variance of a tangent's error, which is about r² for an angle that is r off.
+def _on_one_turn(
+    found: Usable, point: Window, moments: list[Moments]
+) -> tuple[Usable, list[Moments]]:
+    """The tangents with their angles on the reading's turn, and with the variance of their error.
 
-    Without it a sensor close to a wrong point, whose slope is steep, would hold the estimate there.
+    That error is about r² for an angle that is r off. Left out, it would let a sensor close to a
+    wrong point, whose slope is steep, hold the estimate there.
     """
     sensor, rows = found.sensor, list(found.sensor.angles)
-    values = (sensor.h.function(point.state(lag).mean) for lag in found.lags)
-    off = np.min([difference(found.y, z, sensor.angles) ** 2 for z in values], axis=0)
-    variance = np.zeros((len(off), *off.shape))
-    variance[rows, rows] = np.nan_to_num(off[rows] ** 2)
-    return variance
+    values = [sensor.h.function(point.state(lag).mean) for lag in found.lags]
+    offsets = [difference(found.y, z, sensor.angles) for z in values]
+    variance = np.zeros((len(found.y), *found.y.shape))
+    variance[rows, rows] = np.nan_to_num(np.abs(offsets).min(axis=0)[rows] ** 4)
+    turned = [
+        tangent._replace(mean=tangent.mean + np.nan_to_num(found.y - z - offset)).plus(variance)
+        for tangent, z, offset in zip(moments, values, offsets, strict=True)
+    ]
+    return found._replace(sensor=without_wrapping(sensor)), turned
 
 
 def _mixed(found: Usable, means: Sequence[Array], covs: Sequence[Array]) -> Gaussian:

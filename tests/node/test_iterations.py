@@ -123,3 +123,16 @@ def test_iterations_give_one_result_in_a_batch_and_on_both_engines(changes):
 
 def test_an_algorithm_that_cannot_iterate_refuses_the_key():
     assert "filter.iterations is for dgif" in refusal(anchors("wacukf"))
+
+
+@pytest.mark.parametrize("algorithm", ["ukf", "dgif", "centralized"])
+@pytest.mark.parametrize("start", [[3, 2], [-3, 1e-7]])
+def test_a_bearing_is_iterated_to_its_fix_where_the_tangent_passes_half_a_turn(algorithm, start):
+    """The target is a few metres from the sensor, and the prior's mean is 40 m off to the side."""
+    scenario = anchors(
+        algorithm, steps=1, topology={"nodes": [1]}, nodes={"1": {"position": [0, 0]}}
+    )
+    scenario["sensor"] = {"model": "range-bearing", "R": [1e-4, 1e-14]}
+    scenario["target"] |= {"q": 0, "x0": [start[0], 40, 0, 0], "start": [*start, 0, 0]}
+    result = inline(scenario, {"filter.iterations": 30})
+    np.testing.assert_allclose(result.means[0, -1, :2], start, atol=0.05)
