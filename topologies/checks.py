@@ -33,6 +33,11 @@ def connected(topology: Topology, *, largest_component: bool = False) -> Topolog
         edge_attributes={
             edge: has for edge, has in topology.edge_attributes.items() if kept.issuperset(edge)
         },
+        parallel_attributes={
+            edge: rows
+            for edge, rows in topology.parallel_attributes.items()
+            if kept.issuperset(edge)
+        },
     )
 
 

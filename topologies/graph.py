@@ -31,6 +31,7 @@ class Topology:
     """Nodes in order of first appearance, and distinct edges without self-loops.
 
     An undirected edge is listed once, and `edge_attributes` is keyed as it is listed.
+    Of parallel edges it has the first's attributes; `parallel_attributes` has the others'.
     Positions are 2 or 3 numbers in metres; a node may lack one. `origin` places them on Earth.
     """
 
@@ -41,6 +42,11 @@ class Topology:
     notes: tuple[str, ...] = ()
     edge_attributes: dict[Edge, dict[str, float | str]] = field(default_factory=dict)
     origin: Origin | None = None
+    parallel_attributes: dict[Edge, list[dict[str, float | str]]] = field(default_factory=dict)
+
+    def attribute_rows(self, edge: Edge) -> list[dict[str, float | str]]:
+        """The attributes of each of the parallel edges that were merged into this one."""
+        return [self.edge_attributes.get(edge, {}), *self.parallel_attributes.get(edge, ())]
 
     @cached_property
     def adjacency(self) -> hops.Sparse:
@@ -149,12 +155,19 @@ def assemble(
         raise InputError("a node has an empty id; give every node a name")
     if broken := [node for node in everyone if node.encode(errors="replace").decode() != node]:
         raise InputError(f"the id {quoted(broken[0])} is not valid Unicode; rename the node")
-    edges, notes = _distinct(links, directed)
+    edges, parallel, notes = _distinct(links, directed)
     notes += _lookalikes(everyone)
     positions, origin, more = positions_from(everyone, position_attributes, coordinates)
     attributes = {edge: kept for edge, has in edges.items() if (kept := _scalars(has))}
     return Topology(
-        tuple(everyone), tuple(edges), directed, positions, (*notes, *more), attributes, origin
+        tuple(everyone),
+        tuple(edges),
+        directed,
+        positions,
+        (*notes, *more),
+        attributes,
+        origin,
+        parallel,
     )
 
 
@@ -163,10 +176,15 @@ def with_direction(topology: Topology, directed: bool) -> Topology:
     if directed == topology.directed:
         return topology
     links: list[Link] = []
+    seen: set[Edge] = set()
     for a, b in topology.edges:
-        has = topology.edge_attributes.get((a, b), {})
-        links += [(a, b, has), (b, a, has)] if directed else [(a, b, has)]
-    edges, _ = _distinct(links, directed)
+        rows = topology.attribute_rows((a, b))
+        if (b, a) in seen and rows == topology.attribute_rows((b, a)):
+            continue  # The same edge, stated from its other end.
+        seen.add((a, b))
+        for has in rows:
+            links += [(a, b, has), (b, a, has)] if directed else [(a, b, has)]
+    edges, parallel, _ = _distinct(links, directed)
     one_way = 0 if directed else 2 * len(edges) - len(topology.edges)
     notes = [f"made {counted(one_way, 'one-way edge')} work both ways"] if one_way else []
     return replace(
@@ -175,6 +193,7 @@ def with_direction(topology: Topology, directed: bool) -> Topology:
         directed=directed,
         notes=(*topology.notes, *notes),
         edge_attributes={edge: _scalars(has) for edge, has in edges.items() if has},
+        parallel_attributes=parallel,
     )
 
 
@@ -195,18 +214,24 @@ def within_radius(topology: Topology, radius: float) -> Topology:
     return with_direction(linked, topology.directed)
 
 
-def _distinct(links: Sequence[Link], directed: bool) -> tuple[dict[Edge, Attributes], list[str]]:
-    """Drop self-loops and keep the first of parallel edges, with notes on both."""
+def _distinct(
+    links: Sequence[Link], directed: bool
+) -> tuple[dict[Edge, Attributes], dict[Edge, list[dict[str, float | str]]], list[str]]:
+    """The first of parallel edges, the others' attributes, and notes on them and on self-loops."""
     edges: dict[Edge, Attributes] = {}
+    parallel: dict[Edge, list[dict[str, float | str]]] = {}
     loops = 0
     for a, b, has in links:
+        edge = (b, a) if not directed and (b, a) in edges else (a, b)
         if a == b:
             loops += 1
-        elif directed or (b, a) not in edges:
-            edges.setdefault((a, b), has)
+        elif edge not in edges:
+            edges[edge] = has
+        elif kept := _scalars(has):
+            parallel.setdefault(edge, []).append(kept)
     repeats = len(links) - loops - len(edges)
     notes = [f"merged {counted(repeats, 'parallel edge')}"] if repeats else []
-    return edges, notes + ([f"dropped {counted(loops, 'self-loop')}"] if loops else [])
+    return edges, parallel, notes + ([f"dropped {counted(loops, 'self-loop')}"] if loops else [])
 
 
 def _lookalikes(nodes: Iterable[str]) -> list[str]:

@@ -103,6 +103,8 @@ def fit(
         f"# {found['packets']:,} packets, {loss['rate']:.2%} lost, mean burst {loss['burst']:.2f}"
     )
     print(f"# Median delay {found['median_delay']:g}{unit}; a tick is {found['tick']:g}{unit}.")
+    for note in found["notes"]:
+        print(f"# Note: {note}.")
     print("[links.peer]")
     print(f'loss = {{ model = "gilbert-elliott", rate = {loss["rate"]}, burst = {loss["burst"]} }}')
     if isinstance(delay, int):

@@ -18,6 +18,7 @@ def fit(trace: LinkTrace, tick: float | None, states: int) -> dict[str, Any]:
         "packets": len(lost),
         "median_delay": float(np.median(trace.delays[~lost])) if len(ticks) else np.nan,
         "unit": trace.unit,
+        "notes": list(trace.notes),
         "tick": tick or trace.usual_tick,
         "loss": {
             "model": "gilbert-elliott",

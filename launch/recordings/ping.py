@@ -9,8 +9,21 @@ from topologies.errors import InputError
 
 WRAP = 2**16
 
-# The statistics at the end have a space before their equals signs.
-_REPLY = re.compile(r"[^\s=<]([=<])(\d{1,9}(?:[.,]\d+)?)\s?(?:ms\b|[^\s\d]{1,5} TTL=)", re.I)
+# The statistics at the end have a space after their equals signs.
+_TIME = r"([=<])(\d{1,9}(?:[.,]\d+)?)\s?"
+_UNIT = r"[^\s\d=<]{1,5}"  # milliseconds, in any language
+_REPLIES = tuple(
+    re.compile(pattern, re.I)
+    for pattern in (
+        rf"[^\s=<]{_TIME}ms\b",
+        rf"{_TIME}{_UNIT} TTL=",  # Windows
+        rf"\bttl=\d+ [^\s=<]{{1,20}}{_TIME}{_UNIT}",  # Linux
+        # Windows prints no TTL after an IPv6 address.
+        rf"^[^=<:]{{0,60}}:[\da-f]{{0,4}}:[^=<]{{1,90}}(?<!seq){_TIME}{_UNIT}\s*$",
+    )
+)
+# A Linux packet of under 16 bytes has no room for the time at which it was sent.
+_UNTIMED = re.compile(r"seq=\d+ (?:ident=\d+ )?(?:ttl|hlim)=\d+")
 _SEQUENCE = re.compile(r"\b(?:icmp_[sr]eq[= ]|seq=)(\d{1,9})\b")
 _NO_REPLY = re.compile(r"timed out|unreachable|General failure|TTL expired", re.I)
 _SENT = re.compile(r"\b(\d{1,12}) packets transmitted")
@@ -20,13 +33,13 @@ _START = re.compile(r"^PING6?[ (].*", re.M)
 
 def is_output(text: str) -> bool:
     lines = (line for line in text[:100_000].split("\n") if not line.startswith("#"))
-    signs = _REPLY, _SENT, re.compile(r"icmp_seq[= ]\d|^Request timed out")
+    signs = *_REPLIES, _SENT, re.compile(r"icmp_seq[= ]\d|^Request timed out")
     return any(sign.search(line) for line in lines for sign in signs)
 
 
 def packets(text: str) -> tuple[Array, Array]:
     """Sequence numbers, and delays in milliseconds with NaN for a lost packet."""
-    text = _COLOUR.sub("", text).replace("\xa0", " ")
+    text = _plain(text)
     found = _numbered(text) if _SEQUENCE.search(text) or _SENT.search(text) else _listed(text)
     if not found:
         raise InputError("is the output of a ping that sent nothing; record it again")
@@ -38,10 +51,25 @@ def unwrapped(numbers: Array) -> Array:
     return np.unwrap(numbers, period=WRAP)
 
 
+def untimed(text: str) -> int:
+    """The number of replies that state no time."""
+    lines = _plain(text).split("\n")
+    return sum(1 for line in lines if _UNTIMED.search(line) and not _reply(line))
+
+
+def _plain(text: str) -> str:
+    return _COLOUR.sub("", text).replace("\xa0", " ")
+
+
+def _reply(line: str) -> re.Match[str] | None:
+    return next(filter(None, (pattern.search(line) for pattern in _REPLIES)), None)
+
+
 def _delay(line: str) -> float:
-    """`time<1ms` counts as half of that."""
-    reply = _REPLY.search(line)
-    return float(reply[2].replace(",", ".")) / (1 + (reply[1] == "<")) if reply else np.nan
+    """`time<1ms` counts as half of that, and a reply without a time as 0."""
+    if reply := _reply(line):
+        return float(reply[2].replace(",", ".")) / (1 + (reply[1] == "<"))
+    return 0.0 if _UNTIMED.search(line) else np.nan
 
 
 def _numbered(text: str) -> list[tuple[float, float]]:
@@ -69,7 +97,7 @@ def _listed(text: str) -> list[tuple[float, float]]:
             continue
         if line.endswith((":", "：")):
             pinging = not delays
-        elif (answered := _REPLY.search(line)) or pinging or _NO_REPLY.search(line):
+        elif (answered := _reply(line)) or pinging or _NO_REPLY.search(line):
             delays.append(_delay(line))
             pinging = pinging or bool(answered)
     return list(enumerate(delays))

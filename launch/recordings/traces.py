@@ -23,6 +23,7 @@ class LinkTrace:
 
     delays: Array
     unit: str
+    notes: tuple[str, ...] = ()
 
     @property
     def lost(self) -> Mask:
@@ -54,7 +55,12 @@ def read_trace(
     text, _ = read_text_with_notes(path, encoding=encoding, sheet=sheet, variable=variable)
     with naming(path):
         if ping.is_output(text):
-            return LinkTrace(_in_sequence(*ping.packets(text)), "ms")
+            untimed = ping.untimed(text)
+            note = (
+                f"{path.name} has no time for {untimed:,} of its replies, so their delay is taken "
+                "as 0; to record delays, ping with -s 16 or more"
+            )
+            return LinkTrace(_in_sequence(*ping.packets(text)), "ms", (note,) if untimed else ())
         return _from_table(parse_table(text, path))
 
 

@@ -204,6 +204,8 @@ class AttributesTable(Table):
     """The edge attribute that holds the delay, in rounds."""
     loss: AttributeTable | str | None = None
     """The edge attribute that holds the probability of loss."""
+    delivery: AttributeTable | str | None = None
+    """The edge attribute that holds the packet delivery ratio. The loss is 1 minus it."""
     reorder: AttributeTable | str | None = None
     """The edge attribute that holds the probability of reordering."""
     duplicate: AttributeTable | str | None = None
@@ -232,6 +234,8 @@ class LinksTable(Table):
 class NodeTable(Table):
     position: Annotated[list[float], Field(min_length=2, max_length=3)] | None = None
     """The node's x, y and perhaps z, in metres. Default: from the graph, else laid out."""
+    heading: float | None = None
+    """The direction that the node faces, in radians anticlockwise from the x axis. Default: 0."""
     sensor: SensorTable | Literal["none"] | None = None
     """Keys that override those of `[sensor]`. If they name another `model`, they replace that
     table. With `"none"` the node only relays and filters.

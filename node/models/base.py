@@ -1,8 +1,9 @@
 """The model: x_k = (1 + α) f(x_{k−1}) + w and z_k = (1 + β) h(x_k) + v."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
+from types import MappingProxyType
 from typing import Generic, NamedTuple, TypeVar
 
 import numpy as np
@@ -118,6 +119,13 @@ def _continuous(f: Callable[[Array], Array], angles: Angles, x: Array) -> Array:
     return moved
 
 
+class Reference(NamedTuple):
+    """The node against which a sensor measures, and where that node's sensor stands."""
+
+    node: str
+    origin: tuple[float, ...]
+
+
 @dataclass(frozen=True, eq=False)
 class Sensor:
     """`h` maps the state to the components called `names`. `origin` is where it looks from."""
@@ -128,6 +136,7 @@ class Sensor:
     coupling: Coupling | None = None
     origin: tuple[float, ...] | None = None
     node: str = ""
+    reference: Reference | None = None
 
     @property
     def angles(self) -> Angles:
@@ -148,10 +157,15 @@ def _calibrated(h: Callable[[Array], Array], scale: Array, bias: Array, x: Array
 
 
 class Site(NamedTuple):
-    """What a sensor is built for: its node's position and the target that it observes."""
+    """What a sensor is built for: its node's position and heading, and the target it observes.
+
+    `origins` says where the sensor of every node stands.
+    """
 
     position: tuple[float, ...]
     target: Motion
+    heading: float = 0.0
+    origins: Mapping[str, tuple[float, ...]] = MappingProxyType({})
 
 
 @dataclass(frozen=True, eq=False)

@@ -5,24 +5,31 @@ A coordinate that only one of the two has is measured from 0, so an anchor's hei
 Keys:
     R: The covariance of the measurement noise.
     at: Where the sensor stands. Default: at its node.
+    bearing_from: Where a bearing is 0. It runs anticlockwise from `"x-axis"`, clockwise from
+        `"north"` (the y axis) as on a compass, or anticlockwise from the node's `"heading"`.
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Literal
 
 import numpy as np
 
 from network.arrays import Array
 from node.gaussian.rule import Map
-from node.models.base import Noise, Sensor, Site
+from node.models.base import Noise, Reference, Sensor, Site
 from node.models.matrices import Matrix, covariance
-from topologies.errors import InputError
+from topologies.errors import InputError, suggest
+
+BearingFrom = Literal["x-axis", "north", "heading"]
 
 
 @dataclass(frozen=True)
 class _View:
     origin: tuple[float, ...]
     axes: tuple[int, ...]
+    compass: bool = False
+    heading: float = 0.0
 
     def offsets(self, x: Array) -> list[Array]:
         padded = (*self.origin, 0.0, 0.0)
@@ -36,16 +43,24 @@ class _View:
             square += self.origin[2] ** 2
         return np.sqrt(square)
 
+    def direction(self, offsets: list[Array]) -> Array:
+        east, north = offsets[:2]
+        if self.compass:
+            return np.arctan2(east, north)
+        if not self.heading:
+            return np.arctan2(north, east)
+        cos, sin = np.cos(self.heading), np.sin(self.heading)
+        return np.asarray(np.arctan2(cos * north - sin * east, cos * east + sin * north))
+
     def range(self, x: Array) -> Array:
         return self.distance(self.offsets(x))[None]
 
     def bearing(self, x: Array) -> Array:
-        east, north = self.offsets(x)[:2]
-        return np.arctan2(north, east)[None]
+        return self.direction(self.offsets(x))[None]
 
     def range_bearing(self, x: Array) -> Array:
         offsets = self.offsets(x)
-        return np.array([self.distance(offsets), np.arctan2(offsets[1], offsets[0])])
+        return np.array([self.distance(offsets), self.direction(offsets)])
 
 
 @dataclass(frozen=True)
@@ -58,12 +73,26 @@ class _PathLoss:
         return self.power - 10 * self.exponent * np.log10(np.maximum(self.view.range(x), 1.0))
 
 
-def _view(site: Site, at: list[float] | None, *, planar: bool = False) -> _View:
+@dataclass(frozen=True)
+class _RangeDifference:
+    view: _View
+    reference: _View
+
+    def __call__(self, x: Array) -> Array:
+        return self.view.range(x) - self.reference.range(x)
+
+
+def _view(site: Site, at: list[float] | None, bearing_from: BearingFrom | None = None) -> _View:
     if at is not None and len(at) not in (2, 3):
         raise InputError(f"at has {len(at)} numbers; a position has 2 or 3")
-    if planar and len(site.target.position) < 2:
+    if bearing_from and len(site.target.position) < 2:
         raise InputError('model measures a bearing, but the target moves on a line; use "range"')
-    return _View(site.position if at is None else tuple(at), site.target.position)
+    return _View(
+        site.position if at is None else tuple(at),
+        site.target.position,
+        compass=bearing_from == "north",
+        heading=site.heading if bearing_from == "heading" else 0.0,
+    )
 
 
 def _sensor(view: _View, h: Callable[[Array], Array], R: Matrix, *names: str) -> Sensor:
@@ -78,16 +107,36 @@ def range_sensor(site: Site, *, R: Matrix, at: list[float] | None = None) -> Sen
     return _sensor(view, view.range, R, "range")
 
 
-def bearing_sensor(site: Site, *, R: Matrix, at: list[float] | None = None) -> Sensor:
-    """The direction of the target, in radians anticlockwise from the x axis."""
-    view = _view(site, at, planar=True)
+def bearing_sensor(
+    site: Site, *, R: Matrix, at: list[float] | None = None, bearing_from: BearingFrom = "x-axis"
+) -> Sensor:
+    """The direction of the target, in radians."""
+    view = _view(site, at, bearing_from)
     return _sensor(view, view.bearing, R, "bearing")
 
 
-def range_bearing_sensor(site: Site, *, R: Matrix, at: list[float] | None = None) -> Sensor:
+def range_bearing_sensor(
+    site: Site, *, R: Matrix, at: list[float] | None = None, bearing_from: BearingFrom = "x-axis"
+) -> Sensor:
     """The range, then the bearing."""
-    view = _view(site, at, planar=True)
+    view = _view(site, at, bearing_from)
     return _sensor(view, view.range_bearing, R, "range", "bearing")
+
+
+def tdoa_sensor(
+    site: Site, *, R: Matrix, reference: str | int, at: list[float] | None = None
+) -> Sensor:
+    """The time difference of arrival, in metres: its range minus the range from `reference`.
+
+    Keys:
+        reference: The node whose range is subtracted. That node has no reading of its own.
+    """
+    view, node = _view(site, at), str(reference)
+    if node not in site.origins:
+        raise InputError(f'reference names "{node}", not a node; {suggest(node, site.origins)}')
+    other = replace(view, origin=site.origins[node])
+    sensor = _sensor(view, _RangeDifference(view, other), R, "tdoa")
+    return replace(sensor, reference=Reference(node, other.origin))
 
 
 def rssi_sensor(

@@ -24,6 +24,7 @@ SENSORS: dict[str, Callable[..., Sensor]] = {
     "range": geometric.range_sensor,
     "bearing": geometric.bearing_sensor,
     "range-bearing": geometric.range_bearing_sensor,
+    "tdoa": geometric.tdoa_sensor,
     "rssi": geometric.rssi_sensor,
     "growth": growth.growth_sensor,
     "moving-average": moving_average.moving_average_sensor,

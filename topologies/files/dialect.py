@@ -16,12 +16,16 @@ _SEPARATORS = ("\t", ";", "|", ",")  # the comma is last because it may be a dec
 _STATED = re.compile(r'"?sep=(.)"?[,;\t ]*', re.IGNORECASE)
 _COMMENT = re.compile(r" *(?:#(?!N/A)|%|//|```)")
 _END_COMMENT = re.compile(r"\s#(?:\s[^\"]*)?$")
-_ENCLOSED = re.compile(r'"[^"]*"|\{[^{}]*\}')
+_TUPLE = (
+    r"(?<!\S)\((?=[^)]{0,200},)(?:[^()]|\([^()]*\)){1,200}\)(?!\S)"  # a node of a networkx grid
+)
+_ENCLOSED = re.compile(r'"[^"]*"|\{[^{}]*\}|' + _TUPLE)
 # Between spaces these are still one cell: quoted text, a networkx attribute dictionary,
-# a date with its time, and a name with its unit.
+# a tuple, a date with its time, and a name with its unit.
 _WORD = re.compile(
     r'"((?:[^"]|"")*)"(?!\S)'
-    r"|(\{[^{}]*\}|\d{4}-\d\d-\d\d \d\d:\S+|\S+(?: [(\[][^\s()\[\]]*[)\]](?!\S))?)"
+    rf"|({_TUPLE}"
+    r"|\{[^{}]*\}|\d{4}-\d\d-\d\d \d\d:\S+|\S+(?: [(\[][^\s()\[\]]*[)\]](?!\S))?)"
 )
 
 
@@ -121,7 +125,7 @@ def _separator(lines: list[str]) -> str:
     best = max(scores, key=scores.__getitem__)
     if not scores[best]:
         return SPACES if _regularity([" ".join(line.split()) for line in sample], " ") else ","
-    if best == "," and _spaced_decimal_commas(sample):
+    if best == "," and (_spaced_decimal_commas(sample) or _commas_within_words(sample)):
         return SPACES
     return SPACES if best == "\t" and _aligned_with_tabs(sample) else best
 
@@ -143,6 +147,20 @@ def _spaced_decimal_commas(sample: list[str]) -> bool:
         len(row) > 2 and all(number(word) is not None for word in row if "," in word)
         for row in rows
     )
+
+
+def _commas_within_words(sample: list[str]) -> bool:
+    """Whether only spaces split every line alike, as in `Leeds,UK York 2`."""
+    rows = [_unquoted_cells(line, SPACES) for line in sample]
+    commas = [line.count(",") for line in sample]
+    if len(set(map(len, rows))) > 1 or len(rows[0]) < 2 or len(set(commas)) == 1:
+        return False
+    if any(word != word.strip(",") for row in rows for word in row):
+        return False
+    # Ragged rows of names such as "New York" may split alike by chance, so it takes a further
+    # sign: a row without a comma, or a last column of numbers. The first line may be a title.
+    weighted = ["," not in row[-1] and number(row[-1]) is not None for row in rows]
+    return 0 in commas[1:] or (all(weighted[1:]) and (weighted[0] or len(set(commas[1:])) > 1))
 
 
 def _aligned_with_tabs(sample: list[str]) -> bool:

@@ -67,6 +67,7 @@ _QUANTITIES: dict[str, tuple[Kind | None, str]] = {
     "time": ("time", "t timestamp stamp ts epoch unixtime elapsed elapsedtime uptime timeofday"),
     "date": ("time", "datetime serialdate"),
     "range": ("length", "dist distance rng slantrange"),
+    "tdoa": ("length", "rangedifference rangediff"),
     "bearing": ("angle", "azimuth az azi azim brg aoa doa angle"),
     "elevation": ("angle", "el elev"),
     "heading": ("angle", "yaw course hdg"),

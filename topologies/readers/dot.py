@@ -1,6 +1,7 @@
 """Graphviz DOT. networkx has no parser for it, and its converters skip what is in subgraphs."""
 
 import re
+from collections.abc import Collection, Hashable
 from dataclasses import dataclass, field
 from itertools import pairwise, product
 
@@ -19,77 +20,111 @@ _TOKEN = re.compile(
 
 @dataclass
 class _Scope:
-    """A graph or subgraph: the defaults in force, and the nodes named in it."""
+    """A graph or subgraph: the defaults that it sets, and the nodes and subgraphs named in it."""
 
-    depth: int = 0
-    node: dict[str, str] = field(default_factory=dict)
-    edge: dict[str, str] = field(default_factory=dict)
-    members: list[str] = field(default_factory=list)
+    outer: tuple["_Scope", ...] = ()
+    defaults: dict[str, dict[str, str]] = field(default_factory=lambda: {"node": {}, "edge": {}})
+    members: dict[str, None] = field(default_factory=dict)
+    subgraphs: dict[str, "_Scope"] = field(default_factory=dict)
+
+    def in_force(self, kind: str) -> dict[str, str]:
+        """The defaults for a new node or edge."""
+        return {k: v for scope in (*self.outer, self) for k, v in scope.defaults[kind].items()}
+
+    def subgraph(self, name: str | None) -> "_Scope":
+        """One that is named again keeps its members and defaults."""
+        new = _Scope((*self.outer, self))
+        return new if name is None else self.subgraphs.setdefault(name, new)
+
+
+@dataclass
+class _Graph:
+    """The draft, and the edges, which a later statement may still add attributes to."""
+
+    draft: Draft
+    strict: bool
+    edges: dict[Hashable, tuple[str, str, dict[str, str]]] = field(default_factory=dict)
+    stated: int = 0
+    values: int = 0
+
+    def add_edge(self, tail: str, head: str, defaults: dict[str, str], has: dict[str, str]) -> None:
+        """An edge is stated again by its ends in a strict graph, else by its ends and `key`."""
+        self.stated += 1
+        self.values += len(defaults) + len(has)
+        limits.check_size(edges=self.stated)
+        limits.check_items(self.values)
+        ends = (tail, head) if self.draft.directed else frozenset((tail, head))
+        identity = ends if self.strict else (ends, has["key"]) if "key" in has else self.stated
+        self.edges.setdefault(identity, (tail, head, dict(defaults)))[2].update(has)
+
+    def finished(self) -> Draft:
+        for tail, head, has in self.edges.values():
+            both = self.draft.directed and has.get("dir") in ("both", "none")
+            self.draft.add_edge(tail, head, has, False if both else None)
+        return self.draft
 
 
 def read(source: Source) -> Draft:
     """Read one graph or digraph, with its subgraphs flattened."""
     tokens = Tokens(source.text, _TOKEN, "DOT")
-    tokens.accept("strict")
-    draft = Draft(directed=tokens.text.lower() == "digraph")
+    strict = bool(tokens.accept("strict"))
+    graph = _Graph(Draft(directed=tokens.text.lower() == "digraph"), strict)
     if not tokens.accept("graph", "digraph"):
         raise tokens.unexpected('"graph" or "digraph"')
     if tokens.text != "{":
         _name(tokens)
-    _block(tokens, draft, _Scope())
+    _block(tokens, graph, _Scope())
     tokens.accept(";")
     if tokens.kind != "end":
         raise tokens.unexpected("the end of the file, after one graph")
-    return draft
+    return graph.finished()
 
 
-def _block(tokens: Tokens, draft: Draft, outer: _Scope) -> list[str]:
-    """Read `{ statements }` and return the nodes in it."""
-    scope = _Scope(outer.depth + 1, dict(outer.node), dict(outer.edge))
-    limits.check_nesting(scope.depth)
+def _block(tokens: Tokens, graph: _Graph, scope: _Scope) -> Collection[str]:
+    """Read `{ statements }` and return the scope's nodes."""
+    limits.check_nesting(len(scope.outer) + 1)
     tokens.expect("{")
     while not tokens.accept("}"):
         if tokens.accept("node"):
-            scope.node.update(_attributes(tokens))
+            scope.defaults["node"].update(_attributes(tokens))
         elif tokens.accept("edge"):
-            scope.edge.update(_attributes(tokens))
+            scope.defaults["edge"].update(_attributes(tokens))
         elif tokens.accept("graph"):
             _attributes(tokens)
         elif not tokens.accept(";"):
-            _statement(tokens, draft, scope)
-    return list(dict.fromkeys(scope.members))
+            _statement(tokens, graph, scope)
+    return scope.members
 
 
-def _statement(tokens: Tokens, draft: Draft, scope: _Scope) -> None:
+def _statement(tokens: Tokens, graph: _Graph, scope: _Scope) -> None:
     """Read a node, a subgraph, or a chain of edges between them."""
+    draft = graph.draft
     arrow, wrong = ("->", "--") if draft.directed else ("--", "->")
-    chain = [_operand(tokens, draft, scope)]
+    chain = [_operand(tokens, graph, scope)]
     while tokens.accept(arrow):
-        chain.append(_operand(tokens, draft, scope))
+        chain.append(_operand(tokens, graph, scope))
     if tokens.text == wrong:
         raise tokens.unexpected(f'"{arrow}" in a {"digraph" if draft.directed else "graph"}')
     has = _attributes(tokens)
-    if len(chain) == 1:
+    if len(chain) == 1 and has:
         for node in chain[0]:
             draft.nodes[node].update(has)
-    has = scope.edge | has
-    direction = has.get("dir") if draft.directed else None
     for tails, heads in pairwise(chain):
         limits.check_size(edges=len(tails) * len(heads))
+        defaults = scope.in_force("edge")
         for tail, head in product(tails, heads):
-            draft.add_edge(tail, head, has, False if direction in ("both", "none") else None)
+            graph.add_edge(tail, head, defaults, has)
 
 
-def _operand(tokens: Tokens, draft: Draft, scope: _Scope) -> list[str]:
-    if tokens.accept("subgraph") and tokens.text != "{":
-        _name(tokens)
-        if tokens.text != "{":
-            raise tokens.unexpected('"{"')
-    nodes = _block(tokens, draft, scope) if tokens.text == "{" else _node_list(tokens)
+def _operand(tokens: Tokens, graph: _Graph, scope: _Scope) -> Collection[str]:
+    if tokens.accept("subgraph") or tokens.text == "{":
+        return _block(tokens, graph, scope.subgraph(None if tokens.text == "{" else _name(tokens)))
+    nodes = _node_list(tokens)
     for node in nodes:
-        if node not in draft.nodes:
-            draft.add_node(node, scope.node)
-    scope.members += nodes
+        if node not in graph.draft.nodes:
+            graph.draft.add_node(node, scope.in_force("node"))
+        for enclosing in (*scope.outer, scope):
+            enclosing.members[node] = None
     return nodes
 
 

@@ -29,6 +29,11 @@ def read(table: Table, source: Source) -> Draft:
                 f"line {line} has only {listed([cell for cell in row if cell])}; an edge needs "
                 "two ids, separated as in the other rows"
             )
+        if row[a].startswith("(") and ")" not in row[a] and ")" in "".join(row):
+            raise InputError(
+                f"line {line} has an id in brackets that is cut after {quoted(row[a])}; "
+                "put such ids in double quotes, or separate the columns by spaces"
+            )
         has = {name: cells[index] for name, cells in columns.items() if cells[index] != ""}
         if table.header is None and row[-1].startswith("{"):
             has = _dictionary(row[-1], line)

@@ -22,9 +22,13 @@ def read(source: Source) -> Draft:
             has[DRAWN] = [place.get(axis) for axis in ("xy" if flat else "xyz")]
         draft.add_node(node.get("id"), has)
     declared = _declared(graph, "edge")
+    titles = (title for title, _ in declared.values())
+    weight = next((title for title in titles if title.lower() == "weight"), "weight")
     for edge in graph.iter("edge"):
+        has = _values(edge, declared)
+        has.setdefault(weight, has.get("weight", 1))  # Gephi leaves out the format's default.
         directed = flag(edge.get("type"), "an edge's type") if edge.get("type") else None
-        draft.add_edge(edge.get("source"), edge.get("target"), _values(edge, declared), directed)
+        draft.add_edge(edge.get("source"), edge.get("target"), has, directed)
     draft.require_declared_ends()
     return draft
 

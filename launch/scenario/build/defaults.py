@@ -66,6 +66,7 @@ def default_sensor(topology: Topology, model: str | None) -> dict[str, Any]:
     noise = {
         "range-bearing": [distance, bearing],
         "range": distance,
+        "tdoa": distance,
         "position": distance,
         "bearing": bearing,
         "rssi": 4.0,

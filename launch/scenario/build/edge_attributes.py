@@ -1,6 +1,9 @@
 """`[links.attributes]`: the parameters of peer links, from the attributes of the graph's edges."""
 
 import math
+import re
+from collections.abc import Iterator
+from statistics import fmean
 
 from launch.scenario import limits
 from launch.scenario.schema import AttributesTable, AttributeTable, EdgeTable
@@ -16,22 +19,31 @@ _RANGES = {
     "queue": (0, 1e300, "a queue holds 0 bytes or more"),
 }
 _PROBABILITY = (0, 1, "a probability is between 0 and 1 (scale = 0.01 for percent)")
+_DELIVERY = re.compile(r"(?<![a-z])(pdr|prr)(?![a-z])|deliver|reception|success", re.I)
 
 
 def edge_tables(table: AttributesTable, topology: Topology, notes: list[str]) -> list[EdgeTable]:
     """The `[[links.edge]]` tables that say the same."""
     problems, keys = Problems(), dict[Edge, dict[str, float]]()
+    if table.loss is not None and table.delivery is not None:
+        raise InputError("links.attributes has both loss and delivery; keep one of them")
     for key, written in table:
         if written is not None:
             chosen = AttributeTable(name=written) if isinstance(written, str) else written
             with problems.under("links.attributes"):
                 values = _values(key, chosen, topology)
-                for edge, value in values.items():
-                    keys.setdefault(edge, {})[key] = value
+                parameter = "loss" if key == "delivery" else key
+                for edge, rows in values.items():
+                    keys.setdefault(edge, {})[parameter] = _parameter(key, fmean(rows))
+                if several := sum(len(rows) > 1 for rows in values.values()):
+                    notes.append(
+                        f"{quoted(chosen.name)} has several values on {counted(several, 'edge')}, "
+                        f"where their mean sets {parameter}"
+                    )
                 if lacking := len(topology.edges) - len(values):
                     notes.append(
                         f"{quoted(chosen.name)} is missing on {counted(lacking, 'edge')}, "
-                        f"where {key} is that of links.peer"
+                        f"where {parameter} is that of links.peer"
                     )
     problems.refuse()
     return [
@@ -42,25 +54,46 @@ def edge_tables(table: AttributesTable, topology: Topology, notes: list[str]) ->
     ]
 
 
-def _values(key: str, chosen: AttributeTable, topology: Topology) -> dict[Edge, float]:
-    name, values = _attribute(key, chosen.name, topology), {}
+def _parameter(key: str, mean: float) -> float:
+    """Twelve digits, so that 35 percent is the 0.35 that one would type."""
+    value = float(f"{mean:.12g}")
+    if key == "delivery":
+        return round(1 - value, 12)
+    return math.floor(value) if key == "delay" else value
+
+
+def _values(key: str, chosen: AttributeTable, topology: Topology) -> dict[Edge, list[float]]:
+    """Each edge's scaled values: one for each of its rows in the file that has the attribute."""
+    name, values = _attribute(key, chosen.name, topology), dict[Edge, list[float]]()
+    if (
+        key == "loss"
+        and _DELIVERY.search(name)
+        and not re.search("undeliv|unsucc|non|fail|loss", name, re.I)
+    ):
+        raise InputError(
+            f"loss names {quoted(name)}, which is the share of packets that arrive; write "
+            "delivery in place of loss, or rename the attribute if it does hold losses"
+        )
     low, high, rule = _RANGES.get(key, _PROBABILITY)
-    for (a, b), has in topology.edge_attributes.items():
+    for (a, b), has in _rows(topology):
         if is_gap(text := str(has.get(name, "")).strip()):
             continue
         where = f"{key} finds {name} = {quoted(text)} on the edge from {quoted(a)} to {quoted(b)}"
         if "," in text or (value := number(text)) is None:
             raise InputError(f"{where}; write a plain number there, and put its unit in scale")
-        # Twelve digits, so that 35 percent is the 0.35 that one would type.
         value = float(f"{value * chosen.scale:.12g}")
         if not low <= value <= high:
             raise InputError(f"{where}, which makes {value:g}; {rule}, so mend it or set scale")
-        values[a, b] = math.floor(value) if key == "delay" else value
+        values.setdefault((a, b), []).append(value)
     return values
 
 
+def _rows(topology: Topology) -> Iterator[tuple[Edge, dict[str, float | str]]]:
+    return ((edge, has) for edge in topology.edges for has in topology.attribute_rows(edge))
+
+
 def _attribute(key: str, name: str, topology: Topology) -> str:
-    present = dict.fromkeys(k for has in topology.edge_attributes.values() for k in has)
+    present = dict.fromkeys(k for _, has in _rows(topology) for k in has)
     alike = [name] if name in present else [k for k in present if plain_name(k) == plain_name(name)]
     if len(alike) != 1:
         names = map(without_unit, present)

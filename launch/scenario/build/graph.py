@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from launch.scenario.keys import GRAPH_SOURCES, NETWORKX_KEYS, dotted
-from launch.scenario.schema import Settings, TopologyTable, given
+from launch.scenario.schema import SensorTable, Settings, TopologyTable, given
 from launch.scenario.source import Source
 from launch.scenario.validation import Problems
 from node.exchange import CENTER
@@ -88,7 +88,9 @@ def _refuse_other_keys(keys: Iterable[str], allowed: Sequence[str], kind: str) -
 
 def placeholder_graph(settings: Settings) -> Topology:
     """In place of a graph that was refused, so that the nodes' tables can still be checked."""
-    nodes = tuple(dict.fromkeys(["", *settings.nodes]))
+    sensors = [settings.sensor, *(node.sensor for node in settings.nodes.values())]
+    references = [given(s).get("reference", "") for s in sensors if isinstance(s, SensorTable)]
+    nodes = tuple(dict.fromkeys(["", *settings.nodes, *map(str, references)]))
     return Topology(nodes, (), False, dict.fromkeys(nodes, (0.0, 0.0)))
 
 

@@ -144,6 +144,8 @@ def trace_model(
     except InputError as error:
         raise InputError(f"file cannot be used: {error}") from None
     source.traces[file] = source.path(file).read_bytes()
+    if key != "loss":
+        source.warnings.extend(trace.notes)
     values = trace.lost if key == "loss" else np.nan_to_num(trace.ticks(tick))
     return Trace(tuple(values.astype(int).tolist()), start)
 

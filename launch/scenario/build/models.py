@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from launch.scenario.keys import dotted
-from launch.scenario.schema import GainTable, SensorTable, Settings, given
+from launch.scenario.schema import GainTable, NodeTable, SensorTable, Settings, given
 from launch.scenario.source import Source
 from launch.scenario.validation import Problems, built, chosen, loading, within
 from network.arrays import Array
@@ -21,6 +21,7 @@ from node.models.matrices import covariance, smallest_eigenvalue
 from node.models.registry import SENSORS, TARGETS
 from topologies.errors import InputError
 from topologies.graph import Topology
+from topologies.wording import listed
 
 
 @dataclass(frozen=True)
@@ -73,14 +74,20 @@ def build_sensors(
 ) -> dict[str, Sensor]:
     """The sensor of each node that has one."""
     problems, sensors = Problems(), {}
-    for id in topology.nodes:
-        own = settings.nodes[id].sensor if id in settings.nodes else None
-        table = settings.sensor if own is None else _overridden(settings.sensor, own)
-        if isinstance(table, SensorTable):
-            with problems.under("sensor" if own is None else dotted(["nodes", id, "sensor"])):
-                site = Site(topology.positions[id], target.motion)
-                sensors[id] = replace(_sensor(table, source, site, target, notes), node=id)
+    nodes = {id: settings.nodes.get(id) or NodeTable() for id in topology.nodes}
+    tables = {id: _overridden(settings.sensor, node.sensor) for id, node in nodes.items()}
+    origins = {id: _stated_origin(tables[id]) or topology.positions[id] for id in nodes}
+    for id, node in nodes.items():
+        if isinstance(table := tables[id], SensorTable):
+            with problems.under(dotted(["nodes", id, "sensor"]) if node.sensor else "sensor"):
+                site = Site(topology.positions[id], target.motion, node.heading or 0.0, origins)
+                sensor = replace(_sensor(table, source, site, target, notes), node=id)
+                if sensor.reference and sensor.reference.node == id:
+                    notes.append(f'node "{id}" is the reference, so it has no reading of its own')
+                else:
+                    sensors[id] = sensor
     problems.refuse()
+    _check_headings(nodes, tables, source, notes)
     if not sensors and settings.sensor is None:
         raise InputError('sensor is missing; add a [sensor] table, such as model = "range", R = 1')
     if target.coupled(sensors) and target.multiplicative(sensors):
@@ -91,8 +98,40 @@ def build_sensors(
     return sensors
 
 
-def _overridden(shared: Any, own: SensorTable | str) -> SensorTable | str:
+def _stated_origin(table: SensorTable | str | None) -> tuple[float, ...]:
+    """A sensor's `at`. A faulty one is left out here, and refused when that sensor is built."""
+    at = given(table).get("at") if isinstance(table, SensorTable) else None
+    valid = isinstance(at, list) and all(isinstance(value, int | float) for value in at)
+    return tuple(at) if at and valid else ()
+
+
+def _check_headings(
+    nodes: Mapping[str, NodeTable],
+    tables: Mapping[str, SensorTable | str | None],
+    source: Source,
+    notes: list[str],
+) -> None:
+    headings = {id: node.heading for id, node in nodes.items() if node.heading}
+    if large := [id for id, heading in headings.items() if abs(heading) > 2 * np.pi + 0.01]:
+        source.warnings.append(
+            f"the heading of {listed(large)} is more than a full turn; if it is in degrees, "
+            "write it in radians (1.5708 for 90°)"
+        )
+    keys = {id: given(t) for id in headings if isinstance(t := tables[id], SensorTable)}
+    bearings = [id for id, has in keys.items() if has.get("model") in ("bearing", "range-bearing")]
+    if unused := [id for id in bearings if "bearing_from" not in keys[id]]:
+        notes.append(
+            f"the bearings of {listed(unused)} are from the x axis; to measure them from the "
+            'heading, set sensor.bearing_from = "heading"'
+        )
+
+
+def _overridden(
+    shared: SensorTable | str | None, own: SensorTable | str | None
+) -> SensorTable | str | None:
     """A node's keys go on top of the shared sensor's, unless it names another model."""
+    if own is None:
+        return shared
     if isinstance(own, str) or not isinstance(shared, SensorTable):
         return own
     if own.model not in (None, shared.model):

@@ -14,7 +14,9 @@ _RESOLUTION = 3.0  # standard deviations of a range, within which places cannot 
 def recovering(rule: Rule, motion: Motion, sensors: Collection[Sensor]) -> Rule:
     """`rule` with its angles guarded and, if sensors look from known places, with recovery."""
     axes = list(motion.position)
-    origins = [(*sensor.origin, 0.0)[: len(axes)] for sensor in sensors if sensor.origin]
+    places = [sensor.origin for sensor in sensors if sensor.origin]
+    places += [sensor.reference.origin for sensor in sensors if sensor.reference]
+    origins = [(*place, 0.0)[: len(axes)] for place in places]
     if not origins:
         return rule.guarded()
     low, high = np.min(origins, axis=0), np.max(origins, axis=0)
@@ -26,4 +28,4 @@ def recovering(rule: Rule, motion: Motion, sensors: Collection[Sensor]) -> Rule:
 
 def _range_deviation(sensor: Sensor) -> float:
     """That of the distance which it measures; 0 if it measures none."""
-    return float(np.sqrt(sensor.noise.cov[0, 0])) if sensor.names[0] == "range" else 0.0
+    return float(np.sqrt(sensor.noise.cov[0, 0])) if sensor.names[0] in ("range", "tdoa") else 0.0
