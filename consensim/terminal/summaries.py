@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Iterable, Iterator
+from datetime import UTC, datetime
 from typing import Any
 
 from consensim.terminal.text import facts, number, plus_minus, say, show, table
@@ -64,8 +65,45 @@ def show_description(scenario: Summary) -> None:
         *_replay(scenario),
     ]
     show(facts(rows))
+    for key, recorded in scenario.get("recorded", {}).items():
+        _show_recorded(key, recorded)
     _show_variances(scenario)
     _remark(scenario)
+
+
+def _show_recorded(key: str, recorded: Summary) -> None:
+    say(f"replay.{key}: {_some(recorded['files'])}, {counted(recorded['rows'], 'row')}", "bold")
+    columns = ([str(c["column"]), c["role"], c["unit"], _first(c)] for c in recorded["columns"])
+    show(table(["column", "role", "unit", "first value"], columns, labels=3))
+    start, end = recorded["span"]
+    rows = [("time span", f"{number(end - start)} s, from {_time(start)} to {_time(end)}")]
+    if recorded["ignored"]:
+        rows.insert(0, ("ignored", _some(recorded["ignored"])))
+    if readings := recorded.get("readings"):
+        rows.append(("readings", _some([f"{id}: {count:,}" for id, count in readings.items()])))
+    show(facts(rows))
+
+
+def _some(items: list[Any], most: int = 60) -> str:
+    rest = f" and {len(items) - most:,} more" if len(items) > most else ""
+    return ", ".join(map(str, items[:most])) + rest
+
+
+def _first(column: Summary) -> str:
+    if not isinstance(first := column["first"], float):
+        return first or "none"
+    return (
+        _time(first)
+        if column["role"] == "time"
+        else f"{first:.6g} {column['converted_to']}".strip()
+    )
+
+
+def _time(seconds: float) -> str:
+    """As a date, if it could be one of this century."""
+    if not 946_684_800 < seconds < 4_102_444_800:
+        return f"{seconds:.10g} s"
+    return f"{datetime.fromtimestamp(seconds, UTC):%Y-%m-%d %H:%M:%S.%f}"[:-3] + " UTC"
 
 
 def _cost(scenario: Summary) -> Iterator[tuple[str, str]]:

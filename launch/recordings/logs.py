@@ -1,24 +1,23 @@
 """Tables of measurements: long, with a row per reading, or wide, with columns for each node."""
 
-from collections.abc import Mapping
+from collections import Counter
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
 from numpy.typing import NDArray
 
+from launch.recordings import doubts, layout
+from launch.recordings.layout import Column, Part
+from launch.recordings.selection import Selection
 from network.arrays import Array
 from node.models.base import Sensor
 from topologies.errors import InputError, suggest
-from topologies.files.cells import DEGREES, METRES, is_gap, measure, plain_name, without_unit
-from topologies.files.tables import Table, from_cell
-from topologies.wording import counted, listed, quoted
+from topologies.files.tables import from_cell
+from topologies.files.units import Kind, factor, kind_of, si_unit, to_si, unit_kind
+from topologies.wording import listed, quoted
 
-_NODE = ("node", "id", "sensor", "anchor", "node id", "sensor id", "anchor id")
-_JOINTS = "_.: -/"
-_AS_DEG = 'if it is in degrees, add " (deg)" to the title of its column'
-
-Part = tuple[str, str | None]
-"""What a column of a wide table holds: a node, and a component unless it has only one."""
+_PLURALS = {"m": "metres", "rad": "radians"}
 
 
 @dataclass
@@ -31,154 +30,193 @@ class Log:
     readings: dict[str, tuple[NDArray[np.intp], Array]] = field(default_factory=dict)
     strangers: dict[str, int] = field(default_factory=dict)
     blank: int = 0
-
-    def add(self, id: str, rows: NDArray[np.intp], values: Array) -> None:
-        filled = ~np.isnan(values).all(axis=1)
-        self.readings[id] = rows[filled], values[filled]
+    warnings: list[str] = field(default_factory=list)
 
 
-def read_log(table: Table, rest: list[int], sensors: Mapping[str, Sensor], notes: list[str]) -> Log:
+def read_log(
+    selection: Selection, rest: list[int], sensors: Mapping[str, Sensor], notes: list[str]
+) -> Log:
     """`rest` are the columns besides the time."""
-    parts = _parts(table, rest, sensors)
-    named = table.column(*_NODE)
-    node = rest[0] if named is None else named
-    ids = [from_cell(row[node]) for row in table.rows]
-    holds_ids = 2 * sum(id in sensors for id in ids) > len(ids)
-    if parts and (node in parts or not (holds_ids or named is not None)):
-        log = _wide(table, rest, parts, sensors, notes)
+    reader = _Reader(selection, sensors, notes)
+    free = [column for column in rest if column not in selection.columns.values()]
+    if parts := layout.stated_parts(selection, sensors):
+        reader.wide(parts, [])
     else:
-        log = _long(table, [column for column in rest if column != node], ids, sensors, notes)
-    if strangers := list(log.strangers):
-        near = suggest(strangers[0], sensors)
-        notes.append(
-            f"{table.path.name} has values of {listed(strangers)}, which have no sensor here"
-            + (f"; {near}" if near.startswith("did") else "")
-        )
-    return log
+        long = set(selection.columns) - {"time"}
+        parts = {} if long else layout.titled_parts(selection, free, sensors)
+        others = [column for column in free if column not in parts]
+        node = layout.node_column(selection, others, sensors, wide=bool(parts))
+        if node is None and parts:
+            reader.wide(parts, others)
+        else:
+            reader.long(node, [column for column in free if column != node])
+    reader.remark(free)
+    return reader.log
 
 
-def _long(
-    table: Table, rest: list[int], ids: list[str], sensors: Mapping[str, Sensor], notes: list[str]
-) -> Log:
-    if not rest:
-        raise InputError(
-            f"{table.path}: needs the columns time, node and one per component; or time and one "
-            f"for each node, named {listed(list(sensors))}"
-        )
-    rows: dict[str, list[int]] = {}
-    for row, id in enumerate(ids):
-        rows.setdefault(id, []).append(row)
-    log = Log(strangers={id: len(own) for id, own in rows.items() if id not in sensors})
-    present = {id: sensors[id] for id in rows if id in sensors}
-    widest = max((len(sensor.names) for sensor in present.values()), default=0)
-    by_names: dict[tuple[str, ...], Array] = {}
-    for id, sensor in present.items():
-        names = sensor.names
-        if names not in by_names:
-            columns = [c for name in names if (c := table.quantity(name)) in rest and c is not None]
-            if len(columns) < len(names):
-                if len(rest) != widest or columns != rest[: len(columns)]:
-                    raise InputError(
-                        f"{table.path}: has {counted(len(rest), 'column')} of values, and the "
-                        f'sensor of node "{id}" measures {", ".join(names)}; name the columns so'
-                    )
-                columns = rest[: len(names)]
-            by_names[names] = _values(table, columns, sensor, notes)
-        log.add(id, np.array(rows[id]), by_names[names][rows[id]])
-        log.blank += len(rows[id]) - len(log.readings[id][0])
-    return log
+class _Reader:
+    def __init__(
+        self, selection: Selection, sensors: Mapping[str, Sensor], notes: list[str]
+    ) -> None:
+        self.log = Log()
+        self._selection, self._table = selection, selection.table
+        self._sensors, self._notes = sensors, notes
+        self._read: dict[tuple[Column, str, bool], tuple[Array, Array]] = {}
+        self._placeholders: Counter[float] = Counter()
 
+    def long(self, node: int | None, free: list[int]) -> None:
+        selection, sensors = self._selection, self._sensors
+        if node is None or not (free or set(selection.columns) - {"time", "node"}):
+            raise self._no_nodes([*([] if node is None else [node]), *free])
+        cells, index = self._table.texts(node)
+        ids = [from_cell(cell) for cell in cells]
+        if not any(id in sensors for id in ids) and "node" not in selection.columns:
+            raise self._no_nodes(sorted([node, *free]), ids)
+        selection.record(node, "node", values=ids[index[0]])
+        order = np.argsort(index, kind="stable")
+        groups = np.split(order, np.cumsum(np.bincount(index, minlength=len(ids)))[:-1])
+        rows = dict(zip(ids, groups, strict=True))
+        self.log.strangers = {id: len(own) for id, own in rows.items() if id not in sensors}
+        present = {id: sensors[id] for id in rows if id in sensors}
+        widest = max((len(sensor.names) for sensor in present.values()), default=0)
+        columns: dict[tuple[str, ...], list[Column]] = {}
+        for id, sensor in present.items():
+            if sensor.names not in columns:
+                columns[sensor.names] = layout.long_columns(
+                    selection, node, free, id, sensor, widest
+                )
+            self._add(id, rows[id], columns[sensor.names], sensor.names)
+            self.log.blank += len(rows[id]) - len(self.log.readings[id][0])
 
-def _wide(
-    table: Table,
-    rest: list[int],
-    parts: Mapping[int, Part],
-    sensors: Mapping[str, Sensor],
-    notes: list[str],
-) -> Log:
-    header, log = table.header or (), Log()
-    by_node: dict[str, dict[str, int]] = {}
-    for column, (id, component) in parts.items():
-        name, own = component or sensors[id].names[0], by_node.setdefault(id, {})
-        if own.setdefault(name, column) != column:
-            both = listed([header[own[name]], header[column]])
-            raise InputError(
-                f"{table.path}: the columns {both} both stand for node {quoted(id)}; "
-                f"name its columns {_titles(id, sensors[id])}"
+    def wide(self, parts: Mapping[int, Part], others: Sequence[int]) -> None:
+        selection, by_node = self._selection, dict[str, dict[str, Column]]()
+        for column, (id, name, unit) in parts.items():
+            first = by_node.setdefault(id, {}).setdefault(name, Column(column, unit)).number
+            if first != column:
+                both = listed([str(selection.title(c)) for c in (first, column)])
+                problem = f"the columns {both} both stand for node {quoted(id)}; name its columns"
+                raise self._wide_refusal(problem, id, by_node[id], parts)
+        rows, blank = np.arange(len(self._table.rows)), np.ones(len(self._table.rows), bool)
+        for id, own in by_node.items():
+            if len(own) < len(names := self._sensors[id].names):
+                problem = f"the sensor of node {quoted(id)} measures {', '.join(names)}"
+                raise self._wide_refusal(f"{problem}; give it the columns", id, own, parts)
+            self._add(
+                id, rows, [own[name] for name in names], [f"{name} of {id}" for name in names]
             )
-    for id, own in by_node.items():
-        if len(own) < len(names := sensors[id].names):
-            raise InputError(
-                f"{table.path}: the sensor of node {quoted(id)} measures {', '.join(names)}; "
-                f"give it the columns {_titles(id, sensors[id])}"
+            blank[self.log.readings[id][0]] = False
+        components = {part.component for part in parts.values()}
+        for column in set(others) - selection.filtered:
+            title = layout.title_of(selection, column)
+            if title.words and not all(layout.contradicts(title, name) for name in components):
+                blank &= ~(filled := self._table.filled(column))
+                if filled.any():
+                    self.log.strangers[str(selection.title(column))] = int(filled.sum())
+        self.log.blank = int(blank.sum())
+
+    def remark(self, free: Sequence[int]) -> None:
+        """Say what was left out, and what looks wrong."""
+        selection, log, name = self._selection, self.log, self._table.path.name
+        used = {column for column, _ in selection.understood} | selection.filtered
+        ignored = [column for column in free if column not in used]
+        titles = [t for c in ignored if (t := str(selection.title(c))) not in log.strangers]
+        if titles and not set(selection.columns) - {"time"}:
+            self._note(f"ignored the column{'s' * (len(titles) > 1)} {listed(titles)}")
+        if strangers := list(log.strangers):
+            near = suggest(strangers[0], self._sensors)
+            self._notes.append(
+                f"{name} has values of {listed(strangers)}, which have no sensor here"
+                + (f"; {near}" if near.startswith("did") else "")
             )
-        values = _values(table, [own[name] for name in names], sensors[id], notes)
-        log.add(id, np.arange(len(values)), values)
-    for column in rest:
-        if column not in parts and (count := sum(not is_gap(row[column]) for row in table.rows)):
-            log.strangers[header[column]] = count
-    log.blank = sum(all(is_gap(row[column]) for column in rest) for row in table.rows)
-    return log
+        log.warnings += doubts.several_targets(selection, ignored, log.readings)
+        if self._placeholders:
+            log.warnings.append(doubts.placeholder_warning(selection, self._placeholders))
 
+    def _add(
+        self, id: str, rows: NDArray[np.intp], columns: Sequence[Column], roles: Sequence[str]
+    ) -> None:
+        sensor, components = self._sensors[id], []
+        for index, (column, name) in enumerate(zip(columns, sensor.names, strict=True)):
+            key = column, name, index in sensor.angles
+            if key not in self._read:
+                written = self._selection.values(column.number)
+                self._read[key] = written, self._in_si(written, *key, roles[index])
+            written, converted = self._read[key]
+            self._placeholders.update(doubts.placeholders(written[rows], distance=name == "range"))
+            components.append(converted[rows])
+        values = np.column_stack(components)
+        filled = ~np.isnan(values).all(axis=1)
+        self.log.readings[id] = rows[filled], values[filled]
 
-def _titles(id: str, sensor: Sensor) -> str:
-    return listed([f"{id}_{name}" for name in sensor.names])
-
-
-def _parts(table: Table, rest: list[int], sensors: Mapping[str, Sensor]) -> dict[int, Part]:
-    """The columns titled like `a`, `a_range` or `range_a`. An id as typed beats another case."""
-    if table.header is None:
-        return {}
-    exact: dict[str, list[Part]] = {}
-    for id, sensor in sensors.items():
-        for name in sensor.names:
-            for title in (t for j in _JOINTS for t in (f"{id}{j}{name}", f"{name}{j}{id}")):
-                exact.setdefault(title, []).append((id, name))
-    exact |= {id: [(id, None)] for id in sensors}
-    loose: dict[str, list[Part]] = {}
-    for title, found in exact.items():
-        loose.setdefault(title.casefold(), []).extend(found)
-    parts = {}
-    for column in rest:
-        title = from_cell(table.header[column])
-        bare = from_cell(without_unit(table.header[column]))
-        spellings = title, bare, bare.removesuffix(f"_{table.unit(column)}")
-        tried = [*map(exact.get, spellings), *(loose.get(s.casefold()) for s in spellings)]
-        if len(meant := set(next(filter(None, tried), []))) > 1:
-            nodes = listed(sorted(id for id, _ in meant))
-            raise InputError(
-                f"{table.path}: the column {quoted(title)} could belong to {nodes}; "
-                "write the node's id exactly, or use the columns time, node and the components"
+    def _in_si(self, values: Array, column: Column, name: str, angle: bool, role: str) -> Array:
+        selection, stated = self._selection, self._selection.units.get(name)
+        unit, kind = stated or column.unit, _kind(name, stated, angle=angle)
+        if kind is None:
+            if stated:
+                raise InputError(f"units.{name} is {quoted(stated)}, which is not a known unit")
+            if unit:
+                self._note(f"{name} is taken as written, in {unit}; units would convert it")
+            selection.record(column.number, role, unit, values, unit)
+            return values
+        try:
+            size, usual = factor(unit, kind), si_unit(kind)
+        except InputError as error:
+            problem = f"column {quoted(selection.title(column.number))}: {error}, like this"
+            raise selection.refusal(problem, units={name: si_unit(kind)}) from None
+        if size != 1:
+            values = to_si(values, unit, kind)
+            self._note(f"converted {name} from {unit} to {_PLURALS.get(usual, usual)}")
+        elif angle and not unit and (np.abs(values) > 4 * np.pi).any():
+            self._note(
+                f'{name} is read as radians but exceeds 4π; if it is in degrees, add " (deg)" to '
+                f"the title of its column, or write, {selection.mend(units={name: 'deg'})}"
             )
-        if meant:
-            parts[column] = meant.pop()
-    return parts
-
-
-def _values(table: Table, columns: list[int], sensor: Sensor, notes: list[str]) -> Array:
-    return np.column_stack(
-        [
-            in_si(table, column, name, notes, angle=index in sensor.angles)
-            for index, (column, name) in enumerate(zip(columns, sensor.names, strict=True))
-        ]
-    )
-
-
-def in_si(table: Table, column: int, name: str, notes: list[str], *, angle: bool = False) -> Array:
-    """The component `name`, in radians or metres if it is an angle or length in another unit."""
-    values, unit = table.numbers(column), measure(table.header[column])[1] if table.header else ""
-    if angle and unit in DEGREES:
-        values, target = np.radians(values), "radians"
-    elif plain_name(name) in ("range", "x", "y", "z") and unit in METRES:
-        values, target = values * METRES[unit], "metres"
-    else:
-        if angle and not unit and (np.abs(values) > 4 * np.pi).any():
-            _once(notes, f"{table.path.name}: {name} is read as radians but exceeds 4π; {_AS_DEG}")
+        selection.record(column.number, role, unit, values, usual)
         return values
-    _once(notes, f"{table.path.name}: converted {name} from {unit} to {target}")
-    return values
+
+    def _note(self, note: str) -> None:
+        if (note := f"{self._table.path.name}: {note}") not in self._notes:
+            self._notes.append(note)
+
+    def _no_nodes(self, free: Sequence[int], found: Sequence[str] = ()) -> InputError:
+        """The mend is that of a wide log if there are columns enough, and else of a long one."""
+        selection, sensors = self._selection, self._sensors
+        free = [column for column in free if column not in selection.filtered]
+        roles = [_role(id, name, sensor) for id, sensor in sensors.items() for name in sensor.names]
+        if len(free) < len(roles) or any(not id[-1:].isdecimal() for id in found):
+            roles = ["node", *next((sensor.names for sensor in sensors.values()), ())]
+        titles = [*map(selection.title, free[-len(roles) :])]
+        titles[:0] = ["ITS TITLE"] * (len(roles) - len(titles))
+        rows = f"{len(self._table.rows):,} row{'s' * (len(self._table.rows) != 1)}"
+        problem = (
+            f"none of its {rows} can be used; it needs the columns time, node and one per "
+            f"component; or time and one for each node, named {listed(list(sensors))}"
+            + (f". In place of those it has {listed(found)}" if found else "")
+            + ". Use the same ids in the graph, or say which column is which, like this"
+        )
+        columns = layout.time_role(selection) | dict(zip(roles, titles, strict=True))
+        return selection.refusal(problem, columns=columns)
+
+    def _wide_refusal(
+        self, problem: str, id: str, own: Mapping[str, Column], parts: Mapping[int, Part]
+    ) -> InputError:
+        selection, sensor = self._selection, self._sensors[id]
+        columns = {
+            _role(node, name, self._sensors[node]): selection.title(column)
+            for column, (node, name, _) in parts.items()
+        } | {_role(id, name, sensor): "ITS TITLE" for name in sensor.names if name not in own}
+        titles = listed([f"{id}_{name}" for name in sensor.names])
+        return selection.refusal(f"{problem} {titles}, or say which is which", columns=columns)
 
 
-def _once(notes: list[str], note: str) -> None:
-    if note not in notes:
-        notes.append(note)
+def _role(id: str, component: str, sensor: Sensor) -> str:
+    """The key of `columns` for one column of a wide log."""
+    return id if len(sensor.names) == 1 else f"{id}_{component}"
+
+
+def _kind(component: str, stated: str | None, *, angle: bool) -> Kind | None:
+    """What a component is converted as. A sensor of the user's own may count time in any unit."""
+    kind = "angle" if angle else "length" if component == "tdoa" else kind_of(component)
+    if kind not in (None, "time", "power"):
+        return kind
+    return unit_kind(stated) if stated else None

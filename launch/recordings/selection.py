@@ -35,6 +35,7 @@ class Selection:
     filtered: frozenset[int] = frozenset()  # the columns of `where`
     written: Mapping[str, Any] = field(default_factory=dict)
     understood: dict[tuple[int, str], dict[str, Any]] = field(default_factory=dict)
+    totals: dict[str, Any] = field(default_factory=dict)  # more for `check` to show
 
     def title(self, column: int) -> str | int:
         """What `columns` would call a column: its title, or else its number from 1."""
@@ -72,6 +73,8 @@ class Selection:
         return {
             "columns": [self.understood[k] for k in sorted(self.understood, key=lambda k: k[0])],
             "ignored": [self.title(c) for c in range(self.table.width) if c not in used],
+            "rows": len(self.table.rows),
+            **self.totals,
         }
 
     def check_roles(self, columns: Sequence[str], units: Sequence[str]) -> None:

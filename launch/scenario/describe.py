@@ -55,6 +55,10 @@ def describe(scenario: Scenario) -> dict[str, Any]:
     if recording:
         unused = sum(recording.unused.values())
         description["replay"] = {"rows": recording.rows, "unused": unused, "why": recording.unused}
+        description["recorded"] = {
+            key: {"files": [path.name for path in recording.files[key]], **facts}
+            for key, facts in recording.tables.items()
+        }
     return description | cost_facts(scenario) | memory_facts([scenario])
 
 

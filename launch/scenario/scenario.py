@@ -99,6 +99,7 @@ def _build(source: Source) -> Scenario:
     target, sensors, links, consensus = parts.target, parts.sensors, parts.links, parts.consensus
     stale = [id for id in sensors if links.sensing[id].stale or settings.filter.stale]
     routes, warnings = Routes(links, tuple(sensors), stale), list(consensus.warnings)
+    warnings += parts.recording.warnings if parts.recording else ()
     with within("filter"):
         params = source.memory.restored(settings.filter.params)
     filter = settings.filter.model_copy(update={"params": params})

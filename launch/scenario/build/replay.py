@@ -48,6 +48,7 @@ class Recording:
     simulated: bool = False
     files: Mapping[str, list[Path]] = field(default_factory=dict)
     tables: Mapping[str, dict[str, Any]] = field(default_factory=dict)
+    warnings: tuple[str, ...] = ()
 
 
 def build_recording(
@@ -87,6 +88,7 @@ def build_recording(
     if table.truth is not None:
         with problems.about("replay.truth"):
             track = read_track(read("truth"), target.motion, origin, notes)
+            selections["truth"].totals["span"] = _span(track.times)
             if recording:
                 recording = replace(recording, truth=interpolated(track, recording.ticks))
             elif table.measurements is None:
@@ -121,7 +123,7 @@ def _from_log(
 ) -> Recording:
     table = selection.table
     times, rest = time_and_rest(selection)
-    log, own = read_log(table, rest, sensors, notes), is_own(selection)
+    log, own = read_log(selection, rest, sensors, notes), is_own(selection)
     ticks, steps = assign_steps(selection, times, settings.dt, settings.steps)
     taken = steps if not own or (c := table.column(TAKEN)) is None else step_numbers(table, c)
     if (taken > steps).any():
@@ -147,7 +149,14 @@ def _from_log(
             f"time, a value and one of the nodes {listed(list(sensors))}, in a column named node "
             "or as the value's title"
         )
-    return Recording(ticks, readings, None, own, used + unused.total(), dict(+unused))
+    counts = {id: len(log.readings[id][0]) if id in log.readings else 0 for id in sensors}
+    selection.totals.update(span=_span(times), readings=counts)
+    total, warnings = used + unused.total(), tuple(log.warnings)
+    return Recording(ticks, readings, None, own, total, dict(+unused), warnings=warnings)
+
+
+def _span(times: Array) -> list[float]:
+    return [float(np.nanmin(times)), float(np.nanmax(times))]
 
 
 def _grouped(steps: Steps, taken: Steps, values: Array) -> Iterator[tuple[int, Reading]]:
