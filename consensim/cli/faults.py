@@ -87,6 +87,12 @@ def fit(
     states: Annotated[
         int, typer.Option(metavar="N", min=1, max=1000, help="The most states of the delay chain.")
     ] = 4,
+    sheet: Annotated[
+        str | None, typer.Option(metavar="NAME", help="The sheet, in an .xlsx file of several.")
+    ] = None,
+    variable: Annotated[
+        str | None, typer.Option(metavar="NAME", help="The variable, in a .mat file of several.")
+    ] = None,
     json: common.Json = False,
 ) -> None:
     """Fit Gilbert-Elliott loss and Markov delays to a recorded trace, and print them as TOML."""
@@ -94,7 +100,7 @@ def fit(
         from launch.recordings import fitting
         from launch.recordings.traces import read_trace
 
-        found = fitting.fit(read_trace(trace), tick, states)
+        found = fitting.fit(read_trace(trace, sheet=sheet, variable=variable), tick, states)
     if json:
         common.print_json(found)
         return
