@@ -1,11 +1,13 @@
 """Recorded latitudes and longitudes, as the metres of the nodes' positions."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from launch.recordings.selection import Selection
 from network.arrays import Array
+from node.models.base import Sensor
 from topologies.errors import InputError
 from topologies.files.axes import GLOBE, PLANE, axis_columns
 from topologies.files.units import factor, parse_title
@@ -59,3 +61,41 @@ def projected(
     for index, (axis, column) in enumerate(columns.items()):
         selection.record(column, PLANE[index], units[axis], metres[:, index], "m")
     return metres
+
+
+@dataclass(frozen=True)
+class _Projected(Selection):
+    """A log whose columns of degrees read as `metres`, which are recorded already."""
+
+    metres: Mapping[int, Array] = field(default_factory=dict)
+
+    def values(self, column: int) -> Array:
+        return self.metres[column] if column in self.metres else super().values(column)
+
+    def record(
+        self, column: int, role: str, unit: str = "", values: Array | str = "", to: str = ""
+    ) -> None:
+        if column not in self.metres:
+            super().record(column, role, unit, values, to)
+
+
+def in_metres(
+    selection: Selection,
+    rest: Iterable[int],
+    sensors: Mapping[str, Sensor],
+    origin: Origin | None,
+    notes: list[str],
+) -> Selection:
+    """A log of readings, with x and y for its degrees if a sensor measures a position."""
+    locates = any(set(PLANE) <= set(sensor.names) for sensor in sensors.values())
+    if not locates or not (degrees := degree_columns(selection, rest)):
+        return selection
+    metres = projected(selection, degrees, origin, notes)
+    columns = {role: c for role, c in selection.columns.items() if role not in GLOBE}
+    units = {role: unit for role, unit in selection.units.items() if role not in GLOBE}
+    changes = {
+        "columns": columns | dict(zip(PLANE, degrees.values(), strict=True)),
+        "units": units | dict.fromkeys(PLANE, "m"),
+        "metres": dict(zip(degrees.values(), metres.T, strict=True)),
+    }
+    return _Projected(**vars(selection) | changes)

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from launch.recordings.clock import Steps, assign_steps, step_numbers
+from launch.recordings.degrees import in_metres
 from launch.recordings.logs import read_log
 from launch.recordings.own_files import TAKEN, is_own
 from launch.recordings.selection import Selection, select
@@ -84,7 +85,7 @@ def build_recording(
     problems, recording, track = Problems(), None, None
     if table.measurements is not None:
         with problems.about("replay.measurements"):
-            recording = _from_log(read("measurements"), settings, sensors, notes)
+            recording = _from_log(read("measurements"), settings, sensors, origin, notes)
     if table.truth is not None:
         with problems.about("replay.truth"):
             track = read_track(read("truth"), target.motion, origin, notes)
@@ -119,11 +120,16 @@ def check_sensing_links(recording: Recording, links: Links, notes: list[str]) ->
 
 @stage("arranging the readings into steps")
 def _from_log(
-    selection: Selection, settings: Settings, sensors: Mapping[str, Sensor], notes: list[str]
+    selection: Selection,
+    settings: Settings,
+    sensors: Mapping[str, Sensor],
+    origin: Origin | None,
+    notes: list[str],
 ) -> Recording:
     table = selection.table
     times, rest = time_and_rest(selection)
-    log, own = read_log(selection, rest, sensors, notes), is_own(selection)
+    located = in_metres(selection, rest, sensors, origin, notes)
+    log, own = read_log(located, rest, sensors, notes), is_own(selection)
     ticks, steps = assign_steps(selection, times, settings.dt, settings.steps)
     taken = steps if not own or (c := table.column(TAKEN)) is None else step_numbers(table, c)
     if (taken > steps).any():
