@@ -136,4 +136,5 @@ def _commented_header(comments: list[Row], first: Row) -> Row | None:
     cells = [lead, *others] if lead else others
     fits = len(cells) == len(first.cells) and not any(map(is_value, cells))
     known = sum(map(is_column_name, cells))
-    return Row(line, cells) if fits and known >= min(2, len(cells)) else None
+    ros = above[-1].cells[0] == "%time"  # as `rostopic echo -p` writes it
+    return Row(line, cells) if fits and (ros or known >= min(2, len(cells))) else None
