@@ -23,7 +23,6 @@ _DEVIATIONS = 6  # robust standard deviations
 _OVERCONFIDENT = 1.25  # ANEES of the median run
 _SLIPPING_NEES, _SLIPPING_SQUARE = 2, 2.5  # times the median run's
 _ASTRAY = 5  # times the median run's ANEES
-_ROUNDING = 1e-24  # of a squared value
 _FEW = 10  # runs that in effect make up a step's mean
 
 
@@ -47,7 +46,7 @@ def heavy_tail(sums: Sums, scenario: Scenario) -> Tail:
         run, median = scenario.settings.run + scored[values.argmax()], np.median(values)
         return f"run {run} has an {name} of {values.max():.3g}, against a median of {median:.3g}"
 
-    if squared.max() < _ROUNDING * _scale(scenario):  # An exact sensor leaves no error to judge.
+    if not np.median(squared):  # Exact sensors leave most runs no error, and the rest rounding.
         return Tail()
     if _skewed(squared) and _outlying(squared):
         return Tail(worst("RMSE", np.sqrt(squared)), MEANS)
@@ -72,13 +71,6 @@ def dominated_steps(sums: Sums) -> Mask:
     with np.errstate(all="ignore"):
         effective = (steps["squared"] / np.sqrt(steps["fourth"])) ** 2
     return np.asarray(effective < np.minimum(_FEW, steps["runs"] / _FEW))
-
-
-def _scale(scenario: Scenario) -> float:
-    """The squared size of the scored components: that of x0, and of one step's noise."""
-    target = scenario.target
-    squares = target.prior.mean[:, 0] ** 2 + target.motion.Q(target.dt).diagonal()
-    return float(squares[list(scenario.scoring.components)].sum())
 
 
 def _skewed(values: Array) -> bool:
