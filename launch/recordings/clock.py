@@ -6,9 +6,9 @@ from numpy.typing import NDArray
 from launch.recordings import limits
 from launch.recordings.own_files import PRIOR_TIME, is_own, on_grid
 from launch.recordings.selection import Selection
+from launch.recordings.series import Ticks
 from launch.recordings.times import CALENDAR
 from network.arrays import Array
-from node.models.base import Tick
 from topologies.errors import InputError
 from topologies.files.tables import Table
 
@@ -23,7 +23,7 @@ def elapsed(times: Array, start: Array | float) -> Array:
 
 def assign_steps(
     selection: Selection, times: Array, dt: float | None, count: int | None
-) -> tuple[list[Tick], Steps]:
+) -> tuple[Ticks, Steps]:
     """The steps, at most `count`, and the step of each row. A row without a time gets 0."""
     table = selection.table
     if not is_own(selection):
@@ -31,7 +31,7 @@ def assign_steps(
     else:
         steps = step_numbers(table, 0)
         ticks = _by_step(table, steps, times, dt, count)
-    return ticks[:count], steps
+    return ticks.first(count), steps
 
 
 def step_numbers(table: Table, column: int) -> Steps:
@@ -45,7 +45,7 @@ def step_numbers(table: Table, column: int) -> Steps:
     return steps.astype(np.int64)
 
 
-def _by_time(table: Table, times: Array, dt: float | None) -> tuple[list[Tick], Steps]:
+def _by_time(table: Table, times: Array, dt: float | None) -> tuple[Ticks, Steps]:
     """Each distinct time, or each point of the grid, is a step."""
     known = ~np.isnan(times)
     if dt is None:
@@ -63,10 +63,11 @@ def _by_time(table: Table, times: Array, dt: float | None) -> tuple[list[Tick], 
 
 def _by_step(
     table: Table, steps: Steps, times: Array, dt: float | None, count: int | None
-) -> list[Tick]:
+) -> Ticks:
     """A run's own file. That of a simulation, where time = step × dt, predicts first."""
     if table.column(PRIOR_TIME) is None and (length := on_grid(steps, times, dt)):
-        return [Tick(k, k * length, length) for k in range(1, 1 + (count or int(steps.max())))]
+        counted = np.arange(1.0, 1 + (count or int(steps.max())))
+        return Ticks(counted * length, np.full(len(counted), float(length)))
     known, first = np.unique(steps, return_index=True)
     grid = np.interp(np.arange(1, known[-1] + 1), known, times[first])
     if not np.array_equal(times, grid[steps - 1]) or (np.diff(grid) < 0).any():
@@ -76,11 +77,10 @@ def _by_step(
     return _ticks(grid, dt)
 
 
-def _ticks(times: Array, dt: float | None) -> list[Tick]:
+def _ticks(times: Array, dt: float | None) -> Ticks:
     """The prior holds at the first time."""
-    lengths = elapsed(times[1:], times[:-1]).tolist() if dt is None else [dt] * (len(times) - 1)
-    pairs = zip(times.tolist(), [0.0, *lengths], strict=True)
-    return [Tick(k, *pair) for k, pair in enumerate(pairs, 1)]
+    lengths = elapsed(times[1:], times[:-1]) if dt is None else np.full(len(times) - 1, dt)
+    return Ticks(times, np.concatenate([[0.0], lengths]))
 
 
 def _check_length(table: Table, steps: float, mend: str) -> None:

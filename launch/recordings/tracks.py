@@ -8,10 +8,11 @@ import numpy as np
 from launch.recordings.clock import elapsed
 from launch.recordings.degrees import degree_columns, projected
 from launch.recordings.selection import Selection
+from launch.recordings.series import Ticks
 from launch.recordings.times import time_and_rest
 from network.arrays import Array
 from network.plugins import describe
-from node.models.base import Motion, Sensor, Tick
+from node.models.base import Motion, Sensor
 from topologies.errors import InputError
 from topologies.files.axes import GLOBE, PLANE, titled
 from topologies.files.tables import from_cell
@@ -134,10 +135,10 @@ def _component(
     return values
 
 
-def interpolated(track: Track, ticks: list[Tick]) -> Array:
+def interpolated(track: Track, ticks: Ticks) -> Array:
     """NaN outside the time that the track covers."""
     first, last = ticks[0].time, ticks[-1].time
-    at, times = elapsed(np.array([t.time for t in ticks]), first), elapsed(track.times, first)
+    at, times = elapsed(ticks.times, first), elapsed(track.times, first)
     truth = np.full((len(at), track.values.shape[1]), np.nan)
     for index, values in enumerate(track.values.T):
         known = ~np.isnan(times) & ~np.isnan(values)

@@ -37,16 +37,15 @@ def usual_dt(scenario: Scenario) -> float:
     """The time between steps; in a replay, the median."""
     if not scenario.recording:
         return scenario.settings.dt or 1.0
-    return float(np.median([tick.dt for tick in scenario.recording.ticks])) or 1.0
+    return float(np.median(scenario.recording.ticks.lengths)) or 1.0
 
 
 def _prior_time(scenario: Scenario) -> list[Any]:
     """A cell for each row, if a replay's times could be taken for those of a simulation."""
-    ticks = scenario.recording.ticks if scenario.recording else []
+    ticks = scenario.recording.ticks if scenario.recording else None
     if not ticks or ticks[0].dt:
         return []
-    steps, times = np.array([tick[:2] for tick in ticks]).T
-    return [ticks[0].time] if on_grid(steps, times) else []
+    return [ticks[0].time] if on_grid(np.arange(1, len(ticks) + 1), ticks.times) else []
 
 
 class Recorder:
@@ -66,13 +65,8 @@ class Recorder:
         self._deaths_noted = 0
         self._measured = list(dict.fromkeys(n for s in scenario.sensors.values() for n in s.names))
         late = scenario.routes.lateness(scenario.faults, scenario.steps, center=False).fresh
-        replayed = scenario.recording.readings.items() if scenario.recording else ()
-        self._stamped = bool(late) or any(
-            taken != step
-            for step, nodes in replayed
-            for found in nodes.values()
-            for taken, _ in found
-        )
+        replayed = scenario.recording.readings.nodes.values() if scenario.recording else ()
+        self._stamped = bool(late) or any((rows.taken != rows.steps).any() for rows in replayed)
         self._arcs = [link_of(id, to) for id, plan in scenario.plans.items() for to in plan.links]
         self._files = {
             name: resources.enter_context(closing(GrowingFile(manifest, name))) for name in _GROWING

@@ -78,11 +78,8 @@ def _readings_taken(scenario: Scenario, steps: int) -> Counter[str]:
     recording = scenario.recording
     if not recording or recording.simulated:
         return Counter(dict.fromkeys(scenario.sensors, steps))
-    taken = Counter[str]()
-    for step, readings in recording.readings.items():
-        for id, found in readings.items() if step <= steps else ():
-            taken[id] += sum(len(reading.values) for reading in found)
-    return taken
+    nodes = recording.readings.nodes
+    return +Counter({id: int((rows.steps <= steps).sum()) for id, rows in nodes.items()})
 
 
 def _may_be_late(id: str, scenario: Scenario) -> bool:

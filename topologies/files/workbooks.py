@@ -4,7 +4,6 @@ import io
 import re
 import warnings
 import zipfile
-from collections.abc import Iterator
 from datetime import date, time, timedelta
 from typing import Any
 
@@ -15,7 +14,6 @@ from topologies.wording import listed, quoted
 
 _UNCOMPUTED = re.compile(rb"</f>(?:<v ?/>|<v></v>)?</c>")
 _MARKUP = 8  # A sheet's XML is about so many times as long as its text.
-_HALF_A_DAY = 43_200
 
 
 def is_workbook(data: bytes) -> bool:
@@ -30,7 +28,7 @@ def sheet_text(data: bytes, sheet: str | int | None) -> str:
             chosen = _chosen(_sheets(data, results=True), sheet)
             if uncomputed:
                 _check_results(chosen, _sheets(data, results=False)[chosen.title])
-            return csv_text(_rows(chosen))
+            return csv_text([_plain(value) for value in row] for row in chosen.values)
     except InputError:
         raise
     except Exception:  # The library lets through whatever its parsers raise.
@@ -85,23 +83,8 @@ def _check_results(results: Any, formulas: Any) -> None:
                 )
 
 
-def _rows(sheet: Any) -> Iterator[list[object]]:
-    """Dates stay dates. A duration or a time of day becomes seconds."""
-    clocks: dict[int, float] = {}
-    for line, row in enumerate(sheet.values, 1):
-        cells = list(row)
-        for column, cell in enumerate(row):
-            if isinstance(cell, date):
-                cells[column] = cell.isoformat()
-            elif isinstance(cell, timedelta):
-                cells[column] = cell.total_seconds()
-            elif isinstance(cell, time):
-                whole = 3600 * cell.hour + 60 * cell.minute + cell.second
-                seconds = timedelta(0, whole, cell.microsecond).total_seconds()
-                if seconds < clocks.get(column, 0) - _HALF_A_DAY:
-                    raise InputError(
-                        f"line {line}: the time of day {cell} may be on the next day; "
-                        "put the date and the time in one cell"
-                    )
-                cells[column] = clocks[column] = seconds
-        yield cells
+def _plain(value: object) -> object:
+    """A date or a time of day becomes its ISO text, and a duration its seconds."""
+    if isinstance(value, date | time):
+        return value.isoformat()
+    return value.total_seconds() if isinstance(value, timedelta) else value

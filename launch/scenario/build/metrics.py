@@ -59,7 +59,7 @@ def build_scoring(
         )
     if recording:
         start = recording.ticks[0]
-        ages = start.dt + elapsed(np.array([tick.time for tick in recording.ticks]), start.time)
+        ages = start.dt + elapsed(recording.ticks.times, start.time)
         first = 1 + int(np.searchsorted(ages, settings.warmup - 1e-9))
     else:
         first = max(1, int(np.ceil(settings.warmup / (settings.dt or 1.0) - 1e-9)))

@@ -1,19 +1,19 @@
 """`[replay]`: recorded measurements and truth, arranged into steps."""
 
 from collections import Counter
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
-from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from launch.recordings.clock import Steps, assign_steps, step_numbers
+from launch.recordings.clock import assign_steps, step_numbers
 from launch.recordings.degrees import in_metres
 from launch.recordings.logs import read_log
 from launch.recordings.own_files import TAKEN, is_own
 from launch.recordings.selection import Selection, select
+from launch.recordings.series import NodeRows, Readings, Ticks
 from launch.recordings.times import time_and_rest
 from launch.recordings.tracks import Track, check_observable, interpolated, read_track
 from launch.scenario.build.links import Links
@@ -22,8 +22,7 @@ from launch.scenario.schema import ReplayTable, Settings, given
 from launch.scenario.source import Source
 from launch.scenario.validation import Problems
 from network.arrays import Array
-from network.sensing import Reading
-from node.models.base import Sensor, Tick
+from node.models.base import Sensor
 from topologies.errors import InputError
 from topologies.files.tables import read_table
 from topologies.geography import Origin
@@ -40,8 +39,8 @@ class Recording:
     `measurements` and `truth`, which files were read and what was understood of them.
     """
 
-    ticks: list[Tick]
-    readings: dict[int, dict[str, tuple[Reading, ...]]]
+    ticks: Ticks
+    readings: Readings
     truth: Array | None
     as_received: bool
     rows: int
@@ -108,14 +107,13 @@ def check_sensing_links(recording: Recording, links: Links, notes: list[str]) ->
             "replay.measurements was written by a run, so it holds what the nodes received, "
             "and the sensing links do not act on it again"
         )
-    for step, readings in recording.readings.items():
-        for id, (reading, *_) in readings.items():
-            if len(reading.values) > 1 and (links.sensing[id].stale or links.sensing[id].hold):
-                raise InputError(
-                    f'replay.measurements has several rows of node "{id}" at time '
-                    f"{recording.ticks[step - 1].time:g}, but stale and hold carry one per step; "
-                    "keep one row, or lower dt"
-                )
+    for id, rows in recording.readings.nodes.items():
+        if (links.sensing[id].stale or links.sensing[id].hold) and not (new := rows.starts()).all():
+            raise InputError(
+                f'replay.measurements has several rows of node "{id}" at time '
+                f"{recording.ticks[rows.steps[new.argmin()] - 1].time:g}, but stale and hold carry "
+                "one per step; keep one row, or lower dt"
+            )
 
 
 @stage("arranging the readings into steps")
@@ -138,7 +136,7 @@ def _from_log(
 
     unused = Counter({"no such node, or it has no sensor": sum(log.strangers.values())})
     unused["no value"] = 0 if own else log.blank  # A run writes them to keep a step's time.
-    readings: dict[int, dict[str, tuple[Reading, ...]]] = {}
+    nodes: dict[str, NodeRows] = {}
     used = 0
     for id, (rows, values) in sorted(log.readings.items()):
         timed, in_run = steps[rows] > 0, steps[rows] <= len(ticks)
@@ -146,9 +144,7 @@ def _from_log(
         unused["after the last step"] += int((~in_run).sum())
         rows, values = rows[timed & in_run], values[timed & in_run]
         used += len(rows)
-        for step, reading in _grouped(steps[rows], taken[rows], values):
-            of_step = readings.setdefault(step, {})
-            of_step[id] = (*of_step.get(id, ()), reading)
+        nodes[id] = NodeRows(steps[rows], taken[rows], values)
     if not used:
         raise InputError(
             f"{table.path}: none of its {counted(len(times), 'row')} can be used; each needs a "
@@ -158,20 +154,11 @@ def _from_log(
     counts = {id: len(log.readings[id][0]) if id in log.readings else 0 for id in sensors}
     selection.totals.update(span=_span(times), readings=counts)
     total, warnings = used + unused.total(), tuple(log.warnings)
-    return Recording(ticks, readings, None, own, total, dict(+unused), warnings=warnings)
+    return Recording(ticks, Readings(nodes), None, own, total, dict(+unused), warnings=warnings)
 
 
 def _span(times: Array) -> list[float]:
     return [float(np.nanmin(times)), float(np.nanmax(times))]
-
-
-def _grouped(steps: Steps, taken: Steps, values: Array) -> Iterator[tuple[int, Reading]]:
-    """One node's rows by step and stamp. Sorted by value too, so their order changes nothing."""
-    order = np.lexsort((*values.T, taken, steps))
-    steps, taken, stack = steps[order], taken[order], values[order, :, None]
-    starts = np.flatnonzero(np.diff(steps, prepend=0) | np.diff(taken, prepend=0)).tolist()
-    for start, end in pairwise([*starts, len(stack)]):
-        yield steps.item(start), Reading(taken.item(start), stack[start:end])
 
 
 def _from_track(track: Track, settings: Settings) -> Recording:
@@ -179,4 +166,4 @@ def _from_track(track: Track, settings: Settings) -> Recording:
     unused = Counter({"no time": int((steps == 0).sum())})
     unused["after the last step"] = int((steps > len(ticks)).sum())
     truth = interpolated(track, ticks)
-    return Recording(ticks, {}, truth, False, len(steps), dict(+unused), simulated=True)
+    return Recording(ticks, Readings({}), truth, False, len(steps), dict(+unused), simulated=True)

@@ -195,10 +195,8 @@ class Traffic:
             for id, sensor in scenario.sensors.items():
                 yield Volume(steps * links[id], 8 * steps * links[id] * len(sensor.names))
         elif any(links.values()):
-            for readings in recording.readings.values():
-                for id, own in readings.items():
-                    size = sum(reading.values.nbytes for reading in own)
-                    yield Volume(links[id] * len(own), links[id] * size)
+            for id, rows in recording.readings.nodes.items():
+                yield Volume(links[id] * int(rows.starts().sum()), links[id] * rows.values.nbytes)
 
     @cached_property
     def _reach(self) -> Array:

@@ -1,4 +1,4 @@
-from datetime import UTC, datetime, time, timedelta
+from datetime import UTC, date, datetime, time, timedelta
 
 import numpy as np
 import pytest
@@ -7,12 +7,15 @@ from scipy import sparse
 from scipy.io import savemat
 
 import consensim
+from launch.recordings.selection import select
+from launch.recordings.times import time_and_rest
 from launch.recordings.traces import read_trace
 from topologies.errors import InputError
 from topologies.files.tables import read_table
 from topologies.readers import read_graph
 
 RING = np.roll(np.eye(5), 1, axis=1) + np.roll(np.eye(5), -1, axis=1)
+MARCH = datetime(2024, 3, 1, tzinfo=UTC).timestamp()
 T, R = np.arange(4.0), np.array([0.1, np.nan, 1 / 3, 1.234])
 
 
@@ -52,18 +55,23 @@ def test_a_sheet_keeps_its_row_numbers_below_a_title_and_beside_a_margin(xlsx):
         table.numbers(2)
 
 
-def test_dates_times_of_day_and_durations_become_seconds(xlsx):
-    date = datetime(2024, 3, 1, 12, 0, 0, 250_000)
-    row = [date, time(1, 0, 1, 500_000), timedelta(hours=25)]
-    table = read_table(xlsx(log=[["time", "clock", "span"], row]))
-    seconds = [table.seconds(column)[0] for column in range(3)]
-    assert seconds == [date.replace(tzinfo=UTC).timestamp(), 3601.5, 90_000]
+@pytest.mark.parametrize(
+    ("rows", "expected"),
+    [
+        ([["time", "a"], [datetime(2024, 3, 1, 0, 0, 1, 250_000), 5]], [MARCH + 1.25]),
+        ([["date", "time", "a"], [date(2024, 3, 1), time(1, 0, 1, 500_000), 5]], [MARCH + 3601.5]),
+        ([["time", "a"], [time(23, 59, 59), 5], [time(0, 0, 1), 5]], [86_399, 86_401]),
+        ([["time", "a"], [timedelta(hours=25), 5]], [90_000]),
+    ],
+)
+def test_dates_times_of_day_and_durations_become_seconds(xlsx, rows, expected):
+    times, _ = time_and_rest(select("replay.measurements", [read_table(xlsx(log=rows))], {}))
+    assert times.tolist() == expected
 
 
 @pytest.mark.parametrize(
     ("rows", "message"),
     [
-        ([[time(23, 59), 1], [time(0, 1), 2]], "line 2: the time of day 00:01:00 may be"),
         ([[1, 1], [2, "=B1+1"]], "the formula in B2 has no stored result"),
         ([], "add the data"),
     ],
