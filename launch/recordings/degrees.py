@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
@@ -93,7 +94,7 @@ def in_metres(
     metres = projected(selection, degrees, origin, notes)
     columns = {role: c for role, c in selection.columns.items() if role not in GLOBE}
     units = {role: unit for role, unit in selection.units.items() if role not in GLOBE}
-    changes = {
+    changes: dict[str, Any] = {
         "columns": columns | dict(zip(PLANE, degrees.values(), strict=True)),
         "units": units | dict.fromkeys(PLANE, "m"),
         "metres": dict(zip(degrees.values(), metres.T, strict=True)),

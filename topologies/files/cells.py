@@ -4,6 +4,8 @@ import math
 import re
 from datetime import datetime
 
+from topologies.files.units import parse_title
+
 _NUMBER = re.compile(r"[-+−]?(?:\d+(?:[.,]\d*)?|[.,]\d+)(?:[eE][-+−]?\d+)?", re.ASCII)
 _YEAR_FIRST = re.compile(r"(\d{4})[-/.](\d\d?)[-/.](\d\d?)(?:[Tt ]+(\d\d?)(:.*))?", re.ASCII)
 _YEAR_LAST = re.compile(r"(\d\d?)([-/.])(\d\d?)\2(\d{4})( .*|)", re.ASCII)
@@ -19,8 +21,6 @@ LONGITUDE = ("longitude", "lon", "lng", "long")
 TIME = ("time", "t", "timestamp", "datetime", "seconds", "date")
 _OTHER_NAMES = (*TIME, "step", "seq", "weight", "delay", "range", "x", "y", "z")
 
-METRES = {"km": 1000.0, "cm": 0.01, "mm": 0.001, "ft": 0.3048}
-DEGREES = ("deg", "degree", "degrees", "°")
 SECONDS = {
     spelling: length
     for length, spellings in {
@@ -34,7 +34,9 @@ SECONDS = {
     }.items()
     for spelling in spellings.split()
 }
-_SUFFIXES = frozenset([*METRES, *DEGREES, *SECONDS, "m", "rad"])
+_SUFFIXES = frozenset(
+    [*SECONDS, "km", "m", "cm", "mm", "ft", "rad", "deg", "degree", "degrees", "°"]
+)
 
 
 def number(text: str) -> float | None:
@@ -129,4 +131,8 @@ _COLUMN_NAMES = frozenset(
 
 def is_column_name(text: str) -> bool:
     """Whether the cell is a word that commonly heads a column."""
-    return plain_name(text) in _COLUMN_NAMES or measure(text)[0] in _COLUMN_NAMES
+    if plain_name(text) in _COLUMN_NAMES or measure(text)[0] in _COLUMN_NAMES:
+        return True
+    # A bare word such as East or up is as likely to be a node's id; field.x and millis are not.
+    title = parse_title(text)
+    return bool(title.quantity and (title.unit or len(title.words) > 1))
