@@ -4,6 +4,7 @@ import csv
 import re
 from collections import Counter
 from collections.abc import Iterator
+from itertools import islice
 from typing import NamedTuple
 
 from topologies import limits
@@ -117,7 +118,7 @@ def _quoted_cells(
 
 def _separator(lines: list[str]) -> str:
     """The mark that cuts most lines into the same number of cells."""
-    content = [line for line in lines[:5000] if line.strip() and not _COMMENT.match(line)][:200]
+    content = islice((x for x in lines[:5000] if x.strip() and not _COMMENT.match(x)), 200)
     sample = [_END_COMMENT.sub("", _ENCLOSED.sub("q", line[:100_000])) for line in content]
     # A tab beside another separator only lines the columns up.
     sample = [re.sub(r"(?<=[,;])\t+|\t(?=[,;])", "", line) for line in sample]
