@@ -132,11 +132,22 @@ class Simulation:
 
     def _restart_prior(self, step: int) -> Gaussian:
         """Prediction alone, over as many past states as a restarted program may need."""
-        scenario, depth = self._scenario, max(0, self._scenario.settings.filter.lag)
-        if scenario.algorithm.joint:
-            options = next(reversed(scenario.plans.values())).setup.options
-            depth = options.allowing(self.conditions.center_lateness).depth
-        return self._unaided.window(step - 1, depth).joint
+        scenario = self._scenario
+        if not scenario.algorithm.joint:
+            return self._unaided.window(step - 1, max(0, scenario.settings.filter.lag)).joint
+        options, center = (
+            next(reversed(scenario.plans.values())).setup.options,
+            CENTER in scenario.plans,
+        )
+
+        def depth(at: int) -> int:
+            return options.allowing(
+                scenario.routes.lateness(self.timeline.faults, at, center=center)
+            ).depth
+
+        # A window that has just been widened is padded with copies, and this one must match it.
+        filled = min(depth(step - 1 - lag) + lag for lag in range(depth(step) + 1))
+        return self._unaided.window(step - 1, filled).resized(depth(step)).joint
 
     def _record_deaths(self, step: int, reports: dict[str, Report]) -> None:
         for node, how in self.engine.unplanned_deaths.items():

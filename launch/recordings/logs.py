@@ -14,9 +14,10 @@ from network.arrays import Array
 from node.models.base import Sensor
 from topologies.errors import InputError, suggest
 from topologies.files.tables import from_cell
-from topologies.files.units import Kind, factor, kind_of, si_unit, to_si, unit_kind
+from topologies.files.units import Kind, factor, si_unit, to_si, unit_kind
 from topologies.wording import listed, quoted
 
+_LENGTHS = ("range", "tdoa", "x", "y", "z")
 _PLURALS = {"m": "metres", "rad": "radians"}
 
 
@@ -215,8 +216,7 @@ def _role(id: str, component: str, sensor: Sensor) -> str:
 
 
 def _kind(component: str, stated: str | None, *, angle: bool) -> Kind | None:
-    """What a component is converted as. A sensor of the user's own may count time in any unit."""
-    kind = "angle" if angle else "length" if component == "tdoa" else kind_of(component)
-    if kind not in (None, "time", "power"):
-        return kind
+    """What a component is converted as. A user's own model may work in any unit, so it is asked."""
+    if angle or component.casefold() in _LENGTHS:
+        return "angle" if angle else "length"
     return unit_kind(stated) if stated else None

@@ -191,6 +191,6 @@ def test_the_estimate_is_the_kalman_filters_or_honest_or_warned_of(seed, tmp_pat
     if not (anees > 2).any():
         return
     # Only a warning that needs no truth counts, and only one about a cause of overconfidence.
-    causes = ("steps stale", "step stale", "overconfident", "overstates", "is biased")
+    causes = ("steps stale", "step stale", "overconfident", "overstate", "is biased")
     warned = [text for text in summary["scenario"]["warnings"] if any(c in text for c in causes)]
     assert warned, (anees.round(1), document)

@@ -160,3 +160,14 @@ def test_two_readings_of_one_step_that_arrive_apart_are_both_used(tmp_path):
     rows = [(1, 1, "1", np.array([y])) for y in (1.0, 4.0)]
     means, _ = kalman(rows, 2, {"1": (one, one)}, (one, one, np.zeros(1), one))
     assert result.means[1, 0] == pytest.approx(means[1])
+
+
+def test_a_node_that_restarts_unheard_as_the_window_widens_misleads_nobody():
+    faults = [
+        {"kind": "crash", "node": 2, "at": 3, "until": 6},
+        {"kind": "link-down", "from": 1, "to": 2, "at": 6, "until": 7},
+        {"kind": "link-down", "from": 3, "to": 2, "at": 6, "until": 7},
+        {"kind": "link-change", "links": "sensing", "delay": 3, "at": 6},
+    ]
+    scenario = fast("peer-ci", steps=9, consensus={}, faults=faults)
+    assert worst_anees(scenario, {"filter.trigger": 0.5}) < 1.3
