@@ -15,6 +15,7 @@ from launch.scenario.build.links import Links, build_links
 from launch.scenario.build.metrics import Scoring, build_scoring
 from launch.scenario.build.models import Target, build_sensors, build_target
 from launch.scenario.build.replay import Recording, build_recording
+from launch.scenario.build.sight import Sight, build_sight
 from launch.scenario.parts import Parts, part
 from launch.scenario.precheck import precheck
 from launch.scenario.schema import AttributesTable, Settings
@@ -64,6 +65,10 @@ class Builder(Parts):
     def sensors(self) -> dict[str, Sensor]:
         """Those that the user meant, against which other tables can be checked."""
         return self.draft_sensors
+
+    @part()
+    def sight(self) -> dict[str, Sight]:
+        return build_sight(self.settings, self.sensors)
 
     @part("replay", "dt")
     def recording(self) -> Recording | None:

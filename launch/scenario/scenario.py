@@ -15,6 +15,7 @@ from launch.scenario.build.links import Links
 from launch.scenario.build.metrics import Scoring
 from launch.scenario.build.models import Target
 from launch.scenario.build.replay import Recording, check_sensing_links
+from launch.scenario.build.sight import Sight
 from launch.scenario.build.tampering import with_tampering
 from launch.scenario.builder import Builder
 from launch.scenario.cost.summary import cost_warnings
@@ -39,6 +40,7 @@ class Scenario:
     topology: Topology
     target: Target
     sensors: dict[str, Sensor]
+    sight: dict[str, Sight]
     links: Links
     routes: Routes
     algorithm: Algorithm
@@ -116,6 +118,7 @@ def _build(source: Source) -> Scenario:
         topology=parts.graph,
         target=target,
         sensors=sensors,
+        sight=parts.sight,
         links=links,
         routes=routes,
         algorithm=parts.algorithms[0],

@@ -60,6 +60,12 @@ def _precision(bits: int) -> int:
     return bits
 
 
+def _opening(angle: float) -> float:
+    if not 0 < angle <= 6.3:  # A full turn may be rounded up.
+        raise ValueError("it must be above 0 and at most 2π, in radians (1.5708 for 90°)")
+    return angle
+
+
 class TopologyTable(Table):
     file: str | None = None
     """A graph file, or a table of node positions."""
@@ -121,6 +127,24 @@ class ModelTable(Table, extra="allow"):
     """Noise that multiplies the model's value, such as `{ variance = 0.1 }`."""
 
 
+class OutliersTable(Table):
+    rate: Probability
+    """The share of readings that are outliers."""
+    scale: Annotated[float, Field(gt=0, le=1e12)]
+    """What the standard deviation of an outlier's additive noise is multiplied by."""
+
+
+class ManoeuvreTable(Table):
+    at: Annotated[int, Field(ge=1)] = 1
+    """The first step of the manoeuvre."""
+    until: Annotated[int, Field(ge=1)] | None = None
+    """The first step after the manoeuvre. Default: never."""
+    acceleration: Vector | None = None
+    """The acceleration along each axis, in m/s²."""
+    turn_rate: float | None = None
+    """How fast the velocity turns, in radians per second anticlockwise."""
+
+
 class SensorTable(ModelTable):
     bias: Vector | None = None
     """An offset that the filters know of: one number, or one for each component. The sensor reads
@@ -128,6 +152,16 @@ class SensorTable(ModelTable):
     """
     scale: Vector | None = None
     """A factor that the filters know of: one number, or one for each component. Default: 1."""
+    reach: Positive | None = None
+    """The sensor sees a target that is at most this many metres away. Default: unlimited."""
+    field_of_view: Annotated[float, AfterValidator(_opening)] | None = None
+    """The sensor sees a target within this full angle about its node's heading, in radians.
+    Default: all round.
+    """
+    detection: Probability | None = None
+    """The probability of a reading when the sensor sees the target. Default: 1."""
+    outliers: OutliersTable | None = None
+    """Readings with more noise than the filters know of, such as `{ rate = 0.05, scale = 10 }`."""
 
 
 class TargetTable(ModelTable):
@@ -139,6 +173,8 @@ class TargetTable(ModelTable):
     """The true first state. Default: drawn from N(`x0`, `P0`)."""
     angles: Components | None = None
     """The state components that are angles and wrap around, by name or index."""
+    manoeuvres: list[ManoeuvreTable] | None = None
+    """A list of accelerations and turns that the filters do not know of."""
 
 
 class LinkTable(Table):
@@ -347,6 +383,10 @@ class FilterTable(Table):
     """
     params: dict[str, Any] | None = None
     """A table of arguments for your own algorithm."""
+    target: TargetTable | None = None
+    """Keys on top of `[target]`: what the filters believe, where the world differs."""
+    sensor: SensorTable | None = None
+    """Keys on top of every node's sensor: what the filters believe, where the world differs."""
 
 
 class ConsensusTable(Table):

@@ -1,5 +1,7 @@
 """The world outside the nodes: the truth, the sensors' faults, and the sensing links."""
 
+from collections.abc import Mapping
+from types import MappingProxyType
 from typing import NamedTuple
 
 import numpy as np
@@ -8,7 +10,7 @@ from launch.scenario.build.faults import Fault
 from launch.scenario.scenario import Scenario
 from launch.world.timeline import Conditions
 from launch.world.truth import RecordedReadings, RecordedTrack, SimulatedTarget, normal
-from network.arrays import Array
+from network.arrays import Array, Mask
 from network.counts import Counts
 from network.plugins import describe
 from network.random_streams import Batch
@@ -20,11 +22,18 @@ from node.plan import RunError
 
 
 class Scene(NamedTuple):
-    """One step: the true state, if known, and the readings that reach each node."""
+    """One step: the true state, if known, and the readings that reach each node.
+
+    `in_view` marks the runs in which the target is within a node's reach and field of view. It
+    has only the nodes whose view is limited. `seeing` are the living nodes whose sensor gave a
+    reading in this step, in any run, whatever its link then did with it.
+    """
 
     tick: Tick
     truth: Array | None
     readings: dict[str, tuple[Reading, ...]]
+    in_view: Mapping[str, Mask] = MappingProxyType({})
+    seeing: frozenset[str] = frozenset()
 
 
 class World:
@@ -71,6 +80,8 @@ class World:
             for id in fault.sensors:
                 if id in readings:
                     readings[id] = self._faulty(fault, id, readings[id])
+        sensed = (id for id, found in readings.items() if found)
+        seeing = frozenset(sensed).difference(self._conditions.dead)
         self._latest |= {id: found[-1].values[-1] for id, found in readings.items() if found}
         for id, link in self._links.items():
             silence = np.empty((0, len(self._scenario.sensors[id].names), self._batch.runs))
@@ -84,7 +95,7 @@ class World:
             readings.pop(id, None)
         if truth is not None and (angles := self._scenario.target.motion.angles):
             truth = difference(truth, np.zeros(1), angles)
-        return Scene(tick, truth, readings)
+        return Scene(tick, truth, readings, seeing=seeing)
 
     def _faulty(self, fault: Fault, id: str, readings: tuple[Reading, ...]) -> tuple[Reading, ...]:
         """Biased; or stuck at the given value, else at the last one before the fault."""

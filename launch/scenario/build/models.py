@@ -98,6 +98,13 @@ def build_sensors(
     return sensors
 
 
+def sensor_table(settings: Settings, id: str) -> SensorTable:
+    """The keys of a node that has a sensor."""
+    table = _overridden(settings.sensor, (settings.nodes.get(id) or NodeTable()).sensor)
+    assert isinstance(table, SensorTable)
+    return table
+
+
 def _stated_origin(table: SensorTable | str | None) -> tuple[float, ...]:
     """A sensor's `at`. A faulty one is left out here, and refused when that sensor is built."""
     at = given(table).get("at") if isinstance(table, SensorTable) else None
