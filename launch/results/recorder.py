@@ -166,7 +166,7 @@ class Recorder:
         self._manifest.write("links.csv", text.encode())
 
     def _measurements(self, step: Step) -> list[list[Any]]:
-        tick, _, readings = step.scene
+        tick, readings = step.scene.tick, step.scene.readings
         rows = []
         for id in self._ids:
             for stamp, values in readings.get(id, ()):
