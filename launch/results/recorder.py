@@ -90,7 +90,7 @@ class Recorder:
 
     @stage("recording a step")
     def add(self, step: Step, simulation: Simulation) -> None:
-        tick, truth, _ = step.scene
+        tick, truth = step.scene.tick, step.scene.truth
         subject = step.subject or step.scene
         reports = step.reports if step.subject else {}
         packed = np.array([r.estimate.belief.packed()[:, 0] for r in reports.values()])
