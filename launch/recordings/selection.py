@@ -85,11 +85,12 @@ class Selection:
                     raise InputError(f"{key} has no role {quoted(role)}; {suggest(role, known)}")
 
     def mend(self, **keys: Any) -> str:
-        """The user's table with these keys added, as a line for the scenario's `[replay]`."""
+        """The user's table with these keys added, as a line for the scenario."""
         table = dict(self.written)
         for name, new in keys.items():
             table[name] = table.get(name, {}) | new if isinstance(new, dict) else new
-        return f"under [replay], {self.key.rpartition('.')[2]} = {_inline(table)}"
+        outer, _, key = self.key.rpartition(".")
+        return f"{f'under [{outer}], ' if outer else ''}{key} = {_inline(table)}"
 
     def refusal(self, problem: str, **keys: Any) -> InputError:
         """An error that ends with the table that would mend it."""

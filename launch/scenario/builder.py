@@ -13,6 +13,7 @@ from launch.scenario.build.filter.plans import choose_algorithms
 from launch.scenario.build.graph import build_graph, check_node, placeholder_graph
 from launch.scenario.build.links import Links, build_links
 from launch.scenario.build.metrics import Scoring, build_scoring
+from launch.scenario.build.mobility import Poses, build_poses
 from launch.scenario.build.models import Target, build_sensors, build_target
 from launch.scenario.build.replay import Recording, build_recording
 from launch.scenario.build.sight import Sight, build_sight
@@ -85,6 +86,12 @@ class Builder(Parts):
         if self.recording:
             return len(self.recording.ticks)
         return self.settings.steps or defaults.STEPS
+
+    @part("mobility", "nodes")
+    def poses(self) -> Poses:
+        return build_poses(
+            self.settings, self.source, self.graph, self.steps, self.recording, self.notes
+        )
 
     @part("filter.algorithm")
     def algorithms(self) -> tuple[Algorithm, Algorithm]:

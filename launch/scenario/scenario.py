@@ -13,6 +13,8 @@ from launch.scenario.build.filter.lateness import Routes
 from launch.scenario.build.filter.plans import Planner
 from launch.scenario.build.links import Links
 from launch.scenario.build.metrics import Scoring
+from launch.scenario.build.mobility import Poses
+from launch.scenario.build.mobility.sensors import on_course
 from launch.scenario.build.models import Target
 from launch.scenario.build.replay import Recording, check_sensing_links
 from launch.scenario.build.sight import Sight
@@ -41,6 +43,7 @@ class Scenario:
     target: Target
     sensors: dict[str, Sensor]
     sight: dict[str, Sight]
+    poses: Poses
     links: Links
     routes: Routes
     algorithm: Algorithm
@@ -99,6 +102,7 @@ def _build(source: Source) -> Scenario:
     ):
         settings = defaults.with_iterations(settings, parts.notes)
     target, sensors, links, consensus = parts.target, parts.sensors, parts.links, parts.consensus
+    sensors = on_course(sensors, parts.poses, settings)
     stale = [id for id in sensors if links.sensing[id].stale or settings.filter.stale]
     routes, warnings = Routes(links, tuple(sensors), stale), list(consensus.warnings)
     warnings += parts.recording.warnings if parts.recording else ()
@@ -119,6 +123,7 @@ def _build(source: Source) -> Scenario:
         target=target,
         sensors=sensors,
         sight=parts.sight,
+        poses=parts.poses,
         links=links,
         routes=routes,
         algorithm=parts.algorithms[0],

@@ -474,6 +474,33 @@ class ReplayTable(Table):
         }
 
 
+class MobilityTable(RecordedTable):
+    file: str | Annotated[list[str], Field(min_length=1)] | None = None  # type: ignore[assignment]
+    """A table of tracks with the columns `time`, `node`, `x`, `y`, and perhaps `z` and `heading`.
+    It may be a list of paths, or a pattern. Nodes that it leaves out stand still.
+    """
+    encoding: str | None = None
+    """The code page of `file`, such as `cp1251`. Default: detected."""
+    model: str | None = None
+    """In place of a file: `random-waypoint`, or `"my.py:name"` for your own function of time."""
+    nodes: Annotated[NodeIds, Field(min_length=1)] | None = None
+    """The nodes that `model` moves. Default: all."""
+    speed: Vector | None = None
+    """The speed of `random-waypoint` in metres a second, or the least and the most."""
+    area: list[float] | list[list[float]] | None = None
+    """Where its waypoints lie: `[[x from, x to], [y from, y to]]`, or `[width, height]` from the
+    origin. Default: the box around the nodes.
+    """
+    seed: Whole | None = None
+    """Fixes its waypoints. Default: 0."""
+    params: dict[str, Any] | None = None
+    """A table of arguments for your own function."""
+    radius: Positive | None = None
+    """Two nodes are linked in the steps in which they are at most this many metres apart. Default:
+    the graph's edges stay.
+    """
+
+
 class CaseTable(Table):
     label: str
     """The case's name in tables and legends."""
@@ -510,6 +537,8 @@ class Settings(Table):
     """The sensor of every node, or `"none"`."""
     nodes: dict[str, NodeTable] = Field(default_factory=dict)
     """What differs at single nodes, by id."""
+    mobility: MobilityTable | None = None
+    """How the nodes move."""
     filter: FilterTable = FilterTable()
     """The estimator."""
     consensus: ConsensusTable = ConsensusTable()

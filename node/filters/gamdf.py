@@ -20,6 +20,7 @@ The node receives y_k = z_k if γ_k = 1, else z_{k−1}. The filter keeps a Gaus
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from functools import partial
 
 import numpy as np
 
@@ -59,7 +60,7 @@ class Gamdf:
         return Estimate(state, self.staleness.details, self.counts)
 
     def advanced(self, tick: Tick, observations: Sequence[Observation]) -> "Gamdf":
-        sensor, n = self.sensor, len(self.motion.names)
+        sensor, n = self.sensor.at(tick.step), len(self.motion.names)
         staleness = self.staleness.predicted(tick.step)  # 1. Predict the delay
         x = transition(self.joint.marginal(slice(n)), self.motion, self.rule, tick)  # 2
         prior = _with_noise(x.belief, sensor)
@@ -69,7 +70,8 @@ class Gamdf:
         p, p_late = weights = staleness.weights
 
         on_time = observation(x.belief, sensor, self.rule)  # 3. Predict the reading
-        late = self.rule.propagate(Map(self._reading, sensor.angles), self.joint)
+        reading = partial(self._reading, sensor.earlier(1))
+        late = self.rule.propagate(Map(reading, sensor.angles), self.joint)
         candidates = [on_time.belief, jittered(late.belief, sensor, JITTER)]
         predicted, staleness = staleness.weigh(y, candidates, sensor)  # 4 and 5
 
@@ -80,16 +82,22 @@ class Gamdf:
         innovation = Innovation(y, predicted, sensor.angles)
         joint = condition(prior, np.concatenate([with_x, with_noise], axis=1), innovation)  # 7
         if (where := prior.delicate | cancels(on_time, sensor.noise.lost_in(on_time.cov))).any():
-            exact = self._on_roots(prior.mean, x, late, weights, innovation.residual)
+            exact = self._on_roots(sensor, prior.mean, x, late, weights, innovation.residual)
             joint = select(where, exact, joint)
         counts = nis_counts(sensor, innovation)
         return replace(self, joint=joint, staleness=staleness, counts=counts)
 
     def _on_roots(
-        self, mean: Array, x: Moments, before: Moments, weights: Array, residual: Array
+        self,
+        sensor: Sensor,
+        mean: Array,
+        x: Moments,
+        before: Moments,
+        weights: Array,
+        residual: Array,
     ) -> Gaussian:
         """The same update. The columns are the old ζ's, then w's, then those of the new (β, v)."""
-        sensor, L = self.sensor, self.joint.root()
+        L = self.joint.root()
         state = x.rows(L[: len(x.mean)])
         noise = _after(state, la.cholesky(sensor.noise.joint))
         zeta = la.stacked(state, noise)
@@ -100,9 +108,9 @@ class Gamdf:
         z = mixed(weights, [h.mean, before.mean], [now, late], sensor.angles)
         return conditioned(mean, zeta, z, residual)
 
-    def _reading(self, zeta: Array) -> Array:
+    def _reading(self, sensor: Sensor, zeta: Array) -> Array:
         n = len(self.motion.names)
-        return np.asarray((1 + zeta[n]) * self.sensor.h.function(zeta[:n]) + zeta[n + 1 :])
+        return np.asarray((1 + zeta[n]) * sensor.h.function(zeta[:n]) + zeta[n + 1 :])
 
 
 def _with_noise(belief: Gaussian, sensor: Sensor) -> Gaussian:

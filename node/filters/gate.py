@@ -7,7 +7,7 @@ With ẑ and S the reading's predicted mean and covariance, component i of y is 
 for every state that y may be a reading of, but at most `MAX_REJECTIONS` times in a row.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -38,10 +38,10 @@ class Gate:
     def passed(
         self, y: Array, states: Sequence[Gaussian], sensor: Sensor, rule: Rule
     ) -> tuple[Array, "Gate"]:
-        """`y` with NaN for what fits none of the states that it may be a reading of."""
+        """`y` with NaN for what fits none of the states, latest first, that it may be of."""
         outlying = ~np.isnan(y)
-        for state in states:
-            z = observation(state, sensor, rule)
+        for lag, state in enumerate(states):
+            z = observation(state, sensor.earlier(lag), rule)
             residual = difference(y, z.mean, sensor.angles)
             outlying &= residual**2 > self.width**2 * la.diagonal(z.cov)
         streak = np.where(np.isnan(y), self.streak, outlying * (self.streak + 1))
@@ -58,7 +58,7 @@ class Gated:
     rule: Rule
     width: float
     depth: int = 0
-    gates: Mapping[Sensor, Gate] = field(default_factory=dict)
+    gates: Mapping[Hashable, Gate] = field(default_factory=dict)
     past: tuple[Gaussian, ...] = ()
     rejected: PerRun = 0
 
@@ -72,9 +72,10 @@ class Gated:
         gates, passed = dict(self.gates), []
         rejected: PerRun = 0
         for sensor, value in observations:
-            gate = gates.get(sensor, Gate(self.width))
-            y, gates[sensor] = gate.passed(value, states, sensor, self.rule)
+            key = sensor.course or sensor  # One that moves is another object in each step.
+            gate = gates.get(key, Gate(self.width))
+            y, gates[key] = gate.passed(value, states, sensor, self.rule)
             passed.append(Observation(sensor, y))
-            rejected = rejected + gates[sensor].rejected
+            rejected = rejected + gates[key].rejected
         inner = self.inner.advanced(tick, passed)
         return replace(self, inner=inner, gates=gates, past=states[: self.depth], rejected=rejected)

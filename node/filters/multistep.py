@@ -61,7 +61,7 @@ class Stack(NamedTuple):
 
     def predicted(self, motion: Motion, sensor: Sensor, rule: Rule, tick: Tick) -> "Stack":
         x = transition(self.state, motion, rule, tick)
-        z = observation(x.belief, sensor, rule)
+        z = observation(x.belief, sensor.at(tick.step), rule)
         kept = slice(self.n, -self.m)
         x_with_past = la.product(x.slope(), self.joint.cov[: self.n, kept])
         with_past = np.concatenate([x_with_past, la.product(z.slope(), x_with_past)])

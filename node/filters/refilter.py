@@ -61,7 +61,11 @@ class Refilter:
 
     def _observations(self, past: _Past) -> list[Observation]:
         sources = sorted(past.values, key=self._order.__getitem__)
-        return [Observation(self._sensors[s], y) for s in sources for y in past.values[s]]
+        return [
+            Observation(self._sensors[source].at(past.tick.step, row), y)
+            for source in sources
+            for row, y in enumerate(past.values[source])
+        ]
 
 
 def _merged(known: Array, new: Array) -> Array:

@@ -12,9 +12,12 @@ from network.arrays import Array, Mask
 from node.gaussian import linalg as la
 from node.gaussian.belief import Angles, difference
 from node.gaussian.rule import Map, Moments
+from node.models.course import Course, Stance
 from node.models.structure import Coupling, Structure
 
 T = TypeVar("T")
+Mount = Callable[[Stance], Callable[[Array], Array]]
+"""Gives the function of a sensor that stands so."""
 
 
 class Tick(NamedTuple):
@@ -128,7 +131,11 @@ class Reference(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Sensor:
-    """`h` maps the state to the components called `names`. `origin` is where it looks from."""
+    """`h` maps the state to the components called `names`. `origin` is where it looks from.
+
+    One with a `course` changes from step to step, and is now as in `step`. It has a `mount` if h
+    depends on its pose, and is `timed` if h depends on the step too.
+    """
 
     h: Map
     noise: Noise
@@ -137,6 +144,30 @@ class Sensor:
     origin: tuple[float, ...] | None = None
     node: str = ""
     reference: Reference | None = None
+    heading: float = 0.0
+    mount: Mount | None = None
+    timed: bool = False
+    course: Course | None = None
+    step: int = 0
+
+    def at(self, step: int, row: int = 0) -> "Sensor":
+        """The sensor as it stands in this step. A log may give each `row` its own pose and sd."""
+        if self.course is None:
+            return self
+        stance, cov = self.course.at(step, row)
+        return replace(
+            self,
+            h=self.h._replace(function=self.mount(stance)) if self.mount else self.h,
+            noise=self.noise if cov is None else Noise(cov, self.noise.gain),
+            origin=self.origin and stance.position,
+            reference=self.reference and self.reference._replace(origin=stance.reference),
+            heading=stance.heading,
+            step=step,
+        )
+
+    def earlier(self, steps: int) -> "Sensor":
+        """The sensor as it stood so many steps before."""
+        return self.at(self.step - steps) if steps else self
 
     @property
     def angles(self) -> Angles:
@@ -146,7 +177,9 @@ class Sensor:
         """One that reads scale · h(x) + bias; both are columns."""
         matrix = None if self.h.matrix is None else scale * self.h.matrix
         function = partial(_calibrated, self.h.function, scale, bias)
-        return replace(self, h=self.h._replace(function=function, matrix=matrix), coupling=None)
+        mount = partial(_calibrated_mount, self.mount, scale, bias) if self.mount else None
+        h = self.h._replace(function=function, matrix=matrix)
+        return replace(self, h=h, coupling=None, mount=mount)
 
     def additive(self) -> "Sensor":
         return replace(self, noise=Noise(self.noise.cov))
@@ -154,6 +187,12 @@ class Sensor:
 
 def _calibrated(h: Callable[[Array], Array], scale: Array, bias: Array, x: Array) -> Array:
     return scale * h(x) + bias
+
+
+def _calibrated_mount(
+    mount: Mount, scale: Array, bias: Array, stance: Stance
+) -> Callable[[Array], Array]:
+    return partial(_calibrated, mount(stance), scale, bias)
 
 
 class Site(NamedTuple):

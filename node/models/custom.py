@@ -18,6 +18,7 @@ from network.plugins import Plugin, describe
 from node.gaussian.rule import Map
 from node.models.arguments import never_passed
 from node.models.base import Fixed, Motion, Noise, Sensor, Site, Tick, numbered
+from node.models.course import Stance
 from node.models.matrices import Matrix, covariance
 from topologies.errors import InputError, suggest
 
@@ -54,6 +55,23 @@ class UserFunction:
             k for k in list(inspect.signature(self.code).parameters)[1:] if k not in self.params
         ]
 
+    @cached_property
+    def _built_from(self) -> set[str]:
+        """The offered arguments that the constructor of the user's class takes."""
+        found = self.plugin.load()
+        taken = inspect.signature(found).parameters if inspect.isclass(found) else {}
+        return {name for name in self.offered if name in taken and name not in self.params}
+
+    def asks_for(self, *names: str) -> bool:
+        return any(name in self._asked or name in self._built_from for name in names)
+
+    def mounted(self, stance: Stance) -> Callable[[Array], Array]:
+        """A class is made anew if its constructor takes something that has changed."""
+        now = _offered(stance)
+        if all(np.array_equal(now[name], self.offered[name]) for name in self._built_from):
+            return partial(self, **now)
+        return replace(self, offered=now)
+
     def __call__(self, x: Array, **now: float) -> Array:
         known = self.offered | now
         arguments = {name: known[name] for name in self._asked if name in known}
@@ -69,6 +87,12 @@ class UserFunction:
         """What the topology file gives, else what the user's class does."""
         own = self.code.func if isinstance(self.code, partial) else self.code
         return getattr(own, name, None) if given is None else given
+
+
+def _offered(stance: Stance) -> dict[str, Any]:
+    """What a sensor may ask for."""
+    position, heading, _, step, time = stance
+    return {"position": np.array(position), "heading": heading, "step": step, "time": time}
 
 
 class Trial(NamedTuple):
@@ -189,10 +213,13 @@ def custom_sensor(
         R: The covariance of the measurement noise. Default: the class's `R`.
         angles: The components that are angles, by name or index. Default: the class's `angles`.
     """
-    offered = {"position": np.array(site.position)}
+    offered = _offered(Stance(site.position, site.heading, (), 1, 1.0))
     function, size, trial = _probed(UserFunction(plugin, params or {}, offered), probe)
     if (given := function.attribute("R", R)) is None:
         raise InputError("R is missing; give it here, or as the class's attribute R")
     labels = _names(function.attribute("names", names), "z", size)
     h = Map(function, indices(function.attribute("angles", angles) or (), labels, "angles"))
-    return Sensor(h, Noise(covariance(given, "R", size)), labels), trial
+    sensor = Sensor(h, Noise(covariance(given, "R", size)), labels, heading=site.heading)
+    if function.asks_for(*offered):
+        sensor = replace(sensor, mount=function.mounted, timed=function.asks_for("step", "time"))
+    return sensor, trial

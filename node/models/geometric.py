@@ -11,6 +11,7 @@ Keys:
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Literal
 
 import numpy as np
@@ -18,6 +19,7 @@ import numpy as np
 from network.arrays import Array
 from node.gaussian.rule import Map
 from node.models.base import Noise, Reference, Sensor, Site
+from node.models.course import Stance
 from node.models.matrices import Matrix, covariance
 from topologies.errors import InputError, suggest
 
@@ -28,8 +30,9 @@ BearingFrom = Literal["x-axis", "north", "heading"]
 class _View:
     origin: tuple[float, ...]
     axes: tuple[int, ...]
-    compass: bool = False
+    bearing_from: BearingFrom | None = None
     heading: float = 0.0
+    reference: tuple[float, ...] = ()
 
     def offsets(self, x: Array) -> list[Array]:
         padded = (*self.origin, 0.0, 0.0)
@@ -45,9 +48,9 @@ class _View:
 
     def direction(self, offsets: list[Array]) -> Array:
         east, north = offsets[:2]
-        if self.compass:
+        if self.bearing_from == "north":
             return np.arctan2(east, north)
-        if not self.heading:
+        if self.bearing_from != "heading" or not self.heading:
             return np.arctan2(north, east)
         cos, sin = np.cos(self.heading), np.sin(self.heading)
         return np.asarray(np.arctan2(cos * north - sin * east, cos * east + sin * north))
@@ -62,24 +65,19 @@ class _View:
         offsets = self.offsets(x)
         return np.array([self.distance(offsets), self.direction(offsets)])
 
+    def range_difference(self, x: Array) -> Array:
+        return self.range(x) - _View(self.reference, self.axes).range(x)
 
-@dataclass(frozen=True)
-class _PathLoss:
-    view: _View
-    power: float
-    exponent: float
-
-    def __call__(self, x: Array) -> Array:
-        return self.power - 10 * self.exponent * np.log10(np.maximum(self.view.range(x), 1.0))
+    def path_loss(self, x: Array, *, power: float, exponent: float) -> Array:
+        return power - 10 * exponent * np.log10(np.maximum(self.range(x), 1.0))
 
 
-@dataclass(frozen=True)
-class _RangeDifference:
-    view: _View
-    reference: _View
+_Reads = Callable[[_View, Array], Array]
 
-    def __call__(self, x: Array) -> Array:
-        return self.view.range(x) - self.reference.range(x)
+
+def _mounted(view: _View, reads: _Reads, stance: Stance) -> Callable[[Array], Array]:
+    moved = _View(stance.position, view.axes, view.bearing_from, stance.heading, stance.reference)
+    return partial(reads, moved)
 
 
 def _view(site: Site, at: list[float] | None, bearing_from: BearingFrom | None = None) -> _View:
@@ -90,21 +88,22 @@ def _view(site: Site, at: list[float] | None, bearing_from: BearingFrom | None =
     return _View(
         site.position if at is None else tuple(at),
         site.target.position,
-        compass=bearing_from == "north",
-        heading=site.heading if bearing_from == "heading" else 0.0,
+        bearing_from,
+        site.heading,
     )
 
 
-def _sensor(view: _View, h: Callable[[Array], Array], R: Matrix, *names: str) -> Sensor:
+def _sensor(view: _View, reads: _Reads, R: Matrix, *names: str) -> Sensor:
     angles = tuple(index for index, name in enumerate(names) if name == "bearing")
     noise = Noise(covariance(R, "R", len(names)))
-    return Sensor(Map(h, angles, sighted=True), noise, names, origin=view.origin)
+    h, mount = Map(partial(reads, view), angles, sighted=True), partial(_mounted, view, reads)
+    return Sensor(h, noise, names, origin=view.origin, heading=view.heading, mount=mount)
 
 
 def range_sensor(site: Site, *, R: Matrix, at: list[float] | None = None) -> Sensor:
     """The distance to the target, in metres."""
     view = _view(site, at)
-    return _sensor(view, view.range, R, "range")
+    return _sensor(view, _View.range, R, "range")
 
 
 def bearing_sensor(
@@ -112,7 +111,7 @@ def bearing_sensor(
 ) -> Sensor:
     """The direction of the target, in radians."""
     view = _view(site, at, bearing_from)
-    return _sensor(view, view.bearing, R, "bearing")
+    return _sensor(view, _View.bearing, R, "bearing")
 
 
 def range_bearing_sensor(
@@ -120,7 +119,7 @@ def range_bearing_sensor(
 ) -> Sensor:
     """The range, then the bearing."""
     view = _view(site, at, bearing_from)
-    return _sensor(view, view.range_bearing, R, "range", "bearing")
+    return _sensor(view, _View.range_bearing, R, "range", "bearing")
 
 
 def tdoa_sensor(
@@ -134,9 +133,9 @@ def tdoa_sensor(
     view, node = _view(site, at), str(reference)
     if node not in site.origins:
         raise InputError(f'reference names "{node}", not a node; {suggest(node, site.origins)}')
-    other = replace(view, origin=site.origins[node])
-    sensor = _sensor(view, _RangeDifference(view, other), R, "tdoa")
-    return replace(sensor, reference=Reference(node, other.origin))
+    view = replace(view, reference=site.origins[node])
+    sensor = _sensor(view, _View.range_difference, R, "tdoa")
+    return replace(sensor, reference=Reference(node, view.reference))
 
 
 def rssi_sensor(
@@ -154,4 +153,4 @@ def rssi_sensor(
         exponent: The path-loss exponent.
     """
     view = _view(site, at)
-    return _sensor(view, _PathLoss(view, power, exponent), R, "rssi")
+    return _sensor(view, partial(_View.path_loss, power=power, exponent=exponent), R, "rssi")

@@ -36,7 +36,7 @@ class Contribution:
         self.information = information.nothing(*prior.joint.mean.shape)
         for found in screen.usable(tick, readings, prior.state, prior.depth):
             sensor, y = found.sensor, found.y
-            moments = [rule.propagate(sensor.h, prior.state(lag)) for lag in found.lags]
+            moments = [rule.propagate(then.h, prior.state(lag)) for lag, then in found.views()]
             candidates = [z.plus(sensor.noise.covariance_at(z)).belief for z in moments]
             predicted = candidates[0]
             if found.staleness:
@@ -51,8 +51,8 @@ class Contribution:
         total, prior = np.zeros_like(self.information), self._prior
         for found, _ in self._readings:
             moments = [
-                relinearised(found.sensor.h, point.state(lag), prior.state(lag))
-                for lag in found.lags
+                relinearised(then.h, point.state(lag), prior.state(lag))
+                for lag, then in found.views()
             ]
             if found.sensor.angles:
                 found, moments = _on_one_turn(found, point, moments)
@@ -64,7 +64,7 @@ class Contribution:
         total = np.zeros(self.information.shape[-1])
         for found, moments in self._readings:
             sensor, noises = found.sensor, self._linearised(found, moments)[1]
-            values = [sensor.h.function(point.state(lag).mean) for lag in found.lags]
+            values = [then.h.function(point.state(lag).mean) for lag, then in found.views()]
             total += squared_distance(found.y, _mixed(found, values, noises), sensor)
         return total
 
@@ -102,7 +102,7 @@ def _on_one_turn(
     wrong point, whose slope is steep, hold the estimate there.
     """
     sensor, rows = found.sensor, list(found.sensor.angles)
-    values = [sensor.h.function(point.state(lag).mean) for lag in found.lags]
+    values = [then.h.function(point.state(lag).mean) for lag, then in found.views()]
     offsets = [difference(found.y, z, sensor.angles) for z in values]
     variance = np.zeros((len(found.y), *found.y.shape))
     variance[rows, rows] = np.nan_to_num(np.abs(offsets).min(axis=0)[rows] ** 4)

@@ -55,11 +55,11 @@ class PointLikelihood:
         evenly = np.full(cloud.shape[2:], 1 / cloud.shape[2])
         state = cache(lambda lag: moments(cloud[lag], evenly))
         for found in screen.usable(tick, readings, state, depth):
-            sensor, y = found.sensor, found.y
+            sensor, y, views = found.sensor, found.y, found.views()
             weights = found.staleness.weights if found.staleness else np.ones((1, 1))
-            candidates = [observation(state(lag), sensor, screen.rule).belief for lag in found.lags]
+            candidates = [observation(state(lag), then, screen.rule).belief for lag, then in views]
             screen.record_nis(sensor, y, mixture(weights, candidates, sensor.angles))
-            fits = np.array([log_likelihood(cloud[lag], sensor, y) for lag in found.lags])
+            fits = np.array([log_likelihood(cloud[lag], then, y) for lag, then in views])
             best = fits.max(axis=0)
             relative = np.exp(fits - best)
             mixed = (weights[:, None] * relative).sum(axis=0) + 1e-300

@@ -32,6 +32,10 @@ class Usable(NamedTuple):
         """Those of the states that it may be a reading of."""
         return range(self.age, self.age + 1 + (self.staleness.depth if self.staleness else 0))
 
+    def views(self) -> list[tuple[int, Sensor]]:
+        """Each of `lags`, with the sensor as it stood then."""
+        return [(lag, self.sensor.earlier(lag - self.age)) for lag in self.lags]
+
 
 class ReadingScreen:
     """`counts` are the last step's events. `staleness` is for its user to update."""
@@ -64,11 +68,12 @@ class ReadingScreen:
             if self._sensor is None or oldest > depth:
                 self.counts["too_late"] += rows_present(values)
                 continue
-            for y in values:
-                found = self._gated(Usable(self._sensor, y, age, self.staleness), state)
+            for row, y in enumerate(values):
+                sensor = self._sensor.at(step, row)
+                found = self._gated(Usable(sensor, y, age, self.staleness), state)
                 if self.staleness and following and not age:
                     y, self.staleness = self.staleness.screened(found.y)
-                    found, following = Usable(self._sensor, y, 0, self.staleness, True), False
+                    found, following = Usable(sensor, y, 0, self.staleness, True), False
                 elif self.staleness:
                     found = found._replace(staleness=self.staleness.long_run(step))
                 yield found

@@ -18,7 +18,7 @@ from launch.recordings.times import time_and_rest
 from launch.recordings.tracks import Track, check_observable, interpolated, read_track
 from launch.scenario.build.links import Links
 from launch.scenario.build.models import Target
-from launch.scenario.schema import ReplayTable, Settings, given
+from launch.scenario.schema import RecordedTable, ReplayTable, Settings, given
 from launch.scenario.source import Source
 from launch.scenario.validation import Problems
 from network.arrays import Array
@@ -66,19 +66,7 @@ def build_recording(
     def read(key: str) -> Selection:
         keys = table.recorded()[key]
         files[key] = source.paths(keys.file)
-        ragged = bool(keys.columns or keys.where)
-        tables = [
-            read_table(
-                path,
-                encoding=table.encoding,
-                sheet=keys.sheet,
-                variable=keys.variable,
-                ragged=ragged,
-            )
-            for path in files[key]
-        ]
-        selections[key] = select(f"replay.{key}", tables, given(keys))
-        notes.extend(selections[key].table.notes)
+        selections[key] = read_selection(f"replay.{key}", files[key], keys, table.encoding, notes)
         return selections[key]
 
     problems, recording, track = Problems(), None, None
@@ -98,6 +86,19 @@ def build_recording(
     if recording is None:
         raise InputError('replay names no file; give measurements = "log.csv", truth, or both')
     return replace(recording, files=files, tables={k: s.facts() for k, s in selections.items()})
+
+
+def read_selection(
+    key: str, files: list[Path], keys: RecordedTable, encoding: str | None, notes: list[str]
+) -> Selection:
+    ragged = bool(keys.columns or keys.where)
+    tables = [
+        read_table(path, encoding=encoding, sheet=keys.sheet, variable=keys.variable, ragged=ragged)
+        for path in files
+    ]
+    selection = select(key, tables, given(keys))
+    notes.extend(selection.table.notes)
+    return selection
 
 
 def check_sensing_links(recording: Recording, links: Links, notes: list[str]) -> None:

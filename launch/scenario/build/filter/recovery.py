@@ -14,8 +14,7 @@ _RESOLUTION = 3.0  # standard deviations of a range, within which places cannot 
 def recovering(rule: Rule, motion: Motion, sensors: Collection[Sensor]) -> Rule:
     """`rule` with its angles guarded and, if sensors look from known places, with recovery."""
     axes = list(motion.position)
-    places = [sensor.origin for sensor in sensors if sensor.origin]
-    places += [sensor.reference.origin for sensor in sensors if sensor.reference]
+    places = [place for sensor in sensors for place in _places(sensor)]
     origins = [(*place, 0.0)[: len(axes)] for place in places]
     if not origins:
         return rule.guarded()
@@ -24,6 +23,14 @@ def recovering(rule: Rule, motion: Motion, sensors: Collection[Sensor]) -> Rule:
     if size <= _RESOLUTION * min(map(_range_deviation, sensors)):
         return rule.guarded()  # They look from one place, and enclose no scene to be lost in.
     return Recovering(rule.guarded(), axes, centre, size)
+
+
+def _places(sensor: Sensor) -> list[tuple[float, ...]]:
+    if not sensor.origin:
+        return []
+    if sensor.course:
+        return sensor.course.corners()
+    return [sensor.origin, *([sensor.reference.origin] if sensor.reference else [])]
 
 
 def _range_deviation(sensor: Sensor) -> float:

@@ -1,0 +1,150 @@
+"""From `[mobility]` to each node's pose in each step."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+
+from launch.recordings.poses import read_poses
+from launch.scenario.build.graph import check_node
+from launch.scenario.build.mobility.models import random_waypoints, users_tracks
+from launch.scenario.build.replay import Recording, read_selection
+from launch.scenario.schema import MobilityTable, NodeTable, RecordedTable, Settings, given
+from launch.scenario.source import Source
+from launch.scenario.validation import chosen, loading, within
+from network.arrays import Array
+from network.plugins import is_plugin
+from topologies.errors import InputError
+from topologies.graph import Topology
+
+_MAX_POSES = 20_000_000  # 640 MB
+_KEYS = {
+    "file": (*RecordedTable.model_fields, "encoding"),
+    'model = "random-waypoint"': ("model", "speed", "area", "seed", "nodes"),
+    "a model of your own": ("model", "nodes", "params"),
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Poses:
+    """A pose is x, y, z and heading. `resting` has each node's, for those without a track.
+
+    A track has a pose for each of `times`, which are the steps'. `files` were read for them.
+    The position of a node in `spatial` was given with a z.
+    """
+
+    resting: Mapping[str, Array]
+    times: Array
+    tracks: Mapping[str, Array] = field(default_factory=dict)
+    radius: float | None = None
+    files: Sequence[Path] = ()
+    spatial: frozenset[str] = frozenset()
+
+    @property
+    def moving(self) -> bool:
+        return bool(self.tracks)
+
+    def of(self, id: str) -> Array:
+        """A node's pose in each step; just one if it has no track."""
+        return self.tracks.get(id, self.resting[id][None])
+
+    def at(self, step: int) -> Array:
+        """`(nodes, 4)`, in the order of the graph's nodes."""
+        index, tracks = min(max(step, 1), len(self.times)) - 1, self.tracks
+        return np.array([tracks[k][index] if k in tracks else v for k, v in self.resting.items()])
+
+
+def build_poses(
+    settings: Settings,
+    source: Source,
+    graph: Topology,
+    steps: int,
+    recording: Recording | None,
+    notes: list[str],
+) -> Poses:
+    dt, table = settings.dt or 1.0, settings.mobility
+    times = recording.ticks.times if recording else dt * np.arange(1.0, steps + 1)
+    headings = {id: (settings.nodes.get(id) or NodeTable()).heading for id in graph.nodes}
+    resting = {
+        id: np.array([*(*graph.positions[id], 0.0, 0.0)[:3], heading or 0.0])
+        for id, heading in headings.items()
+    }
+    spatial = frozenset(id for id in resting if len(graph.positions[id]) == 3)
+    poses = Poses(resting, times, radius=table.radius if table else None, spatial=spatial)
+    if table is None or not _has_tracks(table):
+        return poses
+    for id in table.nodes or ():
+        check_node("mobility.nodes", id, graph)
+    movers = {id: resting[id] for id in table.nodes or resting}
+    if len(movers) * steps > _MAX_POSES:
+        raise InputError(
+            f"mobility needs more than the limit of {_MAX_POSES:,} poses; use fewer steps or nodes"
+        )
+    if table.file is not None:
+        with within("mobility"):
+            files = source.paths(table.file)
+            selection = read_selection("mobility", files, table, table.encoding, notes)
+            tracks = read_poses(selection, resting, times, graph.origin, notes)
+        return replace(poses, tracks=tracks, files=files)
+    with within("mobility"):
+        if table.model and is_plugin(table.model):
+            with loading("model"):
+                function = source.plugin(table.model).load()
+            if not callable(function):
+                raise InputError("model must be a function of the time")
+            params = source.memory.restored(table.params or {})
+            return replace(poses, tracks=users_tracks(partial(function, **params), movers, times))
+        since = times - times[0] + (recording.ticks[0].dt if recording else dt)
+        tracks = _wandering(table, resting, since)
+    for id, track in tracks.items():
+        if headings[id] is not None:
+            track[:, 3] = headings[id]
+    return replace(poses, tracks=tracks)
+
+
+def _has_tracks(table: MobilityTable) -> bool:
+    """Whether it gives any. Keys that do not go with the way in which it does are refused."""
+    keys, (file, waypoints, own) = [key for key in given(table) if key != "radius"], _KEYS
+    if table.file is None and table.model is None:
+        if keys:
+            raise InputError(f"mobility.{keys[0]} needs mobility.file or mobility.model; add one")
+        return False
+    kind = file if table.file is not None else own if is_plugin(str(table.model)) else waypoints
+    if kind == waypoints:
+        chosen("mobility.model", table.model, {"random-waypoint": None})
+    if stray := [key for key in keys if key not in _KEYS[kind]]:
+        raise InputError(f"mobility.{stray[0]} does not go with {kind}; remove one of the two")
+    return True
+
+
+def _wandering(
+    table: MobilityTable, resting: Mapping[str, Array], times: Array
+) -> dict[str, Array]:
+    if table.speed is None or len(table.speed) > 2 or not 0 < table.speed[0] <= table.speed[-1]:
+        raise InputError("speed must be above 0, in metres a second: a number, or [least, most]")
+    area = _area(table.area, np.array(list(resting.values()))[:, :2])
+    # A node's route depends on its id, and not on which others move.
+    seeds = {id: [table.seed or 0, *id.encode()] for id in table.nodes or resting}
+    return {
+        id: random_waypoints(resting[id], times, area, table.speed, np.random.default_rng(seed))
+        for id, seed in seeds.items()
+    }
+
+
+def _area(stated: list[float] | list[list[float]] | None, places: Array) -> Array:
+    """The lower corner and the upper."""
+    if stated is None:
+        area = np.array([places.min(axis=0), places.max(axis=0)])
+    elif all(np.shape(item) == () for item in stated) and len(stated) == 2:
+        area = np.array([[0.0, 0.0], stated])
+    elif all(np.shape(item) == (2,) for item in stated) and len(stated) == 2:
+        area = np.array(stated).T
+    else:
+        area = np.zeros((2, 2))
+    if (area[1] < area[0]).any() or not (area[1] > area[0]).any():
+        raise InputError(
+            "area must have some room; give [width, height], or [[x from, x to], [y from, y to]]"
+        )
+    return area

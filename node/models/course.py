@@ -1,0 +1,69 @@
+"""Where a sensor stands in each step, and what a log says of its single readings."""
+
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from network.arrays import Array
+
+
+class Stance(NamedTuple):
+    """All that a reading depends on besides the state. `reference` is a second sensor's place."""
+
+    position: tuple[float, ...]
+    heading: float
+    reference: tuple[float, ...]
+    step: int
+    time: float
+
+
+class Logged(NamedTuple):
+    """The step, the pose and the noise's covariance of each of a log's rows, sorted by step."""
+
+    steps: NDArray[np.int64]
+    poses: Array
+    covs: Array | None
+
+
+@dataclass(frozen=True, eq=False)
+class Course:
+    """`poses` and `reference` have x, y, z and heading for each step, or once for all steps.
+
+    A position has `size` coordinates. Steps before the first count as the first.
+    """
+
+    times: Array
+    poses: Array
+    size: int
+    reference: Array | None = None
+    logged: Logged | None = None
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> "Course":
+        return self
+
+    def at(self, step: int, row: int) -> tuple[Stance, Array | None]:
+        """For this row of the step's reading: the stance, and the covariance if it has its own."""
+        step = min(max(step, 1), len(self.times))
+        pose, cov = _of_step(self.poses, step), None
+        if logged := self.logged:
+            start, end = logged.steps.searchsorted((step, step + 1)).tolist()
+            if start < end:
+                index = min(start + row, end - 1)
+                pose = logged.poses[index].tolist()
+                cov = None if logged.covs is None else logged.covs[index]
+        other = () if self.reference is None else tuple(_of_step(self.reference, step)[:3])
+        return Stance(
+            tuple(pose[: self.size]), pose[3], other, step, self.times.item(step - 1)
+        ), cov
+
+    def corners(self) -> list[tuple[float, ...]]:
+        """Those of the boxes within which the sensor and its reference stay."""
+        own = self.logged.poses if self.logged else self.poses
+        tracks = [track[:, :3] for track in (own, self.reference) if track is not None]
+        return [tuple(end) for track in tracks for end in (track.min(axis=0), track.max(axis=0))]
+
+
+def _of_step(poses: Array, step: int) -> list[float]:
+    return list(poses[min(step, len(poses)) - 1].tolist())
