@@ -71,13 +71,13 @@ class Simulation:
         self._errors_so_far = ErrorSums(scoring, scenario.steps, runs)
         self._others: dict[str, ErrorSums] = {}
         if scenario.settings.metrics.reference:
-            self._references["reference"] = CentralizedReference(scenario, world.prior)
+            self._references["reference"] = CentralizedReference(scenario, world.true_prior)
             whole = replace(scoring, known=scoring.components)
             self._others["distance"] = ErrorSums(whole, scenario.steps, runs)
         kind = scenario.limit
         self._bound = Bound(scenario, world.start) if kind == "bound" else None
         if kind == "particles":
-            self._references["limit"] = Particles(scenario, world.batch, world.prior)
+            self._references["limit"] = Particles(scenario, world.batch, world.true_prior)
         for name in self._references:
             self._others[name] = ErrorSums(replace(scoring, nodes=(name,)), scenario.steps, runs)
 

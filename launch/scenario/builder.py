@@ -9,6 +9,7 @@ from launch.scenario.build import defaults
 from launch.scenario.build.angles import with_wrapping
 from launch.scenario.build.consensus.protocols import Consensus, build_consensus
 from launch.scenario.build.faults import Fault, FaultTargets, named_nodes
+from launch.scenario.build.filter.mismatch import Mismatch, build_mismatch
 from launch.scenario.build.filter.plans import choose_algorithms
 from launch.scenario.build.graph import build_graph, check_node, placeholder_graph
 from launch.scenario.build.links import Links, build_links
@@ -70,6 +71,12 @@ class Builder(Parts):
     @part()
     def sight(self) -> dict[str, Sight]:
         return build_sight(self.settings, self.sensors)
+
+    @part("filter.target", "filter.sensor")
+    def mismatch(self) -> Mismatch:
+        return build_mismatch(
+            self.settings, self.source, self.graph, self.target, self.sensors, self.notes
+        )
 
     @part("replay", "dt")
     def recording(self) -> Recording | None:

@@ -78,9 +78,16 @@ def _model_mistakes(document: Document) -> Iterator[tuple[Place, str]]:
     sensors: dict[Place, Any] = {("sensor",): shared}
     for id, node in nodes.items() if isinstance(nodes, dict) else ():
         sensors["nodes", id, "sensor"] = node.get("sensor") if isinstance(node, dict) else None
-    if isinstance(target := document.get("target"), dict):
-        found = _of_model(target, target.get("model"), TargetTable, TARGETS, custom_target)
-        yield from ((("target", *place), reason) for place, reason in found.items())
+    targets: dict[Place, Any] = {("target",): document.get("target")}
+    if isinstance(believed := document.get("filter"), dict):
+        targets["filter", "target"] = believed.get("target")
+        sensors["filter", "sensor"] = believed.get("sensor")
+    model = None
+    for start, table in targets.items():
+        if isinstance(table, dict):
+            model = table.get("model", model)
+            found = _of_model(table, model, TargetTable, TARGETS, custom_target)
+            yield from (((*start, *place), reason) for place, reason in found.items())
     inherited = shared.get("model") if isinstance(shared, dict) else None
     for start, table in sensors.items():
         if isinstance(table, dict):

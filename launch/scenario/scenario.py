@@ -10,6 +10,7 @@ from launch.scenario.build.consensus.protocols import Consensus
 from launch.scenario.build.faults import Fault, FaultTargets
 from launch.scenario.build.filter.assumptions import Assumptions
 from launch.scenario.build.filter.lateness import Routes
+from launch.scenario.build.filter.mismatch import Mismatch
 from launch.scenario.build.filter.plans import Planner
 from launch.scenario.build.links import Links
 from launch.scenario.build.metrics import Scoring
@@ -17,7 +18,7 @@ from launch.scenario.build.mobility import Poses
 from launch.scenario.build.mobility.sensors import on_course
 from launch.scenario.build.models import Target
 from launch.scenario.build.replay import Recording, check_sensing_links
-from launch.scenario.build.sight import Sight
+from launch.scenario.build.sight import Sight, check_track
 from launch.scenario.build.tampering import with_tampering
 from launch.scenario.builder import Builder
 from launch.scenario.cost.summary import cost_warnings
@@ -25,7 +26,7 @@ from launch.scenario.schema import Settings
 from launch.scenario.source import Source, read_source
 from launch.scenario.validation import within
 from node.filters.steady_state import Gains
-from node.models.base import Sensor, Tick
+from node.models.base import Motion, Sensor, Tick
 from node.plan import NodePlan
 from node.programs.registry import Algorithm
 from topologies.errors import InputError
@@ -44,6 +45,7 @@ class Scenario:
     sensors: dict[str, Sensor]
     sight: dict[str, Sight]
     poses: Poses
+    mismatch: Mismatch
     links: Links
     routes: Routes
     algorithm: Algorithm
@@ -65,6 +67,11 @@ class Scenario:
     @property
     def fault_targets(self) -> FaultTargets:
         return FaultTargets(self.source, self.topology, self.links, self.sensors)
+
+    @property
+    def true_motion(self) -> Motion:
+        """The target's model with its manoeuvres."""
+        return self.mismatch.motion or self.target.motion
 
     def ticks(self) -> Iterator[Tick]:
         if self.recording:
@@ -109,8 +116,10 @@ def _build(source: Source) -> Scenario:
     with within("filter"):
         params = source.memory.restored(settings.filter.params)
     filter = settings.filter.model_copy(update={"params": params})
+    mismatch = parts.mismatch
+    believed = mismatch.target or target, mismatch.sensors or sensors
     assumptions = Assumptions(
-        filter, target, sensors, links, consensus, routes, parts.faults, warnings
+        filter, *believed, links, consensus, routes, parts.faults, warnings, parts.sight
     )
     planner = Planner(assumptions, consensus.protocols, parts.faults)
     plans = with_tampering(
@@ -124,6 +133,7 @@ def _build(source: Source) -> Scenario:
         sensors=sensors,
         sight=parts.sight,
         poses=parts.poses,
+        mismatch=mismatch,
         links=links,
         routes=routes,
         algorithm=parts.algorithms[0],
@@ -134,16 +144,29 @@ def _build(source: Source) -> Scenario:
         recording=parts.recording,
         steps=parts.steps,
         scoring=parts.scoring,
-        limit=limit_kind(settings, target, sensors, parts.scoring),
+        limit=limit_kind(settings, target, sensors, parts.scoring, bool(mismatch.outliers)),
         notes=tuple(parts.notes),
         warnings=tuple(dict.fromkeys([*source.warnings, *warnings])),
     )
+
+
+def _check_replayed_world(parts: Builder, recording: Recording) -> None:
+    if parts.settings.target.manoeuvres:
+        parts.notes.append("a replay follows its recording, so target.manoeuvres has no effect")
+    if recording.simulated:
+        check_track(parts.sight, parts.target.motion, parts.scoring.known)
+    elif parts.mismatch.outliers or any(sight.limited for sight in parts.sight.values()):
+        parts.notes.append(
+            "the readings are recorded, so the sensors' reach, field_of_view, detection and "
+            "outliers do not change them"
+        )
 
 
 def _check_together(parts: Builder) -> None:
     """Refuse, or add notes on, what only shows when the parts are put together."""
     if parts.recording:
         check_sensing_links(parts.recording, parts.links, parts.notes)
+        _check_replayed_world(parts, parts.recording)
     parts.notes += parts.consensus.notes
     if labels := ", ".join(case.label for case in parts.settings.cases):
         parts.notes.append(f"only a study runs the cases ({labels}); this is without their changes")

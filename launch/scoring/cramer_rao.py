@@ -3,6 +3,8 @@
 Its expectations are means over the runs' true tracks, so batches keep sums, which add up.
 A reading is credited at the step at which it was taken, however late it comes. A link that is set
 to delay, stale or hold is credited with every reading. Both can only lower the bound.
+So can telling it of the manoeuvres, and of which readings are outliers. A sensor of limited sight
+is credited with the readings that it took, and with nothing for its silence.
 """
 
 from collections import deque
@@ -22,7 +24,6 @@ from node.gaussian import linalg as la
 from node.gaussian.belief import Gaussian, Innovation
 from node.gaussian.rule import Map
 from node.gaussian.taylor import Taylor
-from node.models.base import Sensor
 
 _TERMS = ("F", "FQF", "HRH")
 
@@ -50,14 +51,15 @@ class Bound:
         """Add a step, and return the bound on its RMSE from this batch alone."""
         assert scene.truth is not None
         sums, now, oldest = self.sums.steps, scene.tick.step, 0
-        F = self._slope(self._scenario.target.motion.at(scene.tick), self._x)
+        F = self._slope(self._scenario.true_motion.at(scene.tick), self._x)
         sums["F"][now - 1], sums["FQF"][now - 1] = F.sum(-1), _weighted(F, self._Q).sum(-1)
         self._x = scene.truth
         self._past.append(_Past(scene.truth, self._P))
-        for sensor, age, y in self._credited(scene):
+        for id, age, y in self._credited(scene):
+            sensor = self._scenario.sensors[id]
             noise = Innovation(y, Gaussian(np.zeros(y.shape), sensor.noise.cov[:, :, None]))
             H = self._slope(sensor.h, self._past[-1 - age].truth)
-            sums["HRH"][now - 1 - age] += la.gram(noise.whiten(H)).sum(axis=-1)
+            sums["HRH"][now - 1 - age] += self._worth(id) * la.gram(noise.whiten(H)).sum(axis=-1)
             oldest = max(oldest, age)
         self._P = self._past[-1 - oldest].P
         for age in range(oldest, -1, -1):
@@ -66,15 +68,21 @@ class Bound:
             self._P = _advanced(self._P, self._Q, means)
         return _rmse(self._P, self._scenario)
 
-    def _credited(self, scene: Scene) -> Iterator[tuple[Sensor, int, Array]]:
-        """Each reading with its age, and NaN in the runs that lack it."""
+    def _worth(self, id: str) -> float:
+        """The mean information of a reading, as a share of that of one which is no outlier."""
+        table = self._scenario.mismatch.outliers.get(id)
+        return 1 - table.rate + table.rate / table.scale**2 if table else 1.0
+
+    def _credited(self, scene: Scene) -> Iterator[tuple[str, int, Array]]:
+        """Each reading with its node and age, and NaN in the runs that lack it."""
         for id, sensor in self._scenario.sensors.items():
             link = self._scenario.links.sensing[id]
             if link.lateness or link.stale or link.hold:
-                yield sensor, 0, np.zeros((len(sensor.names), self._runs))
+                y = np.zeros((len(sensor.names), self._runs))
+                yield id, 0, np.where(scene.detected.get(id, True), y, np.nan)
             else:
                 for step, values in scene.readings.get(id, ()):
-                    yield sensor, min(scene.tick.step - step, len(self._past) - 1), values[0]
+                    yield id, min(scene.tick.step - step, len(self._past) - 1), values[0]
 
     def _slope(self, g: Map, x: Array) -> Array:
         slope = Taylor().propagate(g, Gaussian(x, self._nearby)).slope()

@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 from scipy.special import ndtri
 
 from launch.scenario.scenario import Scenario
+from launch.world.detection import Detector
 from launch.world.world import Scene
 from network.arrays import Array
 from network.laws import Law
@@ -18,6 +19,9 @@ from node.gaussian.belief import Gaussian
 from node.programs.base import Lateness
 from node.programs.likelihood import PointLikelihood
 from node.programs.reading_screen import ReadingScreen
+
+# The likelihood of what cannot be. It is above 0 so that a cloud which misses the truth goes on.
+_IMPOSSIBLE = 1e-12
 
 
 class Particles:
@@ -35,7 +39,8 @@ class Particles:
             id: ReadingScreen(sensor, setup.rule, replace(options, staleness=beliefs.get(id)))
             for id, sensor in scenario.sensors.items()
         }
-        self._motion, self._chance = scenario.target.motion, batch.stream("particles")
+        self._motion, self._chance = scenario.true_motion, batch.stream("particles")
+        self._detector = Detector(scenario, batch)
         self._shape = len(prior.mean), scenario.settings.metrics.particles, batch.runs
         start = prior.mean[:, None] + la.product(la.cholesky(prior.cov), self._normal(0))
         self._cloud: Array = np.array([start] * (depth + 1))
@@ -51,11 +56,22 @@ class Particles:
             PointLikelihood(cloud, screen, tick, scene.readings.get(id, ()), len(cloud) - 1)
             for id, screen in self._screens.items()
         ]
-        weights = normalised(sum((each.total for each in evidence), np.zeros(cloud.shape[2:])))
+        weights = normalised(
+            sum((each.total for each in evidence), self._sighting(scene, cloud[0]))
+        )
         for each in evidence:
             each.conclude(weights)
         self._cloud = np.take_along_axis(cloud, self._resampled(weights, tick.step)[None, None], 2)
         return moments(cloud[0], weights)
+
+    def _sighting(self, scene: Scene, states: Array) -> Array:
+        """The log-likelihood of which sensors gave a reading and which gave none."""
+        total, sight = np.zeros(states.shape[1:]), self._detector.limited
+        if bounded := [id for id in scene.direct if sight[id].bounded]:
+            for id, covered in self._detector.in_view(scene.tick.step, states, bounded).items():
+                chance = sight[id].detection * covered
+                total += np.log(np.where(scene.detected[id], chance, 1 - chance) + _IMPOSSIBLE)
+        return total
 
     def _normal(self, step: int) -> Array:
         n, count, _ = self._shape

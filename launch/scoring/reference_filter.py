@@ -9,6 +9,7 @@ import numpy as np
 from fusion_center.base import Network
 from fusion_center.centralized import Centralized
 from fusion_center.cgif import Cgif
+from launch.scenario.build.models import Target
 from launch.scenario.scenario import Scenario
 from launch.world.world import Scene
 from network.laws import Law
@@ -20,18 +21,19 @@ from node.models.base import Tick
 from node.programs.base import Lateness, Setup
 
 
-def _setup(scenario: Scenario, prior: Gaussian) -> Setup:
-    """The filters' own rule and window, with the true model."""
+def _setup(scenario: Scenario, target: Target, prior: Gaussian) -> Setup:
+    """The filters' own rule and window, with all the noises of this model."""
     setup = next(iter(scenario.plans.values())).setup
     rule = setup.rule.for_runs(prior.mean.shape[-1])
-    return replace(setup, motion=scenario.target.motion, prior=prior, rule=rule)
+    return replace(setup, motion=target.motion, prior=prior, rule=rule)
 
 
 class PredictionOnly:
     """Prediction alone: what measurements have to beat, and all that a lone new node knows."""
 
     def __init__(self, scenario: Scenario, prior: Gaussian) -> None:
-        self._scenario, self._setup = scenario, _setup(scenario, prior)
+        believed = scenario.mismatch.target or scenario.target
+        self._scenario, self._setup = scenario, _setup(scenario, believed, prior)
         self._window, self._ticks, self._step = self._setup.window(0), scenario.ticks(), 0
 
     def window(self, step: int, depth: int) -> Window:
@@ -60,10 +62,13 @@ class PredictionOnly:
 
 
 class CentralizedReference:
-    """One filter on every reading that reaches a node: `cgif` if any is stale, else `oosm`."""
+    """One filter on every reading that reaches a node: `cgif` if any is stale, else `oosm`.
+
+    It has the true `[target]` and `[sensor]`, but knows of neither outliers nor manoeuvres.
+    """
 
     def __init__(self, scenario: Scenario, prior: Gaussian) -> None:
-        setup, sensors = _setup(scenario, prior), scenario.sensors
+        setup, sensors = _setup(scenario, scenario.target, prior), scenario.sensors
         options = {id: plan.setup.options for id, plan in scenario.plans.items()}
         for id in sensors:
             law = scenario.links.sensing[id].stale

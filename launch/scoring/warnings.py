@@ -107,6 +107,8 @@ def _misfit(metrics: Metrics, scenario: Scenario, runs: int) -> str:
     )
     if any(scenario.links.sensing[id].hold for id in scenario.sensors):
         causes = f"links.sensing.hold, which passes an old value off as new; then {causes}"
+    if differences := _stated_differences(scenario):
+        causes = f"{', '.join(differences)}, by which the world and the model differ; then {causes}"
     if _linearises_once(scenario) and not metrics.get("recoveries"):
         causes += "; after an outage or a wide P0, try filter.iterations = 15"
     return (
@@ -114,6 +116,16 @@ def _misfit(metrics: Metrics, scenario: Scenario, runs: int) -> str:
         f"{metrics['anis']:.3g} where 1 fits, and {health['worst_anis']:.3g} at the worst node, "
         f"{quoted(health['worst_node'])}. Check {causes}"
     )
+
+
+def _stated_differences(scenario: Scenario) -> list[str]:
+    keys = {
+        "filter.target": scenario.settings.filter.target,
+        "filter.sensor": scenario.settings.filter.sensor,
+        "sensor.outliers": scenario.mismatch.outliers,
+        "target.manoeuvres": scenario.mismatch.motion,
+    }
+    return [key for key, value in keys.items() if value]
 
 
 def _linearises_once(scenario: Scenario) -> bool:

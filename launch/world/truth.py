@@ -25,9 +25,13 @@ def normal(stream: Stream, step: int, root: Array) -> Array:
     return la.apply(root, ndtri(stream.uniform(step, width=len(root))))
 
 
-def disturbed(value: Array, noise: Noise, stream: Stream, step: int) -> Array:
-    """(1 + α) value + w."""
+def disturbed(
+    value: Array, noise: Noise, stream: Stream, step: int, scale: Array | None = None
+) -> Array:
+    """(1 + α) value + w, with w times each run's `scale`."""
     draw = normal(stream, step, noise.root)
+    if scale is not None:
+        draw[-len(noise.cov) :] *= scale
     return (1 + draw[0]) * value + draw[1:] if noise.gain.variance else value + draw
 
 
@@ -65,8 +69,12 @@ def _scaled(noises: Array, matrices: Iterable[Array], x: Array) -> Array | float
 class SimulatedTarget:
     def __init__(self, scenario: Scenario, batch: Batch, start: Array) -> None:
         target, self._sensors, self._x = scenario.target, scenario.sensors, start
-        self._motion, self._process = target.motion, batch.stream("target")
+        self._motion, self._process = scenario.true_motion, batch.stream("target")
         self._streams = {id: batch.stream("sensor", id) for id in self._sensors}
+        self._outliers = {
+            id: (table, batch.stream("outliers", id))
+            for id, table in scenario.mismatch.outliers.items()
+        }
         self._noise = target.motion.noise(target.dt)
         self._noises = {id: sensor.noise for id, sensor in self._sensors.items()}
         self._shared = None
@@ -82,13 +90,20 @@ class SimulatedTarget:
             x = self._x = self._moved(tick)
             for id, sensor in self._sensors.items():
                 what = f"the sensor model of node {id}"
-                z = disturbed(sensor.h.function(x), self._noises[id], self._streams[id], step)
+                value, scale = sensor.h.function(x), self._noise_scale(id, step)
+                z = disturbed(value, self._noises[id], self._streams[id], step, scale)
                 if self._shared:
                     z = z + self._shared.seen(sensor, x)
                 readings[id] = (Reading(step, difference(z, np.zeros(1), sensor.angles)[None]),)
         except (Exception, SystemExit) as error:
             raise RunError(f"{what} failed at step {step}: {describe(error)}") from error
         return x, readings
+
+    def _noise_scale(self, id: str, step: int) -> Array | None:
+        if id not in self._outliers:
+            return None
+        table, stream = self._outliers[id]
+        return np.where(stream.uniform(step) < table.rate, table.scale, 1.0)
 
     def _moved(self, tick: Tick) -> Array:
         if self._shared is None:

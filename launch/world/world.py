@@ -8,13 +8,14 @@ import numpy as np
 
 from launch.scenario.build.faults import Fault
 from launch.scenario.scenario import Scenario
+from launch.world.detection import Detector
 from launch.world.timeline import Conditions
 from launch.world.truth import RecordedReadings, RecordedTrack, SimulatedTarget, normal
 from network.arrays import Array, Mask
 from network.counts import Counts
 from network.plugins import describe
 from network.random_streams import Batch
-from network.sensing import Reading, SensingLink
+from network.sensing import Reading, SensingLink, only
 from node.gaussian import linalg as la
 from node.gaussian.belief import Gaussian, difference
 from node.models.base import Tick
@@ -24,20 +25,22 @@ from node.plan import RunError
 class Scene(NamedTuple):
     """One step: the true state, if known, and the readings that reach each node.
 
-    `in_view` marks the runs in which the target is within a node's reach and field of view. It
-    has only the nodes whose view is limited. `seeing` are the living nodes whose sensor gave a
-    reading in this step, in any run, whatever its link then did with it.
+    `seeing` are the living nodes whose sensor gave a reading in this step, in any run, whatever
+    its link then did with it. For each sensor of limited sight, `detected` marks the runs in which
+    it detected the target. The `direct` ones among those work and have no link model, so a missing
+    reading says that they did not.
     """
 
     tick: Tick
     truth: Array | None
     readings: dict[str, tuple[Reading, ...]]
-    in_view: Mapping[str, Mask] = MappingProxyType({})
     seeing: frozenset[str] = frozenset()
+    detected: Mapping[str, Mask] = MappingProxyType({})
+    direct: tuple[str, ...] = ()
 
 
 class World:
-    """`prior` is the filters' first estimate."""
+    """`prior` is the filters' first estimate, and `true_prior` that of one that knows the model."""
 
     def __init__(self, scenario: Scenario, batch: Batch) -> None:
         self._scenario, self._batch = scenario, batch
@@ -45,7 +48,10 @@ class World:
         x0, P0 = (np.repeat(part, batch.runs, axis=-1) for part in target.prior)
         drawn = x0 + normal(batch.stream("start"), 0, la.cholesky(target.prior.cov))
         draw_x0 = scenario.settings.filter.draw_x0
-        self.prior = Gaussian(drawn if draw_x0 else x0, P0)
+        self.prior = self.true_prior = Gaussian(drawn if draw_x0 else x0, P0)
+        if believed := scenario.mismatch.target:
+            mean, cov = (np.repeat(part, batch.runs, axis=-1) for part in believed.prior)
+            self.prior = Gaussian(mean + (drawn - x0) if draw_x0 else mean, cov)
         start = x0 if draw_x0 else drawn
         if target.start is not None:
             start = np.repeat(target.start, batch.runs, axis=-1)
@@ -58,6 +64,7 @@ class World:
         # A run's own log has been through the sensors' faults and the sensing links already.
         self._raw = not (recording and recording.as_received)
         self._links: dict[str, SensingLink] = {}
+        self._detector = Detector(scenario, batch)
         self._latest: dict[str, Array] = {}
         self.adapt(Conditions())
 
@@ -70,7 +77,8 @@ class World:
         for id in self._scenario.sensors if self._raw else ():
             link, spec = ("sensing", id, id), self._scenario.links.sensing[id]
             if id not in self._links and (not spec.perfect or link in conditions.links):
-                self._links[id] = SensingLink(spec, self._batch, id)
+                limited = id in self._detector.limited
+                self._links[id] = SensingLink(spec, self._batch, id, intermittent=limited)
             if id in self._links:
                 self._links[id].change(conditions.of_link(link))
 
@@ -80,9 +88,15 @@ class World:
             for id in fault.sensors:
                 if id in readings:
                     readings[id] = self._faulty(fault, id, readings[id])
+        detected = self._detector.detected(tick.step, truth)
+        working = [id for id in detected if readings[id] and id not in self._conditions.dead]
+        readings |= {id: only(readings[id], runs) for id, runs in detected.items()}
         sensed = (id for id, found in readings.items() if found)
         seeing = frozenset(sensed).difference(self._conditions.dead)
-        self._latest |= {id: found[-1].values[-1] for id, found in readings.items() if found}
+        latest = {id: found[-1].values[-1] for id, found in readings.items() if found}
+        for id in detected.keys() & latest.keys():
+            latest[id] = np.where(detected[id], latest[id], self._latest.get(id, np.nan))
+        self._latest |= latest
         for id, link in self._links.items():
             silence = np.empty((0, len(self._scenario.sensors[id].names), self._batch.runs))
             try:
@@ -95,7 +109,8 @@ class World:
             readings.pop(id, None)
         if truth is not None and (angles := self._scenario.target.motion.angles):
             truth = difference(truth, np.zeros(1), angles)
-        return Scene(tick, truth, readings, seeing=seeing)
+        direct = tuple(id for id in working if id not in self._links)
+        return Scene(tick, truth, readings, seeing, detected, direct)
 
     def _faulty(self, fault: Fault, id: str, readings: tuple[Reading, ...]) -> tuple[Reading, ...]:
         """Biased; or stuck at the given value, else at the last one before the fault."""
@@ -108,4 +123,6 @@ class World:
         stuck = self._latest.get(id) if table.value is None else np.array(table.value)[:, None]
         if stuck is None:
             return readings
+        if id in self._detector.limited:  # Some runs may have had no reading yet.
+            return tuple(Reading(k, np.where(np.isnan(stuck), z, stuck)) for k, z in readings)
         return tuple(Reading(k, np.broadcast_to(stuck, z.shape).copy()) for k, z in readings)

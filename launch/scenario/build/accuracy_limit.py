@@ -11,7 +11,11 @@ from topologies.errors import InputError
 
 
 def limit_kind(
-    settings: Settings, target: Target, sensors: Mapping[str, Sensor], scoring: Scoring
+    settings: Settings,
+    target: Target,
+    sensors: Mapping[str, Sensor],
+    scoring: Scoring,
+    outliers: bool,
 ) -> str | None:
     """The posterior Cramer-Rao bound where it holds, and else a particle filter."""
     asked = settings.metrics.limit
@@ -32,4 +36,10 @@ def limit_kind(
             'metrics.limit "bound" needs a simulation with additive noise, and no angle among '
             'metrics.components; use "particles"'
         )
-    return asked if isinstance(asked, str) else "bound" if holds else "particles"
+    kind = asked if isinstance(asked, str) else "bound" if holds else "particles"
+    if kind == "particles" and outliers:
+        mend = 'use "bound"' if holds else "remove one of the two"
+        raise InputError(
+            f"metrics.limit would use particles, which do not allow for sensor.outliers; {mend}"
+        )
+    return kind

@@ -70,16 +70,26 @@ def build_target(settings: Settings, source: Source, notes: list[str]) -> Target
 
 
 def build_sensors(
-    settings: Settings, source: Source, topology: Topology, target: Target, notes: list[str]
+    settings: Settings,
+    source: Source,
+    topology: Topology,
+    target: Target,
+    notes: list[str],
+    *,
+    believed: bool = False,
 ) -> dict[str, Sensor]:
-    """The sensor of each node that has one."""
+    """The sensor of each node that has one: as it is, or as it is `believed` by the filters."""
     problems, sensors = Problems(), {}
     nodes = {id: settings.nodes.get(id) or NodeTable() for id in topology.nodes}
     tables = {id: _overridden(settings.sensor, node.sensor) for id, node in nodes.items()}
+    if believed:
+        present = {id: table for id, table in tables.items() if isinstance(table, SensorTable)}
+        tables |= {id: _overridden(table, settings.filter.sensor) for id, table in present.items()}
     origins = {id: _stated_origin(tables[id]) or topology.positions[id] for id in nodes}
     for id, node in nodes.items():
         if isinstance(table := tables[id], SensorTable):
-            with problems.under(dotted(["nodes", id, "sensor"]) if node.sensor else "sensor"):
+            key = dotted(["nodes", id, "sensor"]) if node.sensor else "sensor"
+            with problems.under("filter.sensor" if believed else key):
                 site = Site(topology.positions[id], target.motion, node.heading or 0.0, origins)
                 sensor = replace(_sensor(table, source, site, target, notes), node=id)
                 if sensor.reference and sensor.reference.node == id:

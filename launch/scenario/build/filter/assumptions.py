@@ -13,6 +13,7 @@ from launch.scenario.build.filter.recovery import recovering
 from launch.scenario.build.link_models import build_law
 from launch.scenario.build.links import Links
 from launch.scenario.build.models import Target
+from launch.scenario.build.sight import Sight
 from launch.scenario.schema import FilterTable
 from launch.scenario.validation import chosen, within
 from network.laws import Law
@@ -47,6 +48,7 @@ class Assumptions:
     routes: Routes
     faults: Sequence[Fault]
     warnings: list[str]
+    sight: Mapping[str, Sight]
 
     def setups(
         self, algorithm: Algorithm, name: str, protocols: Mapping[str, Protocol]

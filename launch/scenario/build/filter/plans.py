@@ -140,6 +140,9 @@ class Planner:
             or target.coupled(sensors),
             "sensing links without faults": changed
             or not all(self.assumptions.links.sensing[id].perfect for id in sensors),
+            "sensors without a reach, field_of_view or detection": any(
+                sight.limited for sight in assumptions.sight.values()
+            ),
             "nodes that neither restart nor miss a reading": restarts or outages,
             "plain Kalman filters on the nodes": table.local not in (None, "ukf", "multistep")
             or table.gate

@@ -72,13 +72,16 @@ def _arrival_probabilities(
 ) -> tuple[float, float, float]:
     """The link's long-run shares. The guarantee needs them to be independent and constant."""
     sensing, stale = assumptions.links.sensing[id], assumptions.stale_law(id)
+    if (sight := assumptions.sight[id]).bounded:
+        raise _refusal("sensors without a reach or field_of_view, since its gains are fixed")
     links = [sensing, assumptions.links.uplink[id]] if centrally else [sensing]
     passes = [_share_of_zeros(link.loss) * (1 - link.corrupt) for link in links]
+    passes[0] *= sight.detection  # To the filter, a missed detection is a lost reading.
     models = [model for model in (stale, *(link.loss for link in links)) if model]
     covered = (
         all(isinstance(m, Law) and not m.starts and m.chains[0].independent for m in models)
         and not any(link.lateness for link in links)
-        and not (stale and stale.largest > 1)
+        and not (stale and (stale.largest > 1 or sight.limited))
         and not (sensing.hold and max(passes) < 1 and centrally)
     )
     warning = (
