@@ -117,7 +117,8 @@ def _build(source: Source) -> Scenario:
         params = source.memory.restored(settings.filter.params)
     filter = settings.filter.model_copy(update={"params": params})
     mismatch = parts.mismatch
-    believed = mismatch.target or target, mismatch.sensors or sensors
+    assumed = on_course(mismatch.sensors, parts.poses, settings) if mismatch.sensors else sensors
+    believed = mismatch.target or target, assumed
     assumptions = Assumptions(
         filter, *believed, links, consensus, routes, parts.faults, warnings, parts.sight
     )

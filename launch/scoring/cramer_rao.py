@@ -56,7 +56,7 @@ class Bound:
         self._x = scene.truth
         self._past.append(_Past(scene.truth, self._P))
         for id, age, y in self._credited(scene):
-            sensor = self._scenario.sensors[id]
+            sensor = self._scenario.sensors[id].at(now - age)
             noise = Innovation(y, Gaussian(np.zeros(y.shape), sensor.noise.cov[:, :, None]))
             H = self._slope(sensor.h, self._past[-1 - age].truth)
             sums["HRH"][now - 1 - age] += self._worth(id) * la.gram(noise.whiten(H)).sum(axis=-1)

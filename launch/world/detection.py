@@ -15,15 +15,15 @@ class Detector:
         self.limited = {id: s for id, s in scenario.sight.items() if s.limited and not logged}
         self._scenario = scenario
         self._streams = {id: batch.stream("detection", id) for id in self.limited}
+        self._rows = {id: row for row, id in enumerate(scenario.topology.nodes)}
 
     def in_view(self, step: int, states: Array, nodes: Iterable[str]) -> dict[str, Mask]:
         """Which of the states `(n, …)` each of these nodes has within its reach and angle."""
         scenario, found = self._scenario, {}
-        positions = states[list(scenario.target.motion.position)]
+        positions, poses = states[list(scenario.target.motion.position)], scenario.poses.at(step)
         for id in nodes:
-            node, place = scenario.settings.nodes.get(id), scenario.topology.positions[id]
-            heading = (node.heading if node else None) or 0.0
-            origin = scenario.sensors[id].origin or place
+            *place, heading = poses[self._rows[id]]
+            origin = scenario.sensors[id].at(step).origin or place
             found[id] = self.limited[id].covers(positions, origin, heading)
         return found
 

@@ -90,7 +90,7 @@ class SimulatedTarget:
             x = self._x = self._moved(tick)
             for id, sensor in self._sensors.items():
                 what = f"the sensor model of node {id}"
-                value, scale = sensor.h.function(x), self._noise_scale(id, step)
+                value, scale = sensor.at(step).h.function(x), self._noise_scale(id, step)
                 z = disturbed(value, self._noises[id], self._streams[id], step, scale)
                 if self._shared:
                     z = z + self._shared.seen(sensor, x)

@@ -47,6 +47,20 @@ def test_a_reading_comes_exactly_when_the_target_is_within_reach_and_angle():
     np.testing.assert_array_equal(present(scene, "1"), inside)
 
 
+def test_a_moving_sensor_sees_and_reads_from_its_present_pose(tmp_path):
+    (tmp_path / "track.csv").write_text("time,node,x,y,heading\n0,1,-10,0,0\n10,1,10,0,0\n")
+    changes = {
+        "steps": 8,
+        "mobility.file": str(tmp_path / "track.csv"),
+        "target": {"model": "constant-velocity", "q": 0, "x0": [1, 0, 0, 0], "P0": 1e-14},
+        "sensor": {"model": "range", "R": 1e-12, "reach": 6, "field_of_view": 1},
+        "filter.sensor.R": 1,
+    }
+    found = [[y.item() for _, y in scene.readings["1"]] for scene in scenes(field(), changes)]
+    assert [np.round(y, 3).tolist() for y in found] == [[], [], [5], [3], [1], [], [], []]
+    assert inline(field(), changes).metrics["anis"] < 1e-6
+
+
 def test_detections_have_their_probability_and_leave_the_noise_as_it_was():
     [some], [every] = (scenes(walk(2), {"sensor.detection": p}, 20_000) for p in (0.3, 1))
     first, second = present(some, "1"), present(some, "2")

@@ -79,7 +79,7 @@ def test_a_manoeuvre_surprises_the_filters_but_not_the_limit():
     push = {"target.manoeuvres": [{"at": 4, "acceleration": [3, 0]}], "metrics.limit": "particles"}
     result = inline(field(), push)
     assert result.metrics["rmse"] > 3 * result.metrics["limit_rmse"]
-    assert "target.manoeuvres" in "".join(result.metrics["warnings"])
+    assert "target.manoeuvres" in "".join(result.summary["warnings"])
 
 
 def test_a_batch_is_its_runs():

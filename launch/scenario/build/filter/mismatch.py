@@ -49,6 +49,8 @@ def build_mismatch(
         for key in keys:
             if getattr(getattr(settings.filter, name), key, None) is not None:
                 raise InputError(f"filter.{name}.{key} describes the world; move it to [{name}]")
+    if settings.filter.sensor and "at" in given(settings.filter.sensor) and settings.mobility:
+        raise InputError("filter.sensor.at does not go with mobility; remove one of them")
     believed, assumed, own_notes = None, None, list[str]()
     if settings.filter.target:
         believed = _believed_target(settings, settings.filter.target, source, target, own_notes)
