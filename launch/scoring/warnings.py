@@ -6,6 +6,7 @@ from typing import Any
 
 from launch.scenario.scenario import Scenario
 from launch.scoring.diagnostics import BLOWN_UP, LEFT_OUT
+from network.plugins import is_plugin
 from topologies.wording import counted, listed, quoted
 
 Metrics = dict[str, Any]
@@ -49,6 +50,11 @@ def result_warnings(metrics: Metrics, scenario: Scenario, runs: int) -> Iterator
         yield _misfit(metrics, scenario, runs)
     yield from _lost_target(metrics, scenario, amiss=overconfident or misfit)
     yield from _left_out(metrics, scenario)
+    if _saw_nothing(metrics, scenario):
+        yield (
+            "no reading was used in the scored steps, so the error is that of prediction alone; "
+            "check sensor.reach, field_of_view and detection, and the nodes' headings"
+        )
     if metrics.get("inexact"):
         yield (
             "a node's covariance was not the one that oose had worked out, as after a missed "
@@ -61,6 +67,14 @@ def result_warnings(metrics: Metrics, scenario: Scenario, runs: int) -> Iterator
             f"nodes missed the end of a step {counted(missed, 'time')}, and those estimates are "
             "left out; a lower speed gives them more time"
         )
+
+
+def _saw_nothing(metrics: Metrics, scenario: Scenario) -> bool:
+    """The built-in filters, other than those with fixed gains, score each reading that they use."""
+    table = scenario.settings.filter
+    scores = not (scenario.gains or is_plugin(table.algorithm) or is_plugin(table.local or ""))
+    limited = any(sight.limited for sight in scenario.sight.values())
+    return limited and scores and "anis" not in metrics and not metrics["diverged_runs"]
 
 
 def _differs_alone(run: int, step: int, cause: str) -> str:

@@ -116,6 +116,12 @@ def test_a_link_neither_sends_nor_holds_what_was_not_seen():
     assert metrics["messages"] == pytest.approx(3, abs=0.2)
 
 
+def test_a_run_in_which_nothing_is_seen_is_warned_of():
+    blind, seeing = (inline(field(), {"steps": 2, "sensor.reach": reach}) for reach in (1, 75))
+    assert "no reading was used" in "".join(blind.summary["warnings"])
+    assert not seeing.summary["warnings"]
+
+
 def test_missed_detections_leave_the_filter_consistent():
     metrics = studied(walk(2), {"steps": 10, "sensor.detection": 0.4}, runs=1000)
     assert metrics["anees"] == pytest.approx(1, abs=0.07)
