@@ -73,6 +73,8 @@ class Traffic:
         silences = silences or scenario.settings.filter.trigger
         if not scenario.links.full_precision(scenario.links.sensing, scenario.links.uplink):
             return True
+        if any(sight.limited for sight in scenario.sight.values()):
+            return True
         unread = scenario.links.uplink and (scenario.recording or self._sensed)
         return bool(
             scenario.faults or unread or (scenario.algorithm.peers and (spread or silences))
