@@ -16,7 +16,7 @@ from pydantic.fields import FieldInfo
 
 from launch.scenario import schema
 from launch.scenario.build.faults import KINDS
-from launch.scenario.build.link_models import LOSSES
+from launch.scenario.build.link_models import LOSSES, distance_model
 from launch.scenario.declarations import builder_meanings, table_meanings
 from launch.scenario.json_schema import LINK_MODELS, json_schema
 from launch.scenario.validation import Table, keys_of
@@ -119,7 +119,7 @@ LISTS = {
     "targets": partial(_models, "Motion", TARGETS, custom_target),
     "sensors": partial(_models, "Reads", SENSORS, custom_sensor),
     "delays": partial(_models, "Effect", *LINK_MODELS["delay"]),
-    "losses": partial(_models, "Effect", LOSSES),
+    "losses": partial(_models, "Effect", {**LOSSES, "distance": distance_model}),
     "faults": _faults,
 }
 

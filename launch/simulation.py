@@ -116,7 +116,8 @@ class Simulation:
         )
 
     def _apply_faults(self, step: int) -> None:
-        if (active := self.timeline.active(step)) != self._active:
+        before, active = self.conditions, self.timeline.active(step)
+        if struck := active != self._active:
             self._active, conditions = active, self.timeline.conditions(step)
             lateness = partial(self._scenario.routes.lateness, self.timeline.faults, step)
             self.conditions = replace(
@@ -126,9 +127,19 @@ class Simulation:
                 center_lateness=lateness(center=CENTER in self._scenario.plans),
             )
             self.world.adapt(self.conditions)
-            self.engine.adapt(self.conditions, partial(self._restart_prior, step))
             for reference in self._references.values():
                 reference.widen(self.conditions.lateness)
+        layout, faults = self._scenario.layout, (self.timeline.faults[i] for i in active)
+        measured = self._scenario.links.use_distance or any(f.uses_distance for f in faults)
+        if (layout.changing or measured) and (struck or step == 1 or layout.poses.moving):
+            self.conditions = replace(
+                self.conditions,
+                out_of_range=layout.out_of_range(step),
+                distances=layout.distances(step) if measured else {},
+            )
+        first = step == 1 and layout.changing
+        if struck or first or (self.conditions is not before and self.conditions != before):
+            self.engine.adapt(self.conditions, partial(self._restart_prior, step))
 
     def _restart_prior(self, step: int) -> Gaussian:
         """Prediction alone, over as many past states as a restarted program may need."""

@@ -1,40 +1,50 @@
 """A user's own link model: a plain function, or a class of which each link gets an instance."""
 
 import inspect
+from collections.abc import Callable
 from copy import deepcopy
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 
 from network.arrays import PerRun
-from network.laws import Sampler
+from network.laws import Sampler, Spatial
 from network.plugins import Plugin
 from network.random_streams import Stream
 
 
 @dataclass(frozen=True, eq=False)
-class UserModel:
+class UserModel(Spatial):
     """Calls the code once a tick with `u`, a uniform number for each run.
 
-    It also gets `step` and `round` if it names them, and returns a whole number for each run.
+    It also gets `step`, `round` and `distance` if it names them. It returns a whole number per run.
     """
 
     plugin: Plugin
     params: dict[str, Any]
     largest: int
 
-    def start(self, stream: Stream) -> Sampler:
+    @cached_property
+    def uses_distance(self) -> bool:
+        """One that is set in `params` is a setting of the user's own."""
+        return "distance" in inspect.signature(self._made()).parameters.keys() - self.params.keys()
+
+    def _made(self) -> Any:
         found = self.plugin.load()
-        is_class = inspect.isclass(found)
         params = deepcopy(self.params)  # Links share no state, in one process as in many.
-        code: Any = found(**params) if is_class else partial(found, **params)
+        return found(**params) if inspect.isclass(found) else partial(found, **params)
+
+    def start(self, stream: Stream, distance: Callable[[], float] = float) -> Sampler:
+        code = self._made()
         asked = inspect.signature(code).parameters
 
         def sample(step: int, round: int) -> PerRun:
             time = {k: v for k, v in (("step", step), ("round", round)) if k in asked}
-            given = np.broadcast_to(code(stream.uniform(step, round)[0], **time), stream.runs)
+            where = {"distance": distance()} if self.uses_distance else {}
+            u = stream.uniform(step, round)[0]
+            given = np.broadcast_to(code(u, **time, **where), stream.runs)
             if not ((given >= 0) & (given <= self.largest) & (given % 1 == 0)).all():
                 raise ValueError(
                     f"the link model {self.plugin.name} returned {given[:5]}; "

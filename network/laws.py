@@ -4,10 +4,12 @@ A fixed number, independent draws, Markov delays and Gilbert-Elliott loss are al
 whose states carry a value: the delay in ticks, or 1 for a lost packet.
 """
 
+import math
+from abc import ABC, abstractmethod
 from bisect import bisect_right
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any, Protocol
 
 import numpy as np
@@ -31,6 +33,43 @@ class LinkModel(Protocol):
 
     def start(self, stream: Stream) -> Sampler:
         """Begin one link's history, taking all chance from `stream`."""
+
+
+class Spatial(ABC):
+    """A link model that may depend on how far apart the link's ends are."""
+
+    @property
+    @abstractmethod
+    def uses_distance(self) -> bool: ...
+
+    @abstractmethod
+    def start(self, stream: Stream, distance: Callable[[], float] = float) -> Sampler:
+        """As `LinkModel.start`. `distance` gives the link's present length in metres."""
+
+
+@dataclass(frozen=True)
+class DistanceLoss(Spatial):
+    """Independent losses. Delivery is 1 / (1 + exp((d − midpoint) / width)) at the distance d."""
+
+    midpoint: float
+    width: float
+
+    largest = 1
+    uses_distance = True
+
+    def rate(self, distance: float) -> float:
+        return (1 + math.tanh((distance - self.midpoint) / (2 * self.width))) / 2
+
+    def start(self, stream: Stream, distance: Callable[[], float] = float) -> Sampler:
+        @lru_cache(maxsize=1)
+        def losses(step: int, block: int) -> NDArray[np.bool_]:
+            return stream.uniform(step, block, _BLOCK) < self.rate(distance())
+
+        def sample(step: int, round: int) -> PerRun:
+            lost = losses(step, round // _BLOCK)[round % _BLOCK]
+            return int(lost[0]) if stream.runs == 1 else lost.astype(np.int64)
+
+        return sample
 
 
 @dataclass(frozen=True, eq=False)

@@ -11,7 +11,7 @@ import numpy as np
 
 from network.arrays import PerRun, Where, both, counted, split
 from network.counts import Counts
-from network.laws import LinkModel, Sampler
+from network.laws import LinkModel, Sampler, Spatial
 from network.messages import Packet, Packets, mapped, size
 from network.precision import FULL, rounded
 from network.random_streams import Batch, Stream
@@ -46,8 +46,8 @@ class Outlet:
         self.spec = self._base = spec
         self._batch, self._name = batch, name
         self._changes: Changes = {}
-        self._loss = sampler(spec.loss, batch, *name, "loss")
-        self._delay = sampler(spec.delay, batch, *name, "delay")
+        self._loss = self._sampler(spec.loss, "loss")
+        self._delay = self._sampler(spec.delay, "delay")
         self._now = 0
         self._held: dict[int, list[Packet]] = {}  # By 2 × the tick due, plus 1 to go last in it.
         self._expiring: dict[int, PerRun] = {}  # Without payloads; by 2 × the tick, + 1 if damaged.
@@ -58,9 +58,9 @@ class Outlet:
         """From now on the link is as it began, but for these changes."""
         before, self._changes, self.spec = self._changes, changes, self._base.changed(changes)
         if before.get("loss", ...) != changes.get("loss", ...):
-            self._loss = sampler(self.spec.loss, self._batch, *self._name, "loss")
+            self._loss = self._sampler(self.spec.loss, "loss")
         if before.get("delay", ...) != changes.get("delay", ...):
-            self._delay = sampler(self.spec.delay, self._batch, *self._name, "delay")
+            self._delay = self._sampler(self.spec.delay, "delay")
         if self.spec.tamper and not self._tamperer:
             self._tamperer = Tamperer(Tampering(), self._name[-1])
         if self.spec.down:
@@ -120,6 +120,11 @@ class Outlet:
         for packet in due:
             counts.in_flight -= counted(packet.where)
         return due
+
+    def _sampler(self, model: LinkModel | None, key: str) -> Sampler | None:
+        if isinstance(model, Spatial):
+            return model.start(self._batch.stream(*self._name, key), lambda: self.spec.distance)
+        return sampler(model, self._batch, *self._name, key)
 
     def _count_expired(self) -> None:
         counts, key = self.counts, 2 * self._now

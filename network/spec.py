@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
-from network.laws import Law, LinkModel, markov
+from network.laws import DistanceLoss, Law, LinkModel, Spatial, markov
 from network.precision import FULL
 from network.tampering import Tamper
 from network.traces import Trace
@@ -18,7 +18,10 @@ _QUEUE = 10  # ticks' worth of bytes
 
 @dataclass(frozen=True)
 class LinkSpec:
-    """`stale` and `hold` act on sensing links only. `bandwidth` and `queue` are in bytes."""
+    """`stale` and `hold` act on sensing links only. `bandwidth` and `queue` are in bytes.
+
+    `distance` is the link's present length. It is kept up to date only if a model asks for it.
+    """
 
     delay: LinkModel | None = None
     loss: LinkModel | None = None
@@ -33,6 +36,11 @@ class LinkSpec:
     down: bool = False
     bits: int = FULL
     tamper: Tamper | None = None
+    distance: float = 0.0
+
+    @cached_property
+    def uses_distance(self) -> bool:
+        return any(isinstance(m, Spatial) and m.uses_distance for m in (self.loss, self.delay))
 
     @cached_property
     def perfect(self) -> bool:
@@ -78,12 +86,16 @@ def packed(value: Any) -> Any:
         return {"chains": chains, "starts": list(value.starts)}
     if isinstance(value, Trace):
         return {"values": list(value.values), "first": value.first}
+    if isinstance(value, DistanceLoss):
+        return {"midpoint": value.midpoint, "width": value.width}
     return value
 
 
 def _unpacked(value: Any) -> Any:
-    if not isinstance(value, dict) or value.keys().isdisjoint(("chains", "values")):
+    if not isinstance(value, dict) or value.keys().isdisjoint(("chains", "values", "midpoint")):
         return value
+    if "midpoint" in value:
+        return DistanceLoss(**value)
     if "chains" in value:
         return Law(tuple(markov(*chain) for chain in value["chains"]), tuple(value["starts"]))
     return Trace(tuple(value["values"]), value["first"])

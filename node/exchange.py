@@ -20,7 +20,8 @@ class Place:
 
     It hears `sources` and reaches `neighbours`; on an undirected graph they are the same.
     `degrees` gives each source's number of neighbours. `reliable` says that no peer link of
-    the network is set to lose or delay anything.
+    the network is set to lose or delay anything. If the graph is `changing`, a running node's place
+    is brought up to date before each step.
     """
 
     id: str
@@ -30,10 +31,15 @@ class Place:
     neighbours: tuple[str, ...]
     degrees: Mapping[str, int]
     reliable: bool = True
+    changing: bool = False
 
     @property
     def out_degree(self) -> int:
         return len(self.neighbours)
+
+    def relink(self, degrees: Mapping[str, int]) -> None:
+        """Take these for the neighbours. It is done in place, since programs keep their place."""
+        vars(self).update(sources=tuple(degrees), neighbours=tuple(degrees), degrees=dict(degrees))
 
 
 @dataclass(slots=True)

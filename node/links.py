@@ -1,6 +1,6 @@
 """A node's ends of its links: they turn messages into packets, and count what happens to them."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 
 import numpy as np
 
@@ -24,7 +24,9 @@ class Links:
         self._silence: Frames = dict.fromkeys(self._place.neighbours, ())
         self._broadcasts = Counts()  # Counted once for all links, while none has a fault.
         self._peers: dict[str, Outlet] = {}  # All of them, once one has had a fault.
-        if plan.tampering or not all(plan.links[to].perfect for to in self._silence):
+        self._in_range: Mapping[str, Outlet] = {}
+        perfect = all(plan.links[to].perfect for to in self._silence)
+        if plan.tampering or self._place.changing or not perfect:
             self._use_every_outlet()
         if CENTER in plan.links:
             self._outlet(CENTER)
@@ -38,8 +40,18 @@ class Links:
         heard = [((j, me), inlets[j].counts if j in inlets else UNUSED) for j in sources]
         return [((me, to), counts) for to, counts in sent.items()] + heard
 
-    def change(self, changes: Mapping[str, Changes]) -> None:
-        """From now on each out-edge is as it began, but for its changes."""
+    def change(
+        self, changes: Mapping[str, Changes], in_range: Collection[str] | None = None
+    ) -> None:
+        """From now on each out-edge is as it began, but for its changes.
+
+        If `in_range` is given, the other peers are sent nothing, and lose what is on its way.
+        """
+        if in_range is not None:
+            self._in_range = {to: self._peers[to] for to in in_range}
+            away = (to for to in self._peers if to not in in_range)
+            gone = {to: changes.get(to, {}) | {"down": True} for to in away}
+            changes = {**changes, **gone}
         for to in self._specs:
             if changes.get(to) or to in self._outlets:
                 self._outlet(to).change(changes.get(to, {}))
@@ -53,7 +65,8 @@ class Links:
             if not self._peers:
                 self._broadcasts.add_sent(packets)
                 return dict.fromkeys(self._silence, packets)
-            return {to: outlet.tick(step, round, packets) for to, outlet in self._peers.items()}
+            sent = {to: out.tick(step, round, packets) for to, out in self._in_range.items()}
+            return self._to_all(sent)
         if not isinstance(message, Send):
             raise TypeError(f"step must yield Broadcast or Send, not {type(message).__name__}")
         payloads, where = message.payloads, message.where
@@ -62,8 +75,9 @@ class Links:
         posted = {to: self.packets(step, round, sent, where) for to, sent in payloads.items()}
         if not self._peers:
             sent = {to: self._outlet(to).tick(step, round, own) for to, own in posted.items()}
-            return {**self._silence, **sent} if sent else self._silence
-        return {to: out.tick(step, round, posted.get(to, ())) for to, out in self._peers.items()}
+            return self._to_all(sent) if sent else self._silence
+        outlets = self._in_range.items()
+        return self._to_all({to: out.tick(step, round, posted.get(to, ())) for to, out in outlets})
 
     def receive(self, step: int, frames: Frames) -> list[Packet]:
         """The packets of these frames that are for the program, in the order of their sources."""
@@ -103,4 +117,9 @@ class Links:
         return self._outlets[to]
 
     def _use_every_outlet(self) -> None:
-        self._peers = self._peers or {to: self._outlet(to) for to in self._silence}
+        if not self._peers:
+            self._peers = self._in_range = {to: self._outlet(to) for to in self._silence}
+
+    def _to_all(self, sent: Frames) -> Frames:
+        """The engines keep in step by a frame on every link, even if it is empty."""
+        return sent if len(sent) == len(self._silence) else {**self._silence, **sent}

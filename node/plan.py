@@ -60,7 +60,8 @@ class Situation(NamedTuple):
     `links` are changes to its out-edges. `restarted` are those who rejoin in that step, anywhere in
     the network. `degraded` says that an unplanned fault has happened. `lateness` is the longest
     that the node's readings have been able to take. `hops` is the farthest that a restarted node
-    is from one that kept running.
+    is from one that kept running. On a changing graph, `in_range` has the present neighbours, each
+    with its degree.
     """
 
     links: Mapping[str, Changes] = {}
@@ -68,6 +69,7 @@ class Situation(NamedTuple):
     degraded: bool = False
     lateness: Sequence[int] = (0, 0)
     hops: int = 1
+    in_range: Mapping[str, int] | None = None
 
 
 class Report(NamedTuple):

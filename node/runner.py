@@ -49,6 +49,9 @@ class Runner:
         self._copies = _is_users(plan.program)
         setup, self._links = self._own(plan.setup), Links(plan, batch)
         self.place, self.protocol = setup.place, copy(setup.protocol)
+        if self.place.changing:  # The plan keeps every link that ever exists.
+            self.place = self.protocol.place = copy(self.place)
+            setup = replace(setup, place=self.place)
         self.counts = self._links.counts
         rule, random = setup.rule.for_runs(batch.runs), Random(batch, self.place.id)
         self._make_program, self._setup = plan.program, replace(setup, rule=rule, random=random)
@@ -60,8 +63,11 @@ class Runner:
         self._hops = 1
 
     def adapt(self, situation: Situation) -> None:
-        """Take in the faults that hold from the coming step on."""
-        self._links.change(situation.links)
+        """Take in the faults and the neighbours that hold from the coming step on."""
+        self._links.change(situation.links, situation.in_range)
+        if situation.in_range is not None:
+            self.place.relink(situation.in_range)
+            self.protocol.relink(situation.in_range)
         self._restarted, self._hops = situation.restarted, situation.hops
         options = self._setup.options.allowing(Lateness(*situation.lateness))
         self._setup = replace(self._setup, options=options)

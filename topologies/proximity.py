@@ -15,22 +15,24 @@ from topologies.errors import InputError
 _SLACK = 1 + 1e-9
 
 
-def check_length(value: float, key: str) -> None:
+def check_length(value: float, key: str, table: str = "topology") -> None:
     """Refuse a length that is not a positive number of metres."""
     if not 0 < value <= limits.MAX_COORDINATE:
         raise InputError(
-            f"topology.{key} is {value}; give a length in metres, "
+            f"{table}.{key} is {value}; give a length in metres, "
             f"above 0 and at most {limits.MAX_COORDINATE:g}"
         )
 
 
-def close_pairs(points: NDArray[np.float64], radius: float) -> list[tuple[int, int]]:
+def close_pairs(
+    points: NDArray[np.float64], radius: float, table: str = "topology"
+) -> list[tuple[int, int]]:
     """The sorted index pairs i < j of the points at most `radius` apart."""
-    check_length(radius, "radius")
+    check_length(radius, "radius", table)
     tree = KDTree(points)
     reach = radius * _SLACK + 4 * math.ulp(np.abs(points).max())
     count = (tree.count_neighbors(tree, reach) - len(points)) // 2
-    limits.check_size(edges=count, mend="lower topology.radius")
+    limits.check_size(edges=count, mend=f"lower {table}.radius")
     return sorted(tree.query_pairs(reach))
 
 

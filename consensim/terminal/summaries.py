@@ -54,7 +54,7 @@ def show_description(scenario: Summary) -> None:
     say(headline(scenario), "bold")
     kind = "directed" if scenario["directed"] else "undirected"
     rows = [
-        ("graph", f"{kind}, diameter {scenario['diameter']}"),
+        ("graph", f"{kind}, {_extent(scenario)}"),
         ("target", f"{scenario['target']} ({', '.join(scenario['state'])})"),
         ("sensors", ", ".join(f"{n} {model}" for model, n in scenario["sensors"].items())),
         ("rule", scenario["rule"]),
@@ -104,6 +104,13 @@ def _time(seconds: float) -> str:
     if not 946_684_800 < seconds < 4_102_444_800:
         return f"{seconds:.10g} s"
     return f"{datetime.fromtimestamp(seconds, UTC):%Y-%m-%d %H:%M:%S.%f}"[:-3] + " UTC"
+
+
+def _extent(scenario: Summary) -> str:
+    if (share := scenario.get("connected_share")) is None:
+        return f"diameter {scenario['diameter']}"
+    shown = min(max(share, 0.01), 0.99) if 0 < share < 1 else share  # Rounding hides no split.
+    return f"connected in {shown:.0%} of the steps, diameter up to {scenario['diameter']}"
 
 
 def _cost(scenario: Summary) -> Iterator[tuple[str, str]]:

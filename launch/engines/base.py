@@ -1,7 +1,7 @@
 """What an engine does."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping
 from dataclasses import replace
 
 from launch.world.timeline import Conditions
@@ -51,18 +51,36 @@ class Engine(ABC):
         self.dead -= set(restarted)
         if restarted:
             self.restart(restarted, prior())
-        hops = self._hops(set(restarted) - {CENTER})
+        in_range = self._in_range(conditions.out_of_range)
+        hops = self._hops(set(restarted) - {CENTER}, in_range)
         for id, plan in self.plans.items():
             if id not in self.dead:
                 late = conditions.center_lateness if id == CENTER else conditions.lateness
                 links = {to: conditions.of_link(link_of(id, to)) for to in plan.links}
-                self.instruct(id, Situation(links, restarted, conditions.degraded, late, hops))
+                for to in plan.links if conditions.distances else ():
+                    if (distance := conditions.distances.get((id, to))) is not None:
+                        links[to] = links[to] | {"distance": distance}
+                near = in_range.get(id)
+                self.instruct(
+                    id, Situation(links, restarted, conditions.degraded, late, hops, near)
+                )
 
-    def _hops(self, waiting: set[str]) -> int:
+    def _in_range(self, out_of_range: Collection[Edge]) -> dict[str, dict[str, int]]:
+        """On a changing graph, each node's present neighbours with their degrees."""
+        near = {
+            id: [to for to in plan.setup.place.neighbours if (id, to) not in out_of_range]
+            for id, plan in self.plans.items()
+            if plan.setup.place.changing
+        }
+        return {id: {to: len(near[to]) for to in others} for id, others in near.items()}
+
+    def _hops(self, waiting: set[str], in_range: Mapping[str, Collection[str]]) -> int:
         """How far the farthest of these nodes is from one that is running."""
         hops, silent = 0, waiting | self.dead
         while reached := {
-            id for id in waiting if not silent.issuperset(self.plans[id].setup.place.sources)
+            id
+            for id in waiting
+            if not silent.issuperset(in_range.get(id, self.plans[id].setup.place.sources))
         }:
             hops, waiting, silent = hops + 1, waiting - reached, silent - reached
         return hops

@@ -4,6 +4,8 @@ To add a table, declare its keys in `schema`, turn them into objects in a module
 call that from a new part here.
 """
 
+import numpy as np
+
 from fusion_center.registry import FUSIONS
 from launch.scenario.build import defaults
 from launch.scenario.build.angles import with_wrapping
@@ -12,6 +14,7 @@ from launch.scenario.build.faults import Fault, FaultTargets, named_nodes
 from launch.scenario.build.filter.mismatch import Mismatch, build_mismatch
 from launch.scenario.build.filter.plans import choose_algorithms
 from launch.scenario.build.graph import build_graph, check_node, placeholder_graph
+from launch.scenario.build.layout import Layout, build_layout
 from launch.scenario.build.links import Links, build_links
 from launch.scenario.build.metrics import Scoring, build_scoring
 from launch.scenario.build.mobility import Poses, build_poses
@@ -100,6 +103,13 @@ class Builder(Parts):
             self.settings, self.source, self.graph, self.steps, self.recording, self.notes
         )
 
+    @part()
+    def layout(self) -> Layout:
+        """Without a radius the links need no poses, so mistakes in those hide no others."""
+        if self.has("poses") or (self.settings.mobility and self.settings.mobility.radius):
+            return build_layout(self.graph, self.poses, self.notes)
+        return Layout(self.graph, Poses({id: np.zeros(4) for id in self.graph.nodes}, np.ones(1)))
+
     @part("filter.algorithm")
     def algorithms(self) -> tuple[Algorithm, Algorithm]:
         return choose_algorithms(self.settings.filter, self.source)
@@ -113,7 +123,9 @@ class Builder(Parts):
     @part()
     def links(self) -> Links:
         settings, graph = self.settings, self.graph_or_placeholder
-        if not self.has("graph"):  # The tables that name edges cannot be checked.
+        if self.has("layout"):
+            graph = self.layout.topology
+        else:  # The tables that name edges cannot be checked.
             links = settings.links.model_copy(update={"edge": [], "attributes": AttributesTable()})
             settings = settings.model_copy(update={"links": links})
         return build_links(settings, self.source, graph, self.center, self.notes, self.problems)
@@ -126,7 +138,10 @@ class Builder(Parts):
 
     @part()
     def faults(self) -> tuple[Fault, ...]:
-        targets, faults = FaultTargets(self.source, self.graph, self.links, self.sensors), []
+        targets, faults = (
+            FaultTargets(self.source, self.layout.topology, self.links, self.sensors),
+            [],
+        )
         for index, table in enumerate(self.settings.faults):
             with self.problems.under():
                 faults.append(targets.fault(f"faults.{index}", table))
@@ -150,7 +165,7 @@ class Builder(Parts):
             settings.consensus,
             settings.filter,
             self.algorithms[0],
-            self.graph,
+            self.layout,
             self.links,
             faults,
             self.source,

@@ -30,7 +30,7 @@ def describe(scenario: Scenario) -> dict[str, Any]:
         "nodes": len(topology.nodes),
         "edges": len(topology.edges),
         "directed": topology.directed,
-        "diameter": topology.diameter,
+        "diameter": scenario.layout.diameter,
         "steps": scenario.steps,
         "target": _named(settings.target.model),
         "state": list(motion.names),
@@ -48,6 +48,8 @@ def describe(scenario: Scenario) -> dict[str, Any]:
         "notes": list(scenario.notes),
         "warnings": list(scenario.warnings),
     }
+    if scenario.poses.radius:
+        description["connected_share"] = scenario.layout.connected_share
     if scenario.gains:
         description["variances"] = {
             id: gains.variances(scenario.scoring.components) for id, gains in scenario.gains.items()

@@ -24,7 +24,10 @@ Builders = Mapping[str, Callable[..., Any]]
 
 LINK_MODELS: dict[str, tuple[Builders, Callable[..., Any] | None]] = {
     "delay": ({**laws.DELAYS, "trace": laws.trace_model}, laws.own_model),
-    "loss": ({**laws.LOSSES, "trace": laws.trace_model}, laws.own_model),
+    "loss": (
+        {**laws.LOSSES, "distance": laws.distance_model, "trace": laws.trace_model},
+        laws.own_model,
+    ),
     "stale": (laws.DELAYS, None),
 }
 """For each key of a link, the built-in models and the builder of the user's own."""

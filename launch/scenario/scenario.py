@@ -12,6 +12,7 @@ from launch.scenario.build.filter.assumptions import Assumptions
 from launch.scenario.build.filter.lateness import Routes
 from launch.scenario.build.filter.mismatch import Mismatch
 from launch.scenario.build.filter.plans import Planner
+from launch.scenario.build.layout import Layout
 from launch.scenario.build.links import Links
 from launch.scenario.build.metrics import Scoring
 from launch.scenario.build.mobility import Poses
@@ -45,6 +46,7 @@ class Scenario:
     sensors: dict[str, Sensor]
     sight: dict[str, Sight]
     poses: Poses
+    layout: Layout
     mismatch: Mismatch
     links: Links
     routes: Routes
@@ -129,11 +131,12 @@ def _build(source: Source) -> Scenario:
     return Scenario(
         source=source,
         settings=settings,
-        topology=parts.graph,
+        topology=parts.layout.topology,
         target=target,
         sensors=sensors,
         sight=parts.sight,
         poses=parts.poses,
+        layout=parts.layout,
         mismatch=mismatch,
         links=links,
         routes=routes,

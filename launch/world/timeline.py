@@ -7,6 +7,7 @@ from launch.scenario.build.faults import Fault, link_changes
 from launch.scenario.build.links import Link
 from launch.scenario.schema import FaultTable
 from network.spec import Changes
+from node.plan import Edge
 from node.programs.base import Lateness
 
 
@@ -15,6 +16,8 @@ class Conditions:
     """`degraded` says that an unplanned fault has struck the peer network, now or earlier.
 
     `lateness` is the longest that readings have been able to take to the nodes, or to the center.
+    `out_of_range` are the peer links that do not exist now, each as its sender and receiver.
+    `distances` has each peer link's length, if a link model asks for it.
     """
 
     dead: frozenset[str] = frozenset()
@@ -23,6 +26,8 @@ class Conditions:
     degraded: bool = False
     lateness: Lateness = field(default_factory=Lateness)
     center_lateness: Lateness = field(default_factory=Lateness)
+    out_of_range: frozenset[Edge] = frozenset()
+    distances: Mapping[Edge, float] = field(default_factory=dict)
 
     def of_link(self, link: Link) -> Changes:
         changes = self.links.get(link, {})

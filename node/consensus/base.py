@@ -56,7 +56,12 @@ class Protocol(ABC):
 
     def degrade(self) -> None:
         """Stop counting on reliable links. All nodes are told so before the same step."""
-        self.place = replace(self.place, reliable=False)
+        if self.place.reliable:
+            self.place = replace(self.place, reliable=False)
+
+    def relink(self, degrees: Mapping[str, int]) -> None:
+        """On a changing graph: these are the neighbours from now on, each with its degree."""
+        self.place.relink(degrees)
 
 
 def moved(old: Array, new: Array, threshold: float) -> Mask:

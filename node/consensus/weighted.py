@@ -3,7 +3,7 @@
 On faulty links a node uses each neighbour's newest value of this step, else its own.
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import cached_property
 from typing import Any
 
@@ -11,7 +11,7 @@ import numpy as np
 
 from network.arrays import Array, PerRun, Where, both
 from node.consensus.base import Average, Protocol, moved
-from node.exchange import Broadcast, Exchange
+from node.exchange import Broadcast, Exchange, Place
 
 
 class Newest:
@@ -58,6 +58,10 @@ class Laplacian(Protocol):
         """That of the node's own value, then that of each source's."""
         epsilon, degree = self.settings.epsilon, self.place.out_degree
         return np.array([1 - epsilon * degree] + [epsilon] * degree)
+
+    def relink(self, degrees: Mapping[str, int]) -> None:
+        super().relink(degrees)
+        vars(self).pop("weights", None)
 
     def average(self, value: Array) -> Exchange[Average]:
         a, heard, sources = value, Newest(), self.place.sources
@@ -128,3 +132,11 @@ class Dynamic(Laplacian):
                 drive = epsilon * sum((inputs.get(j, value) for j in sources), value)
             a, speak = self.settle(a, self.mixed([a, *[heard.get(j, a) for j in sources]]) + drive)
         return Average(a, self.place.nodes)
+
+
+def weights_at(protocol: Protocol, place: Place) -> list[float]:
+    """In one round at this place: the weight of the node's own value, then of each source's."""
+    if isinstance(protocol, Laplacian):
+        return list(type(protocol)(place, protocol.settings).weights)
+    shares = [1 / (1 + d) for d in (place.out_degree, *(place.degrees[j] for j in place.sources))]
+    return [share / sum(shares) for share in shares]

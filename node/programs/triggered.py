@@ -7,15 +7,16 @@
 
 A receiver cannot tell silence from a lost packet, so it draws no conclusion from silence. What it
 holds is an older belief, predicted, which is consistent whatever has been lost since.
+On a changing graph a node also sends when it gains a neighbour, and forgets one that leaves.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
 from network.arrays import Array
 from network.sensing import Reading
-from node.exchange import Broadcast, Exchange
+from node.exchange import Broadcast, Exchange, Place
 from node.filters.base import Estimate
 from node.filters.window import Window
 from node.gaussian import linalg as la
@@ -28,16 +29,19 @@ from node.programs.reading_screen import ReadingScreen
 
 
 class Triggered(Windowed):
-    """`weights` are that of the node's own belief, then that of each source's.
+    """`weights` gives that of the node's own belief, then that of each source's.
 
     `_held` has the last belief sent and each source's last, side by side on the runs' axis.
     """
 
-    def __init__(self, trigger: float, weights: Sequence[float], setup: Setup) -> None:
+    def __init__(
+        self, trigger: float, weights: Callable[[Place], Sequence[float]], setup: Setup
+    ) -> None:
         super().__init__(setup)
-        self._trigger, self._weights, self._started = trigger, weights, False
+        self._trigger, self._weights_at, self._started = trigger, weights, False
+        self._sources, self._weights = setup.place.sources, weights(setup.place)
         self._screen = ReadingScreen(setup.sensor, setup.rule, setup.options)
-        self._held = Window(_side_by_side([self.window.joint] * len(weights)), self.window.n)
+        self._held = Window(_side_by_side([self.window.joint] * len(self._weights)), self.window.n)
 
     def widen(self, options: Options) -> None:
         super().widen(options)
@@ -45,6 +49,7 @@ class Triggered(Windowed):
 
     def step(self, tick: Tick, readings: Sequence[Reading]) -> Exchange[Estimate]:
         setup, screen, n = self.setup, self._screen, self.window.n
+        met = setup.place.changing and self._relink()
         prior = self.window.predicted(setup.motion, setup.rule, tick)  # 1. Predict
         predicted = self._held.predicted(setup.motion, setup.rule, tick).joint
         means, covs = (np.split(part, len(self._weights), axis=-1) for part in predicted)
@@ -54,6 +59,7 @@ class Triggered(Windowed):
         expected = self._in_own_turns(sent, own).marginal(slice(n))  # 3. Send
         news = ~(divergence(own.state(), expected) < self._trigger)
         news |= tick.step > 1 and not self._started  # After a restart it knows of nothing sent.
+        news |= met
         self._started = True
         heard = dict(zip(setup.place.sources, others, strict=True))
         for delivery in (yield Broadcast(own.joint.packed(), news)):
@@ -65,6 +71,16 @@ class Triggered(Windowed):
         beliefs = [own.joint, *(self._in_own_turns(belief, own) for belief in heard.values())]
         self.window = Window(intersection(beliefs, self._weights), n)  # 4. Intersect
         return Estimate(self.window.state(), screen.details, screen.counts)
+
+    def _relink(self) -> bool:
+        """Say whether a neighbour is new. Until it is heard, the own belief stands in for its."""
+        means, covs = (np.split(part, len(self._weights), axis=-1) for part in self._held.joint)
+        sent, *others = map(Gaussian, means, covs)
+        known, place = dict(zip(self._sources, others, strict=True)), self.setup.place
+        held = [sent, *(known.get(source, self.window.joint) for source in place.sources)]
+        self._held = Window(_side_by_side(held), self.window.n)
+        self._sources, self._weights = place.sources, self._weights_at(place)
+        return not known.keys() >= set(place.sources)
 
     def _in_own_turns(self, belief: Gaussian, own: Window) -> Gaussian:
         shift = whole_turns(belief.mean, own, self.setup.motion.angles)

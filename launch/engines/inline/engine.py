@@ -43,7 +43,7 @@ class Inline(Engine):
         # A user's own program may do what it likes between rounds, so it gets them all.
         own = any(isinstance(plan.program, UserProgram) for plan in self.plans.values())
         if any(
-            p.tampering or not all(s.verbatim for s in p.links.values())
+            p.setup.place.changing or p.tampering or not all(s.verbatim for s in p.links.values())
             for p in self.plans.values()
         ):
             return None

@@ -2,9 +2,10 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
 
 from launch.scenario.build.graph import check_node
-from launch.scenario.build.links import Link, Links, link_fields, named_arcs
+from launch.scenario.build.links import NO_DISTANCE, Link, Links, link_fields, named_arcs
 from launch.scenario.schema import FaultTable, LinkTable, given
 from launch.scenario.source import Source
 from launch.scenario.validation import chosen, loading, within
@@ -52,6 +53,10 @@ class Fault:
         nodes = self.nodes
         where = ", ".join(nodes) if len(nodes) < 5 else counted(len(nodes), "node")
         return f"{self.table.kind} {where or self.table.links or 'peer'}"
+
+    @cached_property
+    def uses_distance(self) -> bool:
+        return LinkSpec().changed(next(iter(self.links.values()), {})).uses_distance
 
     @property
     def on_peers(self) -> bool:
@@ -155,8 +160,12 @@ class FaultTargets:
             links = [link for link in every if not nodes or {*link[1:]} & {*nodes}]
         if not links:
             raise InputError(f"{key} finds no {table.links or 'peer'} link to change")
-        late = LinkSpec().changed(changes).lateness
-        if late and any(kind == "sensing" and self.links.sensing[a].stale for kind, a, _ in links):
+        changed = LinkSpec().changed(changes)
+        if changed.uses_distance and links[0][0] != "peer":
+            raise InputError(f"{key} {NO_DISTANCE}")
+        if changed.lateness and any(
+            kind == "sensing" and self.links.sensing[a].stale for kind, a, _ in links
+        ):
             raise InputError(
                 f"{key} delays a sensing link that has stale, but a stale link brings one "
                 "unstamped value each step; give stale a schedule instead"

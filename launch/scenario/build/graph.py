@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
+from itertools import pairwise
 
 import numpy as np
 
@@ -38,6 +39,10 @@ def build_graph(settings: Settings, source: Source, problems: Problems) -> Topol
     topology = replace(topology, positions={k: (*p, 0.0)[:width] for k, p in positions.items()})
     if table.radius and not (table.file or table.generator):
         topology = within_radius(topology, table.radius)
+    if settings.mobility and settings.mobility.radius and not table.largest_component:
+        # The radius will replace the edges, which only serve to place nodes that have no position.
+        row = topology.edges or tuple(pairwise(topology.nodes))
+        return replace(placed(replace(topology, edges=row)), edges=topology.edges)
     return placed(connected(topology, largest_component=table.largest_component))
 
 

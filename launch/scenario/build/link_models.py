@@ -22,12 +22,14 @@ from launch.scenario.source import Source
 from launch.scenario.validation import built, chosen, loading, probability_mend, shown, within
 from network import laws
 from network.custom import UserModel
-from network.laws import Chain, Law, LinkModel
+from network.laws import Chain, DistanceLoss, Law, LinkModel
 from network.plugins import describe, is_plugin
 from network.random_streams import Batch
 from network.traces import Trace
 from node.models.arguments import never_passed
 from topologies.errors import InputError, suggest
+
+_OFFERED = ("step", "round", "distance")
 
 Ticks = Annotated[int, Field(ge=0, le=limits.MAX_DELAY)]
 Row = Annotated[list[Probability], Field(min_length=1, max_length=limits.MAX_CHAIN)]
@@ -99,6 +101,16 @@ def _markov_loss(*, transition: Rows, values: list[Ticks] | None = None) -> Chai
     return chain
 
 
+def distance_model(*, midpoint: Positive, width: Positive) -> DistanceLoss:
+    """The longer a peer link, the more packets it loses.
+
+    Keys:
+        midpoint: The distance at which half of the packets are lost, in metres.
+        width: How gradually the loss sets in, in metres. At `midpoint` + `width`, 73% are lost.
+    """
+    return DistanceLoss(midpoint, width)
+
+
 Builders = dict[str, Callable[..., Chain]]
 DELAYS: Builders = {"fixed": _fixed, "iid": _iid, "markov": _markov}
 LOSSES: Builders = {"iid": _iid_loss, "gilbert-elliott": _gilbert_elliott, "markov": _markov_loss}
@@ -107,6 +119,9 @@ LOSSES: Builders = {"iid": _iid_loss, "gilbert-elliott": _gilbert_elliott, "mark
 def build_model(key: str, written: LinkModelKeys | None, source: Source) -> LinkModel | None:
     """The model of `key` (delay, stale or loss), or None if it never does anything."""
     name = written.get("model") if isinstance(written, dict) else None
+    if isinstance(written, dict) and (key, name) == ("loss", "distance"):
+        with within(key):
+            return built(distance_model, {k: v for k, v in written.items() if k != "model"})
     if not isinstance(written, dict) or not (name == "trace" or is_plugin(str(name))):
         return build_law(key, written)
     with within(key):
@@ -172,14 +187,14 @@ def own_model(
         raise InputError("largest is missing; give the longest delay that the model can return")
     made = UserModel(plugin, source.memory.restored(params or {}), largest)
     try:
-        made.start(Batch(seed=0, runs=3).stream("trial"))(1, 0)
+        made.start(Batch(seed=0, runs=3).stream("trial"), lambda: 1.0)(1, 0)
     except Exception as error:
         raise InputError(f"model failed on a trial of 3 runs with {describe(error)}") from error
     code = plugin.load()
     if inspect.isclass(code):
         source.warnings.extend(never_passed(plugin.name, code, (), made.params))
         code = code(**made.params)
-    source.warnings.extend(never_passed(plugin.name, code, ("step", "round"), made.params))
+    source.warnings.extend(never_passed(plugin.name, code, _OFFERED, made.params))
     return made
 
 
@@ -229,7 +244,7 @@ def _chain(key: str, table: dict[str, Any]) -> Chain:
     if name is None and (near := get_close_matches("model", keys, n=1)):
         raise InputError(f'{near[0]} is not a known key; did you mean "model"?')
     if isinstance(name, str) and name not in builders:
-        if name == "trace" or is_plugin(name):
+        if name == "trace" or is_plugin(name) or (key, name) == ("loss", "distance"):
             raise InputError(
                 f"model is {shown(name)}, which has no known law; {suggest('', builders)}"
             )

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 from launch.scenario.build.edge_attributes import edge_tables
@@ -16,6 +17,7 @@ from topologies.errors import InputError, suggest
 from topologies.graph import Edge, Topology
 
 _MODELS = ("delay", "loss", "stale")
+NO_DISTANCE = "has a model of the distance, which only peer links have; use another model"
 _KEYS = tuple(SensingTable.model_fields)
 
 Link = tuple[str, str, str]
@@ -39,6 +41,10 @@ class Links:
         return all(
             spec.verbatim for links in (*self.peer.values(), *others) for spec in links.values()
         )
+
+    @cached_property
+    def use_distance(self) -> bool:
+        return any(spec.uses_distance for links in self.peer.values() for spec in links.values())
 
     @property
     def reliable(self) -> bool:
@@ -70,19 +76,22 @@ def build_links(
 ) -> Links:
     """A table that is refused is added to `problems`, and changes no link."""
 
-    def changed(spec: LinkSpec, table: LinkTable | None, key: str) -> LinkSpec:
+    def changed(spec: LinkSpec, table: LinkTable | None, key: str, peer: bool = True) -> LinkSpec:
         if table is not None:
             with problems.under(key):
                 spec = replace(spec, **link_fields(table, source))
             if contradiction := _contradiction(spec):
                 problems.add(f"{key} {contradiction}; keep one of them")
+            if spec.uses_distance and not peer:
+                problems.add(f"{key} {NO_DISTANCE}")
         return spec
 
     def by_node(kind: str) -> dict[str, LinkSpec]:
-        shared = changed(LinkSpec(), getattr(settings.links, kind), f"links.{kind}")
+        shared = changed(LinkSpec(), getattr(settings.links, kind), f"links.{kind}", peer=False)
         own = {id: getattr(node, kind) for id, node in settings.nodes.items()}
         return {
-            id: changed(shared, own.get(id), dotted(["nodes", id, kind])) for id in topology.nodes
+            id: changed(shared, own.get(id), dotted(["nodes", id, kind]), peer=False)
+            for id in topology.nodes
         }
 
     shared = changed(LinkSpec(), settings.links.peer, "links.peer")

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from itertools import pairwise
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -71,6 +71,8 @@ class Traffic:
         spread = consensus.name == "flood" and not scenario.links.reliable
         silences = consensus.settings.threshold or self.options(0).iterations > 1
         silences = silences or scenario.settings.filter.trigger
+        if scenario.layout.changing:  # It counts every link that ever exists.
+            return True
         if not scenario.links.full_precision(scenario.links.sensing, scenario.links.uplink):
             return True
         if any(sight.limited for sight in scenario.sight.values()):
@@ -164,7 +166,7 @@ class Traffic:
         restarts = [f.dead for f in scenario.faults if 0 < (f.table.until or 0) <= scenario.steps]
         if dead := [id for nodes in restarts for id in nodes]:
             states = 1 + max(self.options(scenario.steps).depth, scenario.settings.filter.lag)
-            rounds = handover_rounds(min(len(set(dead)), scenario.topology.diameter))
+            rounds = handover_rounds(min(len(set(dead)), scenario.layout.diameter))
             for id in dead:
                 senders = len(scenario.plans[id].setup.place.sources)
                 count = senders if id == CENTER else senders * rounds
@@ -210,8 +212,11 @@ class Traffic:
         senders, weights = np.unique(np.searchsorted(ends, picked, "right") - 1, return_counts=True)
         if len(topology.nodes) <= 4 * _SAMPLE:
             senders, weights = np.arange(len(topology.nodes)), np.diff(ends) + (not ends[-1])
-        hops = (hops_from(backwards, sender).astype(np.int64) for sender in senders)
-        within = [np.bincount(h, minlength=topology.diameter + 1).cumsum() for h in hops]
+        hops = [
+            h[np.isfinite(h)].astype(np.int64) for h in map(partial(hops_from, backwards), senders)
+        ]
+        length = 1 + max(h.max() for h in hops)
+        within = [np.bincount(h, minlength=length).cumsum() for h in hops]
         return np.asarray(np.average(within, axis=0, weights=weights))
 
     @cached_property

@@ -8,9 +8,9 @@ from scipy.sparse import csgraph, csr_array
 
 from launch.scenario.build.consensus.mixing import Mixing, Needed
 from launch.scenario.build.faults import Fault
+from launch.scenario.build.layout import Layout
 from launch.scenario.limits import MAX_ROUNDS
 from node.consensus.base import Settings
-from topologies.graph import Topology
 from topologies.wording import counted
 
 # The unevenness beyond which `check` warns. Where the sum is the mean times N it makes the
@@ -33,11 +33,12 @@ class Case:
     reliable: bool
     overstates: bool
     estimable: bool
+    changing: bool = False
 
 
-def risks(case: Case, topology: Topology, faults: Sequence[Fault]) -> Iterator[str]:
+def risks(case: Case, layout: Layout, faults: Sequence[Fault]) -> Iterator[str]:
     name, settings = case.name, case.settings
-    if case.overstates and _splits(topology, faults):
+    if case.overstates and _splits(layout, faults):
         yield (
             f"{name} gives an average, and that times the node count overstates the information "
             'while nodes are dead or cut off; "flood" counts each node once'
@@ -55,17 +56,24 @@ def risks(case: Case, topology: Topology, faults: Sequence[Fault]) -> Iterator[s
         )
 
 
-def _splits(topology: Topology, faults: Sequence[Fault]) -> bool:
+def _splits(layout: Layout, faults: Sequence[Fault]) -> bool:
     """Whether a node dies, or the links that are down together ever cut the graph."""
+    if layout.connected_share < 1:
+        return True
     if any(fault.dead or fault.table.kind == "partition" for fault in faults):
         return True
     cuts = [fault for fault in faults if fault.table.kind == "link-down"]
-    index = {id: i for i, id in enumerate(topology.nodes)}
-    for step in {fault.table.at for fault in cuts}:
+    index = {id: i for i, id in enumerate(layout.topology.nodes)}
+    steps = {fault.table.at for fault in cuts}
+    if layout.changing:
+        every = range(1, len(layout.changing.shapes) + 1)
+        steps = {step for fault in cuts for step in every if fault.active(step)}
+    for step in steps:
         down = {link for fault in cuts if fault.active(step) for link in fault.links}
         arcs = [(index[a], index[b]) for kind, a, b in down if kind == "peer"]
         gone = csr_array(([1] * len(arcs), tuple(zip(*arcs, strict=True))), (len(index),) * 2)
-        if csgraph.connected_components(topology.adjacency - gone, connection="strong")[0] > 1:
+        left = layout.at(step).adjacency - gone > 0
+        if csgraph.connected_components(left, connection="strong")[0] > 1:
             return True
     return False
 
@@ -77,7 +85,7 @@ def poor_mixing(case: Case, mixing: Mixing) -> str | None:
         return None
     harm = "each node makes little use of distant ones"
     remedy = 'consensus.protocol = "tree" is exact'
-    if not case.reliable:
+    if not case.reliable or case.changing:
         remedy = 'consensus.protocol = "flood" counts each node once'
     if case.overstates:
         harm = f"the nodes overstate their information about {mixing.unevenness:,.1f} times"

@@ -7,6 +7,7 @@ which N times the mean overstates the information of N like sensors.
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 from functools import cache, cached_property
 from itertools import islice
 from typing import Any, NamedTuple
@@ -15,9 +16,10 @@ import numpy as np
 from scipy.sparse import csgraph, csr_array, diags_array
 
 from launch.scenario.build.faults import Fault
+from launch.scenario.build.layout import Layout
 from launch.scenario.build.links import Links
 from network.arrays import Array
-from network.laws import Chain, Law, LinkModel
+from network.laws import Chain, DistanceLoss, Law, LinkModel
 from network.random_streams import Batch
 from network.spec import LinkSpec
 from network.traces import Trace
@@ -31,6 +33,7 @@ _EXACT = 64  # nodes whose weights are followed one by one; a larger graph gets 
 _PROBES = 24
 _WORK = 3e8  # multiplications, a fraction of a second
 _FEWEST, _MOST = 20, 20_000  # rounds that are followed, whatever the work
+_MOMENTS = 6  # steps at which a network of moving nodes is judged
 _SETTLED = 1e-12  # a rate of decay per round that is rounding error
 
 
@@ -118,6 +121,38 @@ class Mixing:
             yield values
 
 
+def worst_mixing(
+    protocols: Mapping[str, Protocol], layout: Layout, links: Links, faults: Sequence[Fault]
+) -> Mixing | None:
+    """At the worst of a few steps in which the graph is connected; None if it never is."""
+    measured = links.use_distance or any(fault.uses_distance for fault in faults)
+    if not (layout.changing or measured):
+        return Mixing(protocols, links, faults)
+    steps = list(range(1, 1 + (len(layout.poses.times) if layout.poses.moving else 1)))
+    widest = list[int]()
+    if layout.changing:
+        shapes = layout.changing.shapes
+        if not (steps := [step for step in steps if shapes[step - 1].connected]):
+            return None
+        widest = [max(steps, key=lambda step: shapes[step - 1].diameter)]
+    spaced = [steps[int(i)] for i in np.linspace(0, len(steps) - 1, _MOMENTS)]
+
+    def at(step: int) -> Mixing:
+        near, present = layout.at(step).successors, dict[str, Protocol]()
+        for id, protocol in protocols.items():
+            present[id] = type(protocol)(replace(protocol.place), protocol.settings)
+            if layout.changing:
+                present[id].relink({j: len(near[j]) for j in near[id]})
+        length = layout.distances(step)
+        peer = {
+            a: {b: replace(spec, distance=length[a, b]) for b, spec in reach.items()}
+            for a, reach in (links.peer.items() if measured else ())
+        }
+        return Mixing(present, replace(links, peer=peer or links.peer), faults)
+
+    return max(map(at, sorted({*spaced, *widest})), key=lambda mixing: mixing.unevenness)
+
+
 def _weights(protocols: Mapping[str, Protocol], speeds: Mapping[str, Mapping[str, float]]) -> Any:
     """At (i, j), the share of j's value that reaches its neighbour i in a round."""
     shares, columns, starts = list[float](), list[int](), [0]
@@ -153,7 +188,11 @@ def _speeds(links: Links, faults: Sequence[Fault]) -> dict[str, dict[str, float]
 def _impairments(spec: LinkSpec) -> tuple[Any, Any, float, float]:
     """A user's own model cannot be judged without running it, and is left out."""
     loss, delay = (m if isinstance(m, Law | Trace) else None for m in (spec.loss, spec.delay))
-    return loss, delay, spec.corrupt, spec.reorder
+    silence = 0.0
+    if isinstance(spec.loss, DistanceLoss):
+        rate = min(spec.loss.rate(spec.distance), 1 - 1e-15)
+        silence = rate / (1 - rate)
+    return loss, delay, spec.corrupt, spec.reorder + silence
 
 
 def _speed(loss: LinkModel | None, delay: LinkModel | None, corrupt: float, late: float) -> float:

@@ -1,12 +1,14 @@
 """Settings of the algorithms that send their own messages instead of running a protocol."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
 
 from launch.scenario.build.faults import Fault
 from launch.scenario.build.links import Links
 from launch.scenario.schema import ConsensusTable
 from node.consensus.base import Protocol
-from node.consensus.weighted import Laplacian
+from node.consensus.weighted import weights_at
+from node.exchange import Place
 from topologies.errors import InputError
 from topologies.graph import Topology
 
@@ -31,13 +33,8 @@ def for_trigger(table: ConsensusTable, protocol: str) -> ConsensusTable:
     return table.model_copy(update={"rounds": 1})
 
 
-def one_round_weights(protocol: Protocol) -> list[float]:
-    """That of the node's own value, then that of each source's."""
-    if isinstance(protocol, Laplacian):
-        return list(protocol.weights)
-    place = protocol.place
-    shares = [1 / (1 + d) for d in (place.out_degree, *(place.degrees[j] for j in place.sources))]
-    return [share / sum(shares) for share in shares]
+def one_round_weights(protocol: Protocol) -> Callable[[Place], list[float]]:
+    return partial(weights_at, protocol)
 
 
 def unused_keys(name: str, table: ConsensusTable) -> Iterator[str]:

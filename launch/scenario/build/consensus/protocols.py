@@ -4,8 +4,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 from launch.scenario.build.consensus import advice, neighbours
-from launch.scenario.build.consensus.mixing import EVEN, Mixing
+from launch.scenario.build.consensus.mixing import EVEN, worst_mixing
 from launch.scenario.build.faults import Fault
+from launch.scenario.build.layout import Layout
 from launch.scenario.build.links import Links
 from launch.scenario.schema import ConsensusTable, FilterTable
 from launch.scenario.source import Source
@@ -20,7 +21,6 @@ from node.consensus.tree import Tree
 from node.exchange import Place
 from node.programs.registry import ALGORITHMS, Algorithm
 from topologies.errors import InputError
-from topologies.graph import Topology
 from topologies.wording import counted
 
 _ROUNDS = 20
@@ -58,12 +58,13 @@ class Consensus:
         return not isinstance(next(iter(self.protocols.values())), Exact | Flood)
 
 
-def places(topology: Topology, reliable: bool) -> dict[str, Place]:
+def places(layout: Layout, reliable: bool) -> dict[str, Place]:
+    topology, changing = layout.topology, bool(layout.changing)
     reach, result = topology.successors, {}
     for index, id in enumerate(topology.nodes):
         sources = topology.predecessors[id]
         degrees = {source: len(reach[source]) for source in sources}
-        result[id] = Place(id, index, len(reach), sources, reach[id], degrees, reliable)
+        result[id] = Place(id, index, len(reach), sources, reach[id], degrees, reliable, changing)
     return result
 
 
@@ -71,7 +72,7 @@ def build_consensus(
     table: ConsensusTable,
     filter: FilterTable,
     algorithm: Algorithm,
-    topology: Topology,
+    layout: Layout,
     links: Links,
     faults: Sequence[Fault],
     source: Source,
@@ -79,40 +80,47 @@ def build_consensus(
     on_peers = [fault for fault in faults if fault.on_peers]
     planned = [fault for fault in on_peers if not fault.table.unplanned]
     reliable = links.reliable and not planned
-    name = table.protocol or algorithm.protocol or ("ratio" if topology.directed else "metropolis")
+    name = (
+        table.protocol
+        or algorithm.protocol
+        or ("ratio" if layout.topology.directed else "metropolis")
+    )
     if not is_plugin(name):
         chosen("consensus.protocol", name, PROTOCOLS)
-    by_node = places(topology, reliable)
+    by_node = places(layout, reliable)
     if not algorithm.peers:
         silent = Flood.for_network(by_node, Settings(0, 0.0, 0.0, 0))
         return _with_node_count(Consensus(name, silent, exact=False), filter)
     if algorithm.own_rounds:
-        alone = _without_protocol(table, filter.algorithm, algorithm, topology, by_node, on_peers)
+        alone = _without_protocol(table, filter.algorithm, algorithm, layout, by_node, on_peers)
         late = neighbours.delays(filter.algorithm, links, on_peers)
         return _with_node_count(replace(alone, warnings=(*alone.warnings, *late)), filter)
     if is_plugin(name):
         if filter.trigger:
             raise InputError("filter.trigger does not go with a protocol of your own; remove it")
-        return _with_node_count(_own(name, table, topology, by_node, source), filter)
+        return _with_node_count(_own(name, table, layout, by_node, source), filter)
     if filter.trigger:
-        once = _built(name, neighbours.for_trigger(table, name), topology, by_node)
+        once = _built(name, neighbours.for_trigger(table, name), layout, by_node)
         late = neighbours.delays("filter.trigger", links, on_peers)
         return _with_node_count(replace(once, warnings=tuple(late)), filter)
-    consensus = _with_node_count(_built(name, table, topology, by_node), filter)
+    consensus = _with_node_count(_built(name, table, layout, by_node), filter)
     if consensus.name in ("hankel", "spectral") and not links.full_precision():
         raise InputError(
             f'consensus.protocol "{name}" magnifies rounding, so it needs all 64 bits; use "tree"'
         )
-    mixing = Mixing(consensus.protocols, links, planned) if consensus.averages else None
+    mixing = (
+        worst_mixing(consensus.protocols, layout, links, planned) if consensus.averages else None
+    )
     # A threshold is a setting of the averaging protocols, so it asks for one of them.
     open_choice = not (table.protocol or table.threshold) and table.rounds is None
-    if mixing and open_choice and not algorithm.conservative and mixing.unevenness > EVEN:
-        consensus = _replacement(consensus, table, filter, topology, by_node)
+    uneven = layout.connected_share < 1 or (mixing and mixing.unevenness > EVEN)
+    if consensus.averages and open_choice and not algorithm.conservative and uneven:
+        consensus = _replacement(consensus, table, filter, layout, by_node)
         mixing = None
         if consensus.averages and not consensus.effective:
-            mixing = Mixing(consensus.protocols, links, planned)
+            mixing = worst_mixing(consensus.protocols, layout, links, planned)
     if mixing and on_peers != planned:  # Surprises have no say in the choice, but are warned of.
-        mixing = Mixing(consensus.protocols, links, on_peers)
+        mixing = worst_mixing(consensus.protocols, layout, links, on_peers)
 
     case = advice.Case(
         consensus.name,
@@ -120,8 +128,9 @@ def build_consensus(
         reliable,
         overstates=algorithm.multiplies and consensus.averages and not consensus.effective,
         estimable=_estimable(filter),
+        changing=bool(layout.changing),
     )
-    warnings = [*consensus.warnings, *advice.risks(case, topology, on_peers)]
+    warnings = [*consensus.warnings, *advice.risks(case, layout, on_peers)]
     notes = consensus.notes
     if mixing and (poor := advice.poor_mixing(case, mixing)):
         if consensus.effective or algorithm.conservative:
@@ -135,20 +144,20 @@ def _without_protocol(
     table: ConsensusTable,
     name: str,
     algorithm: Algorithm,
-    topology: Topology,
+    layout: Layout,
     by_node: dict[str, Place],
     faults: Sequence[Fault],
 ) -> Consensus:
     """A protocol that never runs carries the algorithm's rounds and gain."""
     epsilon = table.epsilon or neighbours.KCF_EPSILON
     idle = Flood.for_network(by_node, Settings(algorithm.own_rounds, epsilon, 0.0, 0))
-    reliable = next(iter(by_node.values())).reliable and not faults
-    warnings = tuple(neighbours.risks(name, epsilon, topology, reliable))
+    reliable = next(iter(by_node.values())).reliable and not (faults or layout.changing)
+    warnings = tuple(neighbours.risks(name, epsilon, layout.busiest, reliable))
     return Consensus("", idle, False, warnings, tuple(neighbours.unused_keys(name, table)))
 
 
 def _own(
-    name: str, table: ConsensusTable, topology: Topology, by_node: dict[str, Place], source: Source
+    name: str, table: ConsensusTable, layout: Layout, by_node: dict[str, Place], source: Source
 ) -> Consensus:
     with loading("consensus.protocol"):
         plugin = source.plugin(name)
@@ -158,42 +167,48 @@ def _own(
             f"consensus.protocol is {plugin.name}; it must be a class that is made from "
             "(place, settings) and has a method average(value)"
         )
-    if topology.directed and not getattr(kind, "directed", True):
+    if layout.topology.directed and not getattr(kind, "directed", True):
         raise InputError(
             f"consensus.protocol {plugin.name} needs links that work both ways, and this graph is "
             "directed; use another"
         )
     rounds = _ROUNDS if table.rounds is None else table.rounds
-    settings = Settings(rounds, table.epsilon or 0.0, table.threshold, topology.diameter)
+    settings = Settings(rounds, table.epsilon or 0.0, table.threshold, layout.diameter)
     return Consensus(
         name, {id: UserProtocol(p, settings, plugin) for id, p in by_node.items()}, exact=False
     )
 
 
 def _built(
-    name: str, table: ConsensusTable, topology: Topology, by_node: dict[str, Place]
+    name: str, table: ConsensusTable, layout: Layout, by_node: dict[str, Place]
 ) -> Consensus:
     kind, reliable = PROTOCOLS[name], next(iter(by_node.values())).reliable
-    if topology.directed and not kind.directed:
+    if layout.topology.directed and not kind.directed:
         raise InputError(
             f'consensus.protocol "{name}" needs links that work both ways, and this graph is '
             'directed; use "ratio", "tree" or "flood"'
+        )
+    if issubclass(kind, Exact) and layout.changing:
+        raise InputError(
+            f'consensus.protocol "{name}" needs one fixed, connected graph, which mobility.radius '
+            'does not give here; use "flood"'
         )
     if issubclass(kind, Exact) and not reliable:
         raise InputError(
             f'consensus.protocol "{name}" needs every packet of every round, and this network '
             'has faults; use "flood"'
         )
-    diameter = topology.diameter
+    diameter = layout.diameter
     usual = _ROUNDS if name != "flood" else diameter if reliable else rounds_under_loss(diameter)
     rounds = usual if table.rounds is None else table.rounds
-    settings = Settings(rounds, _epsilon(name, table.epsilon, topology), table.threshold, diameter)
+    settings = Settings(rounds, _epsilon(name, table.epsilon, layout), table.threshold, diameter)
     try:
         protocols = kind.for_network(by_node, settings)
     except InexactError as why:
         warning = f"{name} cannot be exact on this graph ({why}), so tree is used instead"
         return Consensus("tree", Tree.for_network(by_node, settings), True, (warning,))
-    exact = issubclass(kind, Exact) or (name == "flood" and reliable and rounds >= diameter)
+    reaches_all = reliable and rounds >= diameter and layout.connected_share == 1
+    exact = issubclass(kind, Exact) or (name == "flood" and reaches_all)
     return Consensus(name, protocols, exact)
 
 
@@ -201,23 +216,24 @@ def _replacement(
     usual: Consensus,
     table: ConsensusTable,
     filter: FilterTable,
-    topology: Topology,
+    layout: Layout,
     by_node: dict[str, Place],
 ) -> Consensus:
     """What stands in for the usual protocol where that would not mix: exact, or else honest."""
-    if next(iter(by_node.values())).reliable:
+    if next(iter(by_node.values())).reliable and not layout.changing:
         name, why = "tree", ", which is exact on reliable links"
     elif len(by_node) <= _MAX_FLOOD_NODES:
         name, why = "flood", ", which counts each node once whatever the links lose"
+        why = ", which counts each node once on any graph" if layout.changing else why
     elif _estimable(filter) and filter.node_count != "total":
-        name = "running-sum" if topology.directed else usual.name
+        name = "running-sum" if layout.topology.directed else usual.name
         why = (
             ' and filter.node_count = "effective" to keep their covariances consistent; "flood" is '
             f"more accurate, but its messages would hold up to {len(by_node):,} nodes' values"
         )
     else:
         return usual
-    better = _built(name, table, topology, by_node)
+    better = _built(name, table, layout, by_node)
     better = (
         replace(better, effective=True) if better.averages else _with_node_count(better, filter)
     )
@@ -252,11 +268,11 @@ def _with_node_count(consensus: Consensus, filter: FilterTable) -> Consensus:
     return replace(consensus, notes=(*consensus.notes, f"filter.node_count has no effect: {why}"))
 
 
-def _epsilon(name: str, given: float | None, topology: Topology) -> float:
+def _epsilon(name: str, given: float | None, layout: Layout) -> float:
     """The step size, which must leave every node a positive weight on its own value."""
-    if name == "hankel" and not topology.directed:
+    if name == "hankel" and not layout.topology.directed:
         name = "laplacian"
-    degree = max(map(len, topology.successors.values()))
+    degree = max(map(len, layout.busiest.successors.values()))
     terms = {"laplacian": degree, "dynamic": 2 * degree + 1}.get(name)
     if terms is None:
         return 0.0
