@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.collections import LineCollection
 from matplotlib.colors import ListedColormap, Normalize
-from matplotlib.patches import Ellipse
+from matplotlib.patches import Ellipse, Polygon
 from matplotlib.patheffects import withStroke
 from matplotlib.ticker import PercentFormatter
 
@@ -26,7 +26,7 @@ _BAR: dict[str, Any] = {"location": "bottom", "shrink": 0.6, "aspect": 30, "pad"
 def track(history: History) -> Sheet:
     site, moment = history.site, Moment(history.site, history.recent[-1])
     figure, (whole, near) = sheet(2, height=4.1, width_ratios=(5, 3))
-    _network(whole, moment)
+    _network(whole, history, moment)
     kept = strided(len(history), _TRACK)
     for axes, steps in ((whole, kept), (near, slice(-30, None))):
         for name, text, colour in (
@@ -60,26 +60,55 @@ def track(history: History) -> Sheet:
 
 def network(history: History) -> Sheet:
     figure, (axes,) = sheet()
-    _network(axes, Moment(history.site, history.recent[-1]))
+    _network(axes, history, Moment(history.site, history.recent[-1]))
     axes.set_axis_off()
     legend(figure)
     return figure
 
 
-def _network(axes: Axes, moment: Moment) -> None:
-    site, traffic = moment.site, moment.traffic()
+def _sight(axes: Axes, moment: Moment, size: float) -> None:
+    layout, dead = moment.layout, moment.dead
+    for node, outline in layout.footprints().items():
+        if not dead[node]:
+            colour, alpha = (palette.SEEING, 0.16) if layout.seeing[node] else (palette.MUTED, 0.05)
+            shades = {"fc": (colour, alpha), "ec": (colour, 4 * alpha)}
+            shape = Polygon(outline, linewidth=0.5, zorder=0.8)
+            shape.set(**shades, label="" if layout.seeing[node] else "sensor's footprint")
+            axes.add_artist(shape)  # Unlike add_patch, this leaves the map's limits alone.
+    if layout.seeing.any():
+        axes.plot(*layout.places[layout.seeing].T, "o", color=palette.SEEING, ms=size + 5, mew=0)
+        axes.plot(
+            [], [], "o", color=palette.SEEING, ms=7, mew=0, label="sees the target at the end"
+        )
+
+
+def _routes(axes: Axes, history: History, moment: Moment) -> None:
+    paths = history.routes.leading_to(len(history), moment.layout.places[: moment.site.peers])
+    style: dict[str, Any] = {"color": palette.ROUTE, "linewidth": 0.7, "alpha": 0.6}
+    axes.add_collection(LineCollection(list(paths), zorder=1, **style))
+    axes.plot([], [], label="node's route", **style)
+
+
+def _network(axes: Axes, history: History, moment: Moment) -> None:
+    """The nodes and links as they stand in this step."""
+    site, layout, traffic = moment.site, moment.layout, moment.traffic()
     scale = ScalarMappable(Normalize(0, palette.WORST_LOSS), ListedColormap(palette.LOSS))
     colours = scale.to_rgba(traffic.lost)
     colours[~traffic.used, 3] = 0.3
+    colours[~layout.in_range, 3] = 0
     size = float(np.clip(65 / np.sqrt(site.peers), 3, 13))
+    axes.update_datalim(site.frame)
+    _sight(axes, moment, size)
+    if site.moving:
+        _routes(axes, history, moment)
     dashes = [":" if cut else "-" for cut in traffic.cut] or "-"
-    lines = LineCollection(list(site.segments), colors=colours, linestyles=dashes)
+    lines = LineCollection(list(layout.segments), colors=colours, linestyles=dashes)
     axes.add_collection(lines).set_linewidth(max(0.6, size / 9))
-    for edge, head, angle in zip(range(len(colours)), *site.arrows, strict=True):
+    for edge, head, angle in zip(range(len(colours)), *layout.arrows, strict=True):
         if site.one_way[edge]:
             triangle = (3, 0, np.degrees(angle) - 90)
             axes.plot(*head, marker=triangle, color=colours[edge], markersize=0.6 * size, mew=0)
-    if traffic.cut.any():
+    if (traffic.cut & layout.in_range).any():
         axes.plot([], [], ":", color=palette.MUTED, label="cut at the end")
     if traffic.lost.any():
         bar = axes.figure.colorbar(scale, ax=axes, format=PercentFormatter(1, 0), **_BAR)
@@ -92,9 +121,9 @@ def _network(axes: Axes, moment: Moment) -> None:
         (dead, "X", palette.FAULT, "dead at the end"),
     ):
         if chosen.any():
-            axes.plot(*site.places[chosen].T, marker, color=colour, ms=size, mew=0)
+            axes.plot(*layout.places[chosen].T, marker, color=colour, ms=size, mew=0)
             axes.plot([], [], marker, color=colour, ms=7, mew=0, label=text)
-    for id, place, gone in zip(site.nodes, site.places, dead, strict=True):
+    for id, place, gone in zip(site.nodes, layout.places, dead, strict=True):
         if site.peers <= _LABELLED:
             inside = len(name := node_label(id)) <= 2 and size >= 9 and not gone
             axes.annotate(

@@ -23,6 +23,8 @@ from consensim.viewing.wording import about_rounds, reference_label, with_unit
 _POINTS = 4_000  # of a line
 _CAPTIONS = {
     "track": "The truth, and the network's estimate of it.",
+    "coverage": "How many sensors give a reading, and into how many groups distance splits the "
+    "network.",
     "error": "The error, and the distance of the nodes' estimates from their mean.",
     "nees": "The squared error as a multiple of what the filter claims. A consistent filter stays "
     "in the band 95% of the time. Above the band, it is overconfident.",
@@ -52,6 +54,7 @@ def charts(history: History) -> list[Chart]:
         Chart(name, _CAPTIONS[name].format(about=about), partial(draw, history))
         for name, draw, wanted in (
             ("track", maps.track if site.planar else _state, True),
+            ("coverage", _coverage, history.has("seeing") or history.has("groups")),
             ("error", _error, True),
             ("nees", _nees, history.has("nees")),
             ("consensus", _rounds, (np.isfinite(rounds).sum(axis=0) > 1).any()),
@@ -118,6 +121,20 @@ def _error(history: History) -> Sheet:
     else:
         axes.set_ylim(bottom=0)
     return _finish(figure, axes, history, with_unit("RMS distance", history.scenario["unit"]))
+
+
+def _coverage(history: History) -> Sheet:
+    figure, (axes,) = sheet(height=2.2)
+    for name, colour, text in (
+        ("seeing", palette.SEEING, "nodes that see the target"),
+        ("groups", palette.NODE, "groups of linked nodes"),
+    ):
+        if history.has(name):
+            points = thinned(history["time"], history[name], _POINTS)
+            axes.step(*points, where="mid", color=colour, linewidth=1.2, label=text)
+    axes.set_ylim(bottom=-0.1)
+    axes.yaxis.set_major_locator(MaxNLocator(5, integer=True))
+    return _finish(figure, axes, history, "number")
 
 
 def _nees(history: History) -> Sheet:

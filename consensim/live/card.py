@@ -21,6 +21,7 @@ from launch.results.journal import Record
 from network.arrays import Array
 
 _FONT = "system-ui, sans-serif"
+_NO_OUTLINE = ".bk-Canvas { --outline-style: none; }"  # Bokeh dots the edge of a clicked plot.
 _TICK = """
 const size = Math.abs(tick), short = Number(tick.toPrecision(7))
 return size < 1e-30 ? "0" : size < 1e-3 || size >= 1e7 ? short.toExponential() : String(short)
@@ -56,7 +57,9 @@ def canvas(x: str, y: str, *, log: bool = False, square: bool = False) -> figure
     options: dict[str, Any] = {"x_range": ranges[0], "y_range": ranges[1], "match_aspect": square}
     plot = figure(y_axis_type="log" if log else "linear", tools="", **options)
     plot.update(toolbar_location=None, sizing_mode="stretch_both", outline_line_color=None)
-    plot.update(min_border_left=54, min_border_right=12, min_border_top=6)
+    plot.update(
+        min_border_left=54, min_border_right=12, min_border_top=6, stylesheets=[_NO_OUTLINE]
+    )
     for axis, label in ((plot.xaxis[0], x), (plot.yaxis[0], y)):
         axis.update(
             axis_label=PlainText(label),  # A bare string could be taken for TeX.

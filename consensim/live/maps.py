@@ -11,8 +11,10 @@ from bokeh.transform import linear_cmap
 from consensim.live.card import Card, Key, canvas
 from consensim.live.feed import Feed
 from consensim.live.player import Player
+from consensim.live.sensing import Footprints, Trails
 from consensim.viewing import palette
 from consensim.viewing.history import History
+from consensim.viewing.layout import Layout
 from consensim.viewing.moment import Moment
 from consensim.viewing.series import strided
 from consensim.viewing.site import Site
@@ -94,10 +96,16 @@ class Network(Card):
             plot.x_range.range_padding = plot.y_range.range_padding = 0.24
         self._size = float(np.clip((130 if site.planar else 60) / np.sqrt(site.peers), 7, 24))
         self._moment: Moment | None = None
+        self._layers: list[Footprints | Trails] = []
+        if site.limited_sight:
+            self._layers.append(Footprints(self, self._size))
+        if site.moving:
+            self._layers.append(Trails(self, feed.history))
         self._dead: list[str] | None = None
         links, nodes = self._draw_links(), self._draw_nodes()
         self._target = Target(self, feed.history) if site.planar else None
-        _range_over(plot, nodes, *([self._target.path] if self._target else []))
+        frame = plot.scatter(*site.frame.T.copy(), alpha=0)  # Moving nodes must not shake the map.
+        _range_over(plot, frame, nodes, *([self._target.path] if self._target else []))
         shares = "@name: @lost{0%} lost, @delayed{0%} delayed"
         plot.add_tools(
             HoverTool(renderers=[nodes], tooltips="node @name", visible=False),
@@ -112,19 +120,15 @@ class Network(Card):
 
     def _draw_links(self) -> Any:
         site, plot = self._site, self.plot
-        (heads, angles), names = site.arrows, [printable(id) for id in site.nodes]
-        ends = dict(zip(_ENDS, site.segments.reshape(-1, 4).T.copy(), strict=True))
+        names = [printable(id) for id in site.nodes]
         self._links, self._cuts = self.source("links", ""), self.source("cuts", " ".join(_ENDS))
         self._links.data = {
-            **ends,
-            **{name: np.zeros(len(heads)) for name in ("lost", "delayed", "halo", "alpha")},
+            **self._link_places(Layout(site)),
+            **{name: np.zeros(len(site.edges)) for name in ("lost", "delayed", "halo", "alpha")},
             "name": [
                 f"{names[a]} {'→' if one_way else '–'} {names[b]}"
                 for (a, b), one_way in zip(site.edges.tolist(), site.one_way, strict=True)
             ],
-            "x": np.where(site.one_way, heads[:, 0], np.nan),
-            "y": heads[:, 1].copy(),
-            "angle": angles - np.pi / 2,
         }
         colour = linear_cmap("lost", palette.LOSS, 0, palette.WORST_LOSS)
         width, links = max(1.2, self._size / 9), self._links
@@ -134,6 +138,16 @@ class Network(Card):
         plot.scatter("x", "y", source=links, color=colour, **head)
         plot.segment(*_ENDS, source=self._cuts, color=palette.FAULT, line_dash=[4, 5], line_width=2)
         return drawn
+
+    def _link_places(self, layout: Layout) -> dict[str, Any]:
+        """A link that is out of range is nowhere, so that it shows no tooltip either."""
+        heads, angles = layout.arrows
+        ends = np.where(layout.in_range, layout.segments.reshape(-1, 4).T, np.nan)
+        return dict(zip(_ENDS, ends.copy(), strict=True)) | {
+            "x": np.where(self._site.one_way & layout.in_range, heads[:, 0], np.nan),
+            "y": heads[:, 1].copy(),
+            "angle": angles - np.pi / 2,
+        }
 
     def _draw_nodes(self) -> Any:
         site, plot, size = self._site, self.plot, self._size
@@ -162,6 +176,9 @@ class Network(Card):
         site, step = self._site, record["step"]
         self._moment = moment = Moment(site, record)
         traffic = moment.traffic(self._feed.step(step - _MEMORY) if step > _MEMORY else None)
+        layout = moment.layout
+        if site.moving:
+            self._nodes.data.update(x=layout.places[:, 0].copy(), y=layout.places[:, 1].copy())
         to_dead = moment.dead[site.edges].any(axis=1)
         idle = to_dead | ~traffic.used
         self._links.data.update(
@@ -169,13 +186,16 @@ class Network(Card):
             delayed=traffic.delayed.astype("f4"),
             halo=np.where(idle | traffic.cut, 0, 0.6 * traffic.delayed**0.6).astype("f4"),
             alpha=np.where(traffic.cut, 0, np.where(idle, 0.25, 1)).astype("f4"),
+            **(self._link_places(layout) if site.moving else {}),
         )
-        cuts = site.segments[traffic.cut].reshape(-1, 4).T.tolist()
+        cuts = layout.segments[traffic.cut & layout.in_range].reshape(-1, 4).T.tolist()
         if (data := dict(zip(_ENDS, cuts, strict=True))) != self._cuts.data:
             self._cuts.data = data
-        if record["dead"] != self._dead:
-            self._dead, (x, y) = record["dead"], site.places[moment.dead].T.copy()
+        if site.moving or record["dead"] != self._dead:
+            self._dead, (x, y) = record["dead"], layout.places[moment.dead].T.copy()
             self._graves.data = {"x": x, "y": y, "name": record["dead"]}
+        for layer in self._layers:
+            layer.show(moment)
         if self._target:
             self._target.show(moment)
 
@@ -185,11 +205,13 @@ class Network(Card):
             return
         across: Any = self.plot.x_range
         pixel, point = (across.end - across.start) / self.plot.inner_width, [event.x, event.y]
-        if (node := site.node_near(np.array(point), pixel * (self._size / 2 + 3))) is not None:
+        if (
+            node := shown.layout.node_near(np.array(point), pixel * (self._size / 2 + 3))
+        ) is not None:
             doing, kind = ("Restarting", "restart") if shown.dead[node] else ("Crashing", "crash")
             id = site.nodes[node]
             remote.inject(f"{doing} node {id}", {"kind": kind, "node": id})
-        elif (edge := site.edge_near(np.array(point), pixel * 7)) is not None:
+        elif (edge := shown.layout.edge_near(np.array(point), pixel * 7)) is not None:
             a, b = (site.nodes[end] for end in site.edges[edge])
             ends = {"from": a, "to": b} if site.one_way[edge] else {"between": [a, b]}
             cut = shown.traffic().cut[edge]
@@ -206,6 +228,12 @@ def _keys(site: Site) -> Iterator[Key]:
         yield Key("star", palette.TRUTH, "true target")
         yield Key("ring", palette.ESTIMATE, "each node's estimate")
         yield Key("dot", palette.NODE, "node")
+    if site.limited_sight:
+        yield Key("dot", palette.SEEING, "sees the target")
+    if site.views:
+        yield Key("band", palette.MUTED, "sensor's footprint")
+    if site.moving:
+        yield Key("line", palette.ROUTE, "node's trail")
     yield Key("cross", palette.FAULT, "dead")
     if len(site.edges):
         yield Key("ramp", ", ".join(palette.LOSS), f"loss, 0 to {palette.WORST_LOSS:.0%}")
@@ -214,6 +242,8 @@ def _keys(site: Site) -> Iterator[Key]:
 
 
 def _hint(history: History) -> str:
+    if history.site.limited_sight:
+        return "A node measures the target only while it sees it."
     if history.scenario["protocol"] or history.scenario["rounds"]:
         return (
             "Each node measures the target and talks only to its neighbours, to agree on one track."

@@ -9,8 +9,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from consensim.viewing.layout import Layout
 from consensim.viewing.moment import Moment
 from consensim.viewing.palette import YARDSTICKS
+from consensim.viewing.routes import Routes
 from consensim.viewing.series import tame
 from consensim.viewing.site import Site
 from consensim.viewing.theory import contraction
@@ -22,8 +24,9 @@ from topologies.errors import InputError
 
 _SCORES = ("step", "time", "error", "disagreement", "nees")
 _DELAYS = ("delay_probability", "true_delay_probability")
+_NETWORK = ("mean_age", "oldest_age", "faulty", "seeing", "groups")
 _TRACKS = [f"{name}{axis}" for name in ("truth", "mean", "sd", "low", "high") for axis in (0, 1)]
-_COLUMNS = (*_SCORES, *YARDSTICKS, *_DELAYS, "mean_age", "oldest_age", "faulty", *_TRACKS)
+_COLUMNS = (*_SCORES, *YARDSTICKS, *_DELAYS, *_NETWORK, *_TRACKS)
 _INDEX = {name: index for index, name in enumerate(_COLUMNS)}
 _RECENT = 13  # step records kept whole
 
@@ -73,6 +76,7 @@ class History:
     ) -> None:
         self.header, self.scenario, self.site = header, scenario, Site(header)
         self.events: list[Event] = []
+        self.routes = Routes()
         self.pace: Record = {"paused": False, "speed": None}
         self.recent: deque[Record] = deque(maxlen=_RECENT)
         self._table, self._length = np.empty((len(_COLUMNS), 64)), 0
@@ -94,6 +98,8 @@ class History:
     @cached_property
     def rate(self) -> float | None:
         site, protocol = self.site, self.scenario["protocol"]
+        if site.changing:  # The rate is that of one fixed graph.
+            return None
         return contraction(protocol, site.peers, site.peer_arcs, self.header["epsilon"])
 
     def add(self, record: Record) -> None:
@@ -104,6 +110,7 @@ class History:
             self._active ^= {record["index"]}
         elif record["kind"] == "step":
             self.recent.append(record)
+            self.routes.add(record)
             self._append(self._row(record))
 
     def onsets(self, steps: int) -> Array:
@@ -128,6 +135,10 @@ class History:
         if stamps := self._newest.values():
             row["mean_age"] = record["step"] - sum(stamps) / len(stamps)
             row["oldest_age"] = record["step"] - min(stamps)
+        if "seeing" in record:
+            row["seeing"] = len(record["seeing"])
+        if "out_of_range" in record:
+            row["groups"] = Layout(self.site, record).groups()
         if record["step"] > self.header["lag"]:
             row |= self._tracks(Moment(self.site, record))
         return row

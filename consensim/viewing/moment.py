@@ -1,10 +1,12 @@
 """One step of a run, as the shapes that show it."""
 
 from collections.abc import Iterable
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
+from consensim.viewing.layout import Layout
 from consensim.viewing.series import extent, tame
 from consensim.viewing.site import Site
 from consensim.viewing.theory import ELLIPSE_SCALE
@@ -34,6 +36,10 @@ class Moment:
         self.means = packed[:, axes]
         self.covariances = la.unpack(packed[:, n:].T, n)[axes][:, axes].T
         self.truth = tame(record["truth"] or [np.nan] * n)[axes]
+
+    @cached_property
+    def layout(self) -> Layout:
+        return Layout(self.site, self.record)
 
     @property
     def rounds(self) -> Array:

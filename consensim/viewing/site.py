@@ -1,4 +1,4 @@
-"""The fixed part of a picture: where the nodes and links lie, and what the axes show."""
+"""The fixed part of a picture: the nodes, their links and views, and what the axes show."""
 
 from functools import cached_property
 
@@ -6,7 +6,7 @@ import numpy as np
 
 from consensim.viewing.wording import with_unit
 from launch.results.journal import Record
-from network.arrays import Array
+from network.arrays import Array, Mask
 from node.exchange import CENTER
 
 
@@ -31,6 +31,12 @@ class Site:
         self.edge_of = np.array([drawn.setdefault(pair, len(drawn)) for pair in ends], int)
         self.edges = np.array(list(drawn), int).reshape(-1, 2)
         self.one_way = (self.edges[:, 1] == self.peers) | header["directed"]
+        self.moving, self.limited_sight = "area" in header, "sight" in header
+        self.changing = "radius" in header
+        self.headings: Array = np.array(header.get("headings", [0.0] * self.peers))
+        self._area: Array = np.array(
+            header.get("area") or [p[:2] for p in header["positions"]], float
+        )
 
     def label(self, axis: int) -> str:
         component, units = self.axes[axis], self._header["units"]
@@ -39,7 +45,7 @@ class Site:
     @cached_property
     def spacing(self) -> float:
         """About the distance between neighbouring nodes."""
-        width = np.ptp([p[:2] for p in self._header["positions"]], axis=0).max()
+        width = np.ptp(self._area, axis=0).max()
         return float(width / max(1.0, np.sqrt(self.peers) - 1)) or 1.0
 
     @cached_property
@@ -49,38 +55,32 @@ class Site:
         if CENTER not in self.nodes:
             return places
         shifts = np.array([(0, 0), (0.45, 0.3), (0.3, 0.45), (0, 0.5), (0.5, 0)])
-        spots = places.mean(axis=0) + self.spacing * shifts
+        spots = self._area.mean(axis=0) + self.spacing * shifts
         room = np.linalg.norm(spots[:, None] - places, axis=2).min(axis=1)
         return np.vstack([places, spots[np.minimum(room, 0.4 * self.spacing).argmax()]])
 
     @cached_property
-    def segments(self) -> Array:
-        """`(edges, 2 ends, 2)`. Two opposite one-way links lie side by side."""
-        ends, pairs = self.places[self.edges], set(map(tuple, self.edges.tolist()))
-        paired = np.array([(b, a) in pairs for a, b in self.edges.tolist()], bool)
-        aside = np.column_stack([np.sin(self._bearings(ends)), -np.cos(self._bearings(ends))])
-        return np.asarray(ends + (0.04 * self.spacing * paired[:, None] * aside)[:, None])
+    def paired(self) -> Mask:
+        """For each edge, whether another runs the opposite way."""
+        pairs = set(map(tuple, self.edges.tolist()))
+        return np.array([(b, a) in pairs for a, b in self.edges.tolist()], bool)
 
-    @property
-    def arrows(self) -> tuple[Array, Array]:
-        """For each edge, where its arrowhead goes and the angle at which it points."""
-        ends = self.segments
-        return 0.35 * ends[:, 0] + 0.65 * ends[:, 1], self._bearings(ends)
+    @cached_property
+    def views(self) -> dict[int, tuple[float, float]]:
+        """The reach and full angle of each limited view, by the index of its node."""
+        sight = self._header.get("sight", {})
+        limits = {i: sight[id] for i, id in enumerate(self.nodes) if any(sight.get(id, ()))}
+        beyond_the_map = 30 * self.spacing * np.sqrt(self.peers)
+        return {
+            node: (reach or beyond_the_map, min(opening or np.inf, 2 * np.pi))
+            for node, (reach, opening) in limits.items()
+        }
 
-    @staticmethod
-    def _bearings(ends: Array) -> Array:
-        along = ends[:, 1] - ends[:, 0]
-        return np.asarray(np.arctan2(along[:, 1], along[:, 0]))
-
-    def node_near(self, point: Array, reach: float) -> int | None:
-        return _nearest(self.places - point, reach)
-
-    def edge_near(self, point: Array, reach: float) -> int | None:
-        start, along = self.segments[:, 0], self.segments[:, 1] - self.segments[:, 0]
-        share = ((point - start) * along).sum(axis=1) / np.maximum((along**2).sum(axis=1), 1e-300)
-        return _nearest(start + share.clip(0, 1)[:, None] * along - point, reach)
-
-
-def _nearest(offsets: Array, reach: float) -> int | None:
-    distances = np.hypot(*offsets.T)
-    return int(distances.argmin()) if (distances <= reach).any() else None
+    @cached_property
+    def frame(self) -> Array:
+        """`(2 corners, 2)`: room for the nodes wherever they go, and for their footprints."""
+        corners = np.array([self._area.min(axis=0), self._area.max(axis=0)])
+        reaches = [
+            reach for reach, _ in self.views.values() if reach <= np.ptp(corners, axis=0).max()
+        ]
+        return np.asarray(corners + 0.3 * max(reaches, default=0) * np.array([[-1], [1]]))

@@ -11,6 +11,7 @@ import numpy as np
 
 from launch.recordings.own_files import PRIOR_TIME, TAKEN, marked, on_grid
 from launch.results.csv_files import csv_text
+from launch.results.geometry import Geometry
 from launch.results.journal import FORMAT, JOURNAL, Record
 from launch.results.manifest import GrowingFile, Manifest
 from launch.scenario.scenario import Scenario
@@ -68,6 +69,7 @@ class Recorder:
         replayed = scenario.recording.readings.nodes.values() if scenario.recording else ()
         self._stamped = bool(late) or any((rows.taken != rows.steps).any() for rows in replayed)
         self._arcs = [link_of(id, to) for id, plan in scenario.plans.items() for to in plan.links]
+        self._geometry = Geometry(scenario, self._arcs)
         self._files = {
             name: resources.enter_context(closing(GrowingFile(manifest, name))) for name in _GROWING
         }
@@ -130,6 +132,7 @@ class Recorder:
                 "dead": [id for id in self._ids if id in simulation.engine.dead],
                 "others": step.others,
                 **step.score._asdict(),
+                **self._geometry.of_step(step.scene, conditions),
             }
         )
 
@@ -201,6 +204,7 @@ class Recorder:
             "dt": usual_dt(scenario),
             "epsilon": scenario.consensus.settings.epsilon,
             "description": scenario.settings.description,
+            **self._geometry.of_header(),
         }
 
     def _write(self, name: str, rows: Iterable[Sequence[Any]]) -> None:
