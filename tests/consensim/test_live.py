@@ -204,3 +204,29 @@ def test_a_finished_run_plays_back_and_seeks(browser, tmp_path):
         press(page, "Play")
         expect(page.locator(".mode")).to_have_text("finished")
         until(lambda: shown(page) == 100)
+
+
+def test_a_node_moves_and_takes_its_link_and_its_sight_of_the_target_away(browser, tmp_path):
+    (tracks := tmp_path / "tracks.csv").write_text(
+        "time,node,x,y\n0,b,50,0\n10,b,50,0\n20,b,250,0\n"
+    )
+    scenario = {
+        "steps": 20,
+        "topology": {"edges": [["a", "b"]]},
+        "nodes": {"a": {"position": [0, 0]}, "b": {"position": [50, 0]}},
+        "mobility": {"file": str(tracks), "radius": 100},
+        "target": {"model": "constant-velocity", "q": 1e-4, "x0": [25, 20, 0, 0], "P0": 1e-2},
+        "sensor": {"model": "position", "R": 1, "reach": 60},
+        "consensus": {"protocol": "flood"},
+    }
+    inline(scenario, out=tmp_path / "out")
+    with served("watch", tmp_path / "out") as url, opened(browser, url) as page:
+        for share, x, links, seeing in ((0.995, 250, 0, ["a"]), (0.25, 50, 1, ["a", "b"])):
+            slide(page, "time", share)
+            until(lambda x=x: column(page, "map.nodes", "x") == [0, x])
+            until(lambda links=links: np.isfinite(column(page, "map.links", "x0")).sum() == links)
+            until(lambda seeing=seeing: column(page, "map.seeing", "name") == seeing)
+
+        click(page, [150, 20])
+        expect(page.locator("#map .bk-events")).to_be_focused()
+        expect(page.locator("#map .bk-events")).to_have_css("outline-style", "none")
