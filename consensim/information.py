@@ -39,8 +39,8 @@ def of_readings(
     total = _information.nothing(*belief.mean.shape)
     if sensor is not None:
         for reading in readings:
-            for y in reading.values:
-                total += of_reading(belief, sensor, rule, y)
+            for row, y in enumerate(reading.values):
+                total += of_reading(belief, sensor.at(reading.step, row), rule, y)
     return total
 
 

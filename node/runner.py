@@ -23,6 +23,7 @@ from node.gaussian.recovery import Recovering
 from node.handover import Offer, best_of, handover, handover_rounds
 from node.links import Links
 from node.models.base import Tick
+from node.models.present import Present
 from node.plan import LESS_MEMORY, Frames, NodePlan, Report, RunError, Situation
 from node.programs.base import KeepsHistory, Lateness
 from node.programs.registry import UserProgram
@@ -48,6 +49,10 @@ class Runner:
         # A user's program may change what it is given, which in one process the nodes share.
         self._copies = _is_users(plan.program)
         setup, self._links = self._own(plan.setup), Links(plan, batch)
+        self._present = None
+        if self._copies and setup.sensor and setup.sensor.course:
+            self._present = Present(setup.sensor)
+            setup = replace(setup, sensor=self._present.sensor)
         self.place, self.protocol = setup.place, copy(setup.protocol)
         if self.place.changing:  # The plan keeps every link that ever exists.
             self.place = self.protocol.place = copy(self.place)
@@ -130,6 +135,8 @@ class Runner:
         if restarted:
             own = self._past()
             offers = yield from handover(self.place, restarted, self._hops, own, self._prior)
+        if self._present:
+            self._present.begin(tick.step)
         result = self._started(offers).step(tick, self._own(readings))
         return (yield from result) if isinstance(result, Generator) else result
 

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from launch.recordings import doubts, layout
+from launch.recordings.extras import POSE, Extras
 from launch.recordings.layout import Column, Part
 from launch.recordings.selection import Selection
 from network.arrays import Array
@@ -26,9 +27,11 @@ class Log:
     """For each node, the table's rows that hold its readings, and those `(rows, components)`.
 
     `strangers` counts the readings of each name that has no sensor, and `blank` the empty rows.
+    `extras` has the pose and the sd of each reading, for the nodes that have any.
     """
 
     readings: dict[str, tuple[NDArray[np.intp], Array]] = field(default_factory=dict)
+    extras: dict[str, Array] = field(default_factory=dict)
     strangers: dict[str, int] = field(default_factory=dict)
     blank: int = 0
     warnings: list[str] = field(default_factory=list)
@@ -38,7 +41,9 @@ def read_log(
     selection: Selection, rest: list[int], sensors: Mapping[str, Sensor], notes: list[str]
 ) -> Log:
     """`rest` are the columns besides the time."""
-    reader = _Reader(selection, sensors, notes)
+    extras = Extras(selection, rest, sensors)
+    selection, rest = extras.others, [c for c in rest if c not in extras.columns.values()]
+    reader = _Reader(selection, sensors, extras, notes)
     free = [column for column in rest if column not in selection.columns.values()]
     if parts := layout.stated_parts(selection, sensors):
         reader.wide(parts, [])
@@ -57,9 +62,10 @@ def read_log(
 
 class _Reader:
     def __init__(
-        self, selection: Selection, sensors: Mapping[str, Sensor], notes: list[str]
+        self, selection: Selection, sensors: Mapping[str, Sensor], extras: Extras, notes: list[str]
     ) -> None:
-        self.log = Log()
+        self.log, self._extras = Log(), extras
+        self._scales: dict[tuple[Column, str], float] = {}
         self._selection, self._table = selection, selection.table
         self._sensors, self._notes = sensors, notes
         self._read: dict[tuple[Column, str, bool], tuple[Array, Array]] = {}
@@ -97,6 +103,11 @@ class _Reader:
                 both = listed([str(selection.title(c)) for c in (first, column)])
                 problem = f"the columns {both} both stand for node {quoted(id)}; name its columns"
                 raise self._wide_refusal(problem, id, by_node[id], parts)
+        if len(by_node) > 1 and (posed := [role for role in POSE if role in self._extras.columns]):
+            raise InputError(
+                f"{self._table.path}: has {posed[0]}, but each row holds readings of several "
+                "nodes; give each reading its own row, or put the poses in mobility.file"
+            )
         rows, blank = np.arange(len(self._table.rows)), np.ones(len(self._table.rows), bool)
         for id, own in by_node.items():
             if len(own) < len(names := self._sensors[id].names):
@@ -148,6 +159,9 @@ class _Reader:
         values = np.column_stack(components)
         filled = ~np.isnan(values).all(axis=1)
         self.log.readings[id] = rows[filled], values[filled]
+        scales = [self._scales.get(key, 1.0) for key in zip(columns, sensor.names, strict=True)]
+        if (extras := self._extras.of(sensor, rows[filled], scales)) is not None:
+            self.log.extras[id] = extras
 
     def _in_si(self, values: Array, column: Column, name: str, angle: bool, role: str) -> Array:
         selection, stated = self._selection, self._selection.units.get(name)
@@ -165,6 +179,7 @@ class _Reader:
             problem = f"column {quoted(selection.title(column.number))}: {error}, like this"
             raise selection.refusal(problem, units={name: si_unit(kind)}) from None
         if size != 1:
+            self._scales[column, name] = size
             values = to_si(values, unit, kind)
             self._note(f"converted {name} from {unit} to {_PLURALS.get(usual, usual)}")
         elif angle and not unit and (np.abs(values) > 4 * np.pi).any():

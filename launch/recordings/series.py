@@ -36,11 +36,15 @@ class Ticks(Sequence[Tick]):
 
 
 class NodeRows(NamedTuple):
-    """One node's rows: the step of arrival, the step of taking, and `(rows, components)`."""
+    """One node's rows: the step of arrival, the step of taking, and `(rows, components)`.
+
+    `extras` has each row's pose and sd, if the log gives any; see `extras.titles`.
+    """
 
     steps: NDArray[np.int64]
     taken: NDArray[np.int64]
     values: Array
+    extras: Array | None = None
 
     def starts(self) -> NDArray[np.bool_]:
         """Which of the sorted rows begin a reading. The others share its step and stamp."""
@@ -50,8 +54,12 @@ class NodeRows(NamedTuple):
         """By step and stamp, and by value too, so that the order in the file changes nothing."""
         if (np.diff(self.steps) > 0).all():
             return self
-        order = np.lexsort((*self.values.T, self.taken, self.steps))
-        return NodeRows(self.steps[order], self.taken[order], self.values[order])
+        ties = () if self.extras is None else self.extras.T
+        return self.subset(np.lexsort((*ties, *self.values.T, self.taken, self.steps)))
+
+    def subset(self, rows: NDArray[Any]) -> "NodeRows":
+        extras = None if self.extras is None else self.extras[rows]
+        return NodeRows(self.steps[rows], self.taken[rows], self.values[rows], extras)
 
     def at(self, step: int) -> tuple[Reading, ...]:
         start, end = self.steps.searchsorted((step, step + 1)).tolist()

@@ -46,7 +46,8 @@ def _code(source: Source) -> dict[str, Snapshot]:
 
 
 def _logs(scenario: Scenario) -> Mapping[str, Sequence[Path]]:
-    return scenario.recording.files if scenario.recording else {}
+    tracks = {"mobility": scenario.poses.files} if scenario.poses.files else {}
+    return {**(scenario.recording.files if scenario.recording else {}), **tracks}
 
 
 class _Copies:

@@ -3,12 +3,13 @@
 import csv
 from collections.abc import Callable, Iterable, Sequence
 from contextlib import ExitStack, closing
-from itertools import chain
+from itertools import chain, compress
 from typing import Any
 
 import msgpack
 import numpy as np
 
+from launch.recordings.extras import titles as extra_titles
 from launch.recordings.own_files import PRIOR_TIME, TAKEN, marked, on_grid
 from launch.results.csv_files import csv_text
 from launch.results.geometry import Geometry
@@ -21,6 +22,7 @@ from network.counts import COUNTED, Counts
 from network.frames import pack_array
 from network.laws import Law
 from node.exchange import CENTER
+from node.models.base import Sensor
 from node.plan import link_of
 from topologies.files.tables import to_cell
 from topologies.stages import stage
@@ -32,6 +34,23 @@ LinkCounts = dict[tuple[str, str, str], Counts]
 
 def _cells(values: Array) -> list[float | str]:
     return [value if value == value else "" for value in values.ravel().tolist()]
+
+
+def _extras_given(scenario: Scenario) -> list[str]:
+    """The titles of the poses and standard deviations that a replayed log has."""
+    given: list[str] = []
+    for sensor in scenario.sensors.values():
+        if sensor.course and (logged := sensor.course.logged):
+            given += compress(extra_titles(sensor), ~np.isnan(logged.written).all(axis=0))
+    return list(dict.fromkeys(given))
+
+
+def _extras(sensor: Sensor, step: int, row: int) -> dict[str, float | str]:
+    logged = sensor.course.logged if sensor.course else None
+    if logged is None or (index := logged.find(step, row)) is None:
+        return {}
+    cells = zip(extra_titles(sensor), _cells(logged.written[index]), strict=True)
+    return {title: cell for title, cell in cells if cell != ""}
 
 
 def usual_dt(scenario: Scenario) -> float:
@@ -65,6 +84,7 @@ class Recorder:
         self._active: list[int] = []
         self._deaths_noted = 0
         self._measured = list(dict.fromkeys(n for s in scenario.sensors.values() for n in s.names))
+        self._measured += _extras_given(scenario)
         late = scenario.routes.lateness(scenario.faults, scenario.steps, center=False).fresh
         replayed = scenario.recording.readings.nodes.values() if scenario.recording else ()
         self._stamped = bool(late) or any((rows.taken != rows.steps).any() for rows in replayed)
@@ -173,8 +193,10 @@ class Recorder:
         rows = []
         for id in self._ids:
             for stamp, values in readings.get(id, ()):
-                for y in values:
-                    named = dict(zip(self._scenario.sensors[id].names, _cells(y), strict=True))
+                for row, y in enumerate(values):
+                    sensor = self._scenario.sensors[id]
+                    named = dict(zip(sensor.names, _cells(y), strict=True))
+                    named |= _extras(sensor, stamp, row)
                     cells = [named.get(name, "") for name in self._measured] + self._prior_time
                     rows.append([*tick[:2], self._ids[id], *cells, *[stamp][: self._stamped]])
         if not rows and self._scenario.recording:  # An empty row keeps the step's time.

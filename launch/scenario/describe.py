@@ -115,14 +115,19 @@ def resolved(
     # The graph is written without its attributes, so what they came to goes before the overrides.
     del document["links"]["attributes"]
     document["links"]["edge"][:0] = map(given, scenario.links.from_attributes)
-    logs = document.pop("replay", {})
+    logs, replay = document.pop("replay", {}), dict(replay)
+    if tracks := replay.pop("mobility", None):
+        del document["mobility"]["file"]
+    mobility = {"mobility": {"file": tracks, **document.pop("mobility")}} if tracks else {}
     for key, files in replay.items():
         logs[key] = (
             files
             if isinstance(logs[key], str) and isinstance(files, str)
             else ((logs[key] if isinstance(logs[key], dict) else {}) | {"file": files})
         )
-    return tomli_w.dumps(_relocated(document, moved) | ({"replay": logs} if logs else {}))
+    return tomli_w.dumps(
+        _relocated(document, moved) | mobility | ({"replay": logs} if logs else {})
+    )
 
 
 def _relocated(item: Any, moved: Callable[[str], str], key: str = "") -> Any:

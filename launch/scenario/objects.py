@@ -101,6 +101,7 @@ class Memory:
         except InputError as error:
             raise InputError(f"{dotted(keys)} {error}") from None
         stem = keys[1] if keys[:2] in LOGS else "graph" if keys[0] == "topology" else "trace"
+        stem = "tracks" if keys[0] == "mobility" else stem
         name = f"<table {blake2b(content, digest_size=6).hexdigest()}>/{stem}.csv"
         self.tables[name] = content
         return name
@@ -173,6 +174,9 @@ def _replaced(keys: Keys, value: Any, visit: Visit) -> Any:
         return value
     elif keys[:2] in LOGS:
         if _is_recorded_data(keys[2:], value):
+            return visit("table", keys, value)
+    elif keys[:2] == ("mobility", "file"):
+        if _is_recorded_data(keys[1:], value):
             return visit("table", keys, value)
     elif last == "file":
         return visit("table", keys, value)

@@ -16,7 +16,7 @@ from launch.scenario.build.layout import Layout
 from launch.scenario.build.links import Links
 from launch.scenario.build.metrics import Scoring
 from launch.scenario.build.mobility import Poses
-from launch.scenario.build.mobility.sensors import on_course
+from launch.scenario.build.mobility.sensors import check_logged, on_course
 from launch.scenario.build.models import Target
 from launch.scenario.build.replay import Recording, check_sensing_links
 from launch.scenario.build.sight import Sight, check_track
@@ -114,6 +114,7 @@ def _build(source: Source) -> Scenario:
     sensors = on_course(sensors, parts.poses, settings)
     stale = [id for id in sensors if links.sensing[id].stale or settings.filter.stale]
     routes, warnings = Routes(links, tuple(sensors), stale), list(consensus.warnings)
+    warnings += check_logged(parts.poses, settings, links, parts.algorithms)
     warnings += parts.recording.warnings if parts.recording else ()
     with within("filter"):
         params = source.memory.restored(settings.filter.params)

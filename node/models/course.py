@@ -20,11 +20,20 @@ class Stance(NamedTuple):
 
 
 class Logged(NamedTuple):
-    """The step, the pose and the noise's covariance of each of a log's rows, sorted by step."""
+    """The step, the pose and the noise's covariance of each of a log's rows, sorted by step.
+
+    `written` has the pose and each component's sd as the log gave them, with NaN for the rest.
+    """
 
     steps: NDArray[np.int64]
     poses: Array
     covs: Array | None
+    written: Array
+
+    def find(self, step: int, row: int) -> int | None:
+        """The index of a row of the step's reading; None if the step has no reading."""
+        start, end = self.steps.searchsorted((step, step + 1)).tolist()
+        return min(start + row, end - 1) if start < end else None
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,12 +56,9 @@ class Course:
         """For this row of the step's reading: the stance, and the covariance if it has its own."""
         step = min(max(step, 1), len(self.times))
         pose, cov = _of_step(self.poses, step), None
-        if logged := self.logged:
-            start, end = logged.steps.searchsorted((step, step + 1)).tolist()
-            if start < end:
-                index = min(start + row, end - 1)
-                pose = logged.poses[index].tolist()
-                cov = None if logged.covs is None else logged.covs[index]
+        if (logged := self.logged) and (index := logged.find(step, row)) is not None:
+            pose = logged.poses[index].tolist()
+            cov = None if logged.covs is None else logged.covs[index]
         other = () if self.reference is None else tuple(_of_step(self.reference, step)[:3])
         return Stance(
             tuple(pose[: self.size]), pose[3], other, step, self.times.item(step - 1)

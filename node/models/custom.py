@@ -72,7 +72,7 @@ class UserFunction:
             return partial(self, **now)
         return replace(self, offered=now)
 
-    def __call__(self, x: Array, **now: float) -> Array:
+    def __call__(self, x: Array, **now: Any) -> Array:
         known = self.offered | now
         arguments = {name: known[name] for name in self._asked if name in known}
         if not self.batched:

@@ -143,9 +143,9 @@ def _from_log(
         timed, in_run = steps[rows] > 0, steps[rows] <= len(ticks)
         unused["no time"] += int((~timed).sum())
         unused["after the last step"] += int((~in_run).sum())
-        rows, values = rows[timed & in_run], values[timed & in_run]
-        used += len(rows)
-        nodes[id] = NodeRows(steps[rows], taken[rows], values)
+        every = NodeRows(steps[rows], taken[rows], values, log.extras.get(id))
+        nodes[id] = every.subset(timed & in_run)
+        used += len(nodes[id].steps)
     if not used:
         raise InputError(
             f"{table.path}: none of its {counted(len(times), 'row')} can be used; each needs a "

@@ -26,7 +26,7 @@ def random_waypoints(
             raise InputError(
                 f"speed takes a node to more than {_MAX_LEGS:,} waypoints; lower it, or widen area"
             )
-        points.append(random.uniform(*area))
+        points.append(random.uniform(area[0], area[1], 2))
         speed = random.uniform(speeds[0], speeds[-1])
         arrivals.append(arrivals[-1] + float(np.hypot(*(points[-1] - points[-2]))) / speed)
     x, y = np.array(points).T

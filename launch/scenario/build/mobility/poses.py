@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from launch.recordings.poses import read_poses
+from launch.recordings.series import NodeRows
 from launch.scenario.build.graph import check_node
 from launch.scenario.build.mobility.models import random_waypoints, users_tracks
 from launch.scenario.build.replay import Recording, read_selection
@@ -32,7 +33,8 @@ class Poses:
     """A pose is x, y, z and heading. `resting` has each node's, for those without a track.
 
     A track has a pose for each of `times`, which are the steps'. `files` were read for them.
-    The position of a node in `spatial` was given with a z.
+    The position of a node in `spatial` was given with a z. `logged` has a replay's rows, for
+    the nodes whose readings come with a pose or an sd.
     """
 
     resting: Mapping[str, Array]
@@ -41,6 +43,7 @@ class Poses:
     radius: float | None = None
     files: Sequence[Path] = ()
     spatial: frozenset[str] = frozenset()
+    logged: Mapping[str, NodeRows] = field(default_factory=dict)
 
     @property
     def moving(self) -> bool:
@@ -72,7 +75,11 @@ def build_poses(
         for id, heading in headings.items()
     }
     spatial = frozenset(id for id in resting if len(graph.positions[id]) == 3)
-    poses = Poses(resting, times, radius=table.radius if table else None, spatial=spatial)
+    rows = recording.readings.nodes if recording else {}
+    logged = {id: own for id, own in rows.items() if own.extras is not None}
+    poses = Poses(
+        resting, times, radius=table.radius if table else None, spatial=spatial, logged=logged
+    )
     if table is None or not _has_tracks(table):
         return poses
     for id in table.nodes or ():

@@ -5,11 +5,14 @@ from dataclasses import replace
 
 import numpy as np
 
+from launch.recordings.extras import POSE
+from launch.scenario.build.links import Links
 from launch.scenario.build.mobility.poses import Poses
 from launch.scenario.schema import NodeTable, SensorTable, Settings, given
 from network.arrays import Array
 from node.models.base import Sensor
-from node.models.course import Course
+from node.models.course import Course, Logged
+from node.programs.registry import Algorithm, UserProgram
 from topologies.errors import InputError
 
 
@@ -21,12 +24,66 @@ def on_course(sensors: Mapping[str, Sensor], poses: Poses, settings: Settings) -
 def _on_course(sensor: Sensor, poses: Poses, settings: Settings) -> Sensor:
     id, other = sensor.node, sensor.reference
     moves = id in poses.tracks or (other and other.node in poses.tracks)
-    if not (sensor.mount and (moves or sensor.timed)):
+    if not (sensor.mount and (moves or sensor.timed)) and id not in poses.logged:
         return sensor
     track = _track(id, sensor.origin, poses, settings)
     reference = _track(other.node, other.origin, poses, settings) if other else None
-    size = 3 if id in poses.spatial or len(sensor.origin or ()) == 3 or track[:, 2].any() else 2
-    return replace(sensor, course=Course(poses.times, track, size, reference)).at(1)
+    logged = _logged(sensor, track, poses)
+    raised = (logged.poses if logged else track)[:, 2].any()
+    size = 3 if raised or id in poses.spatial or len(sensor.origin or ()) == 3 else 2
+    return replace(sensor, course=Course(poses.times, track, size, reference, logged)).at(1)
+
+
+def _logged(sensor: Sensor, track: Array, poses: Poses) -> Logged | None:
+    """What a log leaves blank comes from the track and from R. An sd keeps R's correlations."""
+    if (rows := poses.logged.get(sensor.node)) is None:
+        return None
+    rows = rows.subset(np.argsort(rows.taken, kind="stable"))
+    assert rows.extras is not None
+    stated, sd = np.hsplit(rows.extras, [len(POSE)])
+    blank, covs = np.isnan(stated), None
+    if sensor.node not in poses.tracks and (gaps := blank.any(axis=0) & ~blank.all(axis=0)).any():
+        time = poses.times[rows.taken[blank[:, gaps.argmax()].argmax()] - 1]
+        raise InputError(
+            f'replay.measurements has a reading of node "{sensor.node}" at time {time:.15g} that '
+            f"lacks {POSE[gaps.argmax()]}, though others have it; fill it in, or remove the row"
+        )
+    if not np.isnan(sd).all():
+        usual = np.sqrt(sensor.noise.cov.diagonal())
+        sd, divisor = np.where(np.isnan(sd), usual, sd), np.where(usual > 0, usual, 1.0)
+        correlation = sensor.noise.cov / np.outer(divisor, divisor)
+        np.fill_diagonal(correlation, 1.0)
+        covs = sd[:, :, None] * sd[:, None] * correlation
+    followed = track[np.minimum(rows.taken, len(track)) - 1]
+    return Logged(rows.taken, np.where(blank, followed, stated), covs, rows.extras)
+
+
+def check_logged(
+    poses: Poses, settings: Settings, links: Links, algorithms: tuple[Algorithm, Algorithm]
+) -> list[str]:
+    """Refuse what cannot use a reading's own pose or sd. Returns warnings."""
+    warnings = []
+    for id, rows in poses.logged.items():
+        assert rows.extras is not None
+        has = f'replay.measurements gives readings of node "{id}" their own pose or sd'
+        if links.sensing[id].stale or links.sensing[id].hold or settings.filter.stale:
+            raise InputError(
+                f"{has}, but with stale or hold a node cannot tell which reading it has; use "
+                "delay, or remove the columns and put the poses in mobility.file"
+            )
+        designed = settings.filter.algorithm == "oose" or any(a.steady for a in algorithms)
+        if designed and not np.isnan(rows.extras[:, len(POSE) :]).all():
+            raise InputError(
+                f"{has}, but the gains of oose and the robust filters come from sensor.R; use "
+                '"centralized", "ci" or "ukf", or remove the sd'
+            )
+        differs = np.diff(np.nan_to_num(rows.extras), axis=0).any(axis=1) & ~rows.starts()[1:]
+        if isinstance(algorithms[1].program, UserProgram) and differs.any():
+            warnings.append(
+                f"{has}, several in one step, and setup.sensor is that of the first; your "
+                "algorithm must use setup.sensor.at(reading.step, row)"
+            )
+    return warnings[:1]
 
 
 def _track(id: str, origin: tuple[float, ...] | None, poses: Poses, settings: Settings) -> Array:
