@@ -5,6 +5,7 @@ import pytest
 
 import consensim
 from launch.scenario.scenario import load
+from tests.support.scenarios import DATA, needs_data
 from topologies.errors import InputError
 
 STEPS = 8
@@ -78,7 +79,7 @@ def test_a_stale_reading_is_judged_from_the_pose_at_each_lag(algorithm):
         sensor={"model": offset, "R": 0.01},
         mobility={"model": leaping},
         filter={"algorithm": algorithm, "gate": 5.0},
-        links={"sensing": {"stale": {"model": "bernoulli", "p": 0.5}}},
+        links={"sensing": {"stale": {"model": "iid", "pmf": [0.5, 0.5]}}},
         consensus={"protocol": "flood"} if algorithm in ("dgif", "likelihood") else {},
     )
     result = consensim.run(scenario, engine="inline")
@@ -226,3 +227,24 @@ def test_a_pose_or_sd_that_cannot_be_used_is_refused(header, cells, keys, messag
     file = table(tmp_path / "log.csv", f"time,node,range,{header}", rows)
     with pytest.raises(InputError, match=message):
         load(site(replay={"measurements": file}, **keys))
+
+
+@needs_data
+@pytest.mark.parametrize("beacon", range(4))
+def test_a_robot_on_its_recorded_track_finds_a_beacon_of_plaza_1(beacon, tmp_path):
+    anchors, ranges, track = (
+        np.loadtxt(DATA / f"plaza1/{name}.csv", delimiter=",", skiprows=1)
+        for name in ("anchors", "ranges", "truth")
+    )
+    id, *place = anchors[beacon].tolist()
+    heard = [(time, "robot", z) for time, node, z in ranges if node == id]
+    poses = [(time, "robot", x, y) for time, x, y in track]
+    scenario = {
+        "topology": {"nodes": ["robot"], "edges": []},
+        "target": {"model": "linear", "F": np.eye(2), "Q": 0, "x0": np.add(place, 3), "P0": 9},
+        "sensor": {"model": "range", "R": 0.3},
+        "filter": {"algorithm": "ukf"},
+        "mobility": {"file": table(tmp_path / "robot.csv", "time,node,x,y", poses)},
+        "replay": {"measurements": table(tmp_path / "log.csv", "time,node,range", heard)},
+    }
+    assert np.hypot(*(means(scenario, "robot")[-1] - place)) < 0.1
