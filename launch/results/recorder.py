@@ -41,7 +41,7 @@ def _extras_given(scenario: Scenario) -> list[str]:
     given: list[str] = []
     for sensor in scenario.sensors.values():
         if sensor.course and (logged := sensor.course.logged):
-            given += compress(extra_titles(sensor), ~np.isnan(logged.written).all(axis=0))
+            given += compress(extra_titles(sensor), np.isfinite(logged.written).sum(axis=0))
     return list(dict.fromkeys(given))
 
 

@@ -92,7 +92,7 @@ def test_a_traceback_never_replaces_a_file_of_the_users(own, tmp_path):
 MODELS = """
 import numpy as np
 def noisy(x): return x + np.random.normal(size=np.shape(x))
-def drifting(x, step=0, gain=2): return gain * x + step
+def drifting(x, dt=0, gain=2): return gain * x + dt
 def lost(u, step, time=0): return u < 0.1
 class Moves:
     def __init__(self, dt=1): pass
@@ -109,8 +109,8 @@ def test_a_model_is_told_of_its_own_noise_and_of_arguments_that_it_never_gets(tm
     assert "draws its own noise" in warnings(sensor("noisy"))
     assert "many states" not in " ".join(consensim.load(sensor("noisy")).notes)
     (told,) = consensim.load(sensor("drifting")).warnings
-    assert "drifting is never passed step" in told
-    assert not warnings(sensor("drifting", params={"step": 1}))
+    assert "drifting is never passed dt" in told
+    assert not warnings(sensor("drifting", params={"dt": 1}))
     target = {"model": f"{file}:Moves", "Q": 1, "x0": 0, "P0": 1}
     (told,) = consensim.load(walk(target=target)).warnings
     assert "the constructor of Moves is never passed dt" in told

@@ -30,7 +30,8 @@ def table(path, header, rows):
 
 def means(scenario, node="a", engine="inline", out=None):
     result = consensim.run(scenario, engine=engine, out=out)
-    assert np.isfinite(found := result.means[:, result.nodes.index(node)]).all()
+    found = result.means[:, result.nodes.index(node)]
+    assert np.isfinite(found).all()
     return found
 
 
@@ -56,11 +57,14 @@ def absolute(x):
         ({"algorithm": "cgif"}, {"delay": 1}),
         ({"algorithm": "peer-ci"}, {"delay": 1}),
         ({"algorithm": "likelihood", "points": 64}, {"delay": 1}),
+        ({"algorithm": "dgif", "gate": 2.0, "iterations": 2}, {"stale": 2}),
+        ({"algorithm": "gamdf", "gate": 2.0}, {"stale": 1}),
+        ({"algorithm": "multistep", "gate": 2.0, "iterations": 2}, {"stale": 2}),
     ],
 )
 def test_an_offset_from_a_moving_node_tells_as_much_as_the_position(filter, sensing):
     keys = {"filter": filter, "links": {"sensing": sensing}}
-    if filter["algorithm"] in ("ukf", "centralized", "cgif", "peer-ci"):
+    if filter["algorithm"] not in ("dgif", "likelihood"):
         keys["consensus"] = {}
     node = "fusion_center" if filter["algorithm"] in ("centralized", "cgif") else "a"
     moving = site(sensor={"model": offset, "R": 0.5}, mobility={"model": circling}, **keys)
@@ -68,7 +72,7 @@ def test_an_offset_from_a_moving_node_tells_as_much_as_the_position(filter, sens
     np.testing.assert_allclose(means(moving, node), means(fixed, node), atol=1e-6)
 
 
-@pytest.mark.parametrize("algorithm", ["gamdf", "multistep", "hypotheses", "dgif", "likelihood"])
+@pytest.mark.parametrize("algorithm", ["hypotheses", "likelihood"])
 def test_a_stale_reading_is_judged_from_the_pose_at_each_lag(algorithm):
     """The node leaps so far that each reading shows its age, so a wrong pose would lose it."""
 
@@ -80,7 +84,7 @@ def test_a_stale_reading_is_judged_from_the_pose_at_each_lag(algorithm):
         mobility={"model": leaping},
         filter={"algorithm": algorithm, "gate": 5.0},
         links={"sensing": {"stale": {"model": "iid", "pmf": [0.5, 0.5]}}},
-        consensus={"protocol": "flood"} if algorithm in ("dgif", "likelihood") else {},
+        consensus={"protocol": "flood"} if algorithm == "likelihood" else {},
     )
     result = consensim.run(scenario, engine="inline")
     assert np.abs(result.means[:, 0] - result.truth)[:, :2].max() < 3
