@@ -15,7 +15,7 @@ from topologies.errors import InputError, suggest
 from topologies.files.cells import plain_name
 from topologies.files.tables import from_cell
 from topologies.geography import Origin
-from topologies.wording import quoted
+from topologies.wording import listed, quoted
 
 POSE = ("x", "y", "z", "heading")
 _NODE = ("node", "id", "nodeid")
@@ -46,6 +46,8 @@ def read_poses(
     others = {role: c for role, c in selection.columns.items() if role != "node"}
     rest = replace(selection, columns=others, filtered=selection.filtered | {column})
     track = read_track(rest, _STATE, origin, notes)
+    if not selection.columns and (ignored := [str(title) for title in rest.facts()["ignored"]]):
+        notes.append(f"{table.path.name}: ignored {listed(ignored)}; see mobility.columns")
     values = np.full((len(track.times), len(POSE)), np.nan)
     values[:, : track.values.shape[1]] = track.values
     values[np.isnan(track.times)] = np.nan

@@ -57,9 +57,9 @@ def absolute(x):
         ({"algorithm": "cgif"}, {"delay": 1}),
         ({"algorithm": "peer-ci"}, {"delay": 1}),
         ({"algorithm": "likelihood", "points": 64}, {"delay": 1}),
-        ({"algorithm": "dgif", "gate": 2.0, "iterations": 2}, {"stale": 2}),
-        ({"algorithm": "gamdf", "gate": 2.0}, {"stale": 1}),
-        ({"algorithm": "multistep", "gate": 2.0, "iterations": 2}, {"stale": 2}),
+        ({"algorithm": "dgif", "gate": 4.0, "iterations": 2}, {"stale": 2}),
+        ({"algorithm": "gamdf", "gate": 4.0}, {"stale": 1}),
+        ({"algorithm": "multistep", "gate": 4.0, "iterations": 2}, {"stale": 2}),
     ],
 )
 def test_an_offset_from_a_moving_node_tells_as_much_as_the_position(filter, sensing):
@@ -202,6 +202,8 @@ def test_a_runs_own_log_replays_the_poses_and_sd_of_late_readings(tmp_path):
     [
         ({"mobility": {"model": "random-waypoint"}}, "speed must be above 0"),
         ({"mobility": {"model": "random-waypont", "speed": 1}}, "random-waypoint"),
+        ({"mobility": {"model": circling, "params": {"pace": 1}}}, "cannot be called with"),
+        ({"mobility": {"file": "absent.csv"}}, "mobility.file cannot be used"),
         ({"mobility": {"speed": 1}}, "needs mobility.file or mobility.model"),
         ({"mobility": {"file": "t.csv", "speed": 1}}, "does not go with file"),
         ({"mobility": {"model": lambda time: (time, 0)}}, "a pose for each of its 3 nodes"),

@@ -40,7 +40,10 @@ def users_tracks(
 ) -> dict[str, Array]:
     """It gives one node's pose if it asks for `node`, and else the poses of all."""
     tracks: dict[str, Array] = {}
-    each = "node" in inspect.signature(function).parameters
+    try:
+        each = "node" in inspect.signature(function).parameters
+    except ValueError:
+        raise InputError("model cannot be called with these params; check their names") from None
     for index, time in enumerate(times.tolist()):
         try:
             found = {id: function(time, node=id) for id in resting} if each else function(time)

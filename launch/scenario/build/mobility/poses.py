@@ -14,7 +14,7 @@ from launch.scenario.build.mobility.models import random_waypoints, users_tracks
 from launch.scenario.build.replay import Recording, read_selection
 from launch.scenario.schema import MobilityTable, NodeTable, RecordedTable, Settings, given
 from launch.scenario.source import Source
-from launch.scenario.validation import chosen, loading, within
+from launch.scenario.validation import Problems, chosen, loading, within
 from network.arrays import Array
 from network.plugins import is_plugin
 from topologies.errors import InputError
@@ -90,10 +90,12 @@ def build_poses(
             f"mobility needs more than the limit of {_MAX_POSES:,} poses; use fewer steps or nodes"
         )
     if table.file is not None:
-        with within("mobility"):
+        problems = Problems()
+        with problems.about("mobility.file"):
             files = source.paths(table.file)
             selection = read_selection("mobility", files, table, table.encoding, notes)
             tracks = read_poses(selection, resting, times, graph.origin, notes)
+        problems.refuse()
         return replace(poses, tracks=tracks, files=files)
     with within("mobility"):
         if table.model and is_plugin(table.model):
