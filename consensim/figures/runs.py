@@ -49,7 +49,7 @@ def charts(history: History) -> list[Chart]:
     if len(history) <= history.header["lag"]:
         return []
     site, rounds = history.site, Moment(history.site, history.recent[-1]).rounds
-    about = about_rounds(history.scenario["protocol"])
+    about = about_rounds(history.scenario["protocol"], site.changing)
     return [
         Chart(name, _CAPTIONS[name].format(about=about), partial(draw, history))
         for name, draw, wanted in (

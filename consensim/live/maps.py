@@ -233,7 +233,7 @@ def _keys(site: Site) -> Iterator[Key]:
     if site.views:
         yield Key("band", palette.MUTED, "sensor's footprint")
     if site.moving:
-        yield Key("line", palette.ROUTE, "node's trail")
+        yield Key("dots", palette.ROUTE, "node's trail")
     yield Key("cross", palette.FAULT, "dead")
     if len(site.edges):
         yield Key("ramp", ", ".join(palette.LOSS), f"loss, 0 to {palette.WORST_LOSS:.0%}")

@@ -47,7 +47,8 @@ class Values(Card):
 
 class Spread(Card):
     def __init__(self, history: History) -> None:
-        plot, hint = canvas(_ROUNDS, "spread", log=True), about_rounds(history.scenario["protocol"])
+        plot = canvas(_ROUNDS, "spread", log=True)
+        hint = about_rounds(history.scenario["protocol"], history.site.changing)
         super().__init__("spread", "How fast disagreement shrinks", hint, plot)
         self._history, self._lines = history, self.source("lines", "round spread predicted")
         plot.line("round", "spread", source=self._lines, color=palette.ESTIMATE, line_width=2)

@@ -17,8 +17,8 @@ class Trails:
 
     def __init__(self, card: Card, history: History) -> None:
         self._routes, self._trails = history.routes, card.source("trails", "xs ys")
-        style: dict[str, Any] = {"color": palette.ROUTE, "line_width": 3, "line_cap": "round"}
-        card.plot.multi_line("xs", "ys", source=self._trails, alpha=0.4, **style)
+        style: dict[str, Any] = {"color": palette.ROUTE, "line_width": 2, "line_dash": [2, 4]}
+        card.plot.multi_line("xs", "ys", source=self._trails, **style)
 
     def show(self, moment: Moment) -> None:
         places = moment.layout.places[: moment.site.peers]

@@ -33,8 +33,10 @@ def reference_label(name: str, scenario: Mapping[str, Any]) -> str:
     return _LIMITS.get(scenario.get("limit", ""), "accuracy limit")
 
 
-def about_rounds(protocol: str | None) -> str:
-    """What to expect of the disagreement within a step."""
+def about_rounds(protocol: str | None, changing: bool) -> str:
+    """What to expect of the disagreement within a step, on a fixed or `changing` graph."""
+    if protocol and changing:
+        return "Only nodes that links join in this step can agree."
     return {
         None: "This algorithm uses no consensus protocol.",
         "dynamic": "This protocol does not reach the average.",
