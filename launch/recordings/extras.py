@@ -6,11 +6,12 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 
+from launch.recordings.layout import NODE_TITLES
 from launch.recordings.selection import Selection
 from network.arrays import Array
 from node.models.base import Sensor
 from topologies.errors import InputError
-from topologies.files.cells import number
+from topologies.files.cells import number, plain_name
 from topologies.files.tables import from_cell
 from topologies.files.units import Kind, factor, kind_of, parse_title
 from topologies.wording import naming, quoted
@@ -35,7 +36,9 @@ class Extras:
         self.columns = {role: column for role, column in stated.items() if role in roles}
         self._units = {role: unit for role, unit in selection.units.items() if role in roles}
         header, spelled = selection.table.header, {parse_title(r).stem: r for r in sorted(roles)}
-        for column in rest if header else ():
+        # A log's only column of values cannot be about another.
+        values = [c for c in rest if header and plain_name(header[c]) not in NODE_TITLES]
+        for column in values if len(values) > 1 else ():
             title = from_cell((header or ())[column])
             role = title if title in roles else spelled.get(parse_title(title).stem)
             if role and title not in taken and column not in stated.values():

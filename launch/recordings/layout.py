@@ -20,7 +20,7 @@ from topologies.wording import counted, listed, quoted
 TARGETS = frozenset({"tag", "tagid", "target", "track", "object", "vehicle", "robot", "drone"})
 """Words in the title of a column that tells one target from another."""
 
-_NODE = ("node", "id", "sensor", "anchor", "nodeid", "sensorid", "anchorid")
+NODE_TITLES = ("node", "id", "sensor", "anchor", "nodeid", "sensorid", "anchorid")
 _NODE_WORDS = ("node", "sensor", "anchor", "beacon", "station", "to", "from")
 _UNCERTAINTY = {"sd", "std", "stddev", "sigma", "var", "variance", "err", "error", "residual"}
 _BOOKKEEPING = {"id", "seq", "sequence", "step", "index", "count", "counter", "status", "flag"}
@@ -72,7 +72,7 @@ def node_column(
     if "node" in selection.columns:
         return selection.columns["node"]
     table, header = selection.table, selection.table.header
-    named = [c for name in _NODE for c in free if header and plain_name(header[c]) == name]
+    named = [c for name in NODE_TITLES for c in free if header and plain_name(header[c]) == name]
     if len(named) == 1 and wide:
         return named[0]
     possible = [c for c in free if not title_of(selection, c).quantity]

@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from launch.recordings.clock import elapsed
+from launch.recordings.layout import NODE_TITLES
 from launch.recordings.selection import Selection
 from launch.recordings.tracks import read_track
 from network.arrays import Array
@@ -18,7 +19,6 @@ from topologies.geography import Origin
 from topologies.wording import listed, quoted
 
 POSE = ("x", "y", "z", "heading")
-_NODE = ("node", "id", "nodeid")
 # A pose is read like the true track of a target with this state.
 _STATE = Motion(
     Fixed(linear_map(np.eye(4))),
@@ -95,7 +95,7 @@ def _node_column(selection: Selection) -> int:
     if not header and selection.table.width >= 4:
         return 1
     titles = [plain_name(title) for title in header or ()]
-    if found := [titles.index(name) for name in _NODE if name in titles]:
+    if found := [titles.index(name) for name in NODE_TITLES if name in titles]:
         return found[0]
     problem = "needs the columns time, node, x and y; say which is the node"
     raise selection.refusal(problem, columns={"node": "ITS TITLE"})
