@@ -125,13 +125,13 @@ def _error(history: History) -> Sheet:
 
 def _coverage(history: History) -> Sheet:
     figure, (axes,) = sheet(height=2.2)
-    for name, colour, text in (
-        ("seeing", palette.SEEING, "nodes that see the target"),
-        ("groups", palette.NODE, "groups of linked nodes"),
+    for name, colour, dash, text in (
+        ("seeing", palette.SEEING, "-", "nodes that see the target"),
+        ("groups", palette.NODE, "--", "groups of linked nodes"),
     ):
         if history.has(name):
             points = thinned(history["time"], history[name], _POINTS)
-            axes.step(*points, where="mid", color=colour, linewidth=1.2, label=text)
+            axes.step(*points, dash, where="mid", color=colour, linewidth=1.2, label=text)
     axes.set_ylim(bottom=-0.1)
     axes.yaxis.set_major_locator(MaxNLocator(5, integer=True))
     return _finish(figure, axes, history, "number")

@@ -137,7 +137,7 @@ class History:
             row["oldest_age"] = record["step"] - min(stamps)
         if "seeing" in record:
             row["seeing"] = len(record["seeing"])
-        if "out_of_range" in record:
+        if "out_of_range" in record and self.site.peer_arcs:
             row["groups"] = Layout(self.site, record).groups()
         if record["step"] > self.header["lag"]:
             row |= self._tracks(Moment(self.site, record))

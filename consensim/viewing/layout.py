@@ -65,7 +65,8 @@ class Layout:
             angles = self.headings[node] + opening * _ARC
             arc = reach * np.column_stack([np.cos(angles), np.sin(angles)])
             apex = np.zeros((int(opening < 2 * np.pi), 2))
-            outlines[node] = self.places[node] + np.vstack([apex, arc])
+            origin = self._site.origins.get(self._site.nodes[node], self.places[node])
+            outlines[node] = origin + np.vstack([apex, arc])
         return outlines
 
     def node_near(self, point: Array, reach: float) -> int | None:

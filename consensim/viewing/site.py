@@ -33,6 +33,7 @@ class Site:
         self.one_way = (self.edges[:, 1] == self.peers) | header["directed"]
         self.moving, self.limited_sight = "area" in header, "sight" in header
         self.changing = "radius" in header
+        self.origins: dict[str, list[float]] = header.get("origins", {})
         self.headings: Array = np.array(header.get("headings", [0.0] * self.peers))
         self._area: Array = np.array(
             header.get("area") or [p[:2] for p in header["positions"]], float

@@ -27,6 +27,8 @@ class Geometry:
         fields: Record = {}
         if self._limited:
             fields["sight"] = {id: [s.reach, s.field_of_view] for id, s in scenario.sight.items()}
+            fixed = {id: s.origin for id, s in scenario.sensors.items() if id not in poses.tracks}
+            fields["origins"] = {id: origin[:2] for id, origin in fixed.items() if origin}
             fields["headings"] = poses.at(1)[:, 3].tolist()
         if poses.moving:
             steps = np.unique(np.linspace(1, scenario.steps, _SAMPLES).astype(int)).tolist()

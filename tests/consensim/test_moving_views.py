@@ -18,9 +18,11 @@ def journal(name, changes, folder):
     return Site(header), [record for record in rest if record["kind"] == "step"]
 
 
-@pytest.mark.parametrize("name", ["drones8", "cameras16"])
-def test_the_nodes_that_see_the_target_are_those_whose_footprint_holds_it(name, tmp_path):
-    site, steps = journal(name, {"steps": 12, "sensor.detection": 1}, tmp_path)
+@pytest.mark.parametrize(
+    ("name", "changes"), [("drones8", {}), ("cameras16", {"nodes.16.sensor.at": [220, 120]})]
+)
+def test_the_nodes_that_see_the_target_are_those_whose_footprint_holds_it(name, changes, tmp_path):
+    site, steps = journal(name, {"steps": 12, "sensor.detection": 1, **changes}, tmp_path)
     assert any(step["seeing"] for step in steps)
     for step in steps:
         target, views = np.array(step["truth"])[site.axes], Layout(site, step).footprints()
