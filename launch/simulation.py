@@ -17,7 +17,7 @@ from launch.scoring.sums import NO_SCORE, ErrorSums, StepScore, Sums
 from launch.world.timeline import Conditions, Timeline
 from launch.world.world import Scene, World
 from network.counts import Counts
-from network.plugins import describe
+from network.user_code.plugins import describe
 from node.exchange import CENTER
 from node.filters.base import Estimate
 from node.gaussian.belief import Gaussian

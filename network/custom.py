@@ -11,8 +11,8 @@ import numpy as np
 
 from network.arrays import PerRun
 from network.laws import Sampler, Spatial
-from network.plugins import Plugin
 from network.random_streams import Stream
+from network.user_code.plugins import Plugin
 
 
 @dataclass(frozen=True, eq=False)

@@ -10,7 +10,7 @@ import numpy as np
 
 from network.arrays import Array, both
 from network.messages import Bundle, Packet, Packets, Payload, mapped
-from network.plugins import Plugin
+from network.user_code.plugins import Plugin
 
 Tamper = Mapping[str, Any]
 """The keys `replay`, `scale`, `bias` and `model` of a fault, which act in that order."""

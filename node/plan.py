@@ -7,9 +7,9 @@ from traceback import format_exception
 from typing import Any, NamedTuple
 
 from network.messages import Packets
-from network.snapshot import PREFIX
 from network.spec import Changes, LinkSpec
 from network.tampering import Tampering
+from network.user_code.snapshot import PREFIX
 from node.exchange import CENTER
 from node.filters.base import Estimate
 from node.programs.base import Setup

@@ -10,10 +10,10 @@ import msgpack
 import numpy as np
 import zmq
 
-from network.plugins import describe, refuse_breakpoints
 from network.random_streams import Batch
 from network.sensing import Reading
 from network.sockets import Context, Port, Secrets, open_socket
+from network.user_code.plugins import describe, refuse_breakpoints
 from node import control
 from node.exchange import CENTER
 from node.gaussian.belief import Gaussian

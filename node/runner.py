@@ -11,9 +11,9 @@ from dataclasses import replace
 from typing import Any, TypeVar
 
 from network.messages import Packets
-from network.plugins import describe
 from network.random_streams import Batch, Random
 from network.sensing import Reading
+from network.user_code.plugins import describe
 from node.center import DATA_ROUND, HANDOVER_ROUND, center_step
 from node.exchange import CENTER, Exchange, Inbox, Send, Uplink
 from node.filters.base import Estimate

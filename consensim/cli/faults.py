@@ -97,8 +97,8 @@ def fit(
 ) -> None:
     """Fit Gilbert-Elliott loss and Markov delays to a recorded trace, and print them as TOML."""
     with common.guarded():
-        from launch.recordings import fitting
-        from launch.recordings.traces import read_trace
+        from launch.recordings.links import fitting
+        from launch.recordings.links.traces import read_trace
 
         found = fitting.fit(read_trace(trace, sheet=sheet, variable=variable), tick, states)
     if json:

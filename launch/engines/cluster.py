@@ -13,7 +13,7 @@ from importlib import import_module
 from importlib.metadata import PackageNotFoundError, version
 from typing import Any
 
-from network.plugins import describe
+from network.user_code.plugins import describe
 from node.plan import RunError
 from topologies.errors import InputError
 

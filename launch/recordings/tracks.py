@@ -11,7 +11,7 @@ from launch.recordings.selection import Selection
 from launch.recordings.series import Ticks
 from launch.recordings.times import time_and_rest
 from network.arrays import Array
-from network.plugins import describe
+from network.user_code.plugins import describe
 from node.models.base import Motion, Sensor
 from topologies.errors import InputError
 from topologies.files.axes import GLOBE, PLANE, titled

@@ -18,7 +18,7 @@ from launch.results.monitor import monitored
 from launch.results.summary import SUMMARY, Summary, write_summary
 from launch.scenario.scenario import Scenario, load
 from launch.signals import uninterrupted
-from network.plugins import describe
+from network.user_code.plugins import describe
 from node.plan import LESS_MEMORY, RunError
 from topologies.errors import InputError
 

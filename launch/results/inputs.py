@@ -10,8 +10,8 @@ from launch.scenario.build.faults import Fault
 from launch.scenario.describe import resolved
 from launch.scenario.scenario import Scenario
 from launch.scenario.source import Source
-from network.plugins import in_memory
-from network.snapshot import Snapshot
+from network.user_code.plugins import in_memory
+from network.user_code.snapshot import Snapshot
 
 
 def sources(scenario: Scenario) -> list[Path]:

@@ -12,7 +12,7 @@ from launch.scenario.keys import Document
 from launch.scenario.objects import CODE_KEYS
 from launch.scenario.scenario import Scenario
 from launch.scenario.schema import ModelTable, given
-from network.plugins import in_memory, is_plugin
+from network.user_code.plugins import in_memory, is_plugin
 from node.exchange import CENTER
 
 

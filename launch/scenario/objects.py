@@ -14,8 +14,8 @@ import numpy as np
 
 from launch.scenario.keys import LOGS, dotted, parts, plain
 from launch.scenario.schema import RecordedTable
-from network.pickled import Pickled
-from network.plugins import describe
+from network.user_code.pickled import Pickled
+from network.user_code.plugins import describe
 from topologies.errors import InputError
 from topologies.files.memory import as_csv
 from topologies.limits import check_nesting

@@ -21,7 +21,7 @@ from launch.scenario.validation import (
     mistakes,
     shown,
 )
-from network.plugins import is_plugin
+from network.user_code.plugins import is_plugin
 from node.consensus.registry import PROTOCOLS
 from node.gaussian.rules import RULES
 from node.models.custom import custom_sensor, custom_target

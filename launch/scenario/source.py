@@ -10,7 +10,7 @@ from typing import Any
 
 from launch.scenario import keys
 from launch.scenario.objects import CODE_KEYS, Memory
-from network.plugins import Plugin, PluginError, in_memory
+from network.user_code.plugins import Plugin, PluginError, in_memory
 from topologies import bundled, limits
 from topologies.errors import InputError, suggest
 from topologies.files.memory import MemoryFile

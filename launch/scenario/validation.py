@@ -12,7 +12,7 @@ from pydantic import BaseModel, ConfigDict, ValidationError, create_model
 from pydantic_core import ErrorDetails
 
 from launch.scenario.keys import dotted
-from network.plugins import PluginError
+from network.user_code.plugins import PluginError
 from topologies.errors import InputError, suggest
 
 T = TypeVar("T")

@@ -8,7 +8,7 @@ import numpy as np
 from launch.scenario.scenario import Scenario
 from launch.scoring.sums import Sums
 from network.arrays import Mask
-from network.plugins import is_plugin
+from network.user_code.plugins import is_plugin
 from node.exchange import CENTER
 
 BLOWN_UP = 1000  # times the size of the scene

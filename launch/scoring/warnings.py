@@ -6,7 +6,7 @@ from typing import Any
 
 from launch.scenario.scenario import Scenario
 from launch.scoring.diagnostics import BLOWN_UP, LEFT_OUT
-from network.plugins import is_plugin
+from network.user_code.plugins import is_plugin
 from topologies.wording import counted, listed, quoted
 
 Metrics = dict[str, Any]

@@ -19,8 +19,8 @@ from launch.scenario.scenario import Scenario
 from launch.scoring.sums import Sums
 from launch.signals import uninterrupted
 from launch.studies.batches import Job, run_batch
-from network.plugins import refuse_breakpoints
 from network.random_streams import Batch
+from network.user_code.plugins import refuse_breakpoints
 from node.plan import RunError
 
 Progress = Callable[[Job, int], None]

@@ -21,9 +21,9 @@ from launch.scoring.sums import Sums
 from launch.studies.allocator import pin_malloc_thresholds
 from launch.studies.batches import Job, run_batch
 from launch.studies.pool import Finished
-from network.pickled import dumps
-from network.plugins import describe
 from network.random_streams import Batch
+from network.user_code.pickled import dumps
+from network.user_code.plugins import describe
 from node.plan import RunError
 
 _DESERTED = 60.0  # seconds that a study waits for a worker to come back

@@ -21,8 +21,8 @@ from launch.simulation import Simulation, Step
 from launch.world.world import World
 from network.arrays import Array
 from network.messages import Packet
-from network.plugins import is_plugin
 from network.random_streams import Batch
+from network.user_code.plugins import is_plugin
 from node.gaussian.belief import Gaussian
 from node.models.base import Tick
 from node.plan import Report, RunError

@@ -8,9 +8,9 @@ from scipy.special import ndtri
 
 from launch.scenario.scenario import Scenario
 from network.arrays import Array
-from network.plugins import describe
 from network.random_streams import Batch, Stream
 from network.sensing import Reading
+from network.user_code.plugins import describe
 from node.gaussian import linalg as la
 from node.gaussian.belief import difference
 from node.models.base import Noise, Sensor, Tick

@@ -13,9 +13,9 @@ from launch.world.timeline import Conditions
 from launch.world.truth import RecordedReadings, RecordedTrack, SimulatedTarget, normal
 from network.arrays import Array, Mask
 from network.counts import Counts
-from network.plugins import describe
 from network.random_streams import Batch
 from network.sensing import Reading, SensingLink, only
+from network.user_code.plugins import describe
 from node.gaussian import linalg as la
 from node.gaussian.belief import Gaussian, difference
 from node.models.base import Tick

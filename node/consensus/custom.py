@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from network.arrays import Array
-from network.plugins import Plugin
+from network.user_code.plugins import Plugin
 from node.consensus.base import Average, Protocol, Settings
 from node.exchange import Exchange, Place
 

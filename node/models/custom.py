@@ -14,7 +14,7 @@ from typing import Any, NamedTuple, cast
 import numpy as np
 
 from network.arrays import Array
-from network.plugins import Plugin, describe
+from network.user_code.plugins import Plugin, describe
 from node.gaussian.rule import Map
 from node.models.arguments import never_passed
 from node.models.base import Fixed, Motion, Noise, Sensor, Site, Tick, numbered

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
-from network.plugins import Plugin
+from network.user_code.plugins import Plugin
 from node.filters.multistep import Multistep
 from node.programs.averaging import ConsensusUkf, Gcf
 from node.programs.base import Program, Setup

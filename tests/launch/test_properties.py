@@ -11,8 +11,8 @@ from hypothesis import strategies as st
 from hypothesis.extra.numpy import array_shapes, arrays
 
 import consensim
-from launch.recordings.fitting import fit
-from launch.recordings.traces import read_trace
+from launch.recordings.links.fitting import fit
+from launch.recordings.links.traces import read_trace
 from launch.results.journal import JOURNAL, records
 from launch.scenario import keys
 from network.frames import Codec, FrameError

@@ -17,8 +17,8 @@ from launch.engines import cluster
 from launch.engines.cluster import WorkerLostError
 from launch.engines.processes import worker_nodes
 from launch.engines.processes.supervisor import Death
-from network.plugins import describe
 from network.sockets import any_port
+from network.user_code.plugins import describe
 from node.plan import RunError
 from node.process import NodeProcess
 

@@ -14,8 +14,8 @@ from typing import NamedTuple, Protocol
 
 import zmq
 
-from network.pickled import dumps
 from network.sockets import any_port
+from network.user_code.pickled import dumps
 from node.plan import RunError
 from node.process import NodeProcess
 from topologies.errors import InputError

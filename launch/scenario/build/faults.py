@@ -9,8 +9,8 @@ from launch.scenario.build.links import NO_DISTANCE, Link, Links, link_fields, n
 from launch.scenario.schema import FaultTable, LinkTable, given
 from launch.scenario.source import Source
 from launch.scenario.validation import chosen, loading, within
-from network.plugins import Plugin, is_plugin
 from network.spec import Changes, LinkSpec, packed
+from network.user_code.plugins import Plugin, is_plugin
 from node.exchange import CENTER
 from node.models.base import Sensor
 from topologies.errors import InputError

@@ -15,7 +15,7 @@ from typing import Annotated, Any
 import numpy as np
 from pydantic import Field
 
-from launch.recordings.traces import read_trace
+from launch.recordings.links.traces import read_trace
 from launch.scenario import limits
 from launch.scenario.schema import LinkModelKeys, Positive, Probability, Whole
 from launch.scenario.source import Source
@@ -23,9 +23,9 @@ from launch.scenario.validation import built, chosen, loading, probability_mend,
 from network import laws
 from network.custom import UserModel
 from network.laws import Chain, DistanceLoss, Law, LinkModel
-from network.plugins import describe, is_plugin
 from network.random_streams import Batch
 from network.traces import Trace
+from network.user_code.plugins import describe, is_plugin
 from node.models.arguments import never_passed
 from topologies.errors import InputError, suggest
 

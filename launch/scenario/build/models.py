@@ -11,8 +11,8 @@ from launch.scenario.schema import GainTable, NodeTable, SensorTable, Settings, 
 from launch.scenario.source import Source
 from launch.scenario.validation import Problems, built, chosen, loading, within
 from network.arrays import Array
-from network.plugins import Plugin, is_plugin
 from network.random_streams import Batch
+from network.user_code.plugins import Plugin, is_plugin
 from node.gaussian import linalg as la
 from node.gaussian.belief import Gaussian
 from node.models.base import Gain, Motion, Noise, Sensor, Site, with_angles

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from launch.recordings.traces import read_trace
+from launch.recordings.links.traces import read_trace
 from tests.support.scenarios import linear, warnings
 
 

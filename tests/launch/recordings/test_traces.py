@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 import consensim
-from launch.recordings.fitting import fit
-from launch.recordings.traces import LinkTrace, read_trace
+from launch.recordings.links.fitting import fit
+from launch.recordings.links.traces import LinkTrace, read_trace
 from tests.support.commands import cli
 from tests.support.scenarios import DATA, field, inline, measured, needs_data
 

@@ -7,9 +7,9 @@ from scipy import sparse
 from scipy.io import savemat
 
 import consensim
+from launch.recordings.links.traces import read_trace
 from launch.recordings.selection import select
 from launch.recordings.times import time_and_rest
-from launch.recordings.traces import read_trace
 from topologies.errors import InputError
 from topologies.files.tables import read_table
 from topologies.readers import read_graph

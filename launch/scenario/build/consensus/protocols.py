@@ -11,7 +11,7 @@ from launch.scenario.build.links import Links
 from launch.scenario.schema import ConsensusTable, FilterTable
 from launch.scenario.source import Source
 from launch.scenario.validation import chosen, loading
-from network.plugins import is_plugin
+from network.user_code.plugins import is_plugin
 from node.consensus.base import Protocol, Settings
 from node.consensus.custom import UserProtocol
 from node.consensus.exact import Exact, InexactError

@@ -15,7 +15,7 @@ from launch.scenario.build.filter.robust import design_gains
 from launch.scenario.schema import FilterTable
 from launch.scenario.source import Source
 from launch.scenario.validation import chosen, loading
-from network.plugins import is_plugin
+from network.user_code.plugins import is_plugin
 from node.consensus.base import Protocol, Settings
 from node.consensus.flood import Flood
 from node.exchange import CENTER, Place

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from network.arrays import Array
-from network.plugins import describe
+from network.user_code.plugins import describe
 from topologies.errors import InputError, suggest
 
 _MAX_LEGS = 200_000

@@ -16,7 +16,7 @@ from launch.scenario.schema import MobilityTable, NodeTable, RecordedTable, Sett
 from launch.scenario.source import Source
 from launch.scenario.validation import Problems, chosen, loading, within
 from network.arrays import Array
-from network.plugins import is_plugin
+from network.user_code.plugins import is_plugin
 from topologies.errors import InputError
 from topologies.graph import Topology
 

@@ -17,8 +17,8 @@ from typing import Any
 
 import cloudpickle
 
-from network.imports import is_installed
-from network.snapshot import PREFIX
+from network.user_code.imports import is_installed
+from network.user_code.snapshot import PREFIX
 
 _COPY = "consensim:"
 _CACHED = type(lru_cache(print))

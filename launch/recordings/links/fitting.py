@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from launch.recordings.traces import LinkTrace
+from launch.recordings.links.traces import LinkTrace
 from network.arrays import Array
 
 

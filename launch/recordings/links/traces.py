@@ -5,7 +5,8 @@ from pathlib import Path
 
 import numpy as np
 
-from launch.recordings import limits, ping
+from launch.recordings import limits
+from launch.recordings.links import ping
 from network.arrays import Array, Mask
 from topologies.errors import InputError
 from topologies.files.cells import plain_name

@@ -14,7 +14,7 @@ from pathlib import Path
 from types import CodeType, ModuleType
 from typing import Any
 
-from network.imports import Imports, Module
+from network.user_code.imports import Imports, Module
 
 PREFIX = "consensim_user_"
 _FILE = "_file_"

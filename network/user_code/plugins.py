@@ -12,8 +12,8 @@ from pathlib import Path
 from types import FrameType
 from typing import Any
 
-from network.pickled import Pickled
-from network.snapshot import PREFIX, Snapshot
+from network.user_code.pickled import Pickled
+from network.user_code.snapshot import PREFIX, Snapshot
 
 
 class PluginError(ValueError):

@@ -1,0 +1,1 @@
+"""Recorded delays and losses of a link, and the models that are fitted to them."""
