@@ -80,13 +80,44 @@ def drawn(draw):
     return sometimes_triggered(draw, document)
 
 
+def limited(draw, document):
+    """Perhaps with limited sight, moving nodes, a changing graph and loss by distance."""
+    sight = some(draw, {"reach": draw.uniform(8, 80), "field_of_view": 4, "detection": 0.7})
+    own = [node.get("sensor") for node in document.get("nodes", {}).values()]
+    for sensor in (document["sensor"], *own):
+        if isinstance(sensor, dict):
+            sensor |= sight
+    if draw.random() < 0.5:
+        radius = {"radius": draw.uniform(8, 22)} if draw.random() < 0.8 else {}
+        document["mobility"] = {"model": oracle.orbit, "params": {"rate": draw.random()}} | radius
+        document["topology"]["directed"] &= not radius
+    if draw.random() < 0.2:
+        loss = {"model": "distance", "midpoint": draw.uniform(5, 30), "width": 3}
+        document["links"]["peer"] = document["links"].get("peer", {}) | {"loss": loss}
+    return document
+
+
+def drawn_world(draw):
+    """With random routes too, and a world that differs from what the filters believe."""
+    document = limited(draw, drawn(draw))
+    if draw.random() < 0.2:
+        document["mobility"] = {"model": "random-waypoint", "speed": 5} | some(draw, {"radius": 15})
+    if isinstance(document["sensor"], dict):
+        document["sensor"] |= some(draw, {"outliers": {"rate": 0.2, "scale": 5}})
+        document["target"] |= some(draw, {"manoeuvres": [{"at": 4, "until": 7, "turn_rate": 0.2}]})
+        document["filter"] |= some(draw, {"sensor": {"bias": 0.01}})
+    else:
+        document["filter"] |= some(draw, {"target": {"Q": [[1, 0], [0, 1]]}})
+    return document
+
+
 def sometimes_triggered(draw, document):
     if document["filter"]["algorithm"] != "peer-ci" or draw.random() < 0.5:
         return document
     return document | {"filter": document["filter"] | {"trigger": draw.random()}, "consensus": {}}
 
 
-def accepted(seed, drawn=drawn):
+def accepted(seed, drawn=drawn_world):
     """The first scenario of this seed that is not refused."""
     draw = random.Random(seed)
     while True:
@@ -177,7 +208,7 @@ def drawn_linear(draw):
         faults=[any_fault() for _ in range(draw.randint(1, 4))],
     )
     scenario["target"]["x0"] = [3, -3] if draw.random() < 0.5 else [60, -40]
-    return sometimes_triggered(draw, scenario)
+    return limited(draw, sometimes_triggered(draw, scenario))
 
 
 @seeds(40)

@@ -26,10 +26,19 @@ def dead(document, step):
     return {id for fault in active(document, step, "crash") for id in named(fault)}
 
 
+def orbit(time, node, rate):
+    """Each node circles the origin at its own distance and pace."""
+    k = int(node)
+    return (4 + k) * np.cos(k * (1 + rate * time)), (4 + k) * np.sin(k * (1 + rate * time))
+
+
 def live_graph(document, step):
     topology = document["topology"]
     graph = nx.DiGraph([(str(a), str(b)) for a, b in topology["edges"]])
     graph = graph if topology["directed"] else graph.to_undirected().to_directed()
+    if "radius" in (mobility := document.get("mobility", {})):
+        points = {id: orbit(step, id, **mobility["params"]) for id in graph}
+        graph = nx.random_geometric_graph(points, mobility["radius"], pos=points).to_directed()
     for fault in active(document, step, "link-down"):
         a, b = map(str, fault["between"])
         graph.remove_edges_from([(a, b), (b, a)])
