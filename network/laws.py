@@ -9,7 +9,7 @@ from abc import ABC, abstractmethod
 from bisect import bisect_right
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import cached_property, lru_cache
+from functools import cached_property
 from typing import Any, Protocol
 
 import numpy as np
@@ -21,7 +21,7 @@ from network.random_streams import Stream
 Sampler = Callable[[int, int], PerRun]
 """The value at (step, round), asked once per tick in time order. Round 0 is a whole step."""
 
-_BLOCK = 16  # Rounds drawn at once: addressing the generator costs more than running it.
+BLOCK = 16  # Rounds drawn at once: addressing the generator costs more than running it.
 
 
 class LinkModel(Protocol):
@@ -61,15 +61,23 @@ class DistanceLoss(Spatial):
         return (1 + math.tanh((distance - self.midpoint) / (2 * self.width))) / 2
 
     def start(self, stream: Stream, distance: Callable[[], float] = float) -> Sampler:
-        @lru_cache(maxsize=1)
-        def losses(step: int, block: int) -> NDArray[np.bool_]:
-            return stream.uniform(step, block, _BLOCK) < self.rate(distance())
+        return Losses(stream, lambda: self.rate(distance()))
 
-        def sample(step: int, round: int) -> PerRun:
-            lost = losses(step, round // _BLOCK)[round % _BLOCK]
-            return int(lost[0]) if stream.runs == 1 else lost.astype(np.int64)
 
-        return sample
+class Losses:
+    """One link's independent losses, at a rate that may change from step to step."""
+
+    def __init__(self, stream: Stream, rate: Callable[[], float]) -> None:
+        self.stream, self.rate = stream, rate
+        self._block, self._lost = (-1, -1), np.empty(0, bool)
+
+    def __call__(self, step: int, round: int) -> PerRun:
+        block, index = divmod(round, BLOCK)
+        if (step, block) != self._block:
+            self._block = step, block
+            self._lost = self.stream.uniform(step, block, BLOCK) < self.rate()
+        lost = self._lost[index]
+        return int(lost[0]) if self.stream.runs == 1 else lost.astype(np.int64)
 
 
 @dataclass(frozen=True, eq=False)
@@ -151,33 +159,42 @@ class Law:
         return Law(tuple(independent(c.stationary, c.values) for c in self.chains), self.starts)
 
     def start(self, stream: Stream) -> Sampler:
-        return _Walk(self, stream)
+        return Walk(self, stream)
 
 
-class _Walk:
-    """One link's path through a law. A new chain starts from its stationary law."""
+class Walk:
+    """One link's path through a law. A new chain starts from its stationary law.
+
+    `state` is the chain's state at the last tick, or −1 before its first.
+    """
 
     def __init__(self, law: Law, stream: Stream) -> None:
-        self._law, self._stream = law, stream
+        self.law, self.stream = law, stream
+        self.state: Any = -1
         self._chain: Chain | None = None
-        self._state: Any = -1
         self._block = (-1, -1)
+        self._values: tuple[int, ...] = ()
         self._path: Sequence[Any] | NDArray[np.int16] = ()
 
+    def enter(self, step: int) -> Chain:
+        """Go on to the chain of this step."""
+        if (chain := self.law.at(step)) is not self._chain:
+            self._chain, self.state = chain, -1
+        return chain
+
     def __call__(self, step: int, round: int) -> PerRun:
-        block, index = divmod(round + _BLOCK - 1, _BLOCK) if round else (0, 0)
-        if (step, block) != self._block or self._chain is None:
-            if (chain := self._law.at(step)) is not self._chain:
-                self._chain, self._state = chain, -1
+        block, index = divmod(round + BLOCK - 1, BLOCK) if round else (0, 0)
+        if (step, block) != self._block:
             self._block = step, block
-            draws = self._stream.uniform(step, block, _BLOCK if round else 1)
-            self._path = self._walk(chain, draws)
-        state = self._state = self._path[index]
-        values = self._chain.values
+            draws = self.stream.uniform(step, block, BLOCK if round else 1)
+            self._path = self._walk(chain := self.enter(step), draws)
+            self._values = chain.values
+        state = self.state = self._path[index]
+        values = self._values
         return values[state] if isinstance(state, int) else np.array(values)[state]
 
     def _walk(self, chain: Chain, draws: Array) -> Sequence[int] | NDArray[np.int16]:
-        state = self._state
+        state = self.state
         if draws.shape[1] == 1:
             rows = chain.thresholds.tolist()
             return [state := bisect_right(rows[state], draw) for draw in draws[:, 0].tolist()]

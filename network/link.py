@@ -4,6 +4,7 @@ The outlet decides each packet's fate and holds it while it is delayed. Whatever
 the two, a socket or a list, must lose nothing; the counts of the two ends prove that.
 """
 
+from collections.abc import Mapping
 from functools import cached_property, partial
 from typing import Any
 
@@ -46,8 +47,8 @@ class Outlet:
         self.spec = self._base = spec
         self._batch, self._name = batch, name
         self._changes: Changes = {}
-        self._loss = self._sampler(spec.loss, "loss")
-        self._delay = self._sampler(spec.delay, "delay")
+        self.loss = self._sampler(spec.loss, "loss")
+        self.delay = self._sampler(spec.delay, "delay")
         self._now = 0
         self._held: dict[int, list[Packet]] = {}  # By 2 × the tick due, plus 1 to go last in it.
         self._expiring: dict[int, PerRun] = {}  # Without payloads; by 2 × the tick, + 1 if damaged.
@@ -58,9 +59,9 @@ class Outlet:
         """From now on the link is as it began, but for these changes."""
         before, self._changes, self.spec = self._changes, changes, self._base.changed(changes)
         if before.get("loss", ...) != changes.get("loss", ...):
-            self._loss = self._sampler(self.spec.loss, "loss")
+            self.loss = self._sampler(self.spec.loss, "loss")
         if before.get("delay", ...) != changes.get("delay", ...):
-            self._delay = self._sampler(self.spec.delay, "delay")
+            self.delay = self._sampler(self.spec.delay, "delay")
         if self.spec.tamper and not self._tamperer:
             self._tamperer = Tamperer(Tampering(), self._name[-1])
         if self.spec.down:
@@ -79,6 +80,26 @@ class Outlet:
                 count = counted(packet.where) + _taken(self._expiring, fate)
                 self._expiring[fate] = _compact(count)
         self._held = {}
+
+    @property
+    def lendable(self) -> bool:
+        """Between steps: whether all its state is in its samplers and in what `lend` returns."""
+        plain = self.spec.verbatim and self.spec.simple and not self._tamperer
+        return plain and not any(key % 2 for key in self._expiring)
+
+    def lend(self) -> dict[int, PerRun]:
+        """Between steps, hand over the counts of the packets in flight, by the ticks until due.
+
+        The borrower ticks the link and moves its samplers on, until it calls `resume`.
+        """
+        keys, self.counts.in_flight = list(self._expiring), 0
+        return {key // 2 - self._now: _taken(self._expiring, key) for key in keys}
+
+    def resume(self, ticks: int, in_flight: Mapping[int, PerRun]) -> None:
+        """Between steps, take the link back after so many ticks, with what is in flight now."""
+        self._now += ticks
+        self._expiring = {2 * (self._now + due): _compact(n) for due, n in in_flight.items()}
+        self.counts.in_flight = sum(in_flight.values(), 0)
 
     @property
     def held_bytes(self) -> int:
@@ -101,11 +122,12 @@ class Outlet:
         self._now += 1
         if self._expiring:
             self._count_expired()
-        loss = self._loss(step, round) if self._loss else 0
-        delay = self._delay(step, round) if self._delay else 0
+        loss = self.loss(step, round) if self.loss else 0
+        delay = self.delay(step, round) if self.delay else 0
         if spec.bandwidth:
             self._backlog = np.maximum(self._backlog - spec.bandwidth, 0.0)
-        if spec.simple and type(loss) is type(delay) is int and not (loss or delay or self._held):
+        unharmed = type(loss) is type(delay) is int and not (loss or delay or spec.down)
+        if unharmed and spec.simple and not self._held:
             return packets
         for packet in packets:
             if spec.down:

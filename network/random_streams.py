@@ -39,10 +39,14 @@ class Stream:
         self._batch, self._name, self._first = batch, name, batch.first
 
     @cached_property
-    def _bits(self) -> np.random.Philox:
+    def key(self) -> bytes:
+        """Philox's key: two little-endian 64-bit words."""
         named = msgpack.packb([str(self._batch.seed), *self._name])
-        digest = blake2b(named, digest_size=16).digest()
-        return np.random.Philox(key=int.from_bytes(digest, "little"))
+        return blake2b(named, digest_size=16).digest()
+
+    @cached_property
+    def _bits(self) -> np.random.Philox:
+        return np.random.Philox(key=int.from_bytes(self.key, "little"))
 
     @cached_property
     def _state(self) -> Any:

@@ -59,8 +59,8 @@ class LinkSpec:
 
     @cached_property
     def simple(self) -> bool:
-        """Whether it does nothing to a packet but alter, lose or delay it."""
-        return replace(self, delay=None, loss=None, stale=None).punctual and not self.fifo
+        """Whether it does nothing to a packet but alter, lose, sever or delay it."""
+        return not (self.reorder or self.duplicate or self.corrupt or self.bandwidth or self.fifo)
 
     @property
     def capacity(self) -> float:
