@@ -40,6 +40,10 @@ class Links:
         heard = [((j, me), inlets[j].counts if j in inlets else UNUSED) for j in sources]
         return [((me, to), counts) for to, counts in sent.items()] + heard
 
+    def outlets(self) -> Mapping[str, Outlet]:
+        """Those to the peers in range. There may be none while every link has been perfect."""
+        return self._in_range
+
     def change(
         self, changes: Mapping[str, Changes], in_range: Collection[str] | None = None
     ) -> None:

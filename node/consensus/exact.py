@@ -23,10 +23,11 @@ class Exact(Protocol):
     """Floods instead, once an unplanned fault has made the links unreliable."""
 
     def average(self, value: Array) -> Exchange[Average]:
-        if self.place.reliable:
-            return self.exactly(value)
+        return self.exactly(value) if self.place.reliable else self.substitute().average(value)
+
+    def substitute(self) -> Flood:
         rounds = rounds_under_loss(self.settings.diameter)
-        return Flood(self.place, replace(self.settings, rounds=rounds)).average(value)
+        return Flood(self.place, replace(self.settings, rounds=rounds))
 
     @abstractmethod
     def exactly(self, value: Array) -> Exchange[Average]: ...
