@@ -77,5 +77,4 @@ def unpacked(information: Array) -> tuple[Array, Array]:
 
 def _inverse(root: Array) -> Array:
     """Of the matrix with this Cholesky factor."""
-    inverse = _la.gram(_la.solve_lower(root, _la.identity(len(root))))
-    return np.where((_la.diagonal(root) > 0).all(axis=0), inverse, np.nan)
+    return np.where((_la.diagonal(root) > 0).all(axis=0), _la.inverse(root), np.nan)

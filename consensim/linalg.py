@@ -26,7 +26,7 @@ __all__ = [
 
 def identity(n: int) -> Array:
     """The identity matrix, shared by all runs."""
-    return _la.identity(n)
+    return _la.identity(n).copy()
 
 
 def transpose(A: Array) -> Array:

@@ -19,16 +19,27 @@ _SINGULAR = 1e-13
 _ROUNDING = 1e-14
 """The same, for the length of a square root's row."""
 
+_LOWER = 1  # LAPACK's flag. Its wrappers are slow to parse keywords.
+
 NEGLIGIBLE = 1e-9
 """A variance this far below another keeps too few digits in their sum."""
+
+
+def some(mask: Mask | np.bool_) -> bool:
+    """`mask.any()`, which takes ten times as long on the small masks that guard every step."""
+    return 1 in mask.tobytes()
 
 
 def transpose(A: Array) -> Array:
     return A.swapaxes(0, 1)
 
 
+@cache
 def identity(n: int) -> Array:
-    return np.eye(n)[:, :, None]
+    """Read-only."""
+    result = np.eye(n)[:, :, None]
+    result.setflags(write=False)
+    return result
 
 
 def diagonal(A: Array) -> Array:
@@ -45,25 +56,31 @@ def outer(a: Array, b: Array) -> Array:
 
 def product(A: Array, B: Array) -> Array:
     """A B."""
+    if A.shape[2] == B.shape[2] == 1:
+        single: Array = A[..., 0].dot(B[..., 0])
+        return single[..., None]
     if len(B) == 1:
         return A * B
     if A.shape[2] == 1:
-        flat: Array = A[:, :, 0].dot(B.reshape(len(B), -1))
+        flat: Array = A[..., 0].dot(B.reshape(len(B), -1))
         return flat.reshape(len(A), *B.shape[1:])
     if B.shape[2] == 1:
-        return B[:, :, 0].T @ A
+        return B[..., 0].T @ A
     result: Array = np.einsum("ijr,jkr->ikr", A, B)
     return result
 
 
 def apply(A: Array, x: Array) -> Array:
     """A x."""
+    if A.shape[2] == 1:
+        result: Array = A[..., 0].dot(x)
+        return result
     return product(A, x[:, None])[:, 0]
 
 
 def gram(A: Array) -> Array:
     """Aᵀ A."""
-    return product(transpose(A), A)
+    return product(A.swapaxes(0, 1), A)
 
 
 def sandwich(A: Array, P: Array) -> Array:
@@ -77,16 +94,27 @@ def cholesky(P: Array) -> Array:
     if n == 1:
         return np.sqrt(np.maximum(P, 0.0))
     if runs == 1:
-        root, failed = lapack.dpotrf(P[:, :, 0], lower=1)
-        pivots = zip(root.diagonal().tolist(), P.diagonal()[0].tolist(), strict=True)
-        if not failed and all(pivot * pivot > _SINGULAR * entry for pivot, entry in pivots):
-            return np.asarray(root[:, :, None])
-    L = np.zeros(P.shape)
+        single = P[..., 0]
+        root: Array
+        root, failed = lapack.dpotrf(single, _LOWER)
+        if not failed and _pivots_exceed(_SINGULAR, single, root):
+            return root[..., None]
+    L, floor = np.zeros(P.shape), _SINGULAR * np.abs(diagonal(P))
     for j in range(n):
         column = P[j:, j] - np.einsum("ikr,kr->ir", L[j:, :j], L[j, :j]) if j else P[:, 0]
-        flat = column[0] <= _SINGULAR * np.abs(P[j, j])
-        np.divide(column, np.sqrt(np.where(flat, np.inf, column[0])), out=L[j:, j])
+        square = column[0]
+        if some(flat := square <= floor[j]):
+            square = np.where(flat, np.inf, square)
+        np.divide(column, np.sqrt(square), out=L[j:, j])
     return L
+
+
+def _pivots_exceed(share: float, P: Array, L: Array) -> bool:
+    """For the two-dimensional matrices of one run, whose few numbers Python compares faster."""
+    for pivot, entry in zip(L.diagonal().tolist(), P.diagonal().tolist(), strict=True):
+        if not pivot * pivot > share * entry:
+            return False
+    return True
 
 
 def triangular(rows: Array) -> Array:
@@ -144,43 +172,68 @@ def solve(P: Array, B: Array) -> Array:
     return solve_upper(L, solve_lower(L, B))
 
 
-def _substitute(L: Array, B: Array, *, transposed: bool) -> Array:
-    n, runs = len(L), max(L.shape[2], B.shape[2])
-    if runs == 1 and n > 1:
-        X, singular = lapack.dtrtrs(L[:, :, 0], B[:, :, 0], lower=1, trans=int(transposed))
+def inverse(L: Array) -> Array:
+    """P⁻¹, given the Cholesky factor L of P; a generalised inverse where P is singular."""
+    n, _, runs = L.shape
+    if runs == 1:
+        single, singular = lapack.dtrtri(L[..., 0], _LOWER)
         if not singular:
-            return np.asarray(X[:, :, None])
-    pivots = diagonal(L)
-    scale = 1 / np.where(pivots == 0, np.inf, pivots)
+            result: Array = single.T.dot(single)
+            return result[..., None]
+    X, scale = np.zeros(L.shape), 1 / _divisors(diagonal(L))
+    for i in range(n):
+        X[i, i] = scale[i]
+        if i:
+            np.multiply(np.einsum("kr,kjr->jr", L[i, :i], X[:i, :i]), -scale[i], out=X[i, :i])
+    return gram(X)
+
+
+def _substitute(L: Array, B: Array, *, transposed: bool) -> Array:
+    n = len(L)
     if n == 1:
-        return B * scale
-    X = np.empty((*B.shape[:2], runs))
+        return B / _divisors(L)
+    X: Array
+    if L.shape[2] == B.shape[2] == 1:
+        X, singular = lapack.dtrtrs(L[..., 0], B[..., 0], _LOWER, transposed)
+        if not singular:
+            return X[..., None]
+    scale = 1 / _divisors(diagonal(L))
+    X = np.empty((*B.shape[:2], max(L.shape[2], B.shape[2])))
     T = transpose(L) if transposed else L
     for done, i in enumerate(reversed(range(n)) if transposed else range(n)):
         known = slice(i + 1, n) if transposed else slice(i)
         rest = B[i] - np.einsum("kr,kjr->jr", T[i, known], X[known]) if done else B[i]
         np.multiply(rest, scale[i], out=X[i])
-    return np.asarray(X)
+    return X
+
+
+def _divisors(pivots: Array) -> Array:
+    """Infinite for a direction without variance, so that dividing by it gives zero."""
+    return np.where(flat, np.inf, pivots) if some(flat := np.logical_not(pivots)) else pivots
 
 
 def well_conditioned(P: Array, L: Array) -> Mask:
     """The runs in which P, with Cholesky factor L, can be inverted without losing the answer."""
+    if L.shape[2] == 1:
+        return np.array([_pivots_exceed(NEGLIGIBLE, P[..., 0], L[..., 0])])
     result: Mask = np.all(diagonal(L) ** 2 > NEGLIGIBLE * diagonal(P), axis=0)
     return result
 
 
 def pack(A: Array) -> Array:
     """The upper triangle of a symmetric matrix, by rows."""
-    return A[_triangle(len(A))[0]]
+    n = len(A)
+    return A.reshape(n * n, -1).take(_triangle(n)[0], 0)
 
 
 def unpack(triangle: Array, n: int) -> Array:
-    return triangle[_triangle(n)[1]]
+    return triangle.take(_triangle(n)[1], 0)
 
 
 @cache
-def _triangle(n: int) -> tuple[tuple[NDArray[np.intp], ...], NDArray[np.intp]]:
+def _triangle(n: int) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
+    """The triangle's places in the flattened matrix, and the matrix's places in the triangle."""
     upper = np.triu_indices(n)
     place = np.zeros((n, n), np.intp)
     place[upper] = place.T[upper] = np.arange(len(upper[0]))
-    return upper, place
+    return n * upper[0] + upper[1], place

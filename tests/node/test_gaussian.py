@@ -30,6 +30,21 @@ def test_solving_agrees_with_numpy(runs):
 
 
 @batches
+def test_inverting_agrees_with_numpy(runs):
+    P = belief(5, runs).cov
+    np.testing.assert_allclose(runs_first(la.inverse(la.cholesky(P))), np.linalg.inv(runs_first(P)))
+
+
+@batches
+def test_a_singular_covariance_has_a_generalised_inverse(runs):
+    P = belief(4, runs).cov
+    P[1], P[:, 1] = 0, 0
+    root = la.cholesky(P)
+    np.testing.assert_allclose(la.sandwich(P, la.inverse(root)), P, atol=1e-9)
+    assert not la.well_conditioned(P, root).any()
+
+
+@batches
 def test_the_square_root_accepts_a_singular_covariance(runs):
     P = belief(5, runs, rank=2).cov
     P[1], P[:, 1] = 0, 0
