@@ -32,9 +32,10 @@ def transition(belief: Gaussian, motion: Motion, rule: Rule, tick: Tick) -> Mome
     moved, noise = rule.propagate(_unwrapped(motion.at(tick)), belief), motion.noise(tick.dt)
     x = moved.plus(noise.covariance_at(moved))
     faint = la.NEGLIGIBLE * la.diagonal(x.cov) > noise.cov.diagonal()[:, None]
-    if not (where := belief.delicate | faint.any(axis=0)).any():
+    if not (la.some(faint) or la.some(belief.delicate)):
         return x
-    if not (where := where & ~la.well_conditioned(x.cov, la.cholesky(x.cov))).any():
+    where = belief.delicate | faint.any(axis=0)
+    if not la.some(where := where & ~la.well_conditioned(x.cov, la.cholesky(x.cov))):
         return x
     return x._replace(exact=factored(x.belief, where, x.rows(belief.root())))
 

@@ -14,7 +14,7 @@ from network.arrays import Array
 from node.filters.ukf import observation, transition
 from node.gaussian import information
 from node.gaussian import linalg as la
-from node.gaussian.belief import Gaussian, Innovation, join
+from node.gaussian.belief import Factored, Gaussian, Innovation, Rooted, join
 from node.gaussian.roots import factored, updated
 from node.gaussian.rule import Rule
 from node.models.base import Motion, Sensor, Tick
@@ -29,7 +29,7 @@ class Window(NamedTuple):
         return len(self.joint.mean) // self.n - 1
 
     def state(self, lag: int = 0) -> Gaussian:
-        return self.joint.marginal(self._block(lag))
+        return self.joint.marginal(self._block(lag)) if lag or self.depth else self.joint
 
     def resized(self, depth: int) -> "Window":
         """Copies of the oldest state hold the places of those that no reading will be of."""
@@ -39,6 +39,11 @@ class Window(NamedTuple):
         rows = (self.n * lags[:, None] + np.arange(self.n)).ravel()
         return Window(Gaussian(self.joint.mean[rows], self.joint.cov[np.ix_(rows, rows)]), self.n)
 
+    def rooted(self) -> "Window":
+        """The same, for a step that needs the root of the joint belief several times."""
+        joint = self.joint
+        return self if isinstance(joint, Factored) else Window(Rooted(*joint), self.n)
+
     def predicted(self, motion: Motion, rule: Rule, tick: Tick) -> "Window":
         x = transition(self.state(), motion, rule, tick)
         if not self.depth:
@@ -46,9 +51,11 @@ class Window(NamedTuple):
         past = self.joint.marginal(slice(-self.n))
         cross = x.cross if self.depth == 1 else la.product(x.slope(), past.cov[: self.n])
         joint, where = join(x.belief, past, la.transpose(cross)), x.belief.delicate
-        if past.delicate.any():  # States that far outweigh the noise between them are near copies.
+        if la.some(
+            past.delicate
+        ):  # States that far outweigh the noise between them are near copies.
             where = where | past.delicate & motion.noise(tick.dt).lost_in(x.cov)
-        if where.any():
+        if la.some(where):
             L = past.root()
             joint = factored(joint, where, la.stacked(x.rows(L[: self.n]), L))
         return Window(joint, self.n)
@@ -67,6 +74,8 @@ class Window(NamedTuple):
 
     def joint_slope(self, slopes: Mapping[int, Array]) -> Array:
         """The slope with respect to the whole window, from those for the states at some lags."""
+        if not self.depth:
+            return slopes[0]
         H = np.zeros((len(next(iter(slopes.values()))), *self.joint.mean.shape))
         for lag, slope in slopes.items():
             H[:, self._block(lag)] = slope

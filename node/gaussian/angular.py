@@ -10,6 +10,7 @@ import numpy as np
 from scipy.special import ndtri
 
 from network.arrays import Array, Mask
+from node.gaussian import linalg as la
 
 _BEHIND = np.pi / 2  # from the angle at the mean
 _WIDE = np.pi / 4
@@ -17,13 +18,17 @@ _DRAGGED = 0.02  # radians, by which wide points may move the predicted angle
 _PAIRS = 128
 
 
-def misread(offsets: Array, weights: Array) -> Mask:
-    """Which angles cannot be trusted. `offsets`, `(angles, points, runs)`, are from the mean's."""
-    reach = np.abs(offsets).max(axis=1)
-    wide: Mask = reach > _WIDE
-    if wide.any():
-        wide &= (reach > _BEHIND) | (np.abs(weights @ offsets) > _DRAGGED)
-    return wide
+def misread(offsets: Array, weights: Array) -> Mask | None:
+    """Which angles cannot be trusted, if any.
+
+    `offsets`, `(angles, points, runs)`, are from the angles at the mean.
+    """
+    sizes = np.abs(offsets)
+    if not la.some(sizes > _WIDE):
+        return None
+    reach = sizes.max(axis=1)
+    wild: Mask = (reach > _BEHIND) | (reach > _WIDE) & (np.abs(weights @ offsets) > _DRAGGED)
+    return wild if la.some(wild) else None
 
 
 @cache

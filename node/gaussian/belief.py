@@ -13,6 +13,7 @@ Angles = tuple[int, ...]
 """Which components of a vector are angles, in radians."""
 
 _RESOLUTION = 1e-12  # of a value: how closely a prediction without variance must match it
+_NOWHERE: Mask = np.broadcast_to(False, 1)
 
 
 class Gaussian(NamedTuple):
@@ -34,7 +35,7 @@ class Gaussian(NamedTuple):
     @property
     def delicate(self) -> Mask:
         """The runs in which the root holds digits that `cov` has lost."""
-        return np.zeros(1, bool)
+        return _NOWHERE
 
     def packed(self) -> Array:
         """As one array, for a message: the mean, then the covariance's upper triangle."""
@@ -49,7 +50,7 @@ class Factored(Gaussian):
     """A belief that also carries its root, in some runs. Code that unpacks it loses only that."""
 
     _lower: Array = np.zeros((1, 1, 1))
-    _where: Mask = np.zeros(1, bool)
+    _where: Mask = _NOWHERE
 
     @staticmethod
     def of(mean: Array, lower: Array) -> "Factored":
@@ -80,6 +81,17 @@ class Factored(Gaussian):
         return self._where
 
 
+class Rooted(Gaussian):
+    """A belief whose root is taken only once, however often it is asked for."""
+
+    _lower: Array | None = None
+
+    def root(self) -> Array:
+        if self._lower is None:
+            self._lower = la.cholesky(self.cov)
+        return self._lower
+
+
 def select(where: Mask | np.bool_, first: Gaussian, second: Gaussian) -> Gaussian:
     """`first` in the runs of `where`, `second` in the others."""
     chosen = Gaussian(
@@ -107,7 +119,8 @@ def difference(a: Array, b: Array, angles: Angles) -> Array:
     """a − b, the short way round for angles."""
     result = a - b
     for row in angles:
-        result[row] -= 2 * np.pi * np.rint(result[row] * (0.5 / np.pi))
+        if la.some(np.abs(result[row]) > np.pi):
+            result[row] -= 2 * np.pi * np.rint(result[row] * (0.5 / np.pi))
     return result
 
 
@@ -130,7 +143,7 @@ class Innovation:
         residual, S = difference(y, predicted.mean, angles), predicted.cov
         self.residual, self._y = residual, y
         missing = np.isnan(y)
-        self._seen = ~missing if missing.any() else None
+        self._seen = ~missing if la.some(missing) else None
         if self._seen is not None:
             residual = np.where(self._seen, residual, 0.0)
             S = np.where(self._seen[:, None] & self._seen, S, la.identity(len(y)))

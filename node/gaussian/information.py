@@ -24,19 +24,23 @@ def of_measurement(H: Array, around: Array, innovation: Innovation) -> Array:
 
 def of_belief(belief: Gaussian) -> tuple[Array, Mask]:
     """P⁻¹ x̂ and P⁻¹, and the runs in which they exist. The other runs get zeros."""
-    root = la.cholesky(belief.cov)
-    regular = la.well_conditioned(belief.cov, root)
-    matrix = la.gram(la.solve_lower(root, la.identity(len(root))))
+    root = belief.root()
+    regular, matrix = la.well_conditioned(belief.cov, root), la.inverse(root)
     packed = np.concatenate([la.apply(matrix, belief.mean), la.pack(matrix)])
-    return np.where(regular, packed, 0.0), regular
+    return np.where(regular, packed, 0.0) if la.some(~regular) else packed, regular
 
 
-def to_belief(information: Array, near: Array) -> Gaussian:
-    """The belief with this information, solved for as an offset from the point `near`."""
+def to_belief(information: Array, near: Array) -> tuple[Gaussian, Mask]:
+    """The belief with this information, and the runs in which its matrix is well conditioned.
+
+    The mean is solved for as an offset from the point `near`.
+    """
     n = len(near)
     matrix = la.unpack(information[n:], n)
-    cov = la.gram(la.solve_lower(la.cholesky(matrix), la.identity(n)))
-    return Gaussian(near + la.apply(cov, information[:n] - la.apply(matrix, near)), cov)
+    root = la.cholesky(matrix)
+    cov = la.inverse(root)
+    mean = near + la.apply(cov, information[:n] - la.apply(matrix, near))
+    return Gaussian(mean, cov), la.well_conditioned(matrix, root)
 
 
 def absorb(prior: Gaussian, information: Array) -> Gaussian:
@@ -48,8 +52,10 @@ def absorb(prior: Gaussian, information: Array) -> Gaussian:
     cov = la.gram(la.solve_lower(la.cholesky(la.identity(n) + gain), la.transpose(L)))
     pull = information[:n] - la.apply(matrix, prior.mean)
     usual = Gaussian(prior.mean + la.apply(cov, pull), cov)
-    if not (where := prior.delicate | (la.NEGLIGIBLE * la.diagonal(gain) > 1).any(axis=0)).any():
+    swamped = la.NEGLIGIBLE * la.diagonal(gain) > 1
+    if not (la.some(swamped) or la.some(prior.delicate)):
         return usual
+    where = prior.delicate | swamped.any(axis=0)
     # With I = C Cᵀ, the information is that of a reading of Cᵀ x in unit noise.
     C = la.cholesky(matrix)
     z = la.beside(la.product(la.transpose(C), L), la.identity(n))

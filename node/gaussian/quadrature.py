@@ -3,6 +3,7 @@
 from abc import abstractmethod
 from dataclasses import dataclass, field, replace
 from functools import cache
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,6 +15,19 @@ from node.gaussian.rule import Map, Moments, Rule
 
 _NEAR = 1e-4  # of the points' distance, at which an angle's tangent is taken
 _STRAIGHT = 0.1  # radians, by which an angle that counts as linear may leave its tangent
+
+
+class _Points(NamedTuple):
+    """`column` has the weights too. `regression` takes values at the places to their slope."""
+
+    places: Array
+    weights: Array
+    column: Array
+    regression: Array
+
+    @staticmethod
+    def of(places: Array, weights: Array) -> "_Points":
+        return _Points(places, weights, weights[:, None], places.T * weights)
 
 
 @dataclass(frozen=True)
@@ -28,62 +42,63 @@ class Quadrature(Rule):
         """Points `(count, n)` for N(0, I), and their weights. The first is the origin."""
 
     def approximate(self, g: Map, belief: Gaussian) -> Moments:
-        points, weights = _points(self, len(belief.mean))
-        root = belief.root()
+        points, root = _points(self, len(belief.mean)), belief.root()
         centre, spread = _evaluated(g, belief.mean, points, root)
-        if not (
-            self.guard and g.angles and (wild := misread(spread[list(g.angles)], weights)).any()
-        ):
-            return _moments(centre, spread, points, weights, root)
+        guarded = self.guard and g.angles
+        wild = misread(spread.take(g.angles, 0), points.weights) if guarded else None
+        usual = _moments(centre, spread, points, root)
+        if wild is None:
+            return usual
         runs = np.flatnonzero(wild.any(axis=0))
         closer = _on_many_points(g, belief.mean[:, runs], root[..., runs], wild[:, runs])
-        return _moments(centre, spread, points, weights, root).patched(runs, closer)
+        return usual.patched(runs, closer)
 
 
 def _on_many_points(g: Map, mean: Array, root: Array, wild: Mask) -> Moments:
     """The moments where the angles `wild` were misread."""
-    (points, weights), rows = many_points(len(mean)), list(g.angles)
+    points, rows = _Points.of(*many_points(len(mean))), list(g.angles)
     centre, spread = _evaluated(g, mean, points, root)
     # An angle that is linear in the state, as a compass's is, has only wound round: unwind it.
     line = _evaluated(g, mean, points, _NEAR * root)[1] / _NEAR
     bend = difference(spread, line, g.angles)[rows]
     straight = np.abs(bend).max(axis=1) < _STRAIGHT
     spread[rows] = np.where(straight[:, None], line[rows] + bend, spread[rows])
-    found = _moments(centre, spread, points, weights, root)
+    found = _moments(centre, spread, points, root)
     # Predicting the angle of the mean keeps the update on the side of the reading.
     found.mean[rows] = np.where(wild & ~straight, centre[rows], found.mean[rows])
     return found
 
 
-def _moments(centre: Array, spread: Array, points: Array, weights: Array, root: Array) -> Moments:
-    shift = weights @ spread
+def _moments(centre: Array, spread: Array, points: _Points, root: Array) -> Moments:
+    shift = points.weights @ spread
     spread -= shift[:, None]
-    B = (points.T * weights) @ spread  # The slope, times the root.
+    B = points.regression @ spread  # The slope, times the root.
 
     def covariance(values: Array) -> Array:
-        return la.product(values * weights[:, None], la.transpose(values))
+        return la.product(values * points.column, la.transpose(values))
 
     return Moments(
         centre + shift,
         covariance(spread),
         la.product(B, la.transpose(root)),
         lambda: la.transpose(la.solve_upper(root, la.transpose(B))),
-        lambda: covariance(spread - points @ B),
+        lambda: covariance(spread - points.places @ B),
     )
 
 
-def _evaluated(g: Map, mean: Array, points: Array, root: Array) -> tuple[Array, Array]:
+def _evaluated(g: Map, mean: Array, points: _Points, root: Array) -> tuple[Array, Array]:
     """g at the mean, and by how much it differs from that at each point."""
-    X = points @ root
+    X = points.places @ root
     X += mean[:, None]
-    Y = g.function(X.reshape(len(X), -1)).reshape(-1, *X.shape[1:])
+    n, count, runs = X.shape
+    Y = g.function(X.reshape(n, -1)).reshape(-1, count, runs)
     # Differences from the centre average correctly across ±π and far from the origin.
     return Y[:, 0], difference(Y, Y[:, :1], g.angles)
 
 
 @cache
-def _points(rule: Quadrature, n: int) -> tuple[Array, Array]:
-    return rule.points(n)
+def _points(rule: Quadrature, n: int) -> _Points:
+    return _Points.of(*rule.points(n))
 
 
 @dataclass(frozen=True)

@@ -5,10 +5,12 @@ filter would never use a reading again. The slope is then taken from a narrowed 
 """
 
 from dataclasses import dataclass, replace
+from functools import reduce
 
 import numpy as np
 
 from network.arrays import Array, PerRun
+from node.gaussian import linalg as la
 from node.gaussian.belief import Gaussian
 from node.gaussian.rule import Map, Moments, Rule, affine
 
@@ -40,8 +42,8 @@ class Recovering(Rule):
         usual = self.rule.approximate(g, belief)
         if not g.sighted:
             return usual
-        spread = sum(belief.cov[axis, axis] for axis in self.axes)
-        if not np.any(spread > (_LOST * self.size) ** 2):
+        spread = reduce(np.add, [belief.cov[axis, axis] for axis in self.axes])
+        if not la.some(spread > (_LOST * self.size) ** 2):
             return usual
         scene = np.maximum(self.size**2, ((belief.mean[self.axes] - self.centre) ** 2).sum(axis=0))
         if not (lost := spread > _LOST**2 * scene).any():

@@ -25,7 +25,7 @@ from node.gaussian.rule import Moments
 
 def cancels(z: Moments, suspected: Mask) -> Mask:
     """Those `suspected` runs in which x explains all but a negligible part of z's variance."""
-    if not suspected.any():
+    if not la.some(suspected):
         return suspected
     left = la.diagonal(la.cholesky(z.unexplained())) ** 2
     result: Mask = suspected & (la.NEGLIGIBLE * la.diagonal(z.cov) > left).any(axis=0)
@@ -62,7 +62,7 @@ def updated(
     in which the sensor's noise is negligible in them.
     """
     usual = condition(prior, cross, innovation)
-    if not (where := prior.delicate | cancels(z, lost)).any():
+    if not la.some(where := prior.delicate | cancels(z, lost)):
         return usual
     L = prior.root()
     return select(where, conditioned(prior.mean, L, z.rows(L[part]), innovation.residual), usual)

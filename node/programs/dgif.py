@@ -16,10 +16,11 @@ Two baselines are settings of it. `cm` never shares its prior. `hcmci` always do
 
 from collections.abc import Callable, Sequence
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
-from network.arrays import Array
+from network.arrays import Array, Mask
 from network.sensing import Reading
 from node.consensus.base import Average
 from node.consensus.node_count import EffectiveCount
@@ -27,6 +28,7 @@ from node.exchange import Exchange
 from node.filters.base import Estimate
 from node.filters.window import Window
 from node.gaussian import information
+from node.gaussian import linalg as la
 from node.gaussian.belief import select
 from node.models.base import Tick
 from node.programs.angles import circular_average, shifted_information
@@ -36,6 +38,13 @@ from node.programs.reading_screen import ReadingScreen
 from node.programs.refinement import IteratedUpdate
 
 Averaging = Callable[[Array], Exchange[Average]]
+
+
+class _SharedPrior(NamedTuple):
+    """The priors' mean information. A node takes part in the runs in which its own is `regular`."""
+
+    information: Array
+    regular: Mask
 
 
 class Dgif(Windowed):
@@ -48,20 +57,21 @@ class Dgif(Windowed):
 
     def step(self, tick: Tick, readings: Sequence[Reading]) -> Exchange[Estimate]:
         setup, screen = self.setup, self._screen
-        prior = self.window.predicted(setup.motion, setup.rule, tick)  # 1. Predict
-        own = Contribution(prior, screen, tick, readings)  # 2. Local information
+        prior = self.window.predicted(setup.motion, setup.rule, tick).rooted()  # 1. Predict
         if setup.options.iterations == 1:
-            prior, agreed = yield from self._consensus(tick, prior, own.information)  # 3. Consensus
-            self.window = prior.with_information(agreed.total)  # 4. Update
+            own = Contribution(prior, screen, tick, readings).information  # 2. Local information
+            shared, agreed = yield from self._consensus(tick, prior, own)  # 3. Consensus
+            self.window = _updated(prior, shared, agreed.total)  # 4. Update
         else:
-            self.window = yield from self._iterated(tick, prior, own)
+            self.window = yield from self._iterated(tick, prior, readings)
         return Estimate(self.window.state(), screen.details, screen.counts)
 
-    def _iterated(self, tick: Tick, prior: Window, own: Contribution) -> Exchange[Window]:
-        """Steps 3 and 4, repeated. Runs that have converged sit out the rounds in silence."""
-        setup = self.setup
+    def _iterated(self, tick: Tick, prior: Window, readings: Sequence[Reading]) -> Exchange[Window]:
+        """Steps 2 to 4, repeated. Runs that have converged sit out the rounds in silence."""
+        setup, own = self.setup, Contribution(prior, self._screen, tick, readings)
         update = IteratedUpdate([own], prior, setup.place.nodes)
-        prior, first = yield from self._consensus(tick, prior, update.local_terms())
+        shared, first = yield from self._consensus(tick, prior, update.local_terms())
+        prior = _agreed_prior(prior, shared)
         update.step(prior, first.total)
         terms = np.zeros_like(first.mean)
         for _ in range(setup.options.iterations - 1):
@@ -74,19 +84,20 @@ class Dgif(Windowed):
                 update.step(prior, agreed.mean * nodes)
         return update.posterior
 
-    def _consensus(self, tick: Tick, prior: Window, own: Array) -> Exchange[tuple[Window, Average]]:
-        """The prior to update, and the average of `own`. A singular prior is not shared."""
+    def _consensus(
+        self, tick: Tick, prior: Window, own: Array
+    ) -> Exchange[tuple[_SharedPrior | None, Average]]:
+        """The average of the priors, if they are shared, and that of `own`."""
         average: Averaging = self._over_sensors if self._per_sensor else self.setup.protocol.average
         if self._count:
             average = partial(self._count.average, prior=prior.joint, step=tick.step)
         if not self.setup.options.share_prior:
-            return prior, (yield from self._average(average, prior, own))
+            return None, (yield from self._average(average, prior, own))
         known, regular = information.of_belief(prior.joint)
-        size, value = len(own), np.vstack([own, known, regular])
-        agreed = yield from self._average(average, prior, value, starts=(0, size))
-        shared = agreed.mean[size:-1] / np.where(regular, agreed.mean[-1], 1.0)
-        joint = select(regular, information.to_belief(shared, prior.joint.mean), prior.joint)
-        return Window(joint, prior.n), agreed._replace(mean=agreed.mean[:size])
+        size, value = len(own), np.concatenate([own, known, regular[None]], dtype=float)
+        mean, nodes = yield from self._average(average, prior, value, starts=(0, size))
+        senders = np.where(regular, mean[-1], 1.0)
+        return _SharedPrior(mean[size:-1] / senders, regular), Average(mean[:size], nodes)
 
     def _over_sensors(self, value: Array) -> Exchange[Average]:
         """The average, with 1 / ⟨b⟩ as its node count."""
@@ -99,5 +110,27 @@ class Dgif(Windowed):
         self, average: Averaging, prior: Window, value: Array, starts: Sequence[int] = (0,)
     ) -> Exchange[Average]:
         """Safe for angles in the state. Information vectors begin at the rows `starts`."""
-        angles = self.setup.motion.angles
+        if not (angles := self.setup.motion.angles):
+            return average(value)
         return circular_average(average, value, prior, angles, partial(shifted_information, starts))
+
+
+def _agreed_prior(own: Window, shared: _SharedPrior | None) -> Window:
+    if shared is None:
+        return own
+    joint, _ = information.to_belief(shared.information, own.joint.mean)
+    return Window(select(shared.regular, joint, own.joint), own.n)
+
+
+def _updated(own: Window, shared: _SharedPrior | None, evidence: Array) -> Window:
+    """A shared prior is information already, so one inversion gives the posterior.
+
+    The runs in which that would lose digits go by way of the prior's covariance.
+    """
+    if shared is None:
+        return own.with_information(evidence)
+    joint, accurate = information.to_belief(shared.information + evidence, own.joint.mean)
+    if la.some(delicate := ~(accurate & shared.regular)):
+        careful = _agreed_prior(own, shared).with_information(evidence)
+        joint = select(delicate, careful.joint, joint)
+    return Window(joint, own.n)

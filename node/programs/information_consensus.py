@@ -39,7 +39,7 @@ class InformationConsensus(Windowed):
 
     def step(self, tick: Tick, readings: Sequence[Reading]) -> Exchange[Estimate]:
         setup, screen = self.setup, self._screen
-        prior = self.window.predicted(setup.motion, setup.rule, tick)
+        prior = self.window.predicted(setup.motion, setup.rule, tick).rooted()
         d = Contribution(prior, screen, tick, readings).information
         a, regular = information.of_belief(prior.joint)
         N = setup.place.nodes if self._sums else 1
@@ -50,7 +50,7 @@ class InformationConsensus(Windowed):
         fused = agreed.total if self._sums else agreed.mean
         evidence, rest = fused[:-1], np.maximum(1 - fused[-1] / N, 0)
         mean, cov = prior.joint
-        joint = information.to_belief(evidence + rest * a, mean)
+        joint, _ = information.to_belief(evidence + rest * a, mean)
         if not regular.all():
             weighted = Gaussian(mean, cov / np.maximum(rest, _LEAST_WEIGHT))
             joint = select(regular, joint, information.absorb(weighted, evidence))

@@ -79,6 +79,20 @@ def test_fusing_all_readings_is_the_exact_kalman_filter(tmp_path, algorithm, P0,
     assert_close(*track(result, result.nodes[-1]), rational_kalman(tmp_path, "123", P0, R))
 
 
+@pytest.mark.parametrize(("P0", "R"), [(1, 1), (1e4, 1e-2), *EXTREMES])
+def test_sharing_equal_priors_is_the_exact_kalman_filter(tmp_path, P0, R):
+    one_round = {"protocol": "metropolis", "rounds": 1}  # which is exact on a triangle
+    changes = {"filter": {"algorithm": "dgif", "share_prior": True}, "consensus": one_round}
+    result = inline(chain(P0, R), changes, out=tmp_path)
+    assert_close(*track(result, "1"), rational_kalman(tmp_path, "123", P0, R))
+
+
+def test_a_batch_that_shares_only_some_priors_is_its_runs():
+    changes = {"filter.algorithm": "hcmci", "consensus.protocol": "metropolis"}
+    changes |= {"links.sensing.loss": 0.6, "target.start": X0 + 1}
+    assert_a_batch_is_its_runs(chain(1e10, 0.1), changes)
+
+
 @pytest.mark.parametrize("rule", ["unscented", "cubature", "gauss-hermite", "taylor"])
 @pytest.mark.parametrize("algorithm", ["ukf", "centralized", "multistep", "dgif"])
 def test_every_rule_is_exact_on_a_users_linear_model(tmp_path, algorithm, rule):
