@@ -28,7 +28,7 @@ def valid_estimate(result: object, prior: Gaussian, angles: Angles) -> Estimate:
     estimate = Estimate(result) if isinstance(result, Gaussian) else result
     if not isinstance(estimate, Estimate):
         raise TypeError(f"step must return a Gaussian or an Estimate, not {estimate!r}")
-    shapes, expected = [np.shape(a) for a in estimate.belief], [a.shape for a in prior]
+    shapes, expected = [*map(np.shape, estimate.belief)], [prior.mean.shape, prior.cov.shape]
     if shapes != expected:
         raise ValueError(f"the estimate has shapes {shapes}; runs last, they are {expected}")
     if angles:

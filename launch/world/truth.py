@@ -12,7 +12,7 @@ from network.random_streams import Batch, Stream
 from network.sensing import Reading
 from network.user_code.plugins import describe
 from node.gaussian import linalg as la
-from node.gaussian.belief import difference
+from node.gaussian.belief import wrapped
 from node.models.base import Noise, Sensor, Tick
 from node.models.structure import Structure
 from node.plan import RunError
@@ -94,7 +94,7 @@ class SimulatedTarget:
                 z = disturbed(value, self._noises[id], self._streams[id], step, scale)
                 if self._shared:
                     z = z + self._shared.seen(sensor, x)
-                readings[id] = (Reading(step, difference(z, np.zeros(1), sensor.angles)[None]),)
+                readings[id] = (Reading(step, wrapped(z, sensor.angles)[None]),)
         except (Exception, SystemExit) as error:
             raise RunError(f"{what} failed at step {step}: {describe(error)}") from error
         return x, readings

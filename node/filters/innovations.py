@@ -2,6 +2,8 @@
 
 from collections.abc import Mapping
 
+import numpy as np
+
 from network.arrays import PerRun
 from node.gaussian.belief import Innovation
 from node.models.base import Sensor
@@ -15,7 +17,7 @@ NIS, COMPONENTS = "nis:", "components:"
 
 def nis_counts(sensor: Sensor, innovation: Innovation) -> Events:
     """The normalised innovation squared, (y − ŷ)ᵀ S⁻¹ (y − ŷ), and its number of components."""
-    squares = (innovation.white * innovation.white).sum(axis=0)
+    squares = np.add.reduce(np.square(innovation.white))
     return {NIS + sensor.node: squares, COMPONENTS + sensor.node: innovation.components}
 
 

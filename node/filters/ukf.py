@@ -35,7 +35,7 @@ def transition(belief: Gaussian, motion: Motion, rule: Rule, tick: Tick) -> Mome
     if not (la.some(faint) or la.some(belief.delicate)):
         return x
     where = belief.delicate | faint.any(axis=0)
-    if not la.some(where := where & ~la.well_conditioned(x.cov, la.cholesky(x.cov))):
+    if not la.some(where := where & ~la.factor(x.cov)[1]):
         return x
     return x._replace(exact=factored(x.belief, where, x.rows(belief.root())))
 

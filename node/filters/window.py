@@ -42,7 +42,7 @@ class Window(NamedTuple):
     def rooted(self) -> "Window":
         """The same, for a step that needs the root of the joint belief several times."""
         joint = self.joint
-        return self if isinstance(joint, Factored) else Window(Rooted(*joint), self.n)
+        return self if isinstance(joint, Factored) else Window(Rooted.of(joint), self.n)
 
     def predicted(self, motion: Motion, rule: Rule, tick: Tick) -> "Window":
         x = transition(self.state(), motion, rule, tick)

@@ -21,13 +21,13 @@ _PAIRS = 128
 def misread(offsets: Array, weights: Array) -> Mask | None:
     """Which angles cannot be trusted, if any.
 
-    `offsets`, `(angles, points, runs)`, are from the angles at the mean.
+    `offsets`, `(angles, points, runs)`, are from the angles at the mean. `weights` is a column.
     """
     sizes = np.abs(offsets)
     if not la.some(sizes > _WIDE):
         return None
-    reach = sizes.max(axis=1)
-    wild: Mask = (reach > _BEHIND) | (reach > _WIDE) & (np.abs(weights @ offsets) > _DRAGGED)
+    reach, drag = sizes.max(axis=1), np.abs(la.apply(offsets, weights))
+    wild: Mask = (reach > _BEHIND) | (reach > _WIDE) & (drag > _DRAGGED)
     return wild if la.some(wild) else None
 
 

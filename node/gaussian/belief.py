@@ -82,13 +82,23 @@ class Factored(Gaussian):
 
 
 class Rooted(Gaussian):
-    """A belief whose root is taken only once, however often it is asked for."""
+    """A belief that is factored once, however often its root is asked for.
 
-    _lower: Array | None = None
+    `regular` are the runs in which its covariance is well conditioned.
+    """
+
+    _lower: Array
+    regular: Mask
+
+    @staticmethod
+    def of(belief: Gaussian) -> "Rooted":
+        if isinstance(belief, Rooted):
+            return belief
+        result = Rooted(*belief)
+        result._lower, result.regular = la.factor(belief.cov)
+        return result
 
     def root(self) -> Array:
-        if self._lower is None:
-            self._lower = la.cholesky(self.cov)
         return self._lower
 
 
@@ -117,11 +127,15 @@ def join(first: Gaussian, second: Gaussian, cross: Array | float = 0.0) -> Gauss
 
 def difference(a: Array, b: Array, angles: Angles) -> Array:
     """a − b, the short way round for angles."""
-    result = a - b
+    return wrapped(a - b, angles)
+
+
+def wrapped(values: Array, angles: Angles) -> Array:
+    """`values`, after bringing their angles within ±π in place."""
     for row in angles:
-        if la.some(np.abs(result[row]) > np.pi):
-            result[row] -= 2 * np.pi * np.rint(result[row] * (0.5 / np.pi))
-    return result
+        if la.some(np.abs(values[row]) > np.pi):
+            values[row] -= 2 * np.pi * np.rint(values[row] * (0.5 / np.pi))
+    return values
 
 
 def mixture(weights: Array, parts: Sequence[Gaussian], angles: Angles = ()) -> Gaussian:

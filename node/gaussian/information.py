@@ -7,7 +7,7 @@ import numpy as np
 
 from network.arrays import Array, Mask
 from node.gaussian import linalg as la
-from node.gaussian.belief import Gaussian, Innovation, select
+from node.gaussian.belief import Gaussian, Innovation, Rooted, select
 from node.gaussian.roots import conditioned
 
 
@@ -24,8 +24,8 @@ def of_measurement(H: Array, around: Array, innovation: Innovation) -> Array:
 
 def of_belief(belief: Gaussian) -> tuple[Array, Mask]:
     """P⁻¹ x̂ and P⁻¹, and the runs in which they exist. The other runs get zeros."""
-    root = belief.root()
-    regular, matrix = la.well_conditioned(belief.cov, root), la.inverse(root)
+    rooted = Rooted.of(belief)
+    regular, matrix = rooted.regular, la.inverse(rooted.root())
     packed = np.concatenate([la.apply(matrix, belief.mean), la.pack(matrix)])
     return np.where(regular, packed, 0.0) if la.some(~regular) else packed, regular
 
@@ -37,10 +37,10 @@ def to_belief(information: Array, near: Array) -> tuple[Gaussian, Mask]:
     """
     n = len(near)
     matrix = la.unpack(information[n:], n)
-    root = la.cholesky(matrix)
+    root, regular = la.factor(matrix)
     cov = la.inverse(root)
     mean = near + la.apply(cov, information[:n] - la.apply(matrix, near))
-    return Gaussian(mean, cov), la.well_conditioned(matrix, root)
+    return Gaussian(mean, cov), regular
 
 
 def absorb(prior: Gaussian, information: Array) -> Gaussian:

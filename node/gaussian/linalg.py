@@ -19,6 +19,7 @@ _SINGULAR = 1e-13
 _ROUNDING = 1e-14
 """The same, for the length of a square root's row."""
 
+_ALL: Mask = np.broadcast_to(True, 1)
 _LOWER = 1  # LAPACK's flag. Its wrappers are slow to parse keywords.
 
 NEGLIGIBLE = 1e-9
@@ -93,12 +94,8 @@ def cholesky(P: Array) -> Array:
     n, _, runs = P.shape
     if n == 1:
         return np.sqrt(np.maximum(P, 0.0))
-    if runs == 1:
-        single = P[..., 0]
-        root: Array
-        root, failed = lapack.dpotrf(single, _LOWER)
-        if not failed and _pivots_exceed(_SINGULAR, single, root):
-            return root[..., None]
+    if runs == 1 and (root := _single_root(P, _SINGULAR)) is not None:
+        return root
     L, floor = np.zeros(P.shape), _SINGULAR * np.abs(diagonal(P))
     for j in range(n):
         column = P[j:, j] - np.einsum("ikr,kr->ir", L[j:, :j], L[j, :j]) if j else P[:, 0]
@@ -109,12 +106,24 @@ def cholesky(P: Array) -> Array:
     return L
 
 
-def _pivots_exceed(share: float, P: Array, L: Array) -> bool:
-    """For the two-dimensional matrices of one run, whose few numbers Python compares faster."""
-    for pivot, entry in zip(L.diagonal().tolist(), P.diagonal().tolist(), strict=True):
-        if not pivot * pivot > share * entry:
-            return False
-    return True
+def factor(P: Array) -> tuple[Array, Mask]:
+    """`cholesky`, and the runs in which P is `well_conditioned`."""
+    if P.shape[2] == 1 and (L := _single_root(P, NEGLIGIBLE)) is not None:
+        return L, _ALL
+    L = cholesky(P)
+    return L, well_conditioned(P, L)
+
+
+def _single_root(P: Array, share: float) -> Array | None:
+    """One run's Cholesky factor, if each pivot's square exceeds this share of its entry in P."""
+    single = P[..., 0]
+    root: Array
+    root, failed = lapack.dpotrf(single, _LOWER)
+    entries = single.diagonal().tolist()
+    for i, pivot in enumerate(root.diagonal().tolist()):
+        if not pivot * pivot > share * entries[i]:
+            return None
+    return None if failed else root[..., None]
 
 
 def triangular(rows: Array) -> Array:
@@ -214,10 +223,7 @@ def _divisors(pivots: Array) -> Array:
 
 def well_conditioned(P: Array, L: Array) -> Mask:
     """The runs in which P, with Cholesky factor L, can be inverted without losing the answer."""
-    if L.shape[2] == 1:
-        return np.array([_pivots_exceed(NEGLIGIBLE, P[..., 0], L[..., 0])])
-    result: Mask = np.all(diagonal(L) ** 2 > NEGLIGIBLE * diagonal(P), axis=0)
-    return result
+    return np.asarray((diagonal(L) ** 2 > NEGLIGIBLE * diagonal(P)).all(axis=0))
 
 
 def pack(A: Array) -> Array:

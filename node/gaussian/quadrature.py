@@ -18,16 +18,16 @@ _STRAIGHT = 0.1  # radians, by which an angle that counts as linear may leave it
 
 
 class _Points(NamedTuple):
-    """`column` has the weights too. `regression` takes values at the places to their slope."""
+    """As matrices that all runs share. Values at the `places` times `regression` give a slope."""
 
-    places: Array
-    weights: Array
-    column: Array
-    regression: Array
+    places: Array  # (n, count, 1)
+    weights: Array  # (count, 1)
+    regression: Array  # (count, n, 1)
 
     @staticmethod
     def of(places: Array, weights: Array) -> "_Points":
-        return _Points(places, weights, weights[:, None], places.T * weights)
+        column = weights[:, None]
+        return _Points(places.T[..., None], column, (places * column)[..., None])
 
 
 @dataclass(frozen=True)
@@ -70,25 +70,25 @@ def _on_many_points(g: Map, mean: Array, root: Array, wild: Mask) -> Moments:
 
 
 def _moments(centre: Array, spread: Array, points: _Points, root: Array) -> Moments:
-    shift = points.weights @ spread
-    spread -= shift[:, None]
-    B = points.regression @ spread  # The slope, times the root.
+    shift = la.product(spread, points.weights[..., None])
+    spread -= shift
+    B = la.product(spread, points.regression)  # The slope, times the root.
 
     def covariance(values: Array) -> Array:
-        return la.product(values * points.column, la.transpose(values))
+        return la.product(values * points.weights, la.transpose(values))
 
     return Moments(
-        centre + shift,
+        centre + shift[:, 0],
         covariance(spread),
         la.product(B, la.transpose(root)),
         lambda: la.transpose(la.solve_upper(root, la.transpose(B))),
-        lambda: covariance(spread - points.places @ B),
+        lambda: covariance(spread - la.product(B, points.places)),
     )
 
 
 def _evaluated(g: Map, mean: Array, points: _Points, root: Array) -> tuple[Array, Array]:
     """g at the mean, and by how much it differs from that at each point."""
-    X = points.places @ root
+    X = la.product(root, points.places)
     X += mean[:, None]
     n, count, runs = X.shape
     Y = g.function(X.reshape(n, -1)).reshape(-1, count, runs)

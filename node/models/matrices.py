@@ -30,7 +30,7 @@ def covariance(value: Matrix, key: str, size: int) -> Array:
         )
     if (result.diagonal() < 0).any():
         raise InputError(f"{key} has the negative variance {result.diagonal().min():g}")
-    if not np.allclose(result, result.T, rtol=1e-9, atol=0):
+    if (np.abs(result - result.T) > 1e-9 * np.abs(result.T)).any():
         raise InputError(f"{key} is not symmetric; a covariance equals its transpose")
     if smallest_eigenvalue(result) < -1e-9:
         raise InputError(

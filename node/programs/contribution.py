@@ -10,6 +10,7 @@ x̂ and P are the window's prior. The paper's eqs. 37, 38 and 40 have misprints,
 """
 
 from collections.abc import Sequence
+from functools import reduce
 
 import numpy as np
 
@@ -33,18 +34,20 @@ class Contribution:
     ) -> None:
         self._prior, rule = prior, screen.rule
         self._readings: list[tuple[Usable, list[Moments]]] = []
-        self.information = information.nothing(*prior.joint.mean.shape)
+        parts = []
         for found in screen.usable(tick, readings, prior.state, prior.depth):
             sensor, y = found.sensor, found.y
             moments = [rule.propagate(then.h, prior.state(lag)) for lag, then in found.views()]
-            candidates = [z.plus(sensor.noise.covariance_at(z)).belief for z in moments]
+            candidates = [Gaussian(z.mean, z.cov + sensor.noise.covariance_at(z)) for z in moments]
             predicted = candidates[0]
             if found.staleness:
                 predicted, posterior = found.staleness.weigh(y, candidates, sensor)
                 screen.staleness = posterior if found.followed else screen.staleness
             screen.record_nis(sensor, y, predicted)
             self._readings.append((found, moments))
-            self.information += self._information(found, moments)
+            parts.append(self._information(found, moments))
+        shape = prior.joint.mean.shape
+        self.information: Array = reduce(np.add, parts) if parts else information.nothing(*shape)
 
     def about(self, point: Window) -> Array:
         """The information with the sensor linearised at `point` instead."""
@@ -65,14 +68,15 @@ class Contribution:
         for found, moments in self._readings:
             sensor, noises = found.sensor, self._linearised(found, moments)[1]
             values = [then.h.function(point.state(lag).mean) for lag, then in found.views()]
-            total += squared_distance(found.y, _mixed(found, values, noises), sensor)
+            total += squared_distance(
+                found.y, _mixed(found, [*map(Gaussian, values, noises)]), sensor
+            )
         return total
 
     def _information(self, found: Usable, moments: list[Moments]) -> Array:
         H, noises = self._linearised(found, moments)
-        V = [noise + z.unexplained() for z, noise in zip(moments, noises, strict=True)]
-        predicted = _mixed(found, [z.mean for z in moments], V)
-        innovation = Innovation(found.y, predicted, found.sensor.angles)
+        parts = [Gaussian(z.mean, noises[d] + z.unexplained()) for d, z in enumerate(moments)]
+        innovation = Innovation(found.y, _mixed(found, parts), found.sensor.angles)
         return information.of_measurement(H, self._prior.joint.mean, innovation)
 
     def _linearised(self, found: Usable, moments: list[Moments]) -> tuple[Array, list[Array]]:
@@ -80,10 +84,10 @@ class Contribution:
 
         Summing these gives V without the subtraction that a wide prior would drown R in.
         """
-        prior, noises = self._prior, [found.sensor.noise.covariance_at(z) for z in moments]
-        slopes = {lag: z.slope() for lag, z in zip(found.lags, moments, strict=True)}
+        prior, noises = self._prior, [*map(found.sensor.noise.covariance_at, moments)]
         if not found.staleness:
-            return prior.joint_slope(slopes), noises
+            return prior.joint_slope({found.age: moments[0].slope()}), noises
+        slopes = {lag: z.slope() for lag, z in zip(found.lags, moments, strict=True)}
         weights = found.staleness.weights
         weighted = {lag: weights[lag - found.age] * slope for lag, slope in slopes.items()}
         H = prior.joint_slope(weighted)
@@ -113,6 +117,8 @@ def _on_one_turn(
     return found._replace(sensor=without_wrapping(sensor)), turned
 
 
-def _mixed(found: Usable, means: Sequence[Array], covs: Sequence[Array]) -> Gaussian:
-    weights = found.staleness.weights if found.staleness else np.ones((1, 1))
-    return mixture(weights, list(map(Gaussian, means, covs)), found.sensor.angles)
+def _mixed(found: Usable, parts: Sequence[Gaussian]) -> Gaussian:
+    """The prediction of the reading, from that for each lag."""
+    if not found.staleness:
+        return parts[0]
+    return mixture(found.staleness.weights, parts, found.sensor.angles)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 from network.arrays import Array, PerRun
 from network.sensing import Reading
 from node.filters.gate import Gate
-from node.filters.innovations import added, nis_counts
+from node.filters.innovations import nis_counts
 from node.filters.refilter import rows_present
 from node.filters.staleness import Staleness
 from node.gaussian.belief import Gaussian, Innovation
@@ -34,6 +34,8 @@ class Usable(NamedTuple):
 
     def views(self) -> list[tuple[int, Sensor]]:
         """Each of `lags`, with the sensor as it stood then."""
+        if not self.staleness:
+            return [(self.age, self.sensor)]
         return [(lag, self.sensor.earlier(lag - self.age)) for lag in self.lags]
 
 
@@ -51,8 +53,8 @@ class ReadingScreen:
         return self.staleness.details if self.staleness else {}
 
     def record_nis(self, sensor: Sensor, y: Array, predicted: Gaussian) -> None:
-        innovation = Innovation(y, predicted, sensor.angles)
-        self.counts = added(self.counts, nis_counts(sensor, innovation))
+        for name, amount in nis_counts(sensor, Innovation(y, predicted, sensor.angles)).items():
+            self.counts[name] = self.counts[name] + amount if name in self.counts else amount
 
     def usable(
         self, tick: Tick, readings: Sequence[Reading], state: Callable[[int], Gaussian], depth: int
@@ -68,9 +70,9 @@ class ReadingScreen:
             if self._sensor is None or oldest > depth:
                 self.counts["too_late"] += rows_present(values)
                 continue
-            for row, y in enumerate(values):
+            for row in range(len(values)):
                 sensor = self._sensor.at(step, row)
-                found = self._gated(Usable(sensor, y, age, self.staleness), state)
+                found = self._gated(Usable(sensor, values[row], age, self.staleness), state)
                 if self.staleness and following and not age:
                     y, self.staleness = self.staleness.screened(found.y)
                     found, following = Usable(sensor, y, 0, self.staleness, True), False
