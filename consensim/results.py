@@ -9,6 +9,7 @@ import numpy as np
 
 from consensim.viewing.history import History, summary_of, undamaged
 from consensim.viewing.stored import stored_cases
+from launch.engines.garbage import collecting_seldom
 from launch.results import result
 from launch.results.journal import records
 from launch.results.measurements import as_columns, read_measurements
@@ -116,6 +117,7 @@ class StudyResult(outcome.StudyResult):
         return pages.cell(studies.section(self.summary, self.cases))
 
 
+@collecting_seldom()
 def read_result(folder: str | Path) -> Result:
     """Read a run's folder, also while it runs or after it was cut short."""
     folder = Path(folder)

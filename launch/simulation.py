@@ -8,6 +8,7 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from launch.engines.base import Engine
+from launch.engines.garbage import collecting_seldom
 from launch.scenario.build.links import Link
 from launch.scenario.scenario import Scenario
 from launch.scoring.cramer_rao import Bound
@@ -81,6 +82,7 @@ class Simulation:
         for name in self._references:
             self._others[name] = ErrorSums(replace(scoring, nodes=(name,)), scenario.steps, runs)
 
+    @collecting_seldom()
     def step(self, tick: Tick) -> Step:
         # A run that overflows is marked as diverged; it needs no warning besides.
         with np.errstate(all="ignore"), stage("step", tick.step, self._scenario.steps):
@@ -102,7 +104,8 @@ class Simulation:
         return sensing | {link_of(*edge): counts for edge, counts in self.engine.counts().items()}
 
     def finish(self) -> Sums:
-        total = sum(self.links().values(), Counts())
+        links = (counts.as_tuple() for counts in self.links().values())
+        total = Counts(*map(sum, zip(*links, strict=True)))
         self._errors_so_far.count("messages", total.sent)
         for name in ("bytes", "dropped", "delayed", "reordered"):
             self._errors_so_far.count(name, getattr(total, name))

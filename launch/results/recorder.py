@@ -9,6 +9,7 @@ from typing import Any
 import msgpack
 import numpy as np
 
+from launch.engines.garbage import collecting_seldom
 from launch.recordings.extras import titles as extra_titles
 from launch.recordings.own_files import PRIOR_TIME, TAKEN, marked, on_grid
 from launch.results.csv_files import csv_text
@@ -22,7 +23,8 @@ from network.counts import COUNTED, Counts
 from network.frames import pack_array
 from network.laws import Law
 from node.exchange import CENTER
-from node.models.base import Sensor
+from node.gaussian.belief import Gaussian
+from node.models.base import Sensor, Tick
 from node.plan import link_of
 from topologies.files.tables import to_cell
 from topologies.stages import stage
@@ -34,6 +36,19 @@ LinkCounts = dict[tuple[str, str, str], Counts]
 
 def _cells(values: Array) -> list[float | str]:
     return [value if value == value else "" for value in values.ravel().tolist()]
+
+
+def _packed(beliefs: list[Gaussian]) -> Array:
+    """A row for each. They are packed side by side, as if they were the runs of one."""
+    if not beliefs:
+        return np.empty(0)
+    means, covs = (np.concatenate(part, axis=-1) for part in zip(*beliefs, strict=True))
+    return np.ascontiguousarray(Gaussian(means, covs).packed().T)
+
+
+def _when(tick: Tick) -> list[str]:
+    """The first cells of a step's rows, formatted once for all of them."""
+    return [str(tick.step), str(tick.time)]
 
 
 def _extras_given(scenario: Scenario) -> list[str]:
@@ -88,7 +103,8 @@ class Recorder:
         late = scenario.routes.lateness(scenario.faults, scenario.steps, center=False).fresh
         replayed = scenario.recording.readings.nodes.values() if scenario.recording else ()
         self._stamped = bool(late) or any((rows.taken != rows.steps).any() for rows in replayed)
-        self._arcs = [link_of(id, to) for id, plan in scenario.plans.items() for to in plan.links]
+        self._edges = [(id, to) for id, plan in scenario.plans.items() for to in plan.links]
+        self._arcs = [link_of(*edge) for edge in self._edges]
         self._geometry = Geometry(scenario, self._arcs)
         self._files = {
             name: resources.enter_context(closing(GrowingFile(manifest, name))) for name in _GROWING
@@ -111,13 +127,14 @@ class Recorder:
         self._listener(record)
 
     @stage("recording a step")
+    @collecting_seldom()
     def add(self, step: Step, simulation: Simulation) -> None:
         tick, truth = step.scene.tick, step.scene.truth
         subject = step.subject or step.scene
         reports = step.reports if step.subject else {}
-        packed = np.array([r.estimate.belief.packed()[:, 0] for r in reports.values()])
-        rows = zip(reports, packed.tolist(), strict=True)
-        self._write("estimates.csv", ([*subject.tick[:2], self._ids[id], *row] for id, row in rows))
+        packed = _packed([report.estimate.belief for report in reports.values()])
+        when, rows = _when(subject.tick), zip(reports, packed.tolist(), strict=True)
+        self._write("estimates.csv", ([*when, self._ids[id], *row] for id, row in rows))
         if simulation.conditions.lateness.fresh and not self._stamped:
             self._add_stamps()
         self._write("measurements.csv", self._measurements(step))
@@ -130,8 +147,7 @@ class Recorder:
                 details.setdefault(name, {})[id] = float(np.asarray(value).item())
         if "delay_probability" in details:
             details["true_delay_probability"] = self._delay_odds(tick.step, reports)
-        links, conditions = simulation.links(), simulation.conditions
-        traffic = [(c.sent, c.dropped, c.delayed) for c in map(links.__getitem__, self._arcs)]
+        counts, conditions = simulation.engine.counts(), simulation.conditions
         self.note(
             {
                 "kind": "step",
@@ -145,7 +161,10 @@ class Recorder:
                 ),
                 "details": details,
                 "arrivals": reports[CENTER].arrivals if CENTER in reports else [],
-                "links": [[*map(_one, counts)] for counts in traffic],
+                "links": [
+                    [_one(c.sent), _one(c.dropped), _one(c.delayed)]
+                    for c in map(counts.__getitem__, self._edges)
+                ],
                 "down": [
                     i for i, a in enumerate(self._arcs) if "down" in conditions.links.get(a, ())
                 ],
@@ -182,7 +201,7 @@ class Recorder:
 
     def write_links(self, links: LinkCounts) -> None:
         rows = [
-            [kind, to_cell(a), to_cell(b), *map(_one, counts.as_tuple())]
+            [kind, self._ids[a], self._ids[b], *map(_one, counts.as_tuple())]
             for (kind, a, b), counts in links.items()
         ]
         text = csv_text([["class", "from", "to", *COUNTED], *rows])
@@ -190,15 +209,15 @@ class Recorder:
 
     def _measurements(self, step: Step) -> list[list[Any]]:
         tick, readings = step.scene.tick, step.scene.readings
-        rows = []
+        rows, when = [], _when(tick)
         for id in self._ids:
             for stamp, values in readings.get(id, ()):
-                for row, y in enumerate(values):
+                for row in range(len(values)):
                     sensor = self._scenario.sensors[id]
-                    named = dict(zip(sensor.names, _cells(y), strict=True))
+                    named = dict(zip(sensor.names, _cells(values[row]), strict=True))
                     named |= _extras(sensor, stamp, row)
                     cells = [named.get(name, "") for name in self._measured] + self._prior_time
-                    rows.append([*tick[:2], self._ids[id], *cells, *[stamp][: self._stamped]])
+                    rows.append([*when, self._ids[id], *cells, *[stamp][: self._stamped]])
         if not rows and self._scenario.recording:  # An empty row keeps the step's time.
             blank = [""] * len(self._measured) + self._prior_time + [tick.step][: self._stamped]
             rows.append([*tick[:2], self._ids[next(iter(self._scenario.sensors))], *blank])
