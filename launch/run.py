@@ -24,6 +24,7 @@ from launch.results.journal import Record
 from launch.results.manifest import InTheWayError
 from launch.results.recorder import FILES, Recorder
 from launch.results.summary import new_summary
+from launch.scenario.cost.compiling import worth_compiling
 from launch.scenario.describe import describe, fault_facts
 from launch.scenario.scenario import Scenario
 from launch.scenario.validation import chosen
@@ -129,7 +130,8 @@ class Run:
     def _engine(self, batch: Batch, world: World) -> Engine:
         plans = self._scenario.plans
         if self.summary["engine"] == "inline":
-            return Inline(plans, batch, world.prior, traced=True)
+            compiled = worth_compiling(self._scenario, batch.runs)
+            return Inline(plans, batch, world.prior, compiled=compiled, traced=True)
         hosts: Callable[[], Hosts] = partial(Supervisor, self._folder.path.absolute())
         if self._scheduler:
             hosts = partial(ClusterHosts, self._scheduler)

@@ -5,7 +5,7 @@ to `handover`, the fusion center's step to `center`, the running values to `trac
 checks of a result to `validation`.
 """
 
-from collections.abc import Generator, Sequence
+from collections.abc import Callable, Generator, Sequence
 from copy import copy, deepcopy
 from dataclasses import replace
 from typing import Any, TypeVar
@@ -32,6 +32,8 @@ from node.validation import addressed, valid_estimate
 
 T = TypeVar("T")
 Rounds = Generator[Frames, Frames, Report]
+Lead = Callable[[Exchange[object], list[float]], Generator[Frames, Frames, Exchange[object]]]
+"""An engine's way to run a step without packets, given the trace. It returns what is left to do."""
 
 
 def _is_users(program: object) -> bool:
@@ -57,7 +59,7 @@ class Runner:
         if self.place.changing:  # The plan keeps every link that ever exists.
             self.place = self.protocol.place = copy(self.place)
             setup = replace(setup, place=self.place)
-        self.counts = self._links.counts
+        self.counts, self.outlets = self._links.counts, self._links.outlets
         rule, random = setup.rule.for_runs(batch.runs), Random(batch, self.place.id)
         self._make_program, self._setup = plan.program, replace(setup, rule=rule, random=random)
         self._prior = Window(prior, len(setup.motion.names))
@@ -81,12 +83,12 @@ class Runner:
         if situation.degraded:
             self.protocol.degrade()
 
-    def step(self, tick: Tick, readings: tuple[Reading, ...]) -> Rounds:
+    def step(self, tick: Tick, readings: tuple[Reading, ...], lead: Lead | None = None) -> Rounds:
         """Yield a frame per out-edge and be sent one per live in-edge, round after round."""
         self._setup.random.begin(tick.step)
         try:
             if self.place.id != CENTER:
-                return (yield from self._node_step(tick, readings))
+                return (yield from self._node_step(tick, readings, lead))
             report = center_step(self._started, tick, self._links.receive(tick.step, (yield {})))
             return report._replace(estimate=self._finished(report.estimate))
         except MemoryError as error:
@@ -96,7 +98,7 @@ class Runner:
             why = f"node {self.place.id} failed at step {tick.step}: {describe(error)}"
             raise RunError(why) from error
 
-    def _node_step(self, tick: Tick, readings: tuple[Reading, ...]) -> Rounds:
+    def _node_step(self, tick: Tick, readings: tuple[Reading, ...], lead: Lead | None) -> Rounds:
         step, round, links, trace = tick.step, 0, self._links, self._trace
         trace.clear()
         restarted, self._restarted = self._restarted, ()
@@ -105,6 +107,8 @@ class Runner:
         if CENTER in restarted and (past := self._past()):
             uplink = links.packets(step, HANDOVER_ROUND, past.packed())
         exchange = self._exchange(tick, readings, restarted if handover_end else ())
+        if lead:
+            exchange = yield from lead(exchange, trace)
         try:
             message = next(exchange)
             while True:

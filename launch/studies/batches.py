@@ -13,6 +13,7 @@ import numpy as np
 
 from launch.engines.inline.engine import Inline
 from launch.engines.memory import fitting_workers
+from launch.scenario.cost.compiling import worth_compiling
 from launch.scenario.cost.memory import footprint
 from launch.scenario.scenario import Scenario
 from launch.scoring.sums import Sums
@@ -93,8 +94,9 @@ def _collecting_seldom() -> Iterator[None]:
 def run_batch(scenario: Scenario, batch: Batch, on_step: Callable[[int], None]) -> Sums:
     keep_freed_memory()
     began = time.perf_counter()
-    world = World(scenario, batch)
-    simulation = Simulation(scenario, world, Inline(scenario.plans, batch, world.prior))
+    world, compiled = World(scenario, batch), worth_compiling(scenario, batch.runs)
+    engine = Inline(scenario.plans, batch, world.prior, compiled=compiled)
+    simulation = Simulation(scenario, world, engine)
     alone = RunsAlone.of(scenario, batch)
     for tick in scenario.ticks():
         if alone:
@@ -105,6 +107,6 @@ def run_batch(scenario: Scenario, batch: Batch, on_step: Callable[[int], None]) 
     sums = simulation.finish()
     sums.seconds = time.perf_counter() - began
     if alone:
-        del simulation, world  # The check may play the batch again, in the same memory.
+        del simulation, engine, world  # The check may play the batch again, in the same memory.
         alone.check(sums)
     return sums

@@ -7,6 +7,7 @@ counts only if the run, nudged by far more than rounding, has until then moved b
 from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 from itertools import islice
 from typing import NamedTuple
 
@@ -14,6 +15,7 @@ import numpy as np
 
 from launch.engines.base import Readings
 from launch.engines.inline.engine import Inline
+from launch.scenario.cost.compiling import worth_compiling
 from launch.scenario.scenario import Scenario
 from launch.scoring.independence import Cause, Fingerprint, note_difference
 from launch.scoring.sums import Sums
@@ -50,6 +52,8 @@ class RunsAlone:
         settings = scenario.settings.model_copy(update={"metrics": metrics})
         self._scenario, self._batch = replace(scenario, settings=settings, limit=None), batch
         self._fingerprint = Fingerprint(scenario, batch.runs)
+        # The batch's own path, so that playing the batch again gives the same bits.
+        self._play = partial(_play, compiled=worth_compiling(scenario, batch.runs))
 
     @staticmethod
     def of(scenario: Scenario, batch: Batch) -> "RunsAlone | None":
@@ -91,13 +95,13 @@ class RunsAlone:
     def _difference(self, together: _Played, column: int) -> tuple[int, Cause] | None:
         scenario, batch = self._scenario, self._batch
         run = Batch(batch.seed, batch.first + column)
-        alone = _play(scenario, run)
+        alone = self._play(scenario, run)
         if not (differs := _gaps(alone, together, column) > _MATERIAL).any():
             return None
         step = alone.fingerprint.last_step(first := int(differs.argmax()))
-        if _gaps(alone, _play(scenario, run)).max() > _STEADY:
+        if _gaps(alone, self._play(scenario, run)).max() > _STEADY:
             return step, Cause.UNREPEATABLE
-        nudged = _play(_nudged(scenario), run, _Nudging, step)
+        nudged = self._play(_nudged(scenario), run, _Nudging, step)
         if _gaps(alone, nudged)[: first + 1].max() > _STEADY:
             return None
         return step, Cause.IGNORED_WHERE if self._reads_lost(first, step) else Cause.MIXED_RUNS
@@ -105,7 +109,7 @@ class RunsAlone:
     def _reads_lost(self, span: int, step: int) -> bool:
         """Whether the batch changes when payloads are blank in the runs that they did not reach."""
         with suppress(RunError):
-            blanked = _play(self._scenario, self._batch, _Blanking, step).fingerprint
+            blanked = self._play(self._scenario, self._batch, _Blanking, step).fingerprint
             return not all(
                 np.array_equal(a[: span + 1], b[: span + 1], equal_nan=True)
                 for a, b in (
@@ -129,10 +133,16 @@ def _add(fingerprint: Fingerprint, step: Step) -> None:
 
 
 def _play(
-    scenario: Scenario, batch: Batch, engine: type[Inline] = Inline, steps: int | None = None
+    scenario: Scenario,
+    batch: Batch,
+    engine: type[Inline] = Inline,
+    steps: int | None = None,
+    *,
+    compiled: bool,
 ) -> _Played:
     world, fingerprint = World(scenario, batch), Fingerprint(scenario, batch.runs)
-    simulation = Simulation(scenario, world, engine(scenario.plans, batch, world.prior))
+    nodes = engine(scenario.plans, batch, world.prior, compiled=compiled)
+    simulation = Simulation(scenario, world, nodes)
     for tick in islice(scenario.ticks(), steps):
         _add(fingerprint, simulation.step(tick))
     return _Played(fingerprint, simulation.finish().runs["count:messages"])

@@ -16,6 +16,8 @@ from network.arrays import Array
 from node.consensus.base import Average, Protocol, moved
 from node.exchange import Broadcast, Exchange
 
+NO_MASS = 1e-280
+
 
 def with_unit_weight(value: Array) -> Array:
     return np.concatenate([value, np.ones_like(value[:1])])
@@ -24,7 +26,7 @@ def with_unit_weight(value: Array) -> Array:
 def read_out(mass: Array, otherwise: Array) -> Array:
     """a / b. A node that hears nothing for hundreds of rounds has no mass left to divide."""
     reading = otherwise.copy()
-    np.divide(mass[:-1], mass[-1], out=reading, where=~(mass[-1] < 1e-280))
+    np.divide(mass[:-1], mass[-1], out=reading, where=~(mass[-1] < NO_MASS))
     return reading
 
 

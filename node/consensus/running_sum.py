@@ -17,6 +17,9 @@ from node.consensus.ratio import read_out, with_unit_weight
 from node.consensus.weighted import Newest
 from node.exchange import Broadcast, Exchange
 
+LEAST_WEIGHT = 1e-4
+"""A smaller weight is the rounding error of the sums, and so is its ratio."""
+
 
 class RunningSum(Protocol):
     """Send the sum of all shares so far; the receiver adds what is new to it."""
@@ -34,6 +37,5 @@ class RunningSum(Protocol):
             for source, before in counted.items():  # 2. Collect
                 counted[source] = heard.get(source, nothing)
                 mass = mass + (counted[source] - before)
-            # A weight this small is the rounding error of the sums, and so is its ratio.
-            reading = np.where(mass[-1] < 1e-4, reading, read_out(mass, reading))  # 3. Read
+            reading = np.where(mass[-1] < LEAST_WEIGHT, reading, read_out(mass, reading))  # 3. Read
         return Average(reading, self.place.nodes)

@@ -1,58 +1,37 @@
 """All nodes in this process, on a whole batch of runs at once."""
 
 from collections.abc import Callable, Mapping
-from typing import Any
-
-import numpy as np
 
 from launch.engines.base import Ends, Engine, Readings
-from launch.engines.inline.pooling import Pool, Pooled
-from launch.engines.inline.tree_pool import TreePool
-from launch.engines.inline.weighted_pool import WeightedPool
+from launch.engines.inline.tuned.path import TunedPath
+from launch.world.timeline import Conditions
 from network.counts import Counts
 from network.random_streams import Batch
-from node.consensus.base import Protocol
-from node.consensus.tree import Tree
-from node.consensus.weighted import Laplacian
 from node.exchange import CENTER
 from node.gaussian.belief import Gaussian
 from node.models.base import Tick
 from node.plan import Edge, Frames, NodePlan, Report, Situation, uneven_rounds
-from node.programs.registry import UserProgram
 from node.runner import Rounds, Runner
 from topologies.stages import Stage, counting, stage
 
-_POOLS: dict[type[Protocol], Callable[..., Pool]] = {Laplacian: WeightedPool, Tree: TreePool}
-
 
 class Inline(Engine):
+    """With `compiled`, the tuned path may load Numba, which it needs for faulty links."""
+
     def __init__(
-        self, plans: Mapping[str, NodePlan], batch: Batch, prior: Gaussian, *, traced: bool = False
+        self,
+        plans: Mapping[str, NodePlan],
+        batch: Batch,
+        prior: Gaussian,
+        *,
+        compiled: bool = False,
+        traced: bool = False,
     ) -> None:
         super().__init__(plans)
         self._batch, self._traced = batch, traced
         self._runners: dict[str, Runner] = {}
+        self._tuned = TunedPath(self._runners, batch, compiled=compiled, traced=traced)
         self.restart(list(plans), prior)
-        self._pool = self._pool_for(batch.runs)
-        if self._pool:
-            for runner in self._runners.values():
-                runner.protocol = Pooled(runner.protocol, self._pool)
-
-    def _pool_for(self, runs: int) -> Pool | None:
-        protocols: dict[str, Any] = {id: runner.protocol for id, runner in self._runners.items()}
-        # A user's own program may do what it likes between rounds, so it gets them all.
-        own = any(isinstance(plan.program, UserProgram) for plan in self.plans.values())
-        if any(
-            p.setup.place.changing or p.tampering or not all(s.verbatim for s in p.links.values())
-            for p in self.plans.values()
-        ):
-            return None
-        for kind, pool in _POOLS.items():
-            if not own and all(
-                isinstance(p, kind) and p.place.reliable for p in protocols.values()
-            ):
-                return pool(protocols, runs, traced=self._traced)
-        return None
 
     def start(self) -> None:
         """There is nothing to start."""
@@ -61,18 +40,20 @@ class Inline(Engine):
         """There is nothing to release."""
 
     def step(self, tick: Tick, readings: Readings) -> dict[str, Report]:
-        live = [id for id in self.plans if id in self._runners]
-        steps = {id: self._runners[id].step(tick, readings.get(id, ())) for id in live}
+        tuned, runners = self._tuned, self._runners
+        leads = (
+            {id: node.lead for id, node in tuned.nodes.items()} if tuned.tries(tick.step) else {}
+        )
+        live = [id for id in self.plans if id in runners]
+        steps = {id: runners[id].step(tick, readings.get(id, ()), leads.get(id)) for id in live}
         center = steps.pop(CENTER, None)
         setup = next(iter(self.plans.values())).setup
         usual = setup.protocol.settings.rounds * setup.options.iterations
         with stage("filtering", total=usual) as rounds:
+            played = tuned.play(tick.step, steps) if leads and steps else 0
             reports = self._talk(tick, steps, rounds) if steps else {}
-        if self._pool and self._pool.trace:
-            traces, self._pool.trace = np.transpose(self._pool.trace).tolist(), []
-            reports = {
-                id: reports[id]._replace(trace=t) for id, t in zip(live, traces, strict=True)
-            }
+        if played:
+            reports = {id: Report(r.estimate, played, *r[2:]) for id, r in reports.items()}
         if center:
             next(center)
             try:
@@ -104,9 +85,12 @@ class Inline(Engine):
 
     def counts(self) -> dict[Edge, Counts]:
         links = super().counts()
-        if self._pool:
-            self._pool.add_counts(links)
+        self._tuned.add_counts(links)
         return links
+
+    def adapt(self, conditions: Conditions, prior: Callable[[], Gaussian]) -> None:
+        self._tuned.begin_again()
+        super().adapt(conditions, prior)
 
     def ends(self, node: str) -> Ends:
         return self._runners[node].counts()
@@ -118,8 +102,7 @@ class Inline(Engine):
         with counting("setting up node", nodes) as ids:
             for id in ids:
                 self._runners[id] = Runner(self.plans[id], self._batch, prior, traced=self._traced)
+                self._tuned.enlist(id, self._runners[id])
 
     def instruct(self, node: str, situation: Situation) -> None:
-        if self._pool and any("tamper" in changes for changes in situation.links.values()):
-            self._pool.in_use = False
         self._runners[node].adapt(situation)

@@ -1,0 +1,38 @@
+"""How a loop is compiled.
+
+Numba renews a cached loop only when the file that holds it changes. So a loop calls no compiled
+function of another file.
+"""
+
+from collections.abc import Callable
+from typing import Any, TypeVar, cast
+
+import numba
+
+from launch.signals import uninterrupted
+from topologies.stages import stage
+
+F = TypeVar("F", bound=Callable[..., Any])
+
+# Without `nogil`, progress would stand still. Division gives inf and NaN, as NumPy's does.
+_OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy"}
+
+
+def kernel(*arguments: str) -> Callable[[F], F]:
+    """Compile now, for arguments of these Numba types, or load what an earlier job compiled."""
+    signature = f"void({', '.join(arguments)})"
+
+    def compiled(function: F) -> F:
+        # An exception that is raised inside the compiler's callbacks is lost.
+        with stage("compiling the links' loops"), uninterrupted():
+            try:
+                return cast(F, numba.njit(signature, cache=True, **_OPTIONS)(function))
+            except Exception:  # The cache cannot be read or written. Any other error comes again.
+                return cast(F, numba.njit(signature, **_OPTIONS)(function))
+
+    return compiled
+
+
+def inlined(function: F) -> F:
+    """A part of a kernel."""
+    return cast(F, numba.njit(forceinline=True, **_OPTIONS)(function))

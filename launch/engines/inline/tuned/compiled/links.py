@@ -1,0 +1,112 @@
+"""All peer links of the live nodes, borrowed from their outlets for some steps."""
+
+from collections.abc import Iterator, Mapping
+
+import numpy as np
+
+from launch.engines.inline.tuned.compiled.fates import SEVERED, SILENT, TALLIED, Whole, draw, tally
+from launch.engines.inline.tuned.compiled.samplers import LONGEST, Samplers, are_built_in
+from network.arrays import Mask, PerRun
+from network.counts import Counts
+from network.link import Outlet
+from network.random_streams import Batch
+from node.exchange import Place
+from node.plan import Edge
+
+MOST_FATES = 2**25
+"""Of one step. They take two bytes each, and the counts of packets in flight take four."""
+
+Outlets = Mapping[str, Mapping[str, Outlet]]
+
+
+class Links:
+    """The edges into node i are `starts[i]` to `starts[i + 1]`, in the order of its sources.
+
+    Edges into dead nodes come last. `senders` gives each edge's node; a dead one's edges have
+    the receiver in its place, and are silent. A link without an outlet is perfect.
+    """
+
+    def __init__(
+        self, places: Mapping[str, Place], outlets: Outlets, batch: Batch, step: int
+    ) -> None:
+        index, self._batch = {id: i for i, id in enumerate(places)}, batch
+        inward = [(j, id) for id, place in places.items() for j in place.sources]
+        wasted = [(id, to) for id, p in places.items() for to in p.neighbours if to not in places]
+        self._edges = edges = inward + wasted
+        self.starts = np.cumsum([0, *(len(place.sources) for place in places.values())])
+        self.senders = np.array([index[j if j in index else to] for j, to in edges], np.int64)
+        self._outlets = every = [outlets[j].get(to) if j in index else None for j, to in edges]
+        self._imposed = np.array([SEVERED if o and o.spec.down else 0 for o in every], np.int16)
+        self._imposed[[j not in index for j, _ in edges]] = SILENT
+        pairs = [(o.loss, o.delay) if o and not o.spec.punctual else (None, None) for o in every]
+        self._plain = are_built_in(pairs) and bool((self._imposed[len(inward) :] == SEVERED).all())
+        self._samplers = Samplers(pairs, batch.runs, step)
+        self.longest_delay = self._samplers.longest_delay
+        self._ticks, self._fates, self._states = 0, list[Whole](), self._samplers.states
+
+    def borrow(self) -> bool:
+        """Take over the packets in flight, unless the links are not fit for the loops."""
+        if not self._plain:
+            return False
+        runs, edges = self._batch.runs, len(self._edges)
+        flying = {e: outlet.lend() for e, outlet in enumerate(self._outlets) if outlet}
+        horizon = max(self.longest_delay, *(max(due, default=0) for due in flying.values()), 0)
+        if horizon >= LONGEST or 2 * runs * edges * horizon > MOST_FATES:
+            self._resume(flying)
+            return False
+        self._due = np.zeros((runs, edges, horizon), np.int32)
+        for edge, due in flying.items():
+            for ticks, count in due.items():
+                self._due[:, edge, ticks - 1] = count
+        self._counts = np.zeros((runs, edges, len(TALLIED)), np.int64)
+        self._bytes = np.zeros((runs, len(self.starts) - 1), np.int64)
+        return True
+
+    def last(self, step: int) -> bool:
+        return self._samplers.last(step)
+
+    def fates(self, step: int, rounds: int, speaking: Mask) -> Whole | None:
+        """Those of the step's next rounds, or None if they would take too much memory."""
+        done, samplers = sum(fates.shape[2] for fates in self._fates), self._samplers
+        if self._batch.runs * len(self._edges) * (done + rounds) > MOST_FATES:
+            return None
+        if not done:
+            self._states = samplers.states.copy()
+        fates = np.empty((self._batch.runs, len(self._edges), rounds), np.int16)
+        draw(
+            samplers.table, samplers.keys, samplers.thresholds, samplers.values, self._states,
+            self._imposed, self.senders, speaking, self._batch.first, step, done, fates,
+        )  # fmt: skip
+        self._fates.append(fates)
+        return fates
+
+    def finish(self, bytes: Whole) -> None:
+        """End the step, in which each node sent `(runs, nodes)` bytes on each of its links."""
+        fates = np.concatenate(self._fates, axis=2) if self._fates[1:] else self._fates[0]
+        tally(fates, self._due, self._counts)
+        self._bytes += bytes
+        self._ticks += fates.shape[2]
+        self._fates, self._samplers.states = [], self._states
+
+    def counts(self) -> Iterator[tuple[Edge, Counts]]:
+        more = np.stack([self._bytes[:, self.senders], self._due.sum(axis=2)], axis=2)
+        table = np.concatenate([self._counts, more], axis=2)
+        rows = table[0].tolist() if len(table) == 1 else table.transpose(1, 2, 0).copy()
+        names = *TALLIED, "bytes", "in_flight"
+        for edge, imposed, row in zip(self._edges, self._imposed.tolist(), rows, strict=True):
+            if imposed != SILENT:
+                yield edge, Counts(**dict(zip(names, row, strict=True)))
+
+    def give_back(self) -> None:
+        self._samplers.give_back()
+        flying: dict[int, dict[int, PerRun]] = {e: {} for e in range(len(self._edges))}
+        for edge, k in np.argwhere(self._due.any(axis=0)).tolist():
+            count = self._due[:, edge, k].astype(np.int64)
+            flying[edge][k + 1] = count if len(count) > 1 else int(count[0])
+        self._resume(flying)
+        self._due[:] = 0
+
+    def _resume(self, flying: Mapping[int, Mapping[int, PerRun]]) -> None:
+        for edge, due in flying.items():
+            if outlet := self._outlets[edge]:
+                outlet.resume(self._ticks, due)

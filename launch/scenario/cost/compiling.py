@@ -1,0 +1,17 @@
+"""Whether a job on `inline` is large enough to pay for loading Numba."""
+
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from launch.scenario.scenario import Scenario
+
+_LARGE = 200_000
+"""Messages of a lone run that take a few times as long as loading the compiled loops."""
+
+
+def worth_compiling(scenario: "Scenario", runs: int) -> bool:
+    """It depends on the batch alone, not on what is loaded, so that a job repeats bit for bit."""
+    arcs = sum(map(len, scenario.links.peer.values()))
+    messages = scenario.steps * scenario.consensus.settings.rounds * arcs
+    # A packet of a batch is split by its fates, and then costs more with each run.
+    return messages * (1 if runs == 1 else 5 + runs / 40) >= _LARGE
