@@ -125,7 +125,7 @@ def test_flooded_copies_that_differ_by_their_path_give_one_result(tmp_path):
     assert_a_batch_is_its_runs(scenario)
 
 
-def test_an_injected_tamper_reaches_pooled_rounds_and_is_played_again(tmp_path):
+def test_an_injected_tamper_reaches_the_tuned_path_and_is_played_again(tmp_path):
     scenario = linear(steps=30, consensus={"protocol": "metropolis"})
     with running(scenario, tmp_path, "--speed", 20, "--engine", "inline") as (process, out):
         with pytest.raises(consensim.InputError, match="cannot be injected"):

@@ -84,7 +84,7 @@ def draw(
             for which in range(2):
                 size, table = samplers[edge, which, 0], samplers[edge, which, 1]
                 first_value, place = samplers[edge, which, 2], samplers[edge, which, 3] + done
-                state = np.int64(states[run, edge, which])
+                state: Any = np.int64(states[run, edge, which])
                 if table == PLAYBACK:
                     for round in range(rounds):
                         state = state + 1 if state + 1 < size else 0

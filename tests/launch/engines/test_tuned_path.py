@@ -1,0 +1,346 @@
+"""The tuned path against the message path, which is the definition.
+
+TUNED_CASES=2000 draws more cases.
+"""
+
+import os
+import random
+import subprocess
+import sys
+from collections import Counter
+from dataclasses import dataclass, replace
+
+import networkx as nx
+import numpy as np
+import pytest
+
+import consensim
+from launch.engines.inline.engine import Inline
+from launch.engines.inline.tuned.path import TunedPath
+from launch.results.journal import records
+from launch.scenario.cost import compiling
+from launch.simulation import Simulation
+from launch.world.world import World
+from network.counts import COUNTED
+from network.frames import unpack_array
+from network.random_streams import Batch
+from tests.support import oracle
+from tests.support.scenarios import (
+    DIGRAPH,
+    FAULTY,
+    assert_a_batch_is_its_runs,
+    assert_same,
+    field,
+    inline,
+    linear,
+    studied,
+)
+
+ITERATED = ["laplacian", "metropolis", "dynamic", "ratio", "running-sum", "flood"]
+STEPS = 10
+
+
+@pytest.fixture
+def served(monkeypatch):
+    """How many steps the tuned path did (True) and left to messages (False). Any job is large."""
+    steps, play = Counter(), TunedPath.play
+
+    def counted(*arguments):
+        steps[bool(rounds := play(*arguments))] += 1
+        return rounds
+
+    monkeypatch.setattr(TunedPath, "play", counted)
+    monkeypatch.setattr(compiling, "_LARGE", 0)
+    return steps
+
+
+@dataclass
+class Averaging:
+    """Averages random values. At the steps of `talks` it also sends a message of its own."""
+
+    setup: consensim.Setup
+    shapes: tuple = ((3,),)
+    silences: bool = False
+    talks: tuple = ()
+    spoils: bool = False
+
+    def step(self, tick, readings):
+        protocol, random, found = self.setup.protocol, self.setup.random, {}
+        for i, shape in enumerate(self.shapes):
+            value = random.normal(*shape)
+            if self.spoils and self.setup.place.index == 0:
+                value[0] = np.where(random.uniform() < 0.3, np.nan, value[0])
+            if self.silences and i:
+                agreed = yield from protocol.average_in(random.uniform() < 0.6, value)
+            else:
+                agreed = yield from protocol.average(value)
+            found |= {f"mean {i}": agreed.mean.copy(), f"total {i}": agreed.total}
+            agreed.mean[...] = 0  # A program may write to its result.
+        if tick.step in self.talks:
+            inbox = yield consensim.Broadcast(value)
+            found["heard"] = np.ones(value.shape[-1]) * inbox.count()
+        return consensim.Estimate(self.setup.prior, found)
+
+
+def played(scenario, batch, program=None, *, tuned):
+    """Each step's reports, and every link's counts after it."""
+    plans = {id: replace(p, program=program or p.program) for id, p in scenario.plans.items()}
+    world = World(scenario, batch)
+    with pytest.MonkeyPatch.context() as patch:
+        if not tuned:
+            patch.setattr(TunedPath, "enlist", lambda *_: None)
+        engine = Inline(plans, batch, world.prior, compiled=True, traced=batch.runs == 1)
+        simulation = Simulation(scenario, world, engine)
+        return [(simulation.step(t).reports, table(engine, batch)) for t in scenario.ticks()]
+
+
+def table(engine, batch):
+    return {
+        (edge, name): np.broadcast_to(getattr(counts, name), batch.runs).tolist()
+        for edge, counts in engine.counts().items()
+        for name in COUNTED
+    }
+
+
+def assert_close(found, expected):
+    size = np.abs(np.nan_to_num(expected)).max(initial=0)
+    np.testing.assert_allclose(found, expected, rtol=1e-9, atol=1e-9 * size)
+
+
+def assert_paths_agree(scenario, batch, program=None):
+    tuned, sent = (played(scenario, batch, program, tuned=tuned) for tuned in (True, False))
+    for (reports, counts), (definition, counted) in zip(tuned, sent, strict=True):
+        assert counts == counted
+        assert list(reports) == list(definition)
+        for found, expected in zip(reports.values(), definition.values(), strict=True):
+            assert found.rounds == expected.rounds
+            assert_close(found.trace, expected.trace)
+            assert_close(found.estimate.belief.mean, expected.estimate.belief.mean)
+            assert_close(found.estimate.belief.cov, expected.estimate.belief.cov)
+            for name, value in expected.estimate.details.items():
+                assert_close(found.estimate.details[name], value)
+
+
+def drawn_link(draw):
+    def recording():
+        delays = [draw.choice([0, 0, 1, 3, None]) for _ in range(draw.randint(2, 30))]
+        start = {"start": 1} if draw.random() < 0.3 else {}
+        file = {"seq": range(len(delays) + 1), "delay": [1, *delays]}
+        return {"model": "trace", "file": file, "tick": 1} | start
+
+    stay, far = draw.random(), draw.choice([1, 2, 7, 45])
+    losses = [
+        draw.random(),
+        1,
+        {"model": "gilbert-elliott", "rate": draw.uniform(0, 0.6), "burst": draw.uniform(2, 9)},
+        {"model": "bernoulli", "rate": 0.1, "schedule": [{"at": draw.randint(2, 9), "rate": 0.5}]},
+        {"model": "distance", "midpoint": draw.uniform(5, 30), "width": 8},
+        recording(),
+    ]
+    delays = [
+        far,
+        {"model": "iid", "pmf": [0.5, 0.2, 0.1, 0.2]},
+        {"model": "iid", "pmf": [0.2, 0.8], "schedule": [{"at": 4, "pmf": [0.5, 0, 0.5]}]},
+        {"model": "markov", "transition": [[stay, 1 - stay], [0.3, 0.7]], "values": [0, far]},
+        recording(),
+    ]
+    link = {"loss": draw.choice(losses), "delay": draw.choice(delays)}
+    return {key: model for key, model in link.items() if draw.random() < 0.7}
+
+
+def drawn_fault(draw, graph):
+    nodes, at = list(graph), draw.randint(1, STEPS)
+    unserved = draw.choice([{"reorder": 0.5}, {"corrupt": 0.5}, {"duplicate": 0.5}, {"fifo": True}])
+    kinds = [
+        {"kind": "crash", "nodes": draw.sample(nodes, draw.randint(1, 2))},
+        {"kind": "partition", "nodes": draw.sample(nodes, 2)},
+        {"kind": "link-down", "between": draw.choice(list(graph.edges))},
+        {"kind": "link-change"} | drawn_link(draw),
+        {"kind": "link-change", "node": draw.choice(nodes)} | drawn_link(draw),
+        {"kind": "link-change", "node": draw.choice(nodes)} | unserved,
+    ]
+    until = {"until": at + draw.randint(1, 4)} if draw.random() < 0.7 else {}
+    return draw.choice(kinds) | {"at": at, "unplanned": draw.random() < 0.4} | until
+
+
+def drawn(draw, protocol, **tables):
+    """The first scenario that is not refused."""
+    while True:
+        n, directed = draw.randint(4, 7), draw.random() < 0.3
+        graph = nx.gnp_random_graph(n, 0.3, seed=draw.randrange(1000), directed=directed)
+        nx.add_cycle(graph, range(n))
+        graph = nx.relabel_nodes(graph, lambda node: node + 1)
+        consensus = {"protocol": protocol, "rounds": draw.choice([1, 3, 8, 19])}
+        radius = {"radius": draw.uniform(8, 22)} if draw.random() < 0.3 else {}
+        document = linear(
+            {"edges": list(graph.edges), "directed": directed},
+            steps=STEPS,
+            seed=draw.randrange(1000),
+            consensus=consensus | ({"threshold": 0.05} if draw.random() < 0.25 else {}),
+            links={"peer": drawn_link(draw) if protocol in ITERATED else {}},
+            mobility={"model": oracle.orbit, "params": {"rate": draw.choice([0, 0.3])}} | radius,
+            faults=[drawn_fault(draw, graph) for _ in range(draw.randint(0, 3))],
+            **tables,
+        )
+        try:
+            return consensim.load(document)
+        except consensim.InputError:
+            continue
+
+
+def drawn_batch(draw):
+    return Batch(draw.randrange(1000), draw.choice([0, 5, 2**20]), draw.choice([1, 1, 2, 5]))
+
+
+def seeds(usual):
+    return pytest.mark.parametrize("seed", range(int(os.environ.get("TUNED_CASES", usual))))
+
+
+@seeds(42)
+def test_any_averages_on_any_links_equal_the_messages_in_values_and_in_every_count(seed):
+    draw = random.Random(seed)
+    scenario = drawn(draw, [*ITERATED, "tree"][seed % 7])
+    options = {
+        "shapes": draw.choice([[(3,)], [(2,), (20,)], [(1,), (2,), (2,)], [(2, 3)]]),
+        "silences": draw.random() < 0.5,
+        "talks": draw.sample(range(STEPS), draw.choice([0, 0, 2])),
+        "spoils": draw.random() < 0.2,
+    }
+    assert_paths_agree(scenario, drawn_batch(draw), lambda setup: Averaging(setup, **options))
+
+
+@seeds(14)
+def test_the_algorithms_estimates_equal_those_of_the_messages(seed):
+    draw = random.Random(seed)
+    name = draw.choice(["dgif", "dgif", "gcf", "fcukf", "wacukf", "icf", "hcmci", "cm", "peer-ci"])
+    table = {"algorithm": name, "iterations": draw.choice([1, 3]) if name == "dgif" else 1}
+    scenario = drawn(draw, [*ITERATED, "tree"][seed % 7], filter=table)
+    assert_paths_agree(scenario, drawn_batch(draw))
+
+
+@pytest.mark.parametrize("protocol", ITERATED)
+def test_it_serves_faults_and_a_changing_graph_but_not_a_restart(protocol, served):
+    trace = {"model": "trace", "file": {"seq": range(3), "delay": [0, None, 2]}, "tick": 1}
+    faults = [
+        {"kind": "crash", "node": 2, "at": 2, "until": 5},
+        {"kind": "partition", "nodes": [1, 3], "at": 3, "until": 7},
+        {"kind": "link-change", "delay": trace, "at": 8},
+    ]
+    document = linear(
+        consensus={"protocol": protocol, "rounds": 4},
+        links={"peer": FAULTY},
+        mobility={"model": oracle.orbit, "params": {"rate": 0.3}, "radius": 12},
+        faults=faults,
+    )
+    assert_paths_agree(consensim.load(document), Batch(1, 0, 3))
+    assert served == {True: 11, False: 1}
+
+
+@pytest.mark.parametrize("protocol", ["metropolis", "flood"])
+@pytest.mark.parametrize("links", [{}, FAULTY], ids=["perfect", "faulty"])
+def test_more_nodes_than_a_word_has_bits(protocol, links, served):
+    grid, consensus = {"generator": "grid", "rows": 9, "cols": 8}, {"protocol": protocol}
+    document = field(steps=1, topology=grid, links={"peer": links})
+    scenario = consensim.load(document, {"consensus": consensus | {"rounds": 12}})
+    assert_paths_agree(scenario, Batch(1, 0, 2))
+    assert served == {True: 1}
+
+
+class OwnAlgorithm:
+    def __init__(self, setup):
+        self.setup = setup
+
+    def step(self, tick, readings):
+        prior = self.setup.prior
+        agreed = yield from self.setup.protocol.average(prior.mean + self.setup.random.normal(4))
+        return consensim.Estimate(consensim.Gaussian(agreed.mean, prior.cov))
+
+
+def test_it_serves_a_users_program(served, monkeypatch):
+    scenario = field(steps=4, links={"peer": FAULTY}, filter={"algorithm": OwnAlgorithm})
+    tuned = studied(scenario, runs=5)
+    assert set(served) == {True}
+    monkeypatch.setattr(TunedPath, "enlist", lambda *_: None)
+    sent = studied(scenario, runs=5)
+    assert tuned["rmse"] == pytest.approx(sent["rmse"], rel=1e-12)
+    assert tuned["dropped"] == sent["dropped"] > 0
+
+
+@pytest.mark.parametrize(
+    "link", [{"loss": {"model": lambda u: u < 0.3}}, {"bandwidth": 90}, {"bits": 16}], ids=list
+)
+def test_other_links_are_left_to_messages_after_ever_longer_rests(link, served):
+    scenario = consensim.load(field(links={"peer": link}))
+    assert_paths_agree(scenario, Batch(1, 0, 2))
+    assert served == {False: 4}  # at steps 1, 2, 4 and 8
+
+
+def test_a_step_whose_fates_would_take_too_much_memory_is_sent_after_all(served, monkeypatch):
+    from launch.engines.inline.tuned.compiled import links
+
+    monkeypatch.setattr(links, "MOST_FATES", 100)  # 2 runs, 8 links and 4 rounds fit once.
+    scenario = consensim.load(field(steps=2, links={"peer": FAULTY}))
+    assert_paths_agree(scenario, Batch(1, 0, 2), lambda setup: Averaging(setup, [(2,), (2,)]))
+    assert served == {False: 2}
+
+
+def test_a_delay_whose_counts_would_take_too_much_memory_is_left_to_messages(served, monkeypatch):
+    from launch.engines.inline.tuned.compiled import links
+
+    monkeypatch.setattr(links, "MOST_FATES", 200)
+    slow = {"kind": "link-change", "delay": 9, "at": 3, "until": 5}
+    scenario = consensim.load(field(steps=10, links={"peer": FAULTY}, faults=[slow]))
+    assert_paths_agree(scenario, Batch(1, 0, 2))
+    assert served[False] == 3  # The last begins with packets that are due in up to 9 rounds.
+
+
+@pytest.mark.parametrize("protocol", ["running-sum", "flood"])
+def test_a_batch_is_its_runs(protocol, served):
+    assert_a_batch_is_its_runs(field(links={"peer": FAULTY}), {"consensus.protocol": protocol})
+    assert set(served) == {True}
+
+
+@pytest.mark.parametrize(
+    "tables",
+    [
+        {"consensus": {"protocol": "dynamic", "rounds": 20, "threshold": 1e-2}},
+        {"consensus": {"protocol": "tree"}, "topology": DIGRAPH},
+        {"consensus": {"protocol": "tree"}, "filter": {"iterations": 5}},
+        {"consensus": {"protocol": "metropolis", "rounds": 5}, "links": {"peer": FAULTY}},
+        {"consensus": {"protocol": "flood", "rounds": 3}, "links": {"peer": FAULTY}},
+    ],
+    ids=range(5),
+)
+def test_it_leaves_the_counts_and_the_journal_of_real_processes(tables, served, tmp_path):
+    scenario = field(steps=3, **tables)
+    tuned, real = inline(scenario, out=tmp_path / "a"), consensim.run(scenario, out=tmp_path / "b")
+    assert served == {True: 3}
+    assert_same(tuned, real)
+    assert (tmp_path / "a/links.csv").read_text() == (tmp_path / "b/links.csv").read_text()
+    first, second = (unpack_array([*records(tmp_path / name)][-1]["rounds"]) for name in "ab")
+    assert first == pytest.approx(second)
+
+
+def test_only_a_large_job_on_faulty_links_loads_numba():
+    script = """
+import sys, consensim
+from consensim.cli import main
+
+def step(job):
+    job()
+    print("numba" in sys.modules)
+
+short = {"steps": 2}
+sys.argv[1:] = "check", "field25"
+try:
+    main()
+except SystemExit as end:
+    assert not end.code
+step(lambda: consensim.run("field25", short, engine="inline"))
+step(lambda: consensim.study("field25", short, runs=10, workers=1))
+large = {"steps": 1, "consensus.rounds": 400}
+step(lambda: consensim.study("field25", large | {"links.peer": {}}, runs=100, workers=1))
+step(lambda: consensim.study("field25", large, runs=100, workers=1))
+"""
+    done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
+    assert done.stdout.split()[-4:] == ["False", "False", "False", "True"], done.stderr
