@@ -176,7 +176,7 @@ def drawn(draw, protocol, **tables):
             {"edges": list(graph.edges), "directed": directed},
             steps=STEPS,
             seed=draw.randrange(1000),
-            consensus=consensus | ({"threshold": 0.05} if draw.random() < 0.25 else {}),
+            consensus=consensus | ({"threshold": draw.uniform(0, 0.1)} if draw.random() < 0.25 else {}),
             links={"peer": drawn_link(draw) if protocol in ITERATED else {}},
             mobility={"model": oracle.orbit, "params": {"rate": draw.choice([0, 0.3])}} | radius,
             faults=[drawn_fault(draw, graph) for _ in range(draw.randint(0, 3))],
