@@ -1,9 +1,12 @@
-"""Whether a job on `inline` is large enough to pay for loading Numba."""
+"""Which jobs on `inline` are large enough to pay for loading Numba, and not too large for it."""
 
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from launch.scenario.scenario import Scenario
+
+MOST_FATES = 2**27
+"""Packets of one step of a batch that the compiled loops take on, at two bytes each."""
 
 _LARGE = 200_000
 """Messages of a lone run that take a few times as long as loading the compiled loops."""

@@ -8,6 +8,7 @@ from collections import Counter
 from collections.abc import Iterator
 from typing import TYPE_CHECKING, NamedTuple
 
+from launch.scenario.cost.compiling import MOST_FATES
 from launch.scenario.cost.traffic import Traffic, packed_size, possible_values
 from network.spec import LinkSpec
 from node.exchange import CENTER
@@ -16,14 +17,14 @@ if TYPE_CHECKING:
     from launch.scenario.scenario import Scenario
 
 _NODE = 8_000  # bytes
-_LINK = 300  # its counts, which is all that a link has while its rounds are pooled
+_LINK = 300  # its counts, which is all that a link has while its rounds are a matrix product
 _RECORDED_LINK = 250  # what a run's files add
 _ENDS = 800  # an outlet and an inlet
 _SAMPLER = 2_000
 _PACKET = 200
 _DOOMED = 70
 _PART = 80  # an entry of a bundle, and of the one that it replaces
-_POOLED = ("laplacian", "metropolis", "dynamic")
+_BY_NUMPY = ("laplacian", "metropolis", "dynamic", "tree")  # on perfect links
 
 
 class Footprint(NamedTuple):
@@ -44,14 +45,15 @@ def footprint(scenario: "Scenario", *, recorded: bool = False) -> Footprint:
     """With every fault at its worst. A `recorded` one is a single run that writes its files."""
     traffic = Traffic(scenario)
     parts = [_graph(traffic, recorded), _beliefs(traffic), *_held(traffic), *_bundles(traffic)]
+    parts += _fates(traffic)
     fixed, per_run = sum(part.fixed for part in parts), sum(part.per_run for part in parts)
     return Footprint(fixed, per_run, max(parts, key=lambda part: part.of(1)).cause)
 
 
 def _graph(traffic: Traffic, recorded: bool) -> Footprint:
     scenario = traffic.scenario
-    reliable = scenario.links.reliable and not any(fault.on_peers for fault in scenario.faults)
-    idle = not scenario.algorithm.peers or scenario.consensus.name in (*_POOLED, "tree")
+    reliable = _reliable(scenario)
+    idle = not scenario.algorithm.peers or scenario.consensus.name in _BY_NUMPY
     idle = idle and not scenario.settings.filter.trigger
     link = _LINK + _RECORDED_LINK * recorded + _ENDS * (not (reliable and idle))
     return Footprint(
@@ -59,6 +61,20 @@ def _graph(traffic: Traffic, recorded: bool) -> Footprint:
         0,
         f"the graph's {traffic.arcs:,} links; use fewer nodes or a sparser graph",
     )
+
+
+def _reliable(scenario: "Scenario") -> bool:
+    return scenario.links.reliable and not any(fault.on_peers for fault in scenario.faults)
+
+
+def _fates(traffic: Traffic) -> Iterator[Footprint]:
+    """The compiled loops keep two bytes for each packet of a step, and join those of exchanges."""
+    scenario = traffic.scenario
+    (name, rounds), exchanges = traffic.protocol(scenario.steps), traffic.exchanges(scenario.steps)
+    fates = traffic.arcs * rounds * len(exchanges)
+    if fates <= MOST_FATES and not (_reliable(scenario) and name in _BY_NUMPY):
+        cause = "the fates of a step's packets; use fewer consensus.rounds or filter.iterations"
+        yield Footprint(0, 2 * fates * min(2, len(exchanges)), cause)
 
 
 def _beliefs(traffic: Traffic) -> Footprint:

@@ -176,7 +176,8 @@ def drawn(draw, protocol, **tables):
             {"edges": list(graph.edges), "directed": directed},
             steps=STEPS,
             seed=draw.randrange(1000),
-            consensus=consensus | ({"threshold": draw.uniform(0, 0.1)} if draw.random() < 0.25 else {}),
+            consensus=consensus
+            | ({"threshold": draw.uniform(0, 0.1)} if draw.random() < 0.25 else {}),
             links={"peer": drawn_link(draw) if protocol in ITERATED else {}},
             mobility={"model": oracle.orbit, "params": {"rate": draw.choice([0, 0.3])}} | radius,
             faults=[drawn_fault(draw, graph) for _ in range(draw.randint(0, 3))],
@@ -287,7 +288,7 @@ def test_a_step_whose_fates_would_take_too_much_memory_is_sent_after_all(served,
 def test_a_delay_whose_counts_would_take_too_much_memory_is_left_to_messages(served, monkeypatch):
     from launch.engines.inline.tuned.compiled import links
 
-    monkeypatch.setattr(links, "MOST_FATES", 200)
+    monkeypatch.setattr(links, "_MOST_DUE", 100)
     slow = {"kind": "link-change", "delay": 9, "at": 3, "until": 5}
     scenario = consensim.load(field(steps=10, links={"peer": FAULTY}, faults=[slow]))
     assert_paths_agree(scenario, Batch(1, 0, 2))

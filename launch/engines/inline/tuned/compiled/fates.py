@@ -54,6 +54,42 @@ def _philox(first: int, block: int, step: int, k0: Any, k1: Any) -> Any:
     return c0, c1, c2, c3
 
 
+@inlined
+def _uniform(k0: Any, k1: Any, run: int, step: int, place: int, count: int, draws: Array) -> None:
+    """The step's draws from this place on. They come in fours, so the first is at `place % 4`."""
+    for i in range((place % 4 + count + 3) // 4):
+        block, quad = divmod(place // 4 + i, _QUADS)
+        words = _philox(run * _QUADS + quad + 1, block, step, k0, k1)
+        for k in range(4):
+            draws[4 * i + k] = (np.int64(words[k] >> np.uint64(12)) + 0.5) * 2.0**-52
+
+
+@inlined
+def _walk(
+    thresholds: Array, table: int, size: int, stride: int,
+    state: Any, draws: Array, first: int, path: Whole,
+) -> None:  # fmt: skip
+    """Fill `path` with a chain's next states. The first two cases are only for speed."""
+    state = np.int64(size if state < 0 else state)
+    if stride == 0:
+        path[:] = 0
+        for k in range(size - 1):
+            threshold = thresholds[table + k]
+            for round in range(len(path)):
+                path[round] += draws[np.uint64(first + round)] >= threshold
+    elif size == 2 and state < 2:
+        from_0, from_1 = thresholds[table], thresholds[table + 1]
+        for round in range(len(path)):
+            number = draws[np.uint64(first + round)]
+            path[round] = state = (~state & (number >= from_0)) | (state & (number >= from_1))
+    else:
+        for round in range(len(path)):
+            number, row, state = draws[np.uint64(first + round)], table + state * stride, 0
+            for k in range(size - 1):
+                state += number >= thresholds[np.uint64(row + k)]
+            path[round] = state
+
+
 @kernel(
     "i8[:, :, ::1]", "u8[:, :, ::1]", "f8[::1]", "i2[::1]", "i4[:, :, ::1]",
     "i2[::1]", "i8[::1]", "b1[:, ::1]", "i8", "i8", "i8", "i2[:, :, ::1]",
@@ -78,35 +114,23 @@ def draw(
     packets have one fate, and else 0. `speaking` is `(runs, nodes)`.
     """
     runs, edges, rounds = fates.shape
-    draws, found = np.empty(rounds + 8), np.empty((2, rounds), np.int16)
+    draws, path = np.empty(rounds + 8), np.empty(rounds, np.int64)
+    found = np.empty((2, rounds), np.int16)
     for run in range(runs):
         for edge in range(edges):
             for which in range(2):
-                size, table = samplers[edge, which, 0], samplers[edge, which, 1]
-                first_value, place = samplers[edge, which, 2], samplers[edge, which, 3] + done
-                state: Any = np.int64(states[run, edge, which])
+                size, first_value, table, stride, place = samplers[edge, which]
+                state, place = int(states[run, edge, which]), place + done
                 if table == PLAYBACK:
                     for round in range(rounds):
-                        state = state + 1 if state + 1 < size else 0
-                        found[which, round] = values[first_value + state]
-                    states[run, edge, which] = state
-                    continue
-                for i in range((place % 4 + rounds + 3) // 4):
-                    block, quad = divmod(place // 4 + i, _QUADS)
-                    counter = (first_run + run) * _QUADS + quad + 1
-                    words = _philox(
-                        counter, block, step, keys[edge, which, 0], keys[edge, which, 1]
-                    )
-                    for k in range(4):
-                        draws[4 * i + k] = (np.int64(words[k] >> np.uint64(12)) + 0.5) * 2.0**-52
-                state = size if state < 0 else state
+                        path[round] = state = state + 1 if state + 1 < size else 0
+                else:
+                    k0, k1 = keys[edge, which, 0], keys[edge, which, 1]
+                    _uniform(k0, k1, first_run + run, step, place, rounds, draws)
+                    _walk(thresholds, table, size, stride, state, draws, place % 4, path)
                 for round in range(rounds):
-                    number, row = draws[place % 4 + round], table + state * (size - 1)
-                    state = 0
-                    for k in range(size - 1):
-                        state += number >= thresholds[np.uint64(row + k)]
-                    found[which, round] = values[np.uint64(first_value + state)]
-                states[run, edge, which] = state
+                    found[which, round] = values[np.uint64(first_value + path[round])]
+                states[run, edge, which] = path[-1]
             code = imposed[edge] if speaking[run, senders[edge]] else SILENT
             for round in range(rounds):
                 fates[run, edge, round] = code or (LOST if found[0, round] else found[1, round])

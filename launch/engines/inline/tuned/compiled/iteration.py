@@ -10,7 +10,7 @@ its sources have posted. The protocols differ in what is posted, and which vecto
 The equations are in `node.consensus`. A packet is never copied: an edge holds the number of a row.
 """
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -22,6 +22,20 @@ from node.consensus.running_sum import LEAST_WEIGHT
 
 WEIGHTED, RATIO, RUNNING_SUM = range(3)
 _SPARE = 3  # rounds for which a posted vector is kept beyond the longest delay
+
+
+class _Layout(NamedTuple):
+    """All vectors are rows of one array. After a ring of the last rounds' posts, these begin.
+
+    Each node has an input, a mass and a reading. Each edge has a row in which it saves a post.
+    """
+
+    inputs: int
+    masses: int
+    readings: int
+    saved: int
+    work: int
+    zeros: int
 
 
 @inlined
@@ -58,6 +72,59 @@ def _add(rows: Array, to: Any, factor: float, row: Any) -> None:
         rows[np.uint64(to), k] += factor * rows[np.uint64(row), k]
 
 
+@inlined
+def _add_change(rows: Array, to: Any, old: Any, new: Any) -> None:
+    for k in range(rows.shape[1]):
+        rows[np.uint64(to), k] += rows[np.uint64(new), k] - rows[np.uint64(old), k]
+
+
+@inlined
+def _begin(kind: int, rows: Array, at: _Layout, values: Array) -> None:
+    nodes, size = values.shape
+    for node in range(nodes):
+        for k in range(size):
+            rows[at.inputs + node, k] = values[node, k]
+        if kind == WEIGHTED:
+            _scale(rows, node, 1.0, at.inputs + node)
+        else:
+            rows[at.inputs + node, size] = 1.0
+            _scale(rows, at.masses + node, 1.0, at.inputs + node)
+            _scale(rows, at.readings + node, 1.0, at.inputs + node)
+
+
+@inlined
+def _post_shares(rows: Array, at: _Layout, own: Array, now: int, before: int, summed: bool) -> None:
+    for node in range(len(own)):
+        _scale(rows, at.masses + node, own[node], at.masses + node)
+        _scale(rows, now + node, 1.0, at.masses + node)
+        if summed:
+            _add(rows, now + node, 1.0, before + node)
+
+
+@inlined
+def _read(kind: int, rows: Array, at: _Layout, size: int, node: int, threshold: float) -> None:
+    """Renew a node's reading: its mass, divided by the weight in that."""
+    mass, reading = at.masses + node, at.readings + node
+    weight = rows[mass, size]
+    if kind == RUNNING_SUM:
+        if not weight < LEAST_WEIGHT:
+            _scale(rows, reading, 1 / weight, mass)
+        return
+    spent = weight < NO_MASS
+    _scale(rows, at.work, 1.0 if spent else 1 / weight, at.inputs + node if spent else mass)
+    if _moved(rows, reading, at.work, size, threshold):
+        _scale(rows, reading, 1.0, at.work)
+
+
+@inlined
+def _show(kind: int, rows: Array, at: _Layout, size: int, now: int, shown: Array) -> None:
+    for node in range(len(shown)):
+        shown[node] = rows[at.readings + node if kind == RUNNING_SUM else now + node, 0]
+        if kind == RATIO:
+            weight = rows[now + node, size]
+            shown[node] = rows[at.inputs + node, 0] if weight < NO_MASS else shown[node] / weight
+
+
 @kernel(
     "i8", "i8[::1]", "i8[::1]", "f8[::1]", "f8[::1]", "f8", "f8", "i8",
     "i2[:, :, ::1]", "f8[:, :, ::1]", "f8[:, ::1]",
@@ -82,84 +149,53 @@ def iterate(
     """
     (runs, nodes, size), rounds, edges = values.shape, fates.shape[2], starts[-1]
     kept = min(longest_delay + _SPARE, rounds) + 1
-    # The rows: a ring of posted vectors, each node's input, state and reading, a vector saved by
-    # each edge before the ring overwrote it, a row to work in, and a row of zeros.
-    inputs, states, readings, saved = (kept + np.arange(4)) * nodes
-    work, zeros = saved + edges, saved + edges + 1
-    rows = np.zeros((zeros + 1, -(-(size + (kind != WEIGHTED)) // 16) * 16))
-    newest, ring = np.empty((edges, rounds + 1), np.int32), np.arange(rounds + 1) % kept * nodes
-    heard = np.empty(edges, np.int64)
+    ring = np.arange(rounds + 1) % kept * nodes
+    inputs, masses, readings, saved = (kept + np.arange(4)) * nodes
+    at = _Layout(inputs, masses, readings, saved, saved + edges, saved + edges + 1)
+    # Whole vector registers are faster than a loop with a remainder.
+    rows = np.zeros((at.zeros + 1, -(-(size + (kind != WEIGHTED)) // 16) * 16))
+    newest, counted = np.empty((edges, rounds + 1), np.int32), np.empty(edges, np.int64)
     for run in range(runs):
         _newest(fates[run], newest)
-        heard[:] = zeros
-        for node in range(nodes):
-            for k in range(size):
-                rows[inputs + node, k] = values[run, node, k]
-            if kind == WEIGHTED:
-                _scale(rows, node, 1.0, inputs + node)
-            else:
-                rows[inputs + node, size] = 1.0
-                _scale(rows, states + node, 1.0, inputs + node)
-                _scale(rows, readings + node, 1.0, inputs + node)
+        _begin(kind, rows, at, values[run])
+        counted[:] = at.zeros
         for round in range(rounds):
-            now, then = ring[round], ring[round + 1]
+            now = ring[round]
             if kind != WEIGHTED:
-                for node in range(nodes):
-                    _scale(rows, states + node, own[node], states + node)
-                    _scale(rows, now + node, 1.0, states + node)
-                    if kind == RUNNING_SUM and round:
-                        _add(rows, now + node, 1.0, ring[round - 1] + node)
+                _post_shares(rows, at, own, now, ring[round - 1], kind == RUNNING_SUM and round > 0)
             if run == 0 and len(shown):
-                for node in range(nodes):
-                    first = rows[readings + node if kind == RUNNING_SUM else now + node, 0]
-                    if kind == RATIO:
-                        weight = rows[now + node, size]
-                        first = rows[inputs + node, 0] if weight < NO_MASS else first / weight
-                    shown[round, node] = first
+                _show(kind, rows, at, size, now, shown[round])
             for node in range(nodes):
-                to = then + node if kind == WEIGHTED else states + node
+                to = ring[round + 1] + node if kind == WEIGHTED else at.masses + node
                 if kind == WEIGHTED:
                     _scale(rows, to, own[node], now + node)
                     if epsilon:
-                        _add(rows, to, epsilon, inputs + node)
+                        _add(rows, to, epsilon, at.inputs + node)
                 for edge in range(starts[node], starts[node + 1]):
-                    sender, sent, before = senders[edge], newest[edge, round], heard[edge]
+                    sender, sent = senders[edge], newest[edge, round]
                     if kind == RATIO:
                         for age in range(min(longest_delay, round), -1, -1):
                             if fates[run, edge, round - age] == age:
                                 _add(rows, to, 1.0, ring[round - age] + sender)
                         continue
-                    row = ring[max(sent, 0)] + sender if round - sent < kept - 1 else saved + edge
+                    heard, age = sent >= 0, round - sent
+                    row = ring[max(sent, 0)] + sender if age < kept - 1 else at.saved + edge
                     if kind == WEIGHTED:
-                        _add(rows, to, weights[edge], row if sent >= 0 else now + node)
+                        _add(rows, to, weights[edge], row if heard else now + node)
                         if epsilon:
-                            _add(rows, to, epsilon, inputs + (sender if sent >= 0 else node))
-                    else:
-                        heard[edge] = row = row if sent >= 0 else zeros
-                        for k in range(rows.shape[1]):
-                            rows[np.uint64(to), k] += (
-                                rows[np.uint64(row), k] - rows[np.uint64(before), k]
-                            )
-                    if round - sent == kept - 2 and sent >= 0:
-                        _scale(rows, saved + edge, 1.0, row)
-                        heard[edge] = saved + edge
+                            _add(rows, to, epsilon, at.inputs + (sender if heard else node))
+                    elif heard:
+                        _add_change(rows, to, counted[edge], row)
+                        counted[edge] = row
+                    if heard and age == kept - 2:  # The ring is about to overwrite it.
+                        _scale(rows, at.saved + edge, 1.0, row)
+                        counted[edge] = at.saved + edge
                 if kind == WEIGHTED:
                     if threshold and not _moved(rows, now + node, to, size, threshold):
                         _scale(rows, to, 1.0, now + node)
-                elif kind == RUNNING_SUM:
-                    if not rows[to, size] < LEAST_WEIGHT:
-                        _scale(rows, readings + node, 1 / rows[to, size], to)
-                elif threshold or round == rounds - 1:
-                    spent = rows[to, size] < NO_MASS
-                    _scale(
-                        rows,
-                        work,
-                        1.0 if spent else 1 / rows[to, size],
-                        inputs + node if spent else to,
-                    )
-                    if _moved(rows, readings + node, work, size, threshold):
-                        _scale(rows, readings + node, 1.0, work)
-        last = ring[rounds] if kind == WEIGHTED else readings
+                elif kind == RUNNING_SUM or threshold or round == rounds - 1:
+                    _read(kind, rows, at, size, node, threshold)
+        last = ring[rounds] if kind == WEIGHTED else at.readings
         for node in range(nodes):
             for k in range(size):
                 values[run, node, k] = rows[last + node, k]

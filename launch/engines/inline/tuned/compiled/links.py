@@ -6,6 +6,7 @@ import numpy as np
 
 from launch.engines.inline.tuned.compiled.fates import SEVERED, SILENT, TALLIED, Whole, draw, tally
 from launch.engines.inline.tuned.compiled.samplers import LONGEST, Samplers, are_built_in
+from launch.scenario.cost.compiling import MOST_FATES
 from network.arrays import Mask, PerRun
 from network.counts import Counts
 from network.link import Outlet
@@ -13,8 +14,7 @@ from network.random_streams import Batch
 from node.exchange import Place
 from node.plan import Edge
 
-MOST_FATES = 2**25
-"""Of one step. They take two bytes each, and the counts of packets in flight take four."""
+_MOST_DUE = 2**24  # counts of packets in flight: runs × edges × the longest delay
 
 Outlets = Mapping[str, Mapping[str, Outlet]]
 
@@ -51,7 +51,7 @@ class Links:
         runs, edges = self._batch.runs, len(self._edges)
         flying = {e: outlet.lend() for e, outlet in enumerate(self._outlets) if outlet}
         horizon = max(self.longest_delay, *(max(due, default=0) for due in flying.values()), 0)
-        if horizon >= LONGEST or 2 * runs * edges * horizon > MOST_FATES:
+        if horizon >= LONGEST or runs * edges * horizon > _MOST_DUE:
             self._resume(flying)
             return False
         self._due = np.zeros((runs, edges, horizon), np.int32)

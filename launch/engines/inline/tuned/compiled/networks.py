@@ -8,7 +8,8 @@ import numpy as np
 
 from launch.engines.inline.tuned.base import Inputs, Network, Outcome
 from launch.engines.inline.tuned.compiled.fates import Whole
-from launch.engines.inline.tuned.compiled.links import MOST_FATES, Links, Outlets
+from launch.engines.inline.tuned.compiled.links import Links, Outlets
+from launch.scenario.cost.compiling import MOST_FATES
 from network.arrays import Array, PerRun
 from network.counts import Counts
 from network.messages import ORIGIN_BYTES

@@ -1,11 +1,12 @@
 """The built-in samplers of many links, as tables that a compiled loop can read."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
 from launch.engines.inline.tuned.compiled.fates import PLAYBACK
+from network.arrays import Array
 from network.laws import BLOCK, Chain, Law, Losses, Sampler, Walk
 from network.traces import Playback
 
@@ -15,6 +16,20 @@ LONGEST = np.iinfo(np.int16).max
 Pair = tuple[Sampler | None, Sampler | None]
 
 
+class Row(NamedTuple):
+    """A sampler has `size` values from `first_value` on, and its thresholds begin at `table`.
+
+    Those of the next state are `stride` further, which is 0 for independent draws. Round 1's draw
+    has this `place` among the step's.
+    """
+
+    size: int
+    first_value: int
+    table: int
+    stride: int
+    place: int
+
+
 def are_built_in(pairs: Sequence[Pair]) -> bool:
     return {type(one) for pair in pairs for one in pair} <= {type(None), Walk, Playback, Losses}
 
@@ -22,18 +37,17 @@ def are_built_in(pairs: Sequence[Pair]) -> bool:
 class Samplers:
     """Each link's loss and delay, from this step until a law begins a new period.
 
-    `table[link, which]` is a sampler's number of values, where its rows begin in `thresholds`,
-    where its `values` begin, and the place of round 1's draw among the step's. `keys` are Philox's.
-    `states` is `(runs, links, 2)`.
+    Each has a `Row` in `table`, Philox's key in `keys`, and in `states`, which is
+    `(runs, links, 2)`, its state at the last tick.
     """
 
     def __init__(self, pairs: Sequence[Pair], runs: int, step: int) -> None:
         self._samplers = [one for pair in pairs for one in pair]
         self._thresholds, self._values = list[float](), [0]
-        self._stored: dict[Any, tuple[int, int, int, int]] = {}
+        self._stored: dict[object, Row] = {}
         self._periods: dict[int, tuple[Law, Chain]] = {}
         rows = [self._row(sampler, step) for sampler in self._samplers]
-        self.table = np.array(rows, np.int64).reshape(-1, 2, 4)
+        self.table = np.array(rows, np.int64).reshape(-1, 2, len(Row._fields))
         self.thresholds = np.array(self._thresholds, float)
         self.values = np.minimum(self._values, LONGEST).astype(np.int16)
         keys = (s.stream.key if isinstance(s, Walk | Losses) else bytes(16) for s in self._samplers)
@@ -43,7 +57,7 @@ class Samplers:
             if isinstance(sampler, Walk | Playback):
                 states[i] = sampler.state
         self.states = states.T.copy().reshape(runs, -1, 2)
-        delays = {(size, first) for size, _, first, _ in rows[1::2]}
+        delays = {(row.size, row.first_value) for row in rows[1::2]}
         self.longest_delay = max((int(self.values[i : i + n].max()) for n, i in delays), default=0)
 
     def last(self, step: int) -> bool:
@@ -57,26 +71,24 @@ class Samplers:
             if isinstance(sampler, Walk | Playback):
                 sampler.state = state
 
-    def _row(self, sampler: Sampler | None, step: int) -> tuple[int, int, int, int]:
+    def _row(self, sampler: Sampler | None, step: int) -> Row:
         if isinstance(sampler, Walk):
             chain = sampler.enter(step)
             self._periods[id(sampler.law)] = sampler.law, chain
-            return self._stored.get(chain) or self._store(
-                chain, chain.values, chain.thresholds.ravel().tolist(), BLOCK
-            )
+            rows = chain.thresholds[-1:] if chain.independent else chain.thresholds
+            return self._stored.get(chain) or self._store(chain, chain.values, rows, BLOCK)
         if isinstance(sampler, Losses):
             rate = sampler.rate()
-            return self._stored.get(rate) or self._store(rate, (1, 0), [rate] * 3, 1)
+            return self._stored.get(rate) or self._store(rate, (1, 0), np.array([[rate]]), 1)
         if isinstance(sampler, Playback):
             trace = sampler.trace
             return self._stored.get(trace) or self._store(trace, trace.values, None, 0)
-        return 1, PLAYBACK, 0, 0
+        return Row(1, 0, PLAYBACK, 0, 0)
 
-    def _store(
-        self, model: object, values: Sequence[int], thresholds: list[float] | None, place: int
-    ) -> tuple[int, int, int, int]:
-        start = PLAYBACK if thresholds is None else len(self._thresholds)
-        row = self._stored[model] = len(values), start, len(self._values), place
-        self._thresholds += thresholds or ()
+    def _store(self, model: object, values: Sequence[int], rows: Array | None, place: int) -> Row:
+        row = Row(len(values), len(self._values), PLAYBACK, 0, place)
         self._values += values
-        return row
+        if rows is not None:
+            row = row._replace(table=len(self._thresholds), stride=rows.shape[1] * (len(rows) > 1))
+            self._thresholds += rows.ravel().tolist()
+        return self._stored.setdefault(model, row)
