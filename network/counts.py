@@ -37,8 +37,12 @@ class Counts:
 
     def add_sent(self, packets: Packets, bits: int = 64) -> None:
         for _, _, _, payload, where, _ in packets:
-            self.sent += 1 if where is None else counted(where)
-            self.bytes += counted(where, size(payload, bits))
+            if where is None:
+                self.sent += 1
+                self.bytes += size(payload, bits)
+            else:
+                self.sent += counted(where)
+                self.bytes += counted(where, size(payload, bits))
 
     def as_tuple(self) -> tuple[PerRun, ...]:
         values: tuple[PerRun, ...] = _ALL(self)

@@ -5,6 +5,8 @@ packet = [step, round, CRC-32 of data, data, shape], and for a bundle also [orig
 data   = little-endian float64
 """
 
+from functools import partial
+from itertools import starmap
 from typing import Any
 from zlib import crc32
 
@@ -12,11 +14,9 @@ import msgpack
 import numpy as np
 
 from network.arrays import Array
-from network.messages import Bundle, Packet, Packets, Payload
+from network.messages import Bundle, Packet, Packets, Payload, new_packet
 
 _FLOAT = np.dtype("<f8")
-
-_new = tuple.__new__  # Makes a named tuple in a third of the time.
 
 MAX_FRAME = 64 * 2**20  # bytes
 
@@ -41,7 +41,7 @@ class Codec:
     """Writes and reads the frames of one run, which all start with its secret token."""
 
     def __init__(self, token: bytes) -> None:
-        self._token = token
+        self._token, self._start = token, len(token)
         self._pack = msgpack.Packer().pack
 
     def encode(self, sender: str, step: int, round: int, packets: Packets) -> bytes:
@@ -54,12 +54,12 @@ class Codec:
         if not data.startswith(self._token) or len(data) > MAX_FRAME:
             raise FrameError("not a frame of this run")
         try:
-            sender, step, round, packets = msgpack.unpackb(data[len(self._token) :], use_list=False)
+            sender, step, round, packets = msgpack.unpackb(data[self._start :], use_list=False)
             if type(sender) is not str or type(step) is not int or type(round) is not int:
                 raise TypeError("its header is damaged")
             if len(packets) == 1:
                 return sender, step, round, (_unpacked(sender, *packets[0]),)
-            return sender, step, round, tuple([_unpacked(sender, *p) for p in packets])
+            return sender, step, round, tuple(starmap(partial(_unpacked, sender), packets))
         except (ValueError, TypeError, OverflowError, msgpack.UnpackException) as error:
             raise FrameError(str(error)) from error
 
@@ -93,4 +93,4 @@ def _unpacked(
     values: Payload = np.ndarray(shape, _FLOAT, data)
     if origins is not None:
         values = Bundle(dict(zip(origins, np.asarray(values), strict=True)), nodes)
-    return _new(Packet, (sender, step, round, values, None, False))
+    return new_packet((sender, step, round, values, None, False))

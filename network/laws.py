@@ -16,7 +16,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from network.arrays import Array, PerRun
-from network.random_streams import Stream
+from network.random_streams import Stream, least_word
 
 Sampler = Callable[[int, int], PerRun]
 """The value at (step, round), asked once per tick in time order. Round 0 is a whole step."""
@@ -106,6 +106,11 @@ class Chain:
         """Where a uniform number tips into each next state. The last row starts the chain."""
         return np.vstack([self.transition, self.stationary]).cumsum(axis=1)[:, :-1]
 
+    @cached_property
+    def least_words(self) -> list[list[int]]:
+        """The same thresholds, for the words from which uniform numbers are made."""
+        return [[*map(least_word, row)] for row in self.thresholds.tolist()]
+
 
 def independent(pmf: ArrayLike, values: Sequence[int] | None = None) -> Chain:
     """Independent draws: value d, or `values[d]`, with probability `pmf[d]`."""
@@ -172,9 +177,9 @@ class Walk:
         self.law, self.stream = law, stream
         self.state: Any = -1
         self._chain: Chain | None = None
-        self._block = (-1, -1)
-        self._values: tuple[int, ...] = ()
-        self._path: Sequence[Any] | NDArray[np.int16] = ()
+        self._step, self._first, self._end = -1, 0, 0  # The rounds that `_path` covers.
+        self._path: Any = ()
+        self._values: Any = ()
 
     def enter(self, step: int) -> Chain:
         """Go on to the chain of this step."""
@@ -183,21 +188,28 @@ class Walk:
         return chain
 
     def __call__(self, step: int, round: int) -> PerRun:
-        block, index = divmod(round + BLOCK - 1, BLOCK) if round else (0, 0)
-        if (step, block) != self._block:
-            self._block = step, block
-            draws = self.stream.uniform(step, block, BLOCK if round else 1)
-            self._path = self._walk(chain := self.enter(step), draws)
-            self._values = chain.values
-        state = self.state = self._path[index]
-        values = self._values
-        return values[state] if isinstance(state, int) else np.array(values)[state]
+        if step != self._step or round >= self._end:
+            self._draw(step, round)
+        state = self.state = self._path[round - self._first]
+        value: PerRun = self._values[state]
+        return value
 
-    def _walk(self, chain: Chain, draws: Array) -> Sequence[int] | NDArray[np.int16]:
+    def _draw(self, step: int, round: int) -> None:
+        """Walk through the block of this round. Round 0 is a block by itself."""
+        block, chain = (round + BLOCK - 1) // BLOCK, self.enter(step)
+        first, width = (1 + (block - 1) * BLOCK, BLOCK) if round else (0, 1)
+        self._step, self._first, self._end = step, first, first + width
+        if self.stream.runs == 1:
+            words, rows = self.stream.words(step, block, width).tolist(), chain.least_words
+            state = self.state
+            self._path = [state := bisect_right(rows[state], word) for word in words]
+            self._values = chain.values
+        else:
+            self._path = self._walk(chain, self.stream.uniform(step, block, width))
+            self._values = np.array(chain.values)
+
+    def _walk(self, chain: Chain, draws: Array) -> NDArray[np.int16]:
         state = self.state
-        if draws.shape[1] == 1:
-            rows = chain.thresholds.tolist()
-            return [state := bisect_right(rows[state], draw) for draw in draws[:, 0].tolist()]
         path = np.zeros(draws.shape, np.int16)
         for tick, draw in enumerate(draws):
             for threshold in chain.thresholds.T:

@@ -44,7 +44,8 @@ class Outlet:
     ) -> None:
         self._tamperer = Tamperer(tampering, name[-1]) if tampering else None
         self.counts = Counts()
-        self.spec = self._base = spec
+        self._base = spec
+        self._follow(spec)
         self._batch, self._name = batch, name
         self._changes: Changes = {}
         self.loss = self._sampler(spec.loss, "loss")
@@ -57,7 +58,8 @@ class Outlet:
 
     def change(self, changes: Changes) -> None:
         """From now on the link is as it began, but for these changes."""
-        before, self._changes, self.spec = self._changes, changes, self._base.changed(changes)
+        before, self._changes = self._changes, changes
+        self._follow(self._base.changed(changes))
         if before.get("loss", ...) != changes.get("loss", ...):
             self.loss = self._sampler(self.spec.loss, "loss")
         if before.get("delay", ...) != changes.get("delay", ...):
@@ -110,38 +112,59 @@ class Outlet:
 
     def tick(self, step: int, round: int, packets: Packets) -> Packets:
         """Take this tick's packets, if any, and return those that reach the other end now."""
-        counts, spec = self.counts, self.spec
-        counts.add_sent(packets, spec.bits)
-        if self._tamperer:
-            packets = self._tamperer.falsified(step, packets, spec.tamper or {})
-        if spec.bits != FULL:
-            shorten = partial(rounded, bits=spec.bits)
-            packets = tuple(p._replace(payload=mapped(p.payload, shorten)) for p in packets)
-        if spec.punctual and not self._held and not self._expiring:
+        counts, held = self.counts, self._held
+        counts.add_sent(packets, self._bits)
+        if self._tamperer or self._bits != FULL:
+            packets = self._altered(step, packets)
+        if self._punctual and not held and not self._expiring:
             return packets
         self._now += 1
         if self._expiring:
             self._count_expired()
         loss = self.loss(step, round) if self.loss else 0
         delay = self.delay(step, round) if self.delay else 0
+        if not (self._simple and type(loss) is type(delay) is int):
+            self._impair(step, round, packets, loss, delay)
+            packets = ()
+        elif loss or delay:  # All runs share one fate, so there is nothing to split.
+            for packet in packets:
+                if loss:
+                    counts.lost += counted(packet.where)
+                else:
+                    self._hold(packet, delay, 0)
+            packets = ()
+        if not held:
+            return packets
+        first, last = held.pop(2 * self._now, ()), held.pop(2 * self._now + 1, ())
+        for packet in (*first, *last):
+            counts.in_flight -= counted(packet.where)
+        return (*first, *packets, *last) if first or last else packets
+
+    def _follow(self, spec: LinkSpec) -> None:
+        """What each tick asks of the spec is kept at hand."""
+        self.spec, self._bits, self._punctual = spec, spec.bits, spec.punctual
+        self._simple = spec.simple and not spec.down
+
+    def _altered(self, step: int, packets: Packets) -> Packets:
+        if self._tamperer:
+            packets = self._tamperer.falsified(step, packets, self.spec.tamper or {})
+        if self._bits != FULL:
+            shorten = partial(rounded, bits=self._bits)
+            packets = tuple(p._replace(payload=mapped(p.payload, shorten)) for p in packets)
+        return packets
+
+    def _impair(self, step: int, round: int, packets: Packets, loss: PerRun, delay: PerRun) -> None:
+        """Drop or hold each packet, run by run."""
+        spec = self.spec
         if spec.bandwidth:
             self._backlog = np.maximum(self._backlog - spec.bandwidth, 0.0)
-        unharmed = type(loss) is type(delay) is int and not (loss or delay or spec.down)
-        if unharmed and spec.simple and not self._held:
-            return packets
         for packet in packets:
             if spec.down:
-                counts.severed += counted(packet.where)
+                self.counts.severed += counted(packet.where)
             elif spec.bandwidth:
                 self._queue(packet, spec.bandwidth, loss, delay, self._impairments(step, round))
             else:
                 self._send(packet, loss, delay, self._impairments(step, round))
-        if not self._held:
-            return ()
-        due = (*self._held.pop(2 * self._now, ()), *self._held.pop(2 * self._now + 1, ()))
-        for packet in due:
-            counts.in_flight -= counted(packet.where)
-        return due
 
     def _sampler(self, model: LinkModel | None, key: str) -> Sampler | None:
         if isinstance(model, Spatial):
@@ -236,15 +259,15 @@ class Inlet:
         accepted: list[Packet] = []
         counts = self.counts
         for packet in packets:
-            where = packet.where
-            if packet.damaged:
+            _, sent_step, sent_round, _, where, damaged = packet
+            if damaged:
                 counts.corrupted += counted(where)
-            elif self._expire and packet.step != step:
+            elif sent_step != step and self._expire:
                 counts.expired += counted(where)
             elif accepted and packet.duplicates(accepted[-1]):
                 counts.repeats += counted(where)
             else:
-                stamp = (packet.step << _ROUND_BITS) + packet.round
+                stamp = (sent_step << _ROUND_BITS) + sent_round
                 if where is None and type(self._newest) is int and stamp >= self._newest:
                     counts.delivered += 1
                     self._newest = stamp

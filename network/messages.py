@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -78,7 +79,7 @@ def size(payload: Payload, bits: int = 64) -> PerRun:
         part = next(iter(payload.parts.values()))
         each = bits * int(part.size // part.shape[-1]) + 8 * ORIGIN_BYTES
         return (payload.count() * each + 7) // 8
-    return (bits * int(payload.size // payload.shape[-1]) + 7) // 8
+    return (bits * (payload.size // payload.shape[-1]) + 7) // 8
 
 
 class Packet(NamedTuple):
@@ -98,6 +99,10 @@ class Packet(NamedTuple):
     def duplicates(self, other: "Packet") -> bool:
         return self.round == other.round and self.step == other.step and self.where is other.where
 
+
+new_packet: Callable[[tuple[str, int, int, Payload, Where, bool]], Packet]
+new_packet = partial(tuple.__new__, Packet)
+"""Makes a packet of all its fields, in a third of the time that `Packet(...)` takes."""
 
 Packets = tuple[Packet, ...]
 """All that crosses one link in one tick."""

@@ -12,6 +12,7 @@ from typing import Any
 
 import msgpack
 import numpy as np
+from numpy.typing import NDArray
 
 from network.arrays import Array
 
@@ -50,7 +51,10 @@ class Stream:
 
     @cached_property
     def _state(self) -> Any:
-        return self._bits.state
+        """In lists, from which Philox takes its state faster than from arrays."""
+        state = self._bits.state
+        lists = {name: words.tolist() for name, words in state["state"].items()}
+        return {**state, "state": lists, "buffer": state["buffer"].tolist()}
 
     def sibling(self, last: str) -> "Stream":
         """The stream whose name differs from this one's in its last part."""
@@ -58,12 +62,22 @@ class Stream:
 
     def uniform(self, step: int, round: int = 0, width: int = 1) -> Array:
         """`(width, runs)` numbers strictly between 0 and 1, the same whenever asked for."""
+        words = self.words(step, round, width)
+        numbers = ((words >> np.uint64(12)).view(np.int64) + 0.5) * 2.0**-52
+        return numbers.reshape(self.runs, width).T
+
+    def words(self, step: int, round: int, width: int) -> NDArray[np.uint64]:
+        """The random bits of those numbers, `width` words for each run in turn."""
         counter, skip = divmod(self._first * width, _PER_COUNTER)
         self._state["state"]["counter"][:3] = counter, round, step
         self._bits.state = self._state
-        words = self._bits.random_raw(skip + width * self.runs)[skip:]
-        numbers = ((words >> np.uint64(12)).view(np.int64) + 0.5) * 2.0**-52
-        return numbers.reshape(self.runs, width).T
+        words: NDArray[np.uint64] = self._bits.random_raw(skip + width * self.runs)
+        return words[skip:] if skip else words
+
+
+def least_word(threshold: float) -> int:
+    """The least word whose uniform number reaches the threshold."""
+    return math.ceil(threshold * 2.0**52 - 0.5) << 12
 
 
 class Random:

@@ -16,7 +16,8 @@ from network.messages import Packets
 Socket = zmq.Socket[bytes]
 Context = zmq.Context[Socket]
 
-_send = zmq.backend.Socket.send  # Without the wrapper, which costs as much as packing a frame.
+# Without the wrapper, which costs as much as packing a frame.
+_send, _recv = zmq.backend.Socket.send, zmq.backend.Socket.recv
 
 
 class Secrets(NamedTuple):
@@ -95,11 +96,11 @@ class Port:
 
     def send(self, step: int, round: int, outgoing: Mapping[str, Packets]) -> None:
         """One frame to each live neighbour, empty or not. A broadcast is packed once."""
-        encoded, data = None, b""
+        encoded: dict[int, bytes] = {}
         for neighbour, packets in outgoing.items():
-            if packets is not encoded:
-                encoded, data = packets, self._codec.encode(self._node, step, round, packets)
-            if socket := self._push.get(neighbour):
+            if (data := encoded.get(key := id(packets))) is None:
+                data = encoded[key] = self._codec.encode(self._node, step, round, packets)
+            if (socket := self._push.get(neighbour)) is not None:
                 _send(socket, data)
 
     def receive(
@@ -111,7 +112,7 @@ class Port:
             frames, idle = [], False
             try:
                 for _ in range(missing):  # Decoding after the last wake-up finds the caches warm.
-                    frames.append(self._pull.recv())
+                    frames.append(_recv(self._pull))
             except zmq.Again:
                 idle = True
             self._take(frames, self.awaited)  # One that was given up for dead stays silent.

@@ -7,7 +7,7 @@ import numpy as np
 from network.arrays import Where
 from network.counts import UNUSED, Counts
 from network.link import Inlet, Outlet
-from network.messages import Bundle, Packet, Packets, Payload
+from network.messages import Bundle, Packet, Packets, Payload, new_packet
 from network.random_streams import Batch
 from network.spec import Changes
 from node.exchange import CENTER, Broadcast, Send
@@ -108,11 +108,11 @@ class Links:
             where = None if where.all() else where.copy()
         if not isinstance(payload, Bundle):
             # A frozen copy, as a socket would make: in one process, nodes share memory.
-            payload = np.array(payload, dtype=float, order="C")
+            payload = np.array(payload, float, order="C")
             payload.setflags(write=False)
             if payload.shape[-1:] != (self._batch.runs,):
                 raise ValueError(f"a payload of shape {payload.shape} must have the runs last")
-        return (Packet(self._place.id, step, round, payload, where),)
+        return (new_packet((self._place.id, step, round, payload, where, False)),)
 
     def _outlet(self, to: str) -> Outlet:
         if to not in self._outlets:

@@ -32,8 +32,7 @@ class RunningSum(Protocol):
             mass = mass / (1 + self.place.out_degree)  # 1. Share
             sent = sent + mass
             inbox = yield Broadcast(sent, shown=partial(np.asarray, reading))
-            for delivery in inbox.within(round):
-                heard.take(delivery.sender, delivery.array, delivery.where, round - delivery.age)
+            heard.hear(inbox, round)
             for source, before in counted.items():  # 2. Collect
                 counted[source] = heard.get(source, nothing)
                 mass = mass + (counted[source] - before)

@@ -11,7 +11,7 @@ import numpy as np
 
 from network.arrays import Array, PerRun, Where, both
 from node.consensus.base import Average, Protocol, moved
-from node.exchange import Broadcast, Exchange, Place
+from node.exchange import Broadcast, Exchange, Inbox, Place
 
 
 class Newest:
@@ -21,6 +21,12 @@ class Newest:
         self._values: dict[str, Array] = {}
         self._rounds: dict[str, PerRun] = {}
         self._partly_heard: set[str] = set()
+
+    def hear(self, inbox: Inbox, round: int) -> None:
+        """Take what arrived in this round of an exchange, but nothing of an earlier exchange."""
+        for delivery in inbox:
+            if delivery.age <= round:
+                self.take(delivery.sender, delivery.array, delivery.where, round - delivery.age)
 
     def take(self, sender: str, value: Array, where: Where, round: int) -> None:
         before = self._rounds.get(sender, -1)
@@ -72,13 +78,12 @@ class Laplacian(Protocol):
             if everyone_speaks and len(inbox) == len(sources):
                 a = self.mixed([a, *[delivery.payload for delivery in inbox]])
                 continue
-            for delivery in inbox.within(round):
-                heard.take(delivery.sender, delivery.array, delivery.where, round - delivery.age)
+            heard.hear(inbox, round)
             a, speak = self.settle(a, self.mixed([a, *[heard.get(j, a) for j in sources]]))
         return Average(a, self.place.nodes)
 
     def mixed(self, values: Sequence[Any]) -> Array:
-        mixed: Array = self.weights.dot(np.concatenate(values).reshape(len(values), -1))
+        mixed: Array = self.weights.dot(np.array(values).reshape(len(values), -1))
         return mixed.reshape(values[0].shape)
 
     def settle(self, old: Array, new: Array) -> tuple[Array, Where]:
