@@ -1,0 +1,62 @@
+"""What a job costs in a process of its own, with this checkout or with the first release."""
+
+import io
+import json
+import os
+import subprocess
+import sys
+import tarfile
+import tempfile
+import time
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any, NamedTuple
+
+FIRST = "ea00bef"
+HERE = Path(__file__).parents[1]
+
+
+class Cost(NamedTuple):
+    seconds: float
+    megabytes: float | None
+    metrics: dict[str, Any]
+
+
+@contextmanager
+def first_release() -> Iterator[Path]:
+    """Its source, taken from this clone's history."""
+    archive = subprocess.run(["git", "archive", FIRST], cwd=HERE, capture_output=True, check=False)
+    if archive.returncode:
+        sys.exit(f"This part needs commit {FIRST}. Use a clone with the whole history.")
+    with tempfile.TemporaryDirectory() as folder:
+        with tarfile.open(fileobj=io.BytesIO(archive.stdout)) as tar:
+            tar.extractall(folder)
+        yield Path(folder)
+
+
+def inline(name: str, changes: Mapping[str, Any], runs: int | None, source: Path = HERE) -> Cost:
+    """Processor time and peak memory of a study on one worker, or with no `runs`, of a run."""
+    job = [str(HERE / "benchmarks/job.py"), json.dumps([name, changes, runs])]
+    return Cost(*json.loads(_python(source, *job)))
+
+
+def on_processes(name: str, source: Path = HERE) -> Cost:
+    """The wall time of the whole command `consensim run`."""
+    with tempfile.TemporaryDirectory() as folder:
+        began = time.perf_counter()
+        printed = _python(
+            source, "-m", "consensim", "run", name, "--json", "--out", f"{folder}/run"
+        )
+        return Cost(time.perf_counter() - began, None, json.loads(printed)["metrics"])
+
+
+def quickest(*costs: Cost) -> Cost:
+    return min(costs, key=lambda cost: cost.seconds)
+
+
+def _python(source: Path, *arguments: str) -> bytes:
+    """With -P, the script's folder does not come before `source` on the path."""
+    command, environment = [sys.executable, "-P", *arguments], {"PYTHONPATH": str(source)}
+    done = subprocess.run(command, env=os.environ | environment, stdout=subprocess.PIPE, check=True)
+    return done.stdout
