@@ -1,7 +1,8 @@
 """What happened to the packets of a link."""
 
 from dataclasses import dataclass, fields
-from operator import add, attrgetter
+from itertools import repeat
+from operator import add, attrgetter, is_
 
 from network.arrays import PerRun, counted
 from network.messages import Packets, size
@@ -48,12 +49,17 @@ class Counts:
         values: tuple[PerRun, ...] = _ALL(self)
         return values
 
+    def snapshot(self) -> "Counts":
+        """One that later packets leave alone; `UNUSED` if there has been no packet."""
+        return UNUSED if all(map(is_, _ALL(self), _NONE)) else self + UNUSED
+
     def __add__(self, other: "Counts") -> "Counts":
         return Counts(*map(add, _ALL(self), _ALL(other)))
 
 
 COUNTED = tuple(field.name for field in fields(Counts))
 _ALL = attrgetter(*COUNTED)
+_NONE = repeat(0)
 
 UNUSED = Counts()
 """Shared by all ends that have seen no packet, of which a dense graph has millions."""

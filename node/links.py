@@ -34,9 +34,11 @@ class Links:
     def counts(self) -> list[tuple[Edge, Counts]]:
         """What this node's end of each of its links has seen."""
         me, sources, inlets = self._place.id, self._place.sources, self._inlets
-        sent = dict.fromkeys(self._specs, UNUSED + self._broadcasts)
+        broadcasts = self._broadcasts.snapshot()
+        sent = dict.fromkeys(self._specs, broadcasts)
         for to, outlet in self._outlets.items():
-            sent[to] = outlet.counts + (UNUSED if to == CENTER else self._broadcasts)
+            alone = to == CENTER or broadcasts is UNUSED
+            sent[to] = outlet.counts.snapshot() if alone else outlet.counts + broadcasts
         heard = [((j, me), inlets[j].counts if j in inlets else UNUSED) for j in sources]
         return [((me, to), counts) for to, counts in sent.items()] + heard
 

@@ -8,7 +8,7 @@ from launch.engines.inline.tuned.compiled.fates import SEVERED, SILENT, TALLIED,
 from launch.engines.inline.tuned.compiled.samplers import LONGEST, Samplers, are_built_in
 from launch.scenario.cost.compiling import MOST_FATES
 from network.arrays import Mask, PerRun
-from network.counts import Counts
+from network.counts import COUNTED, Counts
 from network.link import Outlet
 from network.random_streams import Batch
 from node.exchange import Place
@@ -89,13 +89,14 @@ class Links:
         self._fates, self._samplers.states = [], self._states
 
     def counts(self) -> Iterator[tuple[Edge, Counts]]:
-        more = np.stack([self._bytes[:, self.senders], self._due.sum(axis=2)], axis=2)
-        table = np.concatenate([self._counts, more], axis=2)
+        table = np.zeros((*self._counts.shape[:2], len(COUNTED)), np.int64)
+        table[..., [*map(COUNTED.index, TALLIED)]] = self._counts
+        table[..., COUNTED.index("bytes")] = self._bytes[:, self.senders]
+        table[..., COUNTED.index("in_flight")] = self._due.sum(axis=2)
         rows = table[0].tolist() if len(table) == 1 else table.transpose(1, 2, 0).copy()
-        names = *TALLIED, "bytes", "in_flight"
         for edge, imposed, row in zip(self._edges, self._imposed.tolist(), rows, strict=True):
             if imposed != SILENT:
-                yield edge, Counts(**dict(zip(names, row, strict=True)))
+                yield edge, Counts(*row)
 
     def give_back(self) -> None:
         self._samplers.give_back()
