@@ -19,7 +19,8 @@ scenario = consensim.load("field25", changes)
 before = status("VmRSS")
 open("/proc/self/clear_refs", "w").write("5")  # Forget the peak of loading.
 consensim.study(scenario, runs=runs, workers=1)
-print(footprint(scenario).of(batches(scenario, runs)[-1].runs), status("VmHWM") - before)
+size = batches(scenario, runs)[-1].runs
+print(footprint(scenario, runs=size).of(size), status("VmHWM") - before)
 """
 
 _SHORT = {"steps": 2, "consensus.rounds": 3}

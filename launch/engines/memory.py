@@ -44,7 +44,8 @@ def own_room() -> Room:
 
 def check_run(scenario: Scenario, *, local_processes: bool, inline: bool) -> None:
     """The nodes of a run on a cluster take none of this machine's memory."""
-    need, what = footprint(scenario, recorded=True), f"{scenario.source.label}: a run"
+    need = footprint(scenario, recorded=True, runs=int(inline))
+    what = f"{scenario.source.label}: a run"
     if inline:
         _require(what, need.of(1), own_room(), need.cause)
     elif local_processes:
@@ -60,7 +61,7 @@ def fitting_workers(
 
     Refuses a study of which not even one batch fits or, with `insist`, not one for each worker.
     """
-    cases = zip(map(footprint, scenarios), runs, scenarios, strict=True)
+    cases = [(footprint(s, runs=n), n, s) for s, n in zip(scenarios, runs, strict=True)]
     need, size, scenario = max(cases, key=lambda case: case[0].of(case[1]))
     what = f"{scenario.source.label}: a batch of {counted(size, 'run')}"
     _require(what, need.of(size), own_room(), need.cause)

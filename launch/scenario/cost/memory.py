@@ -8,7 +8,7 @@ from collections import Counter
 from collections.abc import Iterator
 from typing import TYPE_CHECKING, NamedTuple
 
-from launch.scenario.cost.compiling import MOST_FATES
+from launch.scenario.cost.compiling import MOST_FATES, worth_compiling
 from launch.scenario.cost.traffic import Traffic, packed_size, possible_values
 from network.spec import LinkSpec
 from node.exchange import CENTER
@@ -24,6 +24,7 @@ _SAMPLER = 2_000
 _PACKET = 200
 _DOOMED = 70
 _PART = 80  # an entry of a bundle, and of the one that it replaces
+_NUMBA = 190_000_000  # at its peak, while it compiles
 _BY_NUMPY = ("laplacian", "metropolis", "dynamic", "tree")  # on perfect links
 
 
@@ -41,11 +42,14 @@ class Footprint(NamedTuple):
         return self.fixed + runs * self.per_run
 
 
-def footprint(scenario: "Scenario", *, recorded: bool = False) -> Footprint:
-    """With every fault at its worst. A `recorded` one is a single run that writes its files."""
+def footprint(scenario: "Scenario", *, recorded: bool = False, runs: int = 0) -> Footprint:
+    """With every fault at its worst. A `recorded` one is a single run that writes its files.
+
+    Given the `runs` of a batch on `inline`, it counts Numba if that batch would load it.
+    """
     traffic = Traffic(scenario)
     parts = [_graph(traffic, recorded), _beliefs(traffic), *_held(traffic), *_bundles(traffic)]
-    parts += _fates(traffic)
+    parts += _loops(traffic, runs)
     fixed, per_run = sum(part.fixed for part in parts), sum(part.per_run for part in parts)
     return Footprint(fixed, per_run, max(parts, key=lambda part: part.of(1)).cause)
 
@@ -67,14 +71,18 @@ def _reliable(scenario: "Scenario") -> bool:
     return scenario.links.reliable and not any(fault.on_peers for fault in scenario.faults)
 
 
-def _fates(traffic: Traffic) -> Iterator[Footprint]:
+def _loops(traffic: Traffic, runs: int) -> Iterator[Footprint]:
     """The compiled loops keep two bytes for each packet of a step, and join those of exchanges."""
     scenario = traffic.scenario
     (name, rounds), exchanges = traffic.protocol(scenario.steps), traffic.exchanges(scenario.steps)
     fates = traffic.arcs * rounds * len(exchanges)
-    if fates <= MOST_FATES and not (_reliable(scenario) and name in _BY_NUMPY):
+    if not fates or (_reliable(scenario) and name in _BY_NUMPY):
+        return
+    if fates <= MOST_FATES:
         cause = "the fates of a step's packets; use fewer consensus.rounds or filter.iterations"
         yield Footprint(0, 2 * fates * min(2, len(exchanges)), cause)
+    if runs and worth_compiling(scenario, runs):
+        yield Footprint(_NUMBA, 0, "Numba, which a job of this size loads; allow more memory")
 
 
 def _beliefs(traffic: Traffic) -> Footprint:

@@ -19,7 +19,7 @@ def cost_facts(scenario: "Scenario") -> dict[str, Any]:
     """One run's `messages` and `bytes`, None if unknown, and its bytes of `memory` on `inline`."""
     traffic = Traffic(scenario)
     messages, size = map(round, traffic.of_run()) if traffic.known else (None, None)
-    memory = round(footprint(scenario, recorded=True).of(1))
+    memory = round(footprint(scenario, recorded=True, runs=1).of(1))
     facts = {"messages": messages, "bytes": size, "at_most": traffic.upper_bound, "memory": memory}
     return {"cost": facts}
 

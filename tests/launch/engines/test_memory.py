@@ -98,11 +98,11 @@ def test_batches_shrink_with_what_the_links_and_windows_hold(changes):
 
 
 def test_workers_give_way_to_memory_unless_they_were_asked_for(monkeypatch):
-    monkeypatch.setattr(memory, "shared_room", lambda: memory.Room(3e8, "the machine"))
+    monkeypatch.setattr(memory, "shared_room", lambda: memory.Room(8e8, "the machine"))
     monkeypatch.setattr("loky.cpu_count", lambda: 8)
     study = [consensim.load("field25")], 2000
     assert affordable_workers(*study, None) == 2
-    with pytest.raises(consensim.InputError, match=r"leaves 300 MB.*use --workers 2"):
+    with pytest.raises(consensim.InputError, match=r"leaves 800 MB.*use --workers 2"):
         affordable_workers(*study, 3)
 
 
@@ -157,6 +157,20 @@ def test_what_cannot_fit_is_refused_with_an_estimate_before_anything_is_written(
     assert "GB of memory, and the limit of ulimit -v leaves" in errors
     assert "choose another consensus.protocol" in errors
     assert not (tmp_path / "out").exists()
+
+
+def test_numba_counts_towards_the_memory_of_only_those_jobs_that_load_it(tmp_path, monkeypatch):
+    monkeypatch.setattr(memory, "own_room", lambda: memory.Room(1e8, "the machine"))
+    with pytest.raises(consensim.InputError, match="Most of it is for Numba"):
+        consensim.study("field25", runs=100, workers=1)
+    for changes in ({"steps": 3}, {"links": {}}, {"filter.algorithm": "ukf"}):
+        assert affordable_workers([consensim.load("field25", changes)], 100, 1) == 1
+
+
+def test_numba_that_cannot_be_loaded_is_named_as_the_cause(monkeypatch):
+    monkeypatch.setitem(sys.modules, "launch.engines.inline.tuned.compiled.networks", None)
+    with pytest.raises(consensim.RunError, match="Numba, which a job of this size needs"):
+        consensim.study("field25", runs=100, workers=1)
 
 
 def test_the_api_refuses_node_processes_that_cannot_fit(monkeypatch):

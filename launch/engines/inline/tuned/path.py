@@ -23,10 +23,11 @@ from node.consensus.running_sum import RunningSum
 from node.consensus.tree import Tree
 from node.consensus.weighted import Laplacian
 from node.exchange import CENTER
-from node.plan import Edge
+from node.plan import Edge, RunError
 from node.runner import Rounds, Runner
 
 _ITERATED = Laplacian, Ratio, RunningSum, Flood
+_NO_NUMBA = "Numba, which a job of this size needs, is not installed whole or has too little memory"
 
 
 class TunedPath:
@@ -109,8 +110,10 @@ class TunedPath:
         if not all(outlet.lendable for outlet in every):
             return None
         if not by_numpy:
-            from launch.engines.inline.tuned.compiled.networks import network  # It loads Numba.
-
+            try:
+                from launch.engines.inline.tuned.compiled.networks import network
+            except (ImportError, OSError) as error:
+                raise RunError(f"{_NO_NUMBA}: {error}") from error
             return network(protocols, outlets, self._batch, step, traced=self._traced)
         idle = all(outlet.spec.perfect and not np.any(outlet.counts.in_flight) for outlet in every)
         if len(live) < first.place.nodes or not idle:
