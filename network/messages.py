@@ -79,7 +79,7 @@ def size(payload: Payload, bits: int = 64) -> PerRun:
         part = next(iter(payload.parts.values()))
         each = bits * int(part.size // part.shape[-1]) + 8 * ORIGIN_BYTES
         return (payload.count() * each + 7) // 8
-    return (bits * (payload.size // payload.shape[-1]) + 7) // 8
+    return (bits * int(payload.size // payload.shape[-1]) + 7) // 8
 
 
 class Packet(NamedTuple):

@@ -52,7 +52,7 @@ class Stream:
     @cached_property
     def _state(self) -> Any:
         """In lists, from which Philox takes its state faster than from arrays."""
-        state = self._bits.state
+        state: Any = self._bits.state
         lists = {name: words.tolist() for name, words in state["state"].items()}
         return {**state, "state": lists, "buffer": state["buffer"].tolist()}
 
