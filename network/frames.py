@@ -1,12 +1,11 @@
-"""The wire format: one msgpack frame per link per tick. Nothing here is ever unpickled.
+"""The wire format: a msgpack frame for a link's ticks. Nothing here is ever unpickled.
 
-frame  = the run's token, then msgpack of [sender, step, round, [packet, ...]]
+frame  = the run's token, then msgpack of [sender, step, round, tick, ...]
+tick   = [packet, ...], which arrive in that round, and the next tick's in the next round
 packet = [step, round, CRC-32 of data, data, shape], and for a bundle also [origins, nodes]
 data   = little-endian float64
 """
 
-from functools import partial
-from itertools import starmap
 from typing import Any
 from zlib import crc32
 
@@ -25,8 +24,8 @@ class FrameError(ValueError):
     """Bytes that are not a frame of this run."""
 
 
-Frame = tuple[str, int, int, Packets]
-"""The sender, the step, the round, and the packets that arrive in it."""
+Frame = tuple[str, int, int, list[Packets]]
+"""The sender, the step, a round, and the packets that arrive in it and in each round after it."""
 
 
 def pack_array(array: Array) -> list[Any]:
@@ -44,8 +43,11 @@ class Codec:
         self._token, self._start = token, len(token)
         self._pack = msgpack.Packer().pack
 
-    def encode(self, sender: str, step: int, round: int, packets: Packets) -> bytes:
-        data: bytes = self._token + self._pack((sender, step, round, [*map(_packed, packets)]))
+    def encode(self, sender: str, step: int, round: int, *ticks: Packets) -> bytes:
+        fields: list[Any] = [sender, step, round]
+        for packets in ticks:
+            fields.append([*map(_packed, packets)])
+        data: bytes = self._token + self._pack(fields)
         if len(data) > MAX_FRAME:
             raise FrameError(f"a message is larger than the limit of {MAX_FRAME >> 20} MiB")
         return data
@@ -54,12 +56,15 @@ class Codec:
         if not data.startswith(self._token) or len(data) > MAX_FRAME:
             raise FrameError("not a frame of this run")
         try:
-            sender, step, round, packets = msgpack.unpackb(data[self._start :], use_list=False)
+            sender, step, round, *ticks = msgpack.unpackb(data[self._start :], use_list=False)
             if type(sender) is not str or type(step) is not int or type(round) is not int:
                 raise TypeError("its header is damaged")
-            if len(packets) == 1:
-                return sender, step, round, (_unpacked(sender, *packets[0]),)
-            return sender, step, round, tuple(starmap(partial(_unpacked, sender), packets))
+            for index, packed in enumerate(ticks):
+                if len(packed) == 1:
+                    ticks[index] = (_unpacked(sender, *packed[0]),)
+                else:
+                    ticks[index] = tuple([_unpacked(sender, *packet) for packet in packed])
+            return sender, step, round, ticks
         except (ValueError, TypeError, OverflowError, msgpack.UnpackException) as error:
             raise FrameError(str(error)) from error
 

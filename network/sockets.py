@@ -2,10 +2,17 @@
 
 PUSH queues until its peer is there and, with no high-water mark, never drops. Lock step bounds
 the queues.
+
+Where nodes share a processor core, waking a process costs more than a round's work. The nodes then
+take turns: one that has its sources' rounds r and r + 1 works out its own rounds r + 1 and r + 2
+without waiting, and sends both in one frame. A node sends all that it holds before it waits, but
+for a follower in round 1, which sets the turns going. No follower hears another, so a follower
+then waits only for frames that are sent unconditionally, and nodes never wait in a circle.
 """
 
 import time
 from collections.abc import Callable, Collection, Mapping
+from enum import Enum, auto
 from typing import NamedTuple
 
 import zmq
@@ -28,6 +35,13 @@ class Secrets(NamedTuple):
 
     token: bytes
     keys: tuple[bytes, bytes] | None = None
+
+
+class Turn(Enum):
+    """Whether a node opens a step by sending, or by waiting for its sources' first round."""
+
+    LEADS = auto()
+    FOLLOWS = auto()
 
 
 def open_socket(context: Context, kind: int, secrets: Secrets) -> Socket:
@@ -63,7 +77,7 @@ class Port:
 
     `awaited` are the sources that are alive. `rejected` counts what was no frame of theirs, and
     `late` the packets that missed their deadline. After `patience` seconds without a frame, the
-    node looks up to hear from the launcher.
+    node looks up to hear from the launcher. Without a `turn`, it sends each round at once.
     """
 
     def __init__(
@@ -74,6 +88,7 @@ class Port:
         address: str,
         secrets: Secrets,
         patience: float = 0.3,
+        turn: Turn | None = None,
     ) -> None:
         self.awaited, self._sources = set(sources), frozenset(sources)
         self.rejected = self.late = 0
@@ -84,6 +99,8 @@ class Port:
         self.address = bind(self._pull, address)
         self._push: dict[str, Socket] = {}
         self._arrived: dict[tuple[int, int], dict[str, Packets]] = {}
+        self._turn = turn
+        self._held: tuple[int, int, Mapping[str, Packets]] | None = None
 
     def connect(self, addresses: Mapping[str, str | None]) -> None:
         """Reach each of these neighbours at a new address, or with None, no longer."""
@@ -95,6 +112,22 @@ class Port:
                 self._push[neighbour].connect(address)
 
     def send(self, step: int, round: int, outgoing: Mapping[str, Packets]) -> None:
+        """Each live neighbour's packets of a round, even if none. Call `flush` after the last."""
+        if self._held:
+            (_, before, earlier), self._held = self._held, None
+            self._send_both(step, before, earlier, outgoing)
+        elif self._turn:
+            self._held = step, round, outgoing
+        else:
+            self.send_now(step, round, outgoing)
+
+    def flush(self) -> None:
+        """Send the round that is held back to share a frame with the next, if there is one."""
+        if held := self._held:
+            self._held = None
+            self.send_now(*held)
+
+    def send_now(self, step: int, round: int, outgoing: Mapping[str, Packets]) -> None:
         """One frame to each live neighbour, empty or not. A broadcast is packed once."""
         encoded: dict[int, bytes] = {}
         for neighbour, packets in outgoing.items():
@@ -109,6 +142,8 @@ class Port:
         """Wait for each live source's frame of this round, calling `waiting` while none comes."""
         arrived = self._arrived.setdefault((step, round), {})
         while missing := len(self.awaited.difference(arrived)):
+            if self._held and (round > 1 or self._turn is not Turn.FOLLOWS):
+                self.flush()
             frames, idle = [], False
             try:
                 for _ in range(missing):  # Decoding after the last wake-up finds the caches warm.
@@ -141,18 +176,32 @@ class Port:
                 return
             self._take([self._pull.recv()])
 
+    def _send_both(
+        self, step: int, round: int, first: Mapping[str, Packets], second: Mapping[str, Packets]
+    ) -> None:
+        encoded: dict[tuple[int, int], bytes] = {}
+        for neighbour, one in first.items():
+            two = second[neighbour]
+            if (data := encoded.get(key := (id(one), id(two)))) is None:
+                try:
+                    data = encoded[key] = self._codec.encode(self._node, step, round, one, two)
+                except FrameError:  # The limit on size holds for each round by itself.
+                    self.send_now(step, round, {neighbour: one})
+                    self.send_now(step, round + 1, {neighbour: two})
+                    continue
+            if (socket := self._push.get(neighbour)) is not None:
+                _send(socket, data)
+
     def _take(self, frames: list[bytes], heard: Collection[str] | None = None) -> None:
         for data in frames:
             try:
-                sender, step, round, packets = self._codec.decode(data)
+                sender, step, round, ticks = self._codec.decode(data)
             except FrameError:
                 self.rejected += 1
                 continue
             if sender not in self._sources:
                 self.rejected += 1
-            elif heard is not None and sender not in heard:
-                continue
-            elif (when := (step, round)) in self._arrived:
-                self._arrived[when][sender] = packets
-            else:
-                self._arrived[when] = {sender: packets}
+            elif heard is None or sender in heard:
+                for packets in ticks:
+                    self._arrived.setdefault((step, round), {})[sender] = packets
+                    round += 1

@@ -12,7 +12,7 @@ import zmq
 
 from network.random_streams import Batch
 from network.sensing import Reading
-from network.sockets import Context, Port, Secrets, open_socket
+from network.sockets import Context, Port, Secrets, Turn, open_socket
 from network.user_code.plugins import describe, refuse_breakpoints
 from node import control
 from node.exchange import CENTER
@@ -35,6 +35,7 @@ class NodeProcess:
     launcher: str
     identity: bytes
     secrets: Secrets
+    turn: Turn | None = None
 
     def serve(self, address: str) -> None:
         """Listen for the neighbours at `address`, and run until killed."""
@@ -68,8 +69,9 @@ class _Session:
         node, place = self._node, self._place
         self._runner = Runner(node.plan, node.batch, node.prior, traced=True)
         patience = 0.3 + place.nodes / 400  # A large network's rounds take longer.
-        port = Port(self._context, place.id, place.sources, address, node.secrets, patience)
-        self._port = port
+        port = self._port = Port(
+            self._context, place.id, place.sources, address, node.secrets, patience, node.turn
+        )
         self._tell("hello", port.address, os.getpid())
         while True:
             while not self._orders:
@@ -104,8 +106,9 @@ class _Session:
                 outgoing = rounds.send(frames)
         except StopIteration as done:
             report: Report = done.value
+        port.flush()
         if CENTER in self._node.plan.links:
-            port.send(step, 1, {CENTER: report.uplink})
+            port.send_now(step, 1, {CENTER: report.uplink})
         if not round:
             port.drain()
         self._rounds = report.rounds

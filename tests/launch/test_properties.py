@@ -119,7 +119,7 @@ def test_a_frame_decodes_to_what_was_encoded(sender, step, contents):
         Packet(sender, step, round, Bundle({4: a, 1: -a}, 5) if bundled else a)
         for round, (a, bundled) in enumerate(contents)
     )
-    *header, received = CODEC.decode(CODEC.encode(sender, step, 7, sent))
+    *header, (received,) = CODEC.decode(CODEC.encode(sender, step, 7, sent))
     assert header == [sender, step, 7]
     for got, packet in zip(received, sent, strict=True):
         assert got[:3] == packet[:3]

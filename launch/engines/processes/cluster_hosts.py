@@ -1,6 +1,7 @@
 """Node processes on the workers of a Dask cluster. Dask starts them; they talk over ZeroMQ."""
 
 import ipaddress
+import math
 import secrets
 import socket
 import threading
@@ -44,6 +45,8 @@ class ClusterHosts:
 
     Each worker has a thread here, so that waiting for a lost one keeps no other waiting.
     """
+
+    cores = math.inf  # Not known, so no node is made to wait for its turn.
 
     def __init__(self, scheduler: str) -> None:
         self._cluster, self._run = cluster.connect(scheduler), secrets.token_hex(8)

@@ -11,7 +11,7 @@ import msgpack
 import zmq
 
 from launch.engines.base import Ends, Engine, Readings
-from launch.engines.processes.lock_step import LockStep
+from launch.engines.processes.lock_step import LockStep, turns
 from launch.engines.processes.supervisor import Death, Hosts
 from launch.signals import uninterrupted
 from network.counts import Counts
@@ -26,6 +26,7 @@ from node.process import NodeProcess
 from topologies.stages import counting, stage
 
 _SILENCE = 120.0  # seconds, while nodes start or are killed
+_CROWD = 4  # nodes per core, from which the half that has its turn keeps every core busy
 
 
 @dataclass
@@ -83,6 +84,8 @@ class Processes(Engine):
         self._poller = zmq.Poller()
         self._poller.register(self._socket, zmq.POLLIN)
         self._poller.register(self._hosts.events.fileno(), zmq.POLLIN)
+        crowded = len(self.plans) >= _CROWD * self._hosts.cores
+        self._turns = turns(self.plans) if crowded and not self._deadline else {}
         self.restart(list(self.plans), self._prior)
         self._started = True
 
@@ -156,7 +159,7 @@ class Processes(Engine):
     def _launch(self, node: str, prior: Gaussian) -> None:
         handle = self._handles[node] = _NodeHandle(node)
         self._by_identity[handle.identity] = handle
-        contact = self._address, handle.identity, self._secrets
+        contact = self._address, handle.identity, self._secrets, self._turns.get(node)
         self._hosts.start(NodeProcess(self.plans[node], self._batch, prior, *contact))
 
     def _introduce(self, changed: Collection[str]) -> None:

@@ -1,12 +1,31 @@
-"""Noticing that node processes will wait for each other for ever."""
+"""Which node processes wait for which, and noticing that they will wait for ever."""
 
 import time
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 
+from network.sockets import Turn
 from node.exchange import CENTER
-from node.plan import RunError, uneven_rounds
+from node.plan import NodePlan, RunError, uneven_rounds
 
 _STALL = 60.0  # seconds
+
+
+def turns(plans: Mapping[str, NodePlan]) -> dict[str, Turn]:
+    """The followers are a maximal independent set of all the peer links that ever exist.
+
+    It is chosen breadth first, so that in a bipartite graph each link has a follower at one end.
+    """
+    places = {id: plan.setup.place for id, plan in plans.items() if id != CENTER}
+    near = {id: (*place.sources, *place.neighbours) for id, place in places.items()}
+    chosen: dict[str, Turn] = {}
+    for root in near:
+        queue = [root]
+        for id in queue:
+            if id not in chosen:
+                heard = any(chosen.get(other) is Turn.FOLLOWS for other in near[id])
+                chosen[id] = Turn.LEADS if heard else Turn.FOLLOWS
+                queue += near[id]
+    return chosen
 
 
 class LockStep:

@@ -64,9 +64,13 @@ class Death(NamedTuple):
 
 
 class Hosts(Protocol):
-    """Where node processes live. `launcher` is where the launcher is to bind its socket."""
+    """Where node processes live. `launcher` is where the launcher is to bind its socket.
+
+    `cores` is how many nodes can work at the same time.
+    """
 
     launcher: str
+    cores: float
     keys: tuple[bytes, bytes] | None
     events: Connection
 
@@ -90,6 +94,7 @@ class Supervisor:
 
     def __init__(self, result: Path | None, host: str | None = None) -> None:
         self._folder, self._host = tempfile.mkdtemp(prefix="consensim-"), host
+        self.cores: float = _cores()
         self._numbers = itertools.count()
         self.launcher = self._address("launcher")
         orders, self._orders = _pipe(keep_writer=True)
@@ -146,6 +151,10 @@ class Supervisor:
             self._server.wait()
         self.events.close()
         shutil.rmtree(self._folder, ignore_errors=True)
+
+
+def _cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 def _pipe(*, keep_writer: bool) -> tuple[int, Connection]:
