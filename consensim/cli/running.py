@@ -6,6 +6,7 @@ from typing import Annotated
 import typer
 
 from consensim.cli import common, watching
+from launch.engines.processes.server_process import head_start
 from topologies.errors import InputError
 
 
@@ -43,6 +44,8 @@ def run(
     """Launch a network, and record what every node estimates."""
     with ExitStack() as page:
         with common.guarded():
+            if engine == "processes" and not scheduler:
+                page.enter_context(head_start())
             from consensim.live import viewer
             from consensim.live.pace import watchable
             from consensim.terminal import summaries

@@ -14,7 +14,7 @@ from functools import partial
 import loky
 from threadpoolctl import threadpool_limits
 
-from launch.engines.processes.supervisor import ONE_THREAD
+from launch.engines.processes.server_process import ONE_THREAD
 from launch.scenario.scenario import Scenario
 from launch.scoring.sums import Sums
 from launch.signals import uninterrupted

@@ -2,7 +2,7 @@
 
 It loads the numeric modules once, so that nodes start in milliseconds and share that memory.
 It talks to the launcher over two private pipes. However the launcher ends, they close, and the
-warden ends every node; if the fork server itself is killed, the nodes see their lifeline close.
+server ends every node; if the fork server itself is killed, the nodes see their lifeline close.
 """
 
 import gc
@@ -63,9 +63,8 @@ class ForkServer:
     (identity, how it ended).
     """
 
-    def __init__(self, orders: int, events: int) -> None:
-        self._orders = Connection(orders, writable=False)
-        self._events = Connection(events, readable=False)
+    def __init__(self, orders: Connection, events: Connection) -> None:
+        self._orders, self._events = orders, events
         self._lifeline, self._held_open = os.pipe()
         self._children: dict[int, _Child] = {}
         self._checked, self._lease = time.monotonic(), math.inf
@@ -166,7 +165,8 @@ def _allow_open_files() -> None:
         resource.setrlimit(resource.RLIMIT_NOFILE, (wanted, hard))
 
 
-def main(orders: str, events: str, sockets: str, result: str) -> None:
+def main(orders: str, events: str) -> None:
+    """The first order holds the launcher's `sys.path`, the sockets' folder and the result's."""
     _allow_open_files()
     for module in _PRELOAD:
         importlib.import_module(module)
@@ -174,7 +174,13 @@ def main(orders: str, events: str, sockets: str, result: str) -> None:
         # Nodes then finish a round's work, rather than yield to each neighbour that they wake.
         os.sched_setscheduler(0, os.SCHED_BATCH, os.sched_param(0))
     gc.freeze()  # Or each child's first collection would copy every shared page.
-    stopped = ForkServer(int(orders), int(events)).serve()
+    gc.enable()
+    pipe = Connection(int(orders), writable=False)
+    try:
+        sys.path[:], sockets, result = pipe.recv()
+    except EOFError:  # The launcher ended before it had a run.
+        return
+    stopped = ForkServer(pipe, Connection(int(events), readable=False)).serve()
     shutil.rmtree(sockets, ignore_errors=True)
     if not stopped:
         with suppress(OSError):

@@ -3,8 +3,6 @@
 import itertools
 import os
 import shutil
-import signal
-import subprocess
 import sys
 import tempfile
 from contextlib import suppress
@@ -14,6 +12,7 @@ from typing import NamedTuple, Protocol
 
 import zmq
 
+from launch.engines.processes.server_process import take_server
 from network.sockets import any_port
 from network.user_code.pickled import dumps
 from node.plan import RunError
@@ -21,14 +20,7 @@ from node.process import NodeProcess
 from topologies.errors import InputError
 
 MAX_PROCESSES = 2000
-ONE_THREAD = dict.fromkeys(
-    ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"), "1"
-)
 _LONGEST_FOLDER = 85  # Leaves room for a socket's name within the 103 to 107 bytes of an ipc path.
-_BOOT = (
-    "import sys; sys.path[:] = sys.argv[5:]; "
-    "from launch.engines.processes.fork_server import main; main(*sys.argv[1:5])"
-)
 
 
 def check_capacity(processes: int, degree: int) -> None:
@@ -97,19 +89,10 @@ class Supervisor:
         self.cores: float = _cores()
         self._numbers = itertools.count()
         self.launcher = self._address("launcher")
-        orders, self._orders = _pipe(keep_writer=True)
-        events, self.events = _pipe(keep_writer=False)
-        arguments = [str(orders), str(events), self._folder, str(result or ""), *sys.path]
-        self._server = subprocess.Popen(
-            [sys.executable, "-P", "-u", "-c", _BOOT, *arguments],
-            stdin=subprocess.DEVNULL,
-            stdout=2,  # What a user's model prints must not end up in --json.
-            pass_fds=(orders, events),
-            env=os.environ | ONE_THREAD,
-            start_new_session=True,  # Ctrl-C goes to the launcher alone, which then ends the rest.
-        )
-        os.close(orders)
-        os.close(events)
+        self._server = take_server()
+        self.events = self._server.events
+        with suppress(RunError):  # `death` tells of a lost fork server.
+            self._order(sys.path, self._folder, str(result or ""))
 
     def _address(self, name: str) -> str:
         if not self._host and zmq.has("ipc") and len(os.fsencode(self._folder)) <= _LONGEST_FOLDER:
@@ -135,34 +118,19 @@ class Supervisor:
 
     def _order(self, *order: object) -> None:
         try:
-            self._orders.send(order)
+            self._server.orders.send(order)
         except OSError:
             raise _server_lost() from None
 
     def close(self) -> None:
-        with suppress(OSError):
-            self._orders.send(("stop",))
-        self._orders.close()
-        with suppress(subprocess.TimeoutExpired):
-            self._server.wait(timeout=10)
-        if self._server.returncode != 0:
-            with suppress(ProcessLookupError, PermissionError):
-                os.killpg(self._server.pid, signal.SIGKILL)
-            self._server.wait()
-        self.events.close()
+        with suppress(RunError):
+            self._order("stop")
+        self._server.close(patience=10)
         shutil.rmtree(self._folder, ignore_errors=True)
 
 
 def _cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-
-
-def _pipe(*, keep_writer: bool) -> tuple[int, Connection]:
-    """The fork server's end of a new pipe, and ours."""
-    reader, writer = os.pipe()
-    if keep_writer:
-        return reader, Connection(writer, readable=False)
-    return writer, Connection(reader, writable=False)
 
 
 def _server_lost() -> RunError:
