@@ -7,7 +7,6 @@ from numpy.typing import NDArray
 from scipy.linalg import orthogonal_procrustes
 from scipy.sparse import csgraph, eye_array
 from scipy.sparse.linalg import cg
-from scipy.spatial.distance import cdist
 
 from topologies.graph import Topology
 from topologies.hops import Sparse, hops_from
@@ -103,6 +102,8 @@ def _spread(points: Points) -> Points:
 
 def _refined(points: Points, hops: Points) -> Points:
     """Stress majorization: move each node to where the others would have it, near ones first."""
+    from scipy.spatial.distance import cdist  # Slow to import, and most graphs have positions.
+
     weights = np.divide(1, hops**2, out=np.zeros_like(hops), where=hops > 0)
     inverse = np.linalg.pinv(np.diag(weights.sum(axis=1)) - weights, rcond=1e-12, hermitian=True)
     for _ in range(60):

@@ -6,7 +6,6 @@ from decimal import ROUND_CEILING, Context
 import numpy as np
 from numpy.typing import NDArray
 from scipy.sparse import csgraph, csr_array
-from scipy.spatial import Delaunay, KDTree
 
 from topologies import limits
 from topologies.errors import InputError
@@ -28,6 +27,8 @@ def close_pairs(
     points: NDArray[np.float64], radius: float, table: str = "topology"
 ) -> list[tuple[int, int]]:
     """The sorted index pairs i < j of the points at most `radius` apart."""
+    from scipy.spatial import KDTree  # Slow to import, and most graphs do not need it.
+
     check_length(radius, "radius", table)
     tree = KDTree(points)
     reach = radius * _SLACK + 4 * math.ulp(np.abs(points).max())
@@ -52,6 +53,8 @@ def connecting_radius(points: NDArray[np.float64]) -> float:
 
 
 def _candidate_pairs(points: NDArray[np.float64]) -> NDArray[np.int32]:
+    from scipy.spatial import Delaunay
+
     if len(points) < 50:
         return np.array(np.triu_indices(len(points), 1), dtype=np.int32)
     # QJ shakes the points very slightly, so that lines and grids can be triangulated too.

@@ -6,6 +6,7 @@ from typing import Annotated
 import typer
 
 from consensim.cli import common, watching
+from launch.engines.garbage import lasting
 from launch.engines.processes.server_process import head_start
 from topologies.errors import InputError
 
@@ -46,14 +47,15 @@ def run(
         with common.guarded():
             if engine == "processes" and not scheduler:
                 page.enter_context(head_start())
-            from consensim.live import viewer
-            from consensim.live.pace import watchable
-            from consensim.terminal import summaries
-            from consensim.terminal.progress import own_run_view
-            from consensim.terminal.text import say
-            from launch.results.recorder import usual_dt
-            from launch.run import Run
-            from launch.scenario.scenario import load
+            with lasting():
+                from consensim.live import viewer
+                from consensim.live.pace import watchable
+                from consensim.terminal import summaries
+                from consensim.terminal.progress import own_run_view
+                from consensim.terminal.text import say
+                from launch.results.recorder import usual_dt
+                from launch.run import Run
+                from launch.scenario.scenario import load
 
             if port is not None and not watch:
                 raise InputError("--port sets the live page's port; add --watch")

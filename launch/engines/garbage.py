@@ -22,3 +22,11 @@ def collecting_seldom() -> Iterator[None]:
         yield
     finally:
         gc.set_threshold(*before)
+
+
+@contextmanager
+def lasting() -> Iterator[None]:
+    """For a command's imports: what they make stays, so no collection need ever walk it."""
+    with collecting_seldom():
+        yield
+        gc.freeze()
