@@ -56,7 +56,8 @@ def quickest(*costs: Cost) -> Cost:
 
 
 def _python(source: Path, *arguments: str) -> bytes:
-    """With -P, the script's folder does not come before `source` on the path."""
-    command, environment = [sys.executable, "-P", *arguments], {"PYTHONPATH": str(source)}
+    """With -P, the script's folder does not come before `source`. Bytecode is cached."""
+    command = [sys.executable, "-P", *arguments]
+    environment = {"PYTHONPATH": str(source), "PYTHONDONTWRITEBYTECODE": ""}
     done = subprocess.run(command, env=os.environ | environment, stdout=subprocess.PIPE, check=True)
     return done.stdout

@@ -1,6 +1,6 @@
 """Starting and ending the fork server's process.
 
-This imports nothing heavy, so that the server can load its modules while the launcher loads its own.
+This imports nothing heavy, so that the server and the launcher can load their modules together.
 """
 
 import os

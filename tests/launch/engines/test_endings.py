@@ -4,11 +4,13 @@ import os
 import signal
 
 import numpy as np
+import psutil
 import pytest
 
 import consensim
 from tests.support.commands import (
     assert_all_end,
+    cli,
     descendants,
     running,
     saved,
@@ -95,3 +97,9 @@ def test_a_study_takes_its_workers_with_it(number, tmp_path):
     if number == signal.SIGINT:
         assert (process.returncode, summary(tmp_path)["status"]) == (130, "interrupted")
         assert "Traceback" not in errors
+
+
+def test_a_refused_scenario_leaves_no_fork_server():
+    before = set(descendants(psutil.Process()))
+    assert cli("run", "field25", "--set", "steps=-1").exit_code == 2
+    assert set(descendants(psutil.Process())) <= before
