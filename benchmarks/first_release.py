@@ -15,9 +15,9 @@ _GRID = {"topology.rows": 32, "topology.cols": 32}
 
 
 def _difference(now: Cost, then: Cost) -> float:
-    """The largest relative one among the metrics."""
+    """The largest among the metrics: relative, or absolute where a metric is below 1."""
     pairs = [(now.metrics[name], then.metrics[name]) for name in _COMPARED]
-    return float(max(abs(a - b) / (abs(b) or 1) for a, b in pairs))
+    return float(max(abs(a - b) / max(abs(b), 1) for a, b in pairs))
 
 
 def _study(label: str, changes: dict[str, Any], runs: int | None, first: Path) -> tuple[str, ...]:

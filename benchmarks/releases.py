@@ -59,5 +59,7 @@ def _python(source: Path, *arguments: str) -> bytes:
     """With -P, the script's folder does not come before `source`. Bytecode is cached."""
     command = [sys.executable, "-P", *arguments]
     environment = {"PYTHONPATH": str(source), "PYTHONDONTWRITEBYTECODE": ""}
-    done = subprocess.run(command, env=os.environ | environment, stdout=subprocess.PIPE, check=True)
+    done = subprocess.run(command, env=os.environ | environment, capture_output=True, check=False)
+    if done.returncode:
+        sys.exit(done.stderr.decode())
     return done.stdout
