@@ -2,6 +2,7 @@
 
 import os
 import re
+import sys
 from urllib.request import ProxyHandler, build_opener
 
 import pytest
@@ -59,3 +60,15 @@ def test_a_cluster_gives_the_local_result_without_the_users_files(tmp_path):
     with cluster(tmp_path, prefixes=[()]) as (address, _):
         found = consensim.study(scenario, runs=4, scheduler=address)
     assert found.metrics["rmse"] == pytest.approx(studied(scenario, runs=4)["rmse"])
+
+
+def test_the_compiled_loops_give_the_result_of_node_processes():
+    study = consensim.study("field25", {"steps": 25}, runs=100, workers=1).cases[0]
+    assert "launch.engines.inline.tuned.compiled.iteration" in sys.modules
+    alone = consensim.run("field25", {"steps": 25}, run=71)
+    assert study.by_run["rmse"][71] == pytest.approx(alone.metrics["rmse"], rel=1e-9)
+
+
+@pytest.mark.parametrize("protocol", ["laplacian", "dynamic", "ratio", "running-sum", "flood"])
+def test_the_graphs_mixing_is_worked_out(protocol):
+    assert cli("check", "field25", "--set", f"consensus.protocol={protocol}").exit_code == 0

@@ -165,7 +165,8 @@ def _weights(protocols: Mapping[str, Protocol], speeds: Mapping[str, Mapping[str
         shares += [w * speeds[j][id] for w, j in zip(weights, place.sources, strict=True)]
         columns += [protocols[j].place.index for j in place.sources]
         starts.append(len(columns))
-    return csr_array((np.array(shares), np.array(columns, int), starts), (len(protocols),) * 2)
+    indices = np.array(columns, np.int32), np.array(starts, np.int32)  # As SciPy 1.13 needs them.
+    return csr_array((np.array(shares), *indices), (len(protocols),) * 2)
 
 
 def _speeds(links: Links, faults: Sequence[Fault]) -> dict[str, dict[str, float]]:
