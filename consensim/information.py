@@ -4,7 +4,6 @@ An information is one `(n + n(n+1)/2, runs)` array: the vector, then the matrix'
 So it can be added, scaled, sent and averaged as it is.
 """
 
-import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -13,7 +12,7 @@ from network.arrays import Array
 from network.sensing import Reading
 from node.gaussian import information as _information
 from node.gaussian import linalg as _la
-from node.gaussian.belief import Gaussian, Innovation
+from node.gaussian.belief import Gaussian, Innovation, packed_components, packed_size
 from node.gaussian.rule import Rule
 from node.models.base import Sensor
 
@@ -66,8 +65,8 @@ def packed(vector: Array, matrix: Array) -> Array:
 def unpacked(information: Array) -> tuple[Array, Array]:
     """The vector and the matrix."""
     rows = len(information) if np.ndim(information) == 2 else 0
-    n = (math.isqrt(9 + 8 * rows) - 3) // 2
-    if not rows or rows != n * (n + 3) // 2:
+    n = packed_components(rows)
+    if not rows or rows != packed_size(n):
         raise ValueError(
             f"an information is (n + n(n+1)/2, runs), not {np.shape(information)}; "
             "take off whatever was sent along with it"

@@ -29,19 +29,19 @@ def intersection(latest: LatestEstimates, angles: Angles = ()) -> Gaussian:
     best = latest.beliefs[0]
     for index, belief in enumerate(latest.beliefs[1:], 1):
         best = select(weights.argmax(axis=0) == index, belief, best)
-    near, eye = best.mean, la.identity(len(best.mean))
+    near = best.mean
     matrix, vector = np.zeros_like(latest.fused.cov), np.zeros_like(near)
     singular = np.zeros(len(usable[0]), bool)
     for (x, P), weight in zip(latest.beliefs, weights, strict=True):
-        root, used = la.cholesky(P), weight != 0
-        inverse = la.gram(la.solve_lower(root, eye))
-        singular |= used & ~la.well_conditioned(P, root)
+        root, regular = la.factor(P)
+        inverse, used = la.inverse(root), weight != 0
+        singular |= used & ~regular
         matrix += np.where(used, weight * inverse, 0.0)
         vector += np.where(used, weight * la.apply(inverse, difference(x, near, angles)), 0.0)
-    root = la.cholesky(matrix)
-    inverse = la.gram(la.solve_lower(root, eye))
+    root, regular = la.factor(matrix)
+    inverse = la.inverse(root)
     fused = Gaussian(near + la.apply(inverse, vector), inverse)
-    if (where := usable.any(axis=0) & (singular | ~la.well_conditioned(matrix, root))).any():
+    if (where := usable.any(axis=0) & (singular | ~regular)).any():
         fused = select(where, _one_by_one(best, latest.beliefs, weights, angles), fused)
     return select(usable.any(axis=0), fused, latest.fused)
 

@@ -4,7 +4,6 @@ A belief here is a window: it covers the past states that a late or stale readin
 """
 
 from collections.abc import Collection, Iterable
-from math import isqrt
 from typing import NamedTuple
 
 import numpy as np
@@ -13,7 +12,7 @@ from network.arrays import Array, Where, both
 from node.exchange import Exchange, Place, Send
 from node.filters.window import Window
 from node.gaussian import linalg as la
-from node.gaussian.belief import Gaussian, join, select
+from node.gaussian.belief import Gaussian, join, packed_components, select
 
 
 class Offer(NamedTuple):
@@ -56,6 +55,6 @@ def best_of(offers: Iterable[Offer], unaided: Window) -> Window:
 
 def _completed(packed: Array, unaided: Window) -> Gaussian:
     """The past states that an offer lacks come from prediction alone, and count as unrelated."""
-    size, wanted = (isqrt(9 + 8 * len(packed)) - 3) // 2, len(unaided.joint.mean)
+    size, wanted = packed_components(len(packed)), len(unaided.joint.mean)
     offer = Gaussian.unpacked(packed, size).marginal(slice(wanted))
     return join(offer, unaided.joint.marginal(slice(size, None))) if size < wanted else offer

@@ -14,6 +14,7 @@ from launch.results.journal import Record
 from network.arrays import Array, Mask
 from network.frames import unpack_array
 from node.gaussian import linalg as la
+from node.gaussian.belief import packed_size
 
 
 class Traffic(NamedTuple):
@@ -32,7 +33,7 @@ class Moment:
         self.site, self.record = site, record
         self.nodes: list[str] = record["nodes"]
         n, axes = site.dimension, site.axes
-        packed = tame(unpack_array(record["estimates"])).reshape(-1, n + n * (n + 1) // 2)
+        packed = tame(unpack_array(record["estimates"])).reshape(-1, packed_size(n))
         self.means = packed[:, axes]
         self.covariances = la.unpack(packed[:, n:].T, n)[axes][:, axes].T
         self.truth = tame(record["truth"] or [np.nan] * n)[axes]

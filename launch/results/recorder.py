@@ -23,7 +23,7 @@ from network.counts import COUNTED, Counts
 from network.frames import pack_array
 from network.laws import Law
 from node.exchange import CENTER
-from node.gaussian.belief import Gaussian
+from node.gaussian.belief import Gaussian, side_by_side
 from node.models.base import Sensor, Tick
 from node.plan import link_of
 from topologies.files.tables import to_cell
@@ -42,8 +42,7 @@ def _packed(beliefs: list[Gaussian]) -> Array:
     """A row for each. They are packed side by side, as if they were the runs of one."""
     if not beliefs:
         return np.empty(0)
-    means, covs = (np.concatenate(part, axis=-1) for part in zip(*beliefs, strict=True))
-    return np.ascontiguousarray(Gaussian(means, covs).packed().T)
+    return np.ascontiguousarray(side_by_side(beliefs).packed().T)
 
 
 def _when(tick: Tick) -> list[str]:

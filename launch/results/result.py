@@ -12,6 +12,7 @@ from launch.results.summary import SUMMARY, read_summary
 from network.arrays import Array
 from network.frames import unpack_array
 from node.gaussian import linalg as la
+from node.gaussian.belief import packed_size
 from topologies.errors import InputError
 
 
@@ -52,7 +53,7 @@ def result_of(folder: Path, journal: Sequence[Record]) -> Result:
     nodes, state = tuple(journal[0]["nodes"]), tuple(journal[0]["state"])
     steps = [record for record in journal if record["kind"] == "step"][journal[0]["lag"] :]
     n, column = len(state), {id: index for index, id in enumerate(nodes)}
-    packed = np.full((len(steps), len(nodes), n + n * (n + 1) // 2), np.nan)
+    packed = np.full((len(steps), len(nodes), packed_size(n)), np.nan)
     truth, details = np.full((len(steps), n), np.nan), dict[str, Array]()
     for k, record in enumerate(steps):
         if record["nodes"]:

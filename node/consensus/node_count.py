@@ -14,7 +14,7 @@ from node.consensus.base import Average, Protocol
 from node.exchange import Exchange
 from node.gaussian import information
 from node.gaussian import linalg as la
-from node.gaussian.belief import Gaussian
+from node.gaussian.belief import Gaussian, packed_size
 
 _PROBES, _NUMBERS = 4, 16  # the fewest probes, and the fewest numbers in all of them together
 _FORGETTING = 0.7
@@ -40,7 +40,7 @@ class EffectiveCount:
     def average(self, value: Array, prior: Gaussian, step: int) -> Exchange[Average]:
         """The average, with ω as its node count. `value` begins with information about `prior`."""
         n, runs = len(prior.mean), value.shape[-1]
-        size, count = n + n * (n + 1) // 2, probe_count(n)
+        size, count = packed_size(n), probe_count(n)
         signs = np.sign(self._random.uniform(step, width=n * count) - 0.5).reshape(n, count, runs)
         probes = la.product(_root(la.unpack(value[n:size], n), prior.cov), signs)
         agreed = yield from self._protocol.average(np.vstack([value, probes.reshape(-1, runs)]))

@@ -1,6 +1,7 @@
 """A Gaussian belief, and conditioning it on a measurement."""
 
 from collections.abc import Sequence
+from math import isqrt
 from typing import NamedTuple
 
 import numpy as np
@@ -44,6 +45,21 @@ class Gaussian(NamedTuple):
     @staticmethod
     def unpacked(packed: Array, n: int) -> "Gaussian":
         return Gaussian(packed[:n], la.unpack(packed[n:], n))
+
+
+def packed_size(components: int) -> int:
+    """The numbers in a packed belief or information: a vector, and a matrix's upper triangle."""
+    return components * (components + 3) // 2
+
+
+def packed_components(size: int) -> int:
+    """The inverse of `packed_size`, rounded down."""
+    return (isqrt(9 + 8 * size) - 3) // 2
+
+
+def side_by_side(beliefs: Sequence[Gaussian]) -> Gaussian:
+    """Several beliefs as the runs of one."""
+    return Gaussian(*(np.concatenate(parts, axis=-1) for parts in zip(*beliefs, strict=True)))
 
 
 class Factored(Gaussian):

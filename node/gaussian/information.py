@@ -7,12 +7,12 @@ import numpy as np
 
 from network.arrays import Array, Mask
 from node.gaussian import linalg as la
-from node.gaussian.belief import Gaussian, Innovation, Rooted, select
+from node.gaussian.belief import Gaussian, Innovation, Rooted, packed_size, select
 from node.gaussian.roots import conditioned
 
 
 def nothing(n: int, runs: int) -> Array:
-    return np.zeros((n + n * (n + 1) // 2, runs))
+    return np.zeros((packed_size(n), runs))
 
 
 def of_measurement(H: Array, around: Array, innovation: Innovation) -> Array:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 from network.arrays import Array, PerRun
 from network.sensing import Reading
 from node.filters.gate import Gate
-from node.filters.innovations import nis_counts
+from node.filters.innovations import added, nis_counts
 from node.filters.refilter import rows_present
 from node.filters.staleness import Staleness
 from node.gaussian.belief import Gaussian, Innovation
@@ -53,8 +53,8 @@ class ReadingScreen:
         return self.staleness.details if self.staleness else {}
 
     def record_nis(self, sensor: Sensor, y: Array, predicted: Gaussian) -> None:
-        for name, amount in nis_counts(sensor, Innovation(y, predicted, sensor.angles)).items():
-            self.counts[name] = self.counts[name] + amount if name in self.counts else amount
+        nis = nis_counts(sensor, Innovation(y, predicted, sensor.angles))
+        self.counts = added(self.counts, nis)
 
     def usable(
         self, tick: Tick, readings: Sequence[Reading], state: Callable[[int], Gaussian], depth: int

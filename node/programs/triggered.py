@@ -20,7 +20,7 @@ from node.exchange import Broadcast, Exchange, Place
 from node.filters.base import Estimate
 from node.filters.window import Window
 from node.gaussian import linalg as la
-from node.gaussian.belief import Gaussian, select
+from node.gaussian.belief import Gaussian, select, side_by_side
 from node.models.base import Tick
 from node.programs.angles import whole_turns
 from node.programs.base import Options, Setup, Windowed
@@ -41,7 +41,7 @@ class Triggered(Windowed):
         self._trigger, self._weights_at, self._started = trigger, weights, False
         self._sources, self._weights = setup.place.sources, weights(setup.place)
         self._screen = ReadingScreen(setup.sensor, setup.rule, setup.options)
-        self._held = Window(_side_by_side([self.window.joint] * len(self._weights)), self.window.n)
+        self._held = Window(side_by_side([self.window.joint] * len(self._weights)), self.window.n)
 
     def widen(self, options: Options) -> None:
         super().widen(options)
@@ -52,8 +52,7 @@ class Triggered(Windowed):
         met = setup.place.changing and self._relink()
         prior = self.window.predicted(setup.motion, setup.rule, tick)  # 1. Predict
         predicted = self._held.predicted(setup.motion, setup.rule, tick).joint
-        means, covs = (np.split(part, len(self._weights), axis=-1) for part in predicted)
-        sent, *others = map(Gaussian, means, covs)
+        sent, *others = self._apart(predicted)
         own = prior.with_information(Contribution(prior, screen, tick, readings).information)  # 2
 
         expected = self._in_own_turns(sent, own).marginal(slice(n))  # 3. Send
@@ -66,7 +65,7 @@ class Triggered(Windowed):
             belief, where = Gaussian.unpacked(delivery.array, len(sent.mean)), delivery.where
             before = heard[delivery.sender]
             heard[delivery.sender] = belief if where is None else select(where, belief, before)
-        self._held = Window(_side_by_side([select(news, own.joint, sent), *heard.values()]), n)
+        self._held = Window(side_by_side([select(news, own.joint, sent), *heard.values()]), n)
 
         beliefs = [own.joint, *(self._in_own_turns(belief, own) for belief in heard.values())]
         self.window = Window(intersection(beliefs, self._weights), n)  # 4. Intersect
@@ -74,13 +73,16 @@ class Triggered(Windowed):
 
     def _relink(self) -> bool:
         """Say whether a neighbour is new. Until it is heard, the own belief stands in for its."""
-        means, covs = (np.split(part, len(self._weights), axis=-1) for part in self._held.joint)
-        sent, *others = map(Gaussian, means, covs)
+        sent, *others = self._apart(self._held.joint)
         known, place = dict(zip(self._sources, others, strict=True)), self.setup.place
         held = [sent, *(known.get(source, self.window.joint) for source in place.sources)]
-        self._held = Window(_side_by_side(held), self.window.n)
+        self._held = Window(side_by_side(held), self.window.n)
         self._sources, self._weights = place.sources, self._weights_at(place)
         return not known.keys() >= set(place.sources)
+
+    def _apart(self, held: Gaussian) -> list[Gaussian]:
+        means, covs = (np.split(part, len(self._weights), axis=-1) for part in held)
+        return [*map(Gaussian, means, covs)]
 
     def _in_own_turns(self, belief: Gaussian, own: Window) -> Gaussian:
         shift = whole_turns(belief.mean, own, self.setup.motion.angles)
@@ -105,7 +107,3 @@ def intersection(beliefs: Sequence[Gaussian], weights: Sequence[float]) -> Gauss
         gain = la.transpose(la.solve(A + B, A))
         mean, A = mean + la.apply(gain, other - mean), la.symmetric(la.product(gain, B))
     return Gaussian(mean, A)
-
-
-def _side_by_side(beliefs: Sequence[Gaussian]) -> Gaussian:
-    return Gaussian(*(np.concatenate(parts, axis=-1) for parts in zip(*beliefs, strict=True)))

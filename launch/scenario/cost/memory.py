@@ -9,9 +9,10 @@ from collections.abc import Iterator
 from typing import TYPE_CHECKING, NamedTuple
 
 from launch.scenario.cost.compiling import MOST_FATES, worth_compiling
-from launch.scenario.cost.traffic import Traffic, packed_size, possible_values
+from launch.scenario.cost.traffic import Traffic, possible_values
 from network.spec import LinkSpec
 from node.exchange import CENTER
+from node.gaussian.belief import packed_size
 
 if TYPE_CHECKING:
     from launch.scenario.scenario import Scenario

@@ -18,6 +18,7 @@ from node.consensus.exact import Exact
 from node.consensus.flood import rounds_under_loss
 from node.consensus.node_count import probe_count
 from node.exchange import CENTER
+from node.gaussian.belief import packed_size
 from node.handover import handover_rounds
 from node.programs.base import Options
 from node.programs.refinement import EXTRA_ROWS
@@ -33,11 +34,6 @@ _SAMPLE = 32  # nodes from which flood's spread is followed
 class Volume(NamedTuple):
     messages: float
     bytes: float
-
-
-def packed_size(components: int) -> int:
-    """The numbers in a vector and a symmetric matrix."""
-    return components * (components + 3) // 2
 
 
 def possible_values(model: LinkModel | None) -> set[int]:
