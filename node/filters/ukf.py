@@ -11,7 +11,6 @@ slope A = P_gx P⁻¹. With Var α = c, Cov w = Q and E[α w] = J, and s, R and 
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from functools import partial
 
 import numpy as np
 
@@ -19,9 +18,9 @@ from network.arrays import Array
 from node.filters.base import Estimate, Observation
 from node.filters.innovations import Events, added, nis_counts
 from node.gaussian import linalg as la
-from node.gaussian.belief import Gaussian, Innovation, difference
+from node.gaussian.belief import Gaussian, Innovation
 from node.gaussian.roots import factored, updated
-from node.gaussian.rule import Map, Moments, Rule, linear_map
+from node.gaussian.rule import Moments, Rule, linear_map
 from node.models.base import Motion, Sensor, Tick
 
 
@@ -29,7 +28,9 @@ def transition(belief: Gaussian, motion: Motion, rule: Rule, tick: Tick) -> Mome
     """The moments of x_k, noise included, given the belief about x_{k−1}."""
     if tick.dt == 0:  # The first step of a replay, at which the prior holds.
         return rule.propagate(linear_map(np.eye(len(belief.mean))), belief)._replace(exact=belief)
-    moved, noise = rule.propagate(_unwrapped(motion.at(tick)), belief), motion.noise(tick.dt)
+    # The model keeps each angle near its old value. Unwrapped, a wide belief about it stays whole.
+    f, noise = motion.at(tick)._replace(angles=()), motion.noise(tick.dt)
+    moved = rule.propagate(f, belief)
     x = moved.plus(noise.covariance_at(moved))
     faint = la.NEGLIGIBLE * la.diagonal(x.cov) > noise.cov.diagonal()[:, None]
     if not (la.some(faint) or la.some(belief.delicate)):
@@ -38,19 +39,6 @@ def transition(belief: Gaussian, motion: Motion, rule: Rule, tick: Tick) -> Mome
     if not la.some(where := where & ~la.factor(x.cov)[1]):
         return x
     return x._replace(exact=factored(x.belief, where, x.rows(belief.root())))
-
-
-def _unwrapped(f: Map) -> Map:
-    """f with each angle kept near its old value, so that a wide belief about it stays whole."""
-    return (
-        f._replace(function=partial(_turned, f), angles=()) if f.angles and f.matrix is None else f
-    )
-
-
-def _turned(f: Map, x: Array) -> Array:
-    moved, rows = f.function(x).copy(), list(f.angles)
-    moved[rows] = x[rows] + difference(moved, x, f.angles)[rows]
-    return moved
 
 
 def observation(belief: Gaussian, sensor: Sensor, rule: Rule) -> Moments:
