@@ -115,7 +115,7 @@ class Port:
         """Each live neighbour's packets of a round, even if none. Call `flush` after the last."""
         if self._held:
             (_, before, earlier), self._held = self._held, None
-            self._send_both(step, before, earlier, outgoing)
+            self.send_now(step, before, earlier, outgoing)
         elif self._turn:
             self._held = step, round, outgoing
         else:
@@ -127,12 +127,23 @@ class Port:
             self._held = None
             self.send_now(*held)
 
-    def send_now(self, step: int, round: int, outgoing: Mapping[str, Packets]) -> None:
-        """One frame to each live neighbour, empty or not. A broadcast is packed once."""
-        encoded: dict[int, bytes] = {}
-        for neighbour, packets in outgoing.items():
-            if (data := encoded.get(key := id(packets))) is None:
-                data = encoded[key] = self._codec.encode(self._node, step, round, packets)
+    def send_now(self, step: int, round: int, *ticks: Mapping[str, Packets]) -> None:
+        """One frame to each live neighbour, empty or not. A broadcast is packed once.
+
+        `ticks` are this round's packets, and those of any rounds after it.
+        """
+        encoded: dict[tuple[int, ...], bytes] = {}
+        for neighbour in ticks[0]:
+            own = [tick[neighbour] for tick in ticks]
+            if (data := encoded.get(key := tuple(map(id, own)))) is None:
+                try:
+                    data = encoded[key] = self._codec.encode(self._node, step, round, *own)
+                except FrameError:  # The limit on size holds for each round by itself.
+                    if len(own) == 1:
+                        raise
+                    for later, packets in enumerate(own):
+                        self.send_now(step, round + later, {neighbour: packets})
+                    continue
             if (socket := self._push.get(neighbour)) is not None:
                 _send(socket, data)
 
@@ -175,22 +186,6 @@ class Port:
             if not self._pull.poll(0):
                 return
             self._take([self._pull.recv()])
-
-    def _send_both(
-        self, step: int, round: int, first: Mapping[str, Packets], second: Mapping[str, Packets]
-    ) -> None:
-        encoded: dict[tuple[int, int], bytes] = {}
-        for neighbour, one in first.items():
-            two = second[neighbour]
-            if (data := encoded.get(key := (id(one), id(two)))) is None:
-                try:
-                    data = encoded[key] = self._codec.encode(self._node, step, round, one, two)
-                except FrameError:  # The limit on size holds for each round by itself.
-                    self.send_now(step, round, {neighbour: one})
-                    self.send_now(step, round + 1, {neighbour: two})
-                    continue
-            if (socket := self._push.get(neighbour)) is not None:
-                _send(socket, data)
 
     def _take(self, frames: list[bytes], heard: Collection[str] | None = None) -> None:
         for data in frames:

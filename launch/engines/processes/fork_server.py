@@ -11,7 +11,6 @@ import math
 import mmap
 import os
 import pickle
-import resource
 import select
 import shutil
 import signal
@@ -25,6 +24,7 @@ from multiprocessing.connection import Connection
 from pathlib import Path
 from typing import NoReturn
 
+from launch.engines.processes.server_process import allow_open_files
 from launch.results.summary import mark_abandoned
 
 _PRELOAD = (
@@ -157,17 +157,10 @@ class ForkServer:
             self._events.send((child.identity, "froze, and was ended" if child.frozen else how))
 
 
-def _allow_open_files() -> None:
-    """Nodes inherit the limit, and on a worker nobody knows yet which nodes will come."""
-    soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
-    wanted = _OPEN_FILES if hard == resource.RLIM_INFINITY else min(_OPEN_FILES, hard)
-    if soft != resource.RLIM_INFINITY and soft < wanted:
-        resource.setrlimit(resource.RLIMIT_NOFILE, (wanted, hard))
-
-
 def main(orders: str, events: str) -> None:
     """The first order holds the launcher's `sys.path`, the sockets' folder and the result's."""
-    _allow_open_files()
+    # Nodes inherit the limit, and on a worker nobody knows yet which nodes will come.
+    allow_open_files(_OPEN_FILES)
     for module in _PRELOAD:
         importlib.import_module(module)
     with suppress(AttributeError, OSError):

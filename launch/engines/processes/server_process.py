@@ -70,6 +70,16 @@ def head_start() -> Iterator[None]:
                 _SPARE.pop().close(patience=0)
 
 
+def allow_open_files(wanted: int) -> None:
+    """Raise this process's limit to so many, or as near as the hard limit allows."""
+    import resource
+
+    soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
+    wanted = wanted if hard == resource.RLIM_INFINITY else min(wanted, hard)
+    if soft != resource.RLIM_INFINITY and soft < wanted:
+        resource.setrlimit(resource.RLIMIT_NOFILE, (wanted, hard))
+
+
 def take_server() -> ServerProcess:
     return _SPARE.pop() if _SPARE else ServerProcess()
 

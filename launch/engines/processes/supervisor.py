@@ -12,7 +12,7 @@ from typing import NamedTuple, Protocol
 
 import zmq
 
-from launch.engines.processes.server_process import take_server
+from launch.engines.processes.server_process import allow_open_files, take_server
 from network.sockets import any_port
 from network.user_code.pickled import dumps
 from node.plan import RunError
@@ -36,15 +36,13 @@ def check_capacity(processes: int, degree: int) -> None:
     import resource
 
     needed = 64 + max(processes, 3 * degree)
-    soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
+    _, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
     if hard != resource.RLIM_INFINITY and hard < needed:
         raise InputError(
             f"this network needs {needed} open files, and the hard limit is {hard}; "
             f"raise it (ulimit -Hn), {instead}"
         )
-    wanted = needed + 256 if hard == resource.RLIM_INFINITY else min(needed + 256, hard)
-    if soft != resource.RLIM_INFINITY and soft < wanted:
-        resource.setrlimit(resource.RLIMIT_NOFILE, (wanted, hard))
+    allow_open_files(needed + 256)
 
 
 class Death(NamedTuple):
