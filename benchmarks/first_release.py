@@ -29,8 +29,7 @@ def _study(label: str, changes: dict[str, Any], runs: int | None, first: Path) -
 
 
 def _in_turns(label: str, job: Callable[[Path], Cost], first: Path) -> tuple[str, ...]:
-    turns = [(job(HERE), job(first)) for _ in range(5)]
-    now, then = (releases.quickest(*costs) for costs in zip(*turns, strict=True))
+    now, then = releases.in_turns([partial(job, HERE), partial(job, first)], 5)
     return _row(label, now, then, _difference(now, then))
 
 

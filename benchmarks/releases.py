@@ -8,8 +8,9 @@ import sys
 import tarfile
 import tempfile
 import time
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from itertools import starmap
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -53,6 +54,12 @@ def on_processes(name: str, source: Path = HERE) -> Cost:
 
 def quickest(*costs: Cost) -> Cost:
     return min(costs, key=lambda cost: cost.seconds)
+
+
+def in_turns(jobs: Sequence[Callable[[], Cost]], times: int) -> list[Cost]:
+    """Each job's quickest try. They take turns, so that a slow spell of the machine hits all."""
+    turns = [[job() for job in jobs] for _ in range(times)]
+    return [*starmap(quickest, zip(*turns, strict=True))]
 
 
 def _python(source: Path, *arguments: str) -> bytes:

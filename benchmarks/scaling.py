@@ -1,6 +1,6 @@
 """What ten times the runs, steps or edges costs in time and in memory."""
 
-from itertools import starmap
+from functools import partial
 from typing import Any
 
 from benchmarks import releases
@@ -23,6 +23,6 @@ def rows() -> Rows:
         "The same with `field25`'s links": [("field25", grid, None) for grid in grids],
     }
     for label, jobs in pairs.items():
-        turns = [[releases.inline(*job) for job in jobs] for _ in range(3)]
-        (few, small, _), (many, large, _) = starmap(releases.quickest, zip(*turns, strict=True))
+        tries = [partial(releases.inline, *job) for job in jobs]
+        (few, small, _), (many, large, _) = releases.in_turns(tries, 3)
         yield label, f"{few:.3g} → {many:.3g}", f"{many / few:.3g}", f"{small:.0f} → {large:.0f}"

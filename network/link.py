@@ -103,13 +103,6 @@ class Outlet:
         self._expiring = {2 * (self._now + due): _compact(n) for due, n in in_flight.items()}
         self.counts.in_flight = sum(in_flight.values(), 0)
 
-    @property
-    def held_bytes(self) -> int:
-        """The size of the arrays that it keeps for packets on their way."""
-        packets = [packet for due in self._held.values() for packet in due]
-        kept = [*self._expiring.values(), *(a for p in packets for a in (p.payload, p.where))]
-        return sum({id(a): a.nbytes for a in kept if isinstance(a, np.ndarray)}.values())
-
     def tick(self, step: int, round: int, packets: Packets) -> Packets:
         """Take this tick's packets, if any, and return those that reach the other end now."""
         counts, held = self.counts, self._held

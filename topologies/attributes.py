@@ -10,9 +10,9 @@ import numpy as np
 
 from topologies import limits
 from topologies.errors import InputError, suggest
-from topologies.files.axes import GLOBE, PLANE, titled
+from topologies.files.axes import GLOBE, PLANE, coordinate_factor, titled
 from topologies.files.cells import is_gap, number, plain_name
-from topologies.files.units import factor, parse_title, unit_kind
+from topologies.files.units import parse_title
 from topologies.geography import Origin, centre, off_earth, project
 from topologies.wording import counted, listed, naming, quoted
 
@@ -157,14 +157,8 @@ def _read(
 
 
 def _scale(key: str) -> float:
-    """What turns an attribute into metres, or into degrees if it is an angle."""
-    title = parse_title(key)
-    if not title.unit:
-        return 1.0
     with naming(quoted(key)):
-        if title.quantity in GLOBE or unit_kind(title.unit) == "angle":
-            return factor(title.unit, "angle") / factor("deg", "angle")
-        return factor(title.unit, "length")
+        return coordinate_factor(key, parse_title(key).unit)
 
 
 def _may_be_degrees(positions: Positions) -> bool:

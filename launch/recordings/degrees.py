@@ -10,8 +10,8 @@ from launch.recordings.selection import Selection
 from network.arrays import Array
 from node.models.base import Sensor
 from topologies.errors import InputError
-from topologies.files.axes import GLOBE, PLANE, axis_columns
-from topologies.files.units import factor, parse_title
+from topologies.files.axes import GLOBE, PLANE, axis_columns, coordinate_factor
+from topologies.files.units import parse_title
 from topologies.geography import Origin, off_earth, project
 from topologies.wording import naming, quoted
 
@@ -48,7 +48,7 @@ def projected(
         title = str(selection.title(column))
         units[axis] = selection.units.get(axis) or parse_title(title).unit or "deg"
         with naming(f"{table.path}: column {quoted(title)}"):
-            scale = factor(units[axis], "angle") / factor("deg", "angle")
+            scale = coordinate_factor(axis, units[axis])
         degrees[:, index] = scale * selection.values(column)
     if (wrong := off_earth(degrees)).any():
         lon, lat = degrees[row := int(wrong.argmax())]

@@ -3,11 +3,23 @@
 from collections.abc import Mapping
 
 from topologies.errors import InputError
-from topologies.files.units import parse_title
+from topologies.files.units import factor, parse_title, unit_kind
 from topologies.wording import listed
 
 PLANE = ("x", "y")
 GLOBE = ("longitude", "latitude")
+
+
+def in_degrees(name: str, unit: str) -> bool:
+    """Whether a coordinate with this name and unit is an angle."""
+    return parse_title(name).quantity in GLOBE or unit_kind(unit) == "angle"
+
+
+def coordinate_factor(name: str, unit: str) -> float:
+    """What turns a coordinate into metres, or into degrees if it is an angle."""
+    if in_degrees(name, unit):
+        return factor(unit or "deg", "angle") / factor("deg", "angle")
+    return factor(unit, "length")
 
 
 def titled(name: str, titles: Mapping[int, str]) -> list[int]:

@@ -3,10 +3,10 @@
 import math
 
 from topologies.errors import InputError
-from topologies.files.axes import GLOBE, axis_columns, titled
+from topologies.files.axes import axis_columns, coordinate_factor, in_degrees, titled
 from topologies.files.cells import IDENTITY
 from topologies.files.tables import Table, from_cell
-from topologies.files.units import factor, parse_title, unit_kind
+from topologies.files.units import parse_title
 from topologies.readers.draft import Draft, Source
 from topologies.wording import listed, naming, quoted
 
@@ -59,15 +59,11 @@ def _coordinate(table: Table, name: str, column: int, draft: Draft) -> list[floa
     """In metres or degrees. A `name` that keeps its unit is converted later, as an attribute."""
     title = table.header[column] if table.header else ""
     unit = "" if parse_title(name).unit else parse_title(title).unit
-    angle = parse_title(name).quantity in GLOBE or unit_kind(unit) == "angle"
     with naming(f"column {quoted(title)}"):
-        scale = (
-            factor(unit or "deg", "angle") / factor("deg", "angle")
-            if angle
-            else factor(unit, "length")
-        )
+        scale = coordinate_factor(name, unit)
     if scale != 1:
-        draft.notes.append(f"converted {quoted(title)} to {'degrees' if angle else 'metres'}")
+        to = "degrees" if in_degrees(name, unit) else "metres"
+        draft.notes.append(f"converted {quoted(title)} to {to}")
     return [scale * value for value in table.numbers(column).tolist()]
 
 

@@ -46,6 +46,11 @@ class Links:
     def use_distance(self) -> bool:
         return any(spec.uses_distance for links in self.peer.values() for spec in links.values())
 
+    @cached_property
+    def arcs(self) -> int:
+        """The number of peer links, each direction by itself."""
+        return sum(map(len, self.peer.values()))
+
     @property
     def reliable(self) -> bool:
         return all(spec.punctual for links in self.peer.values() for spec in links.values())

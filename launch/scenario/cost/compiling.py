@@ -14,7 +14,6 @@ _LARGE = 200_000
 
 def worth_compiling(scenario: "Scenario", runs: int) -> bool:
     """It depends on the batch alone, not on what is loaded, so that a job repeats bit for bit."""
-    arcs = sum(map(len, scenario.links.peer.values()))
-    messages = scenario.steps * scenario.consensus.settings.rounds * arcs
+    messages = scenario.steps * scenario.consensus.settings.rounds * scenario.links.arcs
     # A packet of a batch is split by its fates, and then costs more with each run.
     return messages * (1 if runs == 1 else 5 + runs / 40) >= _LARGE

@@ -57,10 +57,9 @@ def footprint(scenario: "Scenario", *, recorded: bool = False, runs: int = 0) ->
 
 def _graph(traffic: Traffic, recorded: bool) -> Footprint:
     scenario = traffic.scenario
-    reliable = _reliable(scenario)
     idle = not scenario.algorithm.peers or scenario.consensus.name in _BY_NUMPY
     idle = idle and not scenario.settings.filter.trigger
-    link = _LINK + _RECORDED_LINK * recorded + _ENDS * (not (reliable and idle))
+    link = _LINK + _RECORDED_LINK * recorded + _ENDS * (not (traffic.reliable and idle))
     return Footprint(
         _NODE * len(scenario.plans) + link * traffic.arcs,
         0,
@@ -68,16 +67,12 @@ def _graph(traffic: Traffic, recorded: bool) -> Footprint:
     )
 
 
-def _reliable(scenario: "Scenario") -> bool:
-    return scenario.links.reliable and not any(fault.on_peers for fault in scenario.faults)
-
-
 def _loops(traffic: Traffic, runs: int) -> Iterator[Footprint]:
     """The compiled loops keep two bytes for each packet of a step, and join those of exchanges."""
     scenario = traffic.scenario
     (name, rounds), exchanges = traffic.protocol(scenario.steps), traffic.exchanges(scenario.steps)
     fates = traffic.arcs * rounds * len(exchanges)
-    if not fates or (_reliable(scenario) and name in _BY_NUMPY):
+    if not fates or (traffic.reliable and name in _BY_NUMPY):
         return
     if fates <= MOST_FATES:
         cause = "the fates of a step's packets; use fewer consensus.rounds or filter.iterations"

@@ -43,8 +43,7 @@ def cost_warnings(scenario: "Scenario") -> Iterator[str]:
 def _cheaper(traffic: Traffic) -> str:
     scenario, last = traffic.scenario, traffic.scenario.steps
     name, exchanges = traffic.protocol(last)[0], traffic.exchanges(last)
-    reliable = scenario.links.reliable and not any(fault.on_peers for fault in scenario.faults)
-    if reliable and name != "tree":
+    if traffic.reliable and name != "tree":
         each = 2 * (len(scenario.topology.nodes) - 1)
         size = in_bytes(8 * each * (sum(exchanges) + len(exchanges)))
         return (

@@ -50,9 +50,15 @@ class Traffic:
 
     scenario: "Scenario"
 
-    @cached_property
+    @property
     def arcs(self) -> int:
-        return sum(map(len, self.scenario.links.peer.values()))
+        return self.scenario.links.arcs
+
+    @cached_property
+    def reliable(self) -> bool:
+        """Whether neither the links nor any fault keeps a packet from a peer."""
+        scenario = self.scenario
+        return scenario.links.reliable and not any(fault.on_peers for fault in scenario.faults)
 
     @property
     def known(self) -> bool:

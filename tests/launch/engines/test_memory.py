@@ -59,9 +59,16 @@ def test_dropping_what_cannot_arrive_in_time_changes_no_count_and_no_delivery(sp
     assert min(dropped[-1]["expired"]) > 0
 
 
+def held_bytes(outlet):
+    """The size of the arrays that it keeps for packets on their way."""
+    packets = [packet for due in outlet._held.values() for packet in due]
+    kept = [*outlet._expiring.values(), *(a for p in packets for a in (p.payload, p.where))]
+    return sum({id(a): a.nbytes for a in kept if isinstance(a, np.ndarray)}.values())
+
+
 def test_a_slow_link_keeps_a_byte_a_run_for_each_packet_of_an_earlier_step():
     spec = LinkSpec(delay=laws.Law((laws.constant(10_000),)), loss=LOSS)
-    kept, dropped = (played(spec, 100, dropping=d)[1].held_bytes for d in (False, True))
+    kept, dropped = (held_bytes(played(spec, 100, dropping=d)[1]) for d in (False, True))
     assert kept >= 48 * 100 * 400
     assert dropped == 48 * 100
 
