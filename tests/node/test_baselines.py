@@ -202,8 +202,8 @@ def test_a_batch_of_a_baseline_is_its_runs_under_faults(filter):
     assert_a_batch_is_its_runs(troubled(filter), runs=2)
 
 
-@pytest.mark.parametrize("filter", [FILTERS[1], FILTERS[-1]], ids=["diffusion", "trigger"])
-def test_the_engines_agree_on_the_programs_that_send_their_own_messages(filter):
+@every_filter
+def test_the_engines_agree_on_a_baseline_under_faults(filter):
     assert_engines_agree(troubled(filter))
 
 
