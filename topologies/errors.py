@@ -1,11 +1,21 @@
-"""The error for a user's mistake, shared by every layer that reads input."""
+"""The error for a user's mistake, and the notice for what runs but may mislead."""
 
 from collections.abc import Iterable
 from difflib import get_close_matches
+from typing import NamedTuple
 
 
 class InputError(ValueError):
     """Bad input. The message says where, what, and how to mend it; one line per problem."""
+
+
+class Notice(NamedTuple):
+    """How an experiment differs from what was written, or why a figure is not to be trusted."""
+
+    code: str
+    """A stable name for its kind, such as `unused-key`. docs/warnings.md lists them."""
+    text: str
+    """The cause, and the mend."""
 
 
 def suggest(word: str, choices: Iterable[str]) -> str:
