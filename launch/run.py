@@ -25,18 +25,18 @@ from launch.results.manifest import InTheWayError
 from launch.results.recorder import FILES, Recorder
 from launch.results.summary import new_summary
 from launch.scenario.cost.compiling import worth_compiling
-from launch.scenario.describe import describe, fault_facts
+from launch.scenario.describe import describe, fault_facts, notice_facts
 from launch.scenario.scenario import Scenario
 from launch.scenario.validation import chosen
 from launch.scoring.metrics import metrics, overall_rmse
-from launch.scoring.warnings import result_warnings
+from launch.scoring.warnings import result_notices
 from launch.signals import uninterrupted
 from launch.simulation import Simulation
 from launch.world.world import World
 from network.random_streams import Batch
 from node.consensus.exact import Exact
 from node.models.base import Tick
-from topologies.errors import InputError
+from topologies.errors import InputError, Notice
 
 ENGINES = dict.fromkeys(("processes", "inline"))
 
@@ -76,7 +76,7 @@ class Run:
             "steps_done": 0,
             "processes": {},
             "metrics": {},
-            "warnings": [],
+            **notice_facts(scenario.notices),
             "scenario": describe(scenario),
         }
 
@@ -178,27 +178,34 @@ class Run:
         if self._realtime and isinstance(engine, Processes):
             found |= {"late": found.get("late", 0), "late_reports": engine.missed}
         summary["rmse_prediction_only"] = overall_rmse(sums.others["unaided"])
-        summary["warnings"] = [
-            *self._run_warnings(),
-            *result_warnings(found, self._scenario, runs=1),
-        ]
+        judged = result_notices(found, self._scenario, runs=1)
+        summary |= notice_facts([*self._scenario.notices, *self._run_notices(), *judged])
 
-    def _run_warnings(self) -> Iterator[str]:
+    def _run_notices(self) -> Iterator[Notice]:
         for node, step, how in self._simulation.deaths:
-            yield f"the process of node {node} {how} at step {step}; the others went on without it"
+            yield Notice(
+                "process-ended",
+                f"the process of node {node} {how} at step {step}; the others went on without it",
+            )
         if self._unstored:
-            yield self._unstored
+            yield Notice("scenario-not-updated", self._unstored)
         consensus = self._scenario.consensus
         surprises = self._simulation.timeline.faults[len(self._scenario.faults) :]
         multiplies = self._scenario.algorithm.multiplies
         struck = any(fault.on_peers for fault in surprises)
         if struck and multiplies and consensus.averages and not consensus.effective:
             yield (
-                f"a fault struck the peer network during the run, and {consensus.name}'s average "
-                "times the node count overstates the information while nodes are dead or cut off; "
-                'filter.node_count = "effective" and consensus.protocol = "flood" allow for that'
+                Notice(
+                    "overstated-information",
+                    f"a fault struck the peer network during the run, and {consensus.name}'s average "
+                    "times the node count overstates the information while nodes are dead or cut off; "
+                    'filter.node_count = "effective" and consensus.protocol = "flood" allow for that',
+                )
             )
         exact = isinstance(next(iter(consensus.protocols.values())), Exact)
         if exact and self._simulation.conditions.degraded:
             when = "in real time" if self._realtime else "after the first unplanned fault"
-            yield f"{consensus.name} needs every packet, so {when} the nodes used flood instead"
+            yield Notice(
+                "protocol-replaced",
+                f"{consensus.name} needs every packet, so {when} the nodes used flood instead",
+            )

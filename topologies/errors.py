@@ -17,6 +17,10 @@ class Notice(NamedTuple):
     text: str
     """The cause, and the mend."""
 
+    def about(self, subject: str) -> "Notice":
+        """With a subject before its text, such as the label of a study's case."""
+        return Notice(self.code, f"{subject}: {self.text}") if subject else self
+
 
 def suggest(word: str, choices: Iterable[str]) -> str:
     """The mend for an unknown name: the nearest choice, or else the choices.

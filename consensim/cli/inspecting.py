@@ -17,17 +17,15 @@ def check(
     """Validate and describe a scenario; run nothing."""
     with common.guarded():
         from consensim.terminal import summaries
-        from launch.scenario.describe import describe
+        from launch.scenario.describe import describe, notice_facts
         from launch.scenario.scenario import load
-        from launch.studies.variants import load_variants
+        from launch.studies.variants import case_notices, load_variants
 
         loaded = load(scenario, common.changes(set))
         with stage("describing the scenario"):
             description = describe(loaded)
         if loaded.settings.cases:
-            for variant, case in zip(*load_variants(scenario, common.changes(set)), strict=True):
-                new = [text for text in case.warnings if text not in loaded.warnings]
-                description["warnings"] += [f"{variant.label}: {text}" for text in new]
+            description |= notice_facts(case_notices(*load_variants(scenario, common.changes(set))))
     if json:
         common.print_json(description)
     else:

@@ -42,7 +42,7 @@ def with_interval(value: float | None, interval: Sequence[float | None]) -> str:
 
 
 def remarks(summary: Summary) -> list[str]:
-    found = [*summary["scenario"]["warnings"], *summary.get("warnings", ())]
+    found = list(dict.fromkeys([*summary["scenario"]["warnings"], *summary.get("warnings", ())]))
     return [summary["error"], *found] if "error" in summary else found
 
 

@@ -46,8 +46,10 @@ def introduce(scenario: Summary) -> None:
 def _remark(remarks: Summary, *, stderr: bool = False) -> None:
     for note in remarks.get("notes", ()):
         say(f"note: {note}", "dim", stderr=stderr)
+    said = remarks.get("scenario", {}).get("warnings", ())  # before the run began
     for warning in remarks.get("warnings", ()):
-        say(f"warning: {warning}", "yellow", stderr=stderr)
+        if warning not in said:
+            say(f"warning: {warning}", "yellow", stderr=stderr)
 
 
 def show_description(scenario: Summary) -> None:

@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 from launch.recordings.layout import SAMPLE, TARGETS, title_of
 from launch.recordings.selection import Selection
 from network.arrays import Array
+from topologies.errors import Notice
 from topologies.files.cells import is_gap
 from topologies.files.tables import from_cell
 from topologies.wording import counted, listed, quoted
@@ -50,16 +51,19 @@ def _jump(others: Array, following: NDArray[np.intp], mark: float) -> float:
     return float(np.median(np.abs(neighbours - mark).min(axis=0)))
 
 
-def placeholder_warning(selection: Selection, counts: Mapping[float, int]) -> str:
+def placeholder_notice(selection: Selection, counts: Mapping[float, int]) -> Notice:
     marks = [int(mark) if mark.is_integer() else mark for mark in sorted(counts)]
-    return (
+    return Notice(
+        "placeholder-values",
         f"{selection.table.path.name} has {counted(sum(counts.values()), 'reading')} of exactly "
         f"{' or '.join(map(str, marks))}, unlike those around them; if that means no reading, "
-        f"say so with missing: {selection.mend(missing=[*selection.missing, *marks])}"
+        f"say so with missing: {selection.mend(missing=[*selection.missing, *marks])}",
     )
 
 
-def several_targets(selection: Selection, ignored: Iterable[int], log: Readings) -> Iterator[str]:
+def several_targets(
+    selection: Selection, ignored: Iterable[int], log: Readings
+) -> Iterator[Notice]:
     """Warn of a column that, by its title or by the readings, tells targets apart."""
     table = selection.table
     start = table.subset(np.arange(min(len(table.rows), SAMPLE)))
@@ -73,9 +77,12 @@ def several_targets(selection: Selection, ignored: Iterable[int], log: Readings)
         if len(kinds) > 1 and (titled or (len(kinds) <= _MOST_TARGETS and _splits(index, log))):
             name = str(selection.title(column))
             yield (
-                f"{table.path.name} seems to hold several targets, {listed(kinds)} in the column "
-                f"{quoted(name)}, which are read as one; choose one with where: "
-                f"{selection.mend(where={name: kinds[0]})}"
+                Notice(
+                    "several-targets",
+                    f"{table.path.name} seems to hold several targets, {listed(kinds)} in the column "
+                    f"{quoted(name)}, which are read as one; choose one with where: "
+                    f"{selection.mend(where={name: kinds[0]})}",
+                )
             )
 
 

@@ -13,7 +13,7 @@ from launch.recordings.layout import Column, Part
 from launch.recordings.selection import Selection
 from network.arrays import Array
 from node.models.base import Sensor
-from topologies.errors import InputError, suggest
+from topologies.errors import InputError, Notice, suggest
 from topologies.files.tables import from_cell
 from topologies.files.units import Kind, factor, si_unit, to_si, unit_kind
 from topologies.wording import listed, quoted
@@ -34,7 +34,7 @@ class Log:
     extras: dict[str, Array] = field(default_factory=dict)
     strangers: dict[str, int] = field(default_factory=dict)
     blank: int = 0
-    warnings: list[str] = field(default_factory=list)
+    notices: list[Notice] = field(default_factory=list)
 
 
 def read_log(
@@ -140,9 +140,9 @@ class _Reader:
                 f"{name} has values of {listed(strangers)}, which have no sensor here"
                 + (f"; {near}" if near.startswith("did") else "")
             )
-        log.warnings += doubts.several_targets(selection, ignored, log.readings)
+        log.notices += doubts.several_targets(selection, ignored, log.readings)
         if self._placeholders:
-            log.warnings.append(doubts.placeholder_warning(selection, self._placeholders))
+            log.notices.append(doubts.placeholder_notice(selection, self._placeholders))
 
     def _add(
         self, id: str, rows: NDArray[np.intp], columns: Sequence[Column], roles: Sequence[str]

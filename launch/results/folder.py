@@ -130,7 +130,11 @@ class ResultFolder:
                 if "error" in summary:
                     summary["error"] += f"\n  ({kept})"
                 else:
-                    summary.setdefault("warnings", []).append(kept)
+                    summary["notices"] = [
+                        *summary["notices"],
+                        {"code": "result-kept", "text": kept},
+                    ]
+                    summary["warnings"] = [*summary["warnings"], kept]
 
     def _survey(self) -> list[str]:
         """The files of an earlier result that have to go. Raises if any file is in the way."""

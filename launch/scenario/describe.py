@@ -1,7 +1,7 @@
 """A scenario in writing: described for `check`, and resolved into a file that runs the same."""
 
 from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
 import tomli_w
@@ -14,11 +14,18 @@ from launch.scenario.scenario import Scenario
 from launch.scenario.schema import ModelTable, given
 from network.user_code.plugins import in_memory, is_plugin
 from node.exchange import CENTER
+from topologies.errors import Notice
 
 
 def fault_facts(fault: Fault) -> dict[str, Any]:
     table = fault.table
     return {"kind": table.kind, "label": fault.label, "at": table.at, "until": table.until}
+
+
+def notice_facts(notices: Iterable[Notice]) -> dict[str, Any]:
+    """Each notice once, as a summary holds them: with its code, and as a text alone."""
+    once = dict.fromkeys(notices)
+    return {"notices": [n._asdict() for n in once], "warnings": [n.text for n in once]}
 
 
 def describe(scenario: Scenario) -> dict[str, Any]:
@@ -46,7 +53,7 @@ def describe(scenario: Scenario) -> dict[str, Any]:
         "faults": [fault_facts(fault) for fault in scenario.faults],
         "limit": scenario.limit,
         "notes": list(scenario.notes),
-        "warnings": list(scenario.warnings),
+        **notice_facts(scenario.notices),
     }
     if scenario.poses.radius:
         description["connected_share"] = scenario.layout.connected_share

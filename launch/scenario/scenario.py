@@ -22,7 +22,7 @@ from launch.scenario.build.replay import Recording, check_sensing_links
 from launch.scenario.build.sight import Sight, check_track
 from launch.scenario.build.tampering import with_tampering
 from launch.scenario.builder import Builder
-from launch.scenario.cost.summary import cost_warnings
+from launch.scenario.cost.summary import cost_notices
 from launch.scenario.schema import Settings
 from launch.scenario.source import Source, read_source
 from launch.scenario.validation import within
@@ -30,7 +30,7 @@ from node.filters.steady_state import Gains
 from node.models.base import Motion, Sensor, Tick
 from node.plan import NodePlan
 from node.programs.registry import Algorithm
-from topologies.errors import InputError
+from topologies.errors import InputError, Notice
 from topologies.graph import Topology
 from topologies.stages import stage
 
@@ -60,11 +60,15 @@ class Scenario:
     scoring: Scoring
     limit: str | None
     notes: tuple[str, ...]
-    warnings: tuple[str, ...]
+    notices: tuple[Notice, ...]
 
     def __repr__(self) -> str:
         nodes, algorithm = len(self.topology.nodes), self.settings.filter.algorithm
         return f"<Scenario {self.source.name}: {algorithm} on {nodes} nodes, {self.steps} steps>"
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        return tuple(notice.text for notice in self.notices)
 
     @property
     def fault_targets(self) -> FaultTargets:
@@ -90,7 +94,7 @@ def load(scenario: Any, changes: Mapping[str, Any] | None = None) -> Scenario:
     source = scenario.source if isinstance(scenario, Scenario) else read_source(scenario)
     try:
         loaded = _build(source.changed(changes or {}))
-        return replace(loaded, warnings=(*loaded.warnings, *cost_warnings(loaded)))
+        return replace(loaded, notices=(*loaded.notices, *cost_notices(loaded)))
     except InputError as error:
         itself = str(source.path(source.label.rpartition("/")[2]))
         lines = [line.removeprefix(f"{itself}: ") for line in str(error).splitlines()]
@@ -113,9 +117,9 @@ def _build(source: Source) -> Scenario:
     target, sensors, links, consensus = parts.target, parts.sensors, parts.links, parts.consensus
     sensors = on_course(sensors, parts.poses, settings)
     stale = [id for id in sensors if links.sensing[id].stale or settings.filter.stale]
-    routes, warnings = Routes(links, tuple(sensors), stale), list(consensus.warnings)
-    warnings += check_logged(parts.poses, settings, links, parts.algorithms)
-    warnings += parts.recording.warnings if parts.recording else ()
+    routes, notices = Routes(links, tuple(sensors), stale), list(consensus.notices)
+    notices += check_logged(parts.poses, settings, links, parts.algorithms)
+    notices += parts.recording.notices if parts.recording else ()
     with within("filter"):
         params = source.memory.restored(settings.filter.params)
     filter = settings.filter.model_copy(update={"params": params})
@@ -123,7 +127,7 @@ def _build(source: Source) -> Scenario:
     assumed = on_course(mismatch.sensors, parts.poses, settings) if mismatch.sensors else sensors
     believed = mismatch.target or target, assumed
     assumptions = Assumptions(
-        filter, *believed, links, consensus, routes, parts.faults, warnings, parts.sight
+        filter, *believed, links, consensus, routes, parts.faults, notices, parts.sight
     )
     planner = Planner(assumptions, consensus.protocols, parts.faults)
     plans = with_tampering(
@@ -151,7 +155,7 @@ def _build(source: Source) -> Scenario:
         scoring=parts.scoring,
         limit=limit_kind(settings, target, sensors, parts.scoring, bool(mismatch.outliers)),
         notes=tuple(parts.notes),
-        warnings=tuple(dict.fromkeys([*source.warnings, *warnings])),
+        notices=tuple(dict.fromkeys([*source.notices, *notices])),
     )
 
 

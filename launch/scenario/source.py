@@ -12,7 +12,7 @@ from launch.scenario import keys
 from launch.scenario.objects import CODE_KEYS, Memory
 from network.user_code.plugins import Plugin, PluginError, in_memory
 from topologies import bundled, limits
-from topologies.errors import InputError, suggest
+from topologies.errors import InputError, Notice, suggest
 from topologies.files.memory import MemoryFile
 from topologies.files.text import read_text_with_notes
 from topologies.readers import is_graph_file
@@ -52,7 +52,7 @@ class Source:
     memory: Memory = field(default_factory=Memory, repr=False)
     plugins: dict[str, Plugin] = field(default_factory=dict, init=False, repr=False)
     traces: dict[str, bytes] = field(default_factory=dict, init=False, repr=False)
-    warnings: list[str] = field(default_factory=list, init=False, repr=False)  # about its code
+    notices: list[Notice] = field(default_factory=list, init=False, repr=False)  # about its code
 
     @property
     def name(self) -> str:

@@ -7,6 +7,7 @@ from typing import Any
 from launch.scenario.scenario import Scenario
 from launch.scoring.diagnostics import BLOWN_UP, LEFT_OUT
 from network.user_code.plugins import is_plugin
+from topologies.errors import Notice
 from topologies.wording import counted, listed, quoted
 
 Metrics = dict[str, Any]
@@ -36,36 +37,51 @@ _CAUSES = {
 }
 
 
-def result_warnings(metrics: Metrics, scenario: Scenario, runs: int) -> Iterator[str]:
+def result_notices(metrics: Metrics, scenario: Scenario, runs: int) -> Iterator[Notice]:
     if found := metrics["health"].get("differs_alone"):
-        yield _differs_alone(**found)
+        yield Notice("differs-alone", _differs_alone(**found))
     yield from _breakdowns(metrics, runs)
     freedom = max(1, runs * len(scenario.scoring.known) * scenario.steps / _MEMORY)
     if overconfident := metrics["anees"] > 1.1 + 2 * math.sqrt(2 / freedom):
         yield (
-            f"the estimates are overconfident: ANEES is {metrics['anees']:.3g}, so the squared "
-            "errors are that many times what the covariances claim"
+            Notice(
+                "overconfident",
+                f"the estimates are overconfident: ANEES is {metrics['anees']:.3g}, so the squared "
+                "errors are that many times what the covariances claim",
+            )
         )
     if misfit := metrics["health"]["misfit_runs"] >= _MISFITS * runs:
-        yield _misfit(metrics, scenario, runs)
+        yield Notice("misfit", _misfit(metrics, scenario, runs))
     yield from _lost_target(metrics, scenario, amiss=overconfident or misfit)
     yield from _left_out(metrics, scenario)
     if _saw_nothing(metrics, scenario):
         yield (
-            "no reading was used in the scored steps, so the error is that of prediction alone; "
-            "check sensor.reach, field_of_view and detection, and the nodes' headings"
+            Notice(
+                "no-reading-used",
+                "no reading was used in the scored steps, so the error is that of prediction alone; "
+                "check sensor.reach, field_of_view and detection, and the nodes' headings",
+            )
         )
     if metrics.get("inexact"):
         yield (
-            "a node's covariance was not the one that oose had worked out, as after a missed "
-            "reading or a restart, so from then on the center used ci"
+            Notice(
+                "fusion-replaced",
+                "a node's covariance was not the one that oose had worked out, as after a missed "
+                "reading or a restart, so from then on the center used ci",
+            )
         )
     if rejected := metrics.get("rejected"):
-        yield f"nodes rejected {counted(rejected, 'frame')} that did not belong to this run"
+        yield Notice(
+            "foreign-frames",
+            f"nodes rejected {counted(rejected, 'frame')} that did not belong to this run",
+        )
     if missed := metrics.get("late_reports"):
         yield (
-            f"nodes missed the end of a step {counted(missed, 'time')}, and those estimates are "
-            "left out; a lower speed gives them more time"
+            Notice(
+                "missed-deadline",
+                f"nodes missed the end of a step {counted(missed, 'time')}, and those estimates are "
+                "left out; a lower speed gives them more time",
+            )
         )
 
 
@@ -94,22 +110,31 @@ def _among(count: int, runs: int) -> str:
     return f" in {count:,} of {runs:,} runs" if runs > 1 else ""
 
 
-def _breakdowns(metrics: Metrics, runs: int) -> Iterator[str]:
+def _breakdowns(metrics: Metrics, runs: int) -> Iterator[Notice]:
     if count := metrics["diverged_runs"]:
         yield (
-            f"the filter diverged{_among(count, runs)}: the estimates stopped being finite, and "
-            "the figures cover only the steps before"
+            Notice(
+                "diverged",
+                f"the filter diverged{_among(count, runs)}: the estimates stopped being finite, and "
+                "the figures cover only the steps before",
+            )
         )
     if count := metrics["health"]["blown_up_runs"]:
         advice = "; the means include those runs, so read rmse_run_median" * (count < runs / 2)
         yield (
-            f"the errors blew up{_among(count, runs)}, to over {BLOWN_UP:,} times the size of the "
-            f"scene{advice}"
+            Notice(
+                "blown-up",
+                f"the errors blew up{_among(count, runs)}, to over {BLOWN_UP:,} times the size of the "
+                f"scene{advice}",
+            )
         )
     if count := metrics["health"]["indefinite_runs"]:
         yield (
-            f"a covariance was not positive semi-definite{_among(count, runs)}, so it describes "
-            "no error, and anees cannot be trusted"
+            Notice(
+                "indefinite-covariance",
+                f"a covariance was not positive semi-definite{_among(count, runs)}, so it describes "
+                "no error, and anees cannot be trusted",
+            )
         )
 
 
@@ -147,29 +172,38 @@ def _linearises_once(scenario: Scenario) -> bool:
     return nonlinear and scenario.algorithm.iterates and scenario.settings.filter.iterations == 1
 
 
-def _lost_target(metrics: Metrics, scenario: Scenario, *, amiss: bool) -> Iterator[str]:
+def _lost_target(metrics: Metrics, scenario: Scenario, *, amiss: bool) -> Iterator[Notice]:
     """A recording can come through an outage well, so it is warned only if something is `amiss`."""
     outage = any(fault.table.kind == "sensor-outage" for fault in scenario.faults)
     if metrics.get("recoveries") and (amiss or outage) and _linearises_once(scenario):
         yield (
-            "the filter lost the target, as in an outage or under a wide P0, and one linearisation "
-            "can then leave it far off and sure of itself; set filter.iterations = 15"
+            Notice(
+                "lost-target",
+                "the filter lost the target, as in an outage or under a wide P0, and one linearisation "
+                "can then leave it far off and sure of itself; set filter.iterations = 15",
+            )
         )
 
 
-def _left_out(metrics: Metrics, scenario: Scenario) -> Iterator[str]:
+def _left_out(metrics: Metrics, scenario: Scenario) -> Iterator[Notice]:
     health = metrics["health"]
     if (share := health.get("left_out_share", 0)) > 0.5:
         reasons = sorted((n for n in LEFT_OUT if metrics.get(n)), key=lambda n: -metrics[n])
         counts = ", ".join(f"{name} is {metrics[name]:,.0f}" for name in reasons)
         yield (
-            f"most readings were too late or unused: {share:.0%} of those that came ({counts}); "
-            f"{_REMEDIES[reasons[0]]}"
+            Notice(
+                "readings-left-out",
+                f"most readings were too late or unused: {share:.0%} of those that came ({counts}); "
+                f"{_REMEDIES[reasons[0]]}",
+            )
         )
     elif nodes := health.get("starved_nodes"):
         yield (
-            f"most readings of node{'s' * (len(nodes) > 1)} {listed(nodes)} were too late or "
-            f"unused (too_late is {metrics['too_late']:,.0f}); {_REMEDIES['too_late']}"
+            Notice(
+                "readings-left-out",
+                f"most readings of node{'s' * (len(nodes) > 1)} {listed(nodes)} were too late or "
+                f"unused (too_late is {metrics['too_late']:,.0f}); {_REMEDIES['too_late']}",
+            )
         )
     if recording := scenario.recording:
         # Rows after the last step are left out on purpose, by `steps`.
@@ -177,4 +211,6 @@ def _left_out(metrics: Metrics, scenario: Scenario) -> Iterator[str]:
         rows = recording.rows - unused.pop("after the last step", 0)
         if sum(unused.values()) > rows / 2:
             why = "; ".join(f"{count:,}: {reason}" for reason, count in unused.items())
-            yield f"most of the replay's {counted(rows, 'row')} are unused ({why})"
+            yield Notice(
+                "rows-unused", f"most of the replay's {counted(rows, 'row')} are unused ({why})"
+            )

@@ -17,6 +17,7 @@ from launch.scoring.metrics import metrics, reference_series, run_rmse, step_ser
 from launch.scoring.sums import Sums
 from launch.studies.variants import Variant
 from network.arrays import Array
+from topologies.errors import Notice
 from topologies.files.tables import to_cell
 
 TABLES = ("study.csv", "steps.csv", "runs.csv")
@@ -114,17 +115,25 @@ def dominated(case: Case) -> list[str]:
     return [name for name in withheld if name in MEANS and case.heavy_tail]
 
 
-def tail_warnings(case: Case) -> list[str]:
+def tail_notices(case: Case) -> list[Notice]:
     if not dominated(case):
         return []
     if "rmse" not in dominated(case):
-        return [f"a few runs dominate anees: {case.heavy_tail}. So it has no confidence interval"]
+        return [
+            Notice(
+                "heavy-tail",
+                f"a few runs dominate anees: {case.heavy_tail}. So it has no confidence interval",
+            )
+        ]
     low, high = case.intervals["rmse_run_median"]
     interval = "" if np.isnan(low) else f" (95% interval {low:.4g} to {high:.4g})"
     return [
-        f"a few runs dominate the means: {case.heavy_tail}. So rmse, mae and anees have no "
-        "confidence interval, and may be far too low. Compare rmse_run_median, which is "
-        f"{case.metrics['rmse_run_median']:.4g}{interval}"
+        Notice(
+            "heavy-tail",
+            f"a few runs dominate the means: {case.heavy_tail}. So rmse, mae and anees have no "
+            "confidence interval, and may be far too low. Compare rmse_run_median, which is "
+            f"{case.metrics['rmse_run_median']:.4g}{interval}",
+        )
     ]
 
 

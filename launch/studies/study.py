@@ -15,11 +15,11 @@ from launch.results.folder import ResultFolder, concluding, files_to_store
 from launch.results.inputs import sources
 from launch.results.summary import new_summary
 from launch.scenario import limits
-from launch.scenario.describe import describe, memory_facts
+from launch.scenario.describe import describe, memory_facts, notice_facts
 from launch.scenario.keys import plain
 from launch.scenario.scenario import Scenario
 from launch.scoring.sums import Sums, merged
-from launch.scoring.warnings import result_warnings
+from launch.scoring.warnings import result_notices
 from launch.studies.batches import Job, affordable_workers, batches
 from launch.studies.checkpoints import Checkpoints
 from launch.studies.outcome import (
@@ -29,12 +29,12 @@ from launch.studies.outcome import (
     as_json,
     case_of,
     tables,
-    tail_warnings,
+    tail_notices,
     title,
 )
 from launch.studies.pool import locally
 from launch.studies.remote import remotely
-from launch.studies.variants import Variant, load_variants
+from launch.studies.variants import case_notices, load_variants
 from topologies.errors import InputError
 
 
@@ -65,14 +65,16 @@ class Study:
         if not scheduler:
             self._workers = affordable_workers(self.scenarios, self._runs, workers)
         first = self.scenarios[0]
-        warnings = _launch_warnings(self._variants, self.scenarios)
+        self._notices = case_notices(self._variants, self.scenarios)
+        known = notice_facts(self._notices)
         self.summary: dict[str, Any] = {
             **new_summary(),
             "engine": "inline",
             "seed": first.settings.seed,
             "runs": self._runs,
             "cases": [],
-            "scenario": describe(first) | memory_facts(self.scenarios) | {"warnings": warnings},
+            **known,
+            "scenario": describe(first) | memory_facts(self.scenarios) | known,
         }
 
         if scheduler:
@@ -98,15 +100,15 @@ class Study:
         def conclude() -> None:
             done = [cases[index] for index in sorted(cases)]
             summary["cases"] = [as_json(case) for case in done]
-            found = (
-                result_warnings(cases[i].metrics, self.scenarios[i], self._runs)
+            found = [
+                notice.about(title(cases[i]))
                 for i in sorted(cases)
-            )
-            summary["warnings"] = [
-                f"{title(case)}: {text}" if title(case) else text
-                for case, texts in zip(done, found, strict=True)
-                for text in (*texts, *tail_warnings(case))
+                for notice in (
+                    *result_notices(cases[i].metrics, self.scenarios[i], self._runs),
+                    *tail_notices(cases[i]),
+                )
             ]
+            summary.update(notice_facts([*self._notices, *found]))
             summary["seconds"] = round(time.monotonic() - began, 3)
             if folder and folder.begun and done:
                 # The summary lists no case unless the tables have it.
@@ -192,19 +194,6 @@ class _Meter:
             self._done += (step - self._reached[job]) * job.batch.runs
             self._reached[job] = step
             self._tell(self._done / self._total)
-
-
-def _launch_warnings(variants: list[Variant], scenarios: list[Scenario]) -> list[str]:
-    """Each once, after the labels that it is about, unless it is about all."""
-    about: dict[str, dict[str, None]] = {}
-    for variant, scenario in zip(variants, scenarios, strict=True):
-        for text in scenario.warnings:
-            about.setdefault(text, {})[variant.label] = None
-    count = len({variant.label for variant in variants})
-    return [
-        text if len(labels) == count else f"{', '.join(labels)}: {text}"
-        for text, labels in about.items()
-    ]
 
 
 def _check_count(name: str, count: Any, limit: int) -> None:

@@ -10,7 +10,7 @@ from launch.scenario.scenario import Scenario, load
 from launch.scenario.schema import CaseTable
 from launch.scenario.source import Source, read_source
 from launch.scenario.validation import validated, within
-from topologies.errors import InputError
+from topologies.errors import InputError, Notice
 
 Changes = Mapping[str, Any]
 
@@ -125,3 +125,16 @@ def _refuse_overlap(label: str, own: Changes, point: Changes) -> None:
                     f'case "{label}" sets {key}, which the sweep of {swept} would replace; '
                     "take it out of one of them"
                 )
+
+
+def case_notices(variants: list[Variant], scenarios: list[Scenario]) -> list[Notice]:
+    """Each notice once, after the labels of the cases that it is about, unless it is about all."""
+    about: dict[Notice, dict[str, None]] = {}
+    for variant, scenario in zip(variants, scenarios, strict=True):
+        for notice in scenario.notices:
+            about.setdefault(notice, {})[variant.label] = None
+    count = len({variant.label for variant in variants})
+    return [
+        notice.about(", ".join(labels) if len(labels) < count else "")
+        for notice, labels in about.items()
+    ]

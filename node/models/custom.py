@@ -20,7 +20,7 @@ from node.models.arguments import never_passed
 from node.models.base import Fixed, Motion, Noise, Sensor, Site, Tick, numbered
 from node.models.course import Stance
 from node.models.matrices import Matrix, covariance
-from topologies.errors import InputError, suggest
+from topologies.errors import InputError, Notice, suggest
 
 
 @dataclass(frozen=True, eq=False)
@@ -99,7 +99,7 @@ class Trial(NamedTuple):
     """What trying a model showed. One that is `slow` cannot take many states at once."""
 
     slow: bool
-    warnings: list[str]
+    notices: list[Notice]
 
 
 def _probed(function: UserFunction, probe: Array, **now: float) -> tuple[UserFunction, int, Trial]:
@@ -114,22 +114,25 @@ def _probed(function: UserFunction, probe: Array, **now: float) -> tuple[UserFun
     if not np.isfinite(expected[:, 0]).all():
         raise InputError(f"model returns {expected[:, 0]} at target.x0; it must return numbers")
     name, params, offered = function.plugin.name, function.params, function.offered
-    warnings = list(never_passed(name, looped.code, [*offered, *now], params))
+    notices = list(never_passed(name, looped.code, [*offered, *now], params))
     if inspect.isclass(found := function.plugin.load()):
-        warnings += never_passed(name, found, offered, params)
+        notices += never_passed(name, found, offered, params)
     if not _alike(again, expected):
-        warnings.append(
-            f"{name} gives different results for the same state, so it draws its own noise or "
-            "keeps state, and no seed repeats the result. Return the value without noise; "
-            f"consensim adds noise of covariance {'Q' if now else 'R'}"
+        notices.append(
+            Notice(
+                "random-model",
+                f"{name} gives different results for the same state, so it draws its own noise or "
+                "keeps state, and no seed repeats the result. Return the value without noise; "
+                f"consensim adds noise of covariance {'Q' if now else 'R'}",
+            )
         )
-        return looped, len(expected), Trial(False, warnings)
+        return looped, len(expected), Trial(False, notices)
     try:
         result = function(probe, **now)
         same = result.shape == expected.shape and _alike(result, expected)
     except Exception:
         same = False
-    return (function if same else looped), len(expected), Trial(not same, warnings)
+    return (function if same else looped), len(expected), Trial(not same, notices)
 
 
 def _alike(result: Array, expected: Array) -> bool:

@@ -27,7 +27,7 @@ from network.random_streams import Batch
 from network.traces import Trace
 from network.user_code.plugins import describe, is_plugin
 from node.models.arguments import never_passed
-from topologies.errors import InputError, suggest
+from topologies.errors import InputError, Notice, suggest
 
 _OFFERED = ("step", "round", "distance")
 
@@ -160,7 +160,7 @@ def trace_model(
         raise InputError(f"file cannot be used: {error}") from None
     source.traces[file] = source.path(file).read_bytes()
     if key != "loss":
-        source.warnings.extend(trace.notes)
+        source.notices.extend(Notice("untimed-replies", note) for note in trace.notes)
     values = trace.lost if key == "loss" else np.nan_to_num(trace.ticks(tick))
     return Trace(tuple(values.astype(int).tolist()), start)
 
@@ -192,9 +192,9 @@ def own_model(
         raise InputError(f"model failed on a trial of 3 runs with {describe(error)}") from error
     code = plugin.load()
     if inspect.isclass(code):
-        source.warnings.extend(never_passed(plugin.name, code, (), made.params))
+        source.notices.extend(never_passed(plugin.name, code, (), made.params))
         code = code(**made.params)
-    source.warnings.extend(never_passed(plugin.name, code, _OFFERED, made.params))
+    source.notices.extend(never_passed(plugin.name, code, _OFFERED, made.params))
     return made
 
 

@@ -19,7 +19,7 @@ from node.models.base import Gain, Motion, Noise, Sensor, Site, with_angles
 from node.models.custom import Trial, custom_sensor, custom_target, indices
 from node.models.matrices import covariance, smallest_eigenvalue
 from node.models.registry import SENSORS, TARGETS
-from topologies.errors import InputError
+from topologies.errors import InputError, Notice
 from topologies.graph import Topology
 from topologies.wording import listed
 
@@ -130,9 +130,12 @@ def _check_headings(
 ) -> None:
     headings = {id: node.heading for id, node in nodes.items() if node.heading}
     if large := [id for id, heading in headings.items() if abs(heading) > 2 * np.pi + 0.01]:
-        source.warnings.append(
-            f"the heading of {listed(large)} is more than a full turn; if it is in degrees, "
-            "write it in radians (1.5708 for 90°)"
+        source.notices.append(
+            Notice(
+                "heading-in-degrees",
+                f"the heading of {listed(large)} is more than a full turn; if it is in degrees, "
+                "write it in radians (1.5708 for 90°)",
+            )
         )
     keys = {id: given(t) for id in headings if isinstance(t := tables[id], SensorTable)}
     bearings = [id for id, has in keys.items() if has.get("model") in ("bearing", "range-bearing")]
@@ -210,7 +213,7 @@ def _probe(prior: Gaussian) -> Array:
 
 
 def _report(plugin: Plugin, trial: Trial, source: Source, notes: list[str]) -> None:
-    source.warnings.extend(trial.warnings)
+    source.notices.extend(trial.notices)
     note = (
         f"{plugin.name} does not work on many states at once (an (n, M) array), "
         "so it is called on one at a time, which is slower"

@@ -23,7 +23,7 @@ from launch.scenario.source import Source
 from launch.scenario.validation import Problems
 from network.arrays import Array
 from node.models.base import Sensor
-from topologies.errors import InputError
+from topologies.errors import InputError, Notice
 from topologies.files.tables import read_table
 from topologies.geography import Origin
 from topologies.stages import stage
@@ -48,7 +48,7 @@ class Recording:
     simulated: bool = False
     files: Mapping[str, list[Path]] = field(default_factory=dict)
     tables: Mapping[str, dict[str, Any]] = field(default_factory=dict)
-    warnings: tuple[str, ...] = ()
+    notices: tuple[Notice, ...] = ()
 
 
 def build_recording(
@@ -154,8 +154,8 @@ def _from_log(
         )
     counts = {id: len(log.readings[id][0]) if id in log.readings else 0 for id in sensors}
     selection.totals.update(span=_span(times), readings=counts)
-    total, warnings = used + unused.total(), tuple(log.warnings)
-    return Recording(ticks, Readings(nodes), None, own, total, dict(+unused), warnings=warnings)
+    total, notices = used + unused.total(), tuple(log.notices)
+    return Recording(ticks, Readings(nodes), None, own, total, dict(+unused), notices=notices)
 
 
 def _span(times: Array) -> list[float]:

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 from launch.scenario.cost.memory import footprint
 from launch.scenario.cost.traffic import Traffic
+from topologies.errors import Notice
 from topologies.wording import in_bytes
 
 if TYPE_CHECKING:
@@ -24,7 +25,7 @@ def cost_facts(scenario: "Scenario") -> dict[str, Any]:
     return {"cost": facts}
 
 
-def cost_warnings(scenario: "Scenario") -> Iterator[str]:
+def cost_notices(scenario: "Scenario") -> Iterator[Notice]:
     traffic, last = Traffic(scenario), scenario.steps
     if not (traffic.known and scenario.algorithm.uses_protocol):
         return
@@ -35,8 +36,11 @@ def cost_warnings(scenario: "Scenario") -> Iterator[str]:
             name if name == chosen else f"flood, which replaces {chosen} after an unplanned fault,"
         )
         yield (
-            f"{who} sends up to {messages:,.0f} messages with {in_bytes(size)} in each step here; "
-            f"{_cheaper(traffic)}"
+            Notice(
+                "heavy-traffic",
+                f"{who} sends up to {messages:,.0f} messages with {in_bytes(size)} in each step here; "
+                f"{_cheaper(traffic)}",
+            )
         )
 
 

@@ -11,6 +11,7 @@ from launch.scenario.build.faults import Fault
 from launch.scenario.build.layout import Layout
 from launch.scenario.limits import MAX_ROUNDS
 from node.consensus.base import Settings
+from topologies.errors import Notice
 from topologies.wording import counted
 
 # The unevenness beyond which `check` warns. Where the sum is the mean times N it makes the
@@ -36,23 +37,32 @@ class Case:
     changing: bool = False
 
 
-def risks(case: Case, layout: Layout, faults: Sequence[Fault]) -> Iterator[str]:
+def risks(case: Case, layout: Layout, faults: Sequence[Fault]) -> Iterator[Notice]:
     name, settings = case.name, case.settings
     if case.overstates and _splits(layout, faults):
         yield (
-            f"{name} gives an average, and that times the node count overstates the information "
-            'while nodes are dead or cut off; "flood" counts each node once'
-            + (f", and {_EFFECTIVE} estimates how many were heard" if case.estimable else "")
+            Notice(
+                "overstated-information",
+                f"{name} gives an average, and that times the node count overstates the information "
+                'while nodes are dead or cut off; "flood" counts each node once'
+                + (f", and {_EFFECTIVE} estimates how many were heard" if case.estimable else ""),
+            )
         )
     if name == "flood" and settings.rounds < settings.diameter:
         yield (
-            f"flood has {counted(settings.rounds, 'round')} on a graph of diameter "
-            f"{settings.diameter}, so nodes miss the information of distant ones"
+            Notice(
+                "too-few-rounds",
+                f"flood has {counted(settings.rounds, 'round')} on a graph of diameter "
+                f"{settings.diameter}, so nodes miss the information of distant ones",
+            )
         )
     if name == "ratio" and not case.reliable:
         yield (
-            "ratio is biased on links that lose or delay packets, since their mass goes missing; "
-            'use "running-sum" there'
+            Notice(
+                "biased-protocol",
+                "ratio is biased on links that lose or delay packets, since their mass goes missing; "
+                'use "running-sum" there',
+            )
         )
 
 
@@ -78,7 +88,7 @@ def _splits(layout: Layout, faults: Sequence[Fault]) -> bool:
     return False
 
 
-def poor_mixing(case: Case, mixing: Mixing) -> str | None:
+def poor_mixing(case: Case, mixing: Mixing) -> Notice | None:
     """If the rounds leave the nodes far from the average: what follows, and how to mend it."""
     strict = case.overstates and case.name != "dynamic"
     if mixing.unevenness <= (_OVERSTATED if strict else _INACCURATE):
@@ -92,9 +102,10 @@ def poor_mixing(case: Case, mixing: Mixing) -> str | None:
         if case.estimable:
             remedy += f", and {_EFFECTIVE} keeps the covariances consistent"
     where = "this graph" if case.reliable else "this graph and its faulty links"
-    return (
+    return Notice(
+        "poor-mixing",
         f"{case.name} mixes badly in {counted(case.settings.rounds, 'round')} on {where}, so "
-        f"{harm}; {_rounds(mixing.needed())}; {remedy}"
+        f"{harm}; {_rounds(mixing.needed())}; {remedy}",
     )
 
 

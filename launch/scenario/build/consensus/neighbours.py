@@ -9,7 +9,7 @@ from launch.scenario.schema import ConsensusTable
 from node.consensus.base import Protocol
 from node.consensus.weighted import weights_at
 from node.exchange import Place
-from topologies.errors import InputError
+from topologies.errors import InputError, Notice
 from topologies.graph import Topology
 
 KCF_EPSILON = 0.1
@@ -44,21 +44,27 @@ def unused_keys(name: str, table: ConsensusTable) -> Iterator[str]:
         yield f"{name} uses no consensus protocol, so it ignores {' and '.join(given)}"
 
 
-def risks(name: str, epsilon: float, topology: Topology, reliable: bool) -> Iterator[str]:
+def risks(name: str, epsilon: float, topology: Topology, reliable: bool) -> Iterator[Notice]:
     degrees = [len(sources) for sources in topology.predecessors.values()]
     if not (reliable and min(degrees) == len(degrees) - 1):  # Else all have the same estimate.
         yield (
-            f"{name} moves each estimate towards the neighbours' and leaves its covariance as it "
-            "is, so nodes whose neighbours know less than they do can be overconfident"
+            Notice(
+                "covariance-not-fused",
+                f"{name} moves each estimate towards the neighbours' and leaves its covariance as it "
+                "is, so nodes whose neighbours know less than they do can be overconfident",
+            )
         )
     if name == "kcf" and epsilon * max(degrees) >= 2:
         yield (
-            f"kcf can diverge, since its gain of {epsilon:g} is too high for a node that hears "
-            f"{max(degrees):,} others; set consensus.epsilon below {1 / max(degrees):.2g}"
+            Notice(
+                "gain-too-high",
+                f"kcf can diverge, since its gain of {epsilon:g} is too high for a node that hears "
+                f"{max(degrees):,} others; set consensus.epsilon below {1 / max(degrees):.2g}",
+            )
         )
 
 
-def delays(name: str, links: Links, faults: Sequence[Fault]) -> Iterator[str]:
+def delays(name: str, links: Links, faults: Sequence[Fault]) -> Iterator[Notice]:
     changed = (
         links.peer[a][b].changed(changes)
         for fault in faults
@@ -69,6 +75,9 @@ def delays(name: str, links: Links, faults: Sequence[Fault]) -> Iterator[str]:
     specs = (spec for reach in links.peer.values() for spec in reach.values())
     if any(spec.lateness for spec in specs) or any(spec.lateness for spec in changed):
         yield (
-            f"{name} uses a packet only in the round in which it was sent, so those that the "
-            "peer links delay are as good as lost"
+            Notice(
+                "delayed-packets-unused",
+                f"{name} uses a packet only in the round in which it was sent, so those that the "
+                "peer links delay are as good as lost",
+            )
         )

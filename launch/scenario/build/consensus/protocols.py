@@ -20,7 +20,7 @@ from node.consensus.registry import PROTOCOLS
 from node.consensus.tree import Tree
 from node.exchange import Place
 from node.programs.registry import ALGORITHMS, Algorithm
-from topologies.errors import InputError
+from topologies.errors import InputError, Notice
 from topologies.wording import counted
 
 _ROUNDS = 20
@@ -38,7 +38,7 @@ class Consensus:
     name: str
     protocols: dict[str, Protocol]
     exact: bool
-    warnings: tuple[str, ...] = ()
+    notices: tuple[Notice, ...] = ()
     notes: tuple[str, ...] = ()
     effective: bool = False
     automatic: bool = False
@@ -94,7 +94,7 @@ def build_consensus(
     if algorithm.own_rounds:
         alone = _without_protocol(table, filter.algorithm, algorithm, layout, by_node, on_peers)
         late = neighbours.delays(filter.algorithm, links, on_peers)
-        return _with_node_count(replace(alone, warnings=(*alone.warnings, *late)), filter)
+        return _with_node_count(replace(alone, notices=(*alone.notices, *late)), filter)
     if is_plugin(name):
         if filter.trigger:
             raise InputError("filter.trigger does not go with a protocol of your own; remove it")
@@ -102,7 +102,7 @@ def build_consensus(
     if filter.trigger:
         once = _built(name, neighbours.for_trigger(table, name), layout, by_node)
         late = neighbours.delays("filter.trigger", links, on_peers)
-        return _with_node_count(replace(once, warnings=tuple(late)), filter)
+        return _with_node_count(replace(once, notices=tuple(late)), filter)
     consensus = _with_node_count(_built(name, table, layout, by_node), filter)
     if consensus.name in ("hankel", "spectral") and not links.full_precision():
         raise InputError(
@@ -130,14 +130,14 @@ def build_consensus(
         estimable=_estimable(filter),
         changing=bool(layout.changing),
     )
-    warnings = [*consensus.warnings, *advice.risks(case, layout, on_peers)]
+    notices = [*consensus.notices, *advice.risks(case, layout, on_peers)]
     notes = consensus.notes
     if mixing and (poor := advice.poor_mixing(case, mixing)):
         if consensus.effective or algorithm.conservative:
-            notes += (poor,)
+            notes += (poor.text,)
         else:
-            warnings.append(poor)
-    return replace(consensus, warnings=tuple(warnings), notes=notes)
+            notices.append(poor)
+    return replace(consensus, notices=tuple(notices), notes=notes)
 
 
 def _without_protocol(
@@ -152,8 +152,8 @@ def _without_protocol(
     epsilon = table.epsilon or neighbours.KCF_EPSILON
     idle = Flood.for_network(by_node, Settings(algorithm.own_rounds, epsilon, 0.0, 0))
     reliable = next(iter(by_node.values())).reliable and not (faults or layout.changing)
-    warnings = tuple(neighbours.risks(name, epsilon, layout.busiest, reliable))
-    return Consensus("", idle, False, warnings, tuple(neighbours.unused_keys(name, table)))
+    notices = tuple(neighbours.risks(name, epsilon, layout.busiest, reliable))
+    return Consensus("", idle, False, notices, tuple(neighbours.unused_keys(name, table)))
 
 
 def _own(
@@ -205,8 +205,11 @@ def _built(
     try:
         protocols = kind.for_network(by_node, settings)
     except InexactError as why:
-        warning = f"{name} cannot be exact on this graph ({why}), so tree is used instead"
-        return Consensus("tree", Tree.for_network(by_node, settings), True, (warning,))
+        notice = Notice(
+            "protocol-replaced",
+            f"{name} cannot be exact on this graph ({why}), so tree is used instead",
+        )
+        return Consensus("tree", Tree.for_network(by_node, settings), True, (notice,))
     reaches_all = reliable and rounds >= diameter and layout.connected_share == 1
     exact = issubclass(kind, Exact) or (name == "flood" and reaches_all)
     return Consensus(name, protocols, exact)

@@ -25,7 +25,7 @@ from node.models.base import Sensor
 from node.models.matrices import is_singular
 from node.programs.base import Options, Setup
 from node.programs.registry import Algorithm
-from topologies.errors import InputError
+from topologies.errors import InputError, Notice
 from topologies.wording import counted
 
 _LIKELIHOOD_DIMENSIONS = 4
@@ -47,7 +47,7 @@ class Assumptions:
     consensus: Consensus
     routes: Routes
     faults: Sequence[Fault]
-    warnings: list[str]
+    notices: list[Notice]
     sight: Mapping[str, Sight]
 
     def setups(
@@ -59,9 +59,12 @@ class Assumptions:
         if algorithm.inverts_noise:
             self._check_noise(name)
         if self.target.coupled(sensors) and not algorithm.steady:
-            self.warnings.append(
-                f"{name} ignores the noise in the model's coefficients and that which sensors "
-                "share with the target; robust and robust-centralized allow for both"
+            self.notices.append(
+                Notice(
+                    "coupled-noise-ignored",
+                    f"{name} ignores the noise in the model's coefficients and that which sensors "
+                    "share with the target; robust and robust-centralized allow for both",
+                )
             )
         staleness = self._staleness(algorithm, name)
         linear = all(sensor.h.matrix is not None for sensor in sensors.values())
@@ -114,9 +117,12 @@ class Assumptions:
         if self.table.multiplicative is not None:
             return self.table.multiplicative
         if not algorithm.multiplicative and self.target.multiplicative(self.sensors):
-            self.warnings.append(
-                f"{name} ignores the multiplicative noise; "
-                "filter.multiplicative = true makes it allow for it"
+            self.notices.append(
+                Notice(
+                    "multiplicative-noise-ignored",
+                    f"{name} ignores the multiplicative noise; "
+                    "filter.multiplicative = true makes it allow for it",
+                )
             )
         return algorithm.multiplicative
 
@@ -137,9 +143,12 @@ class Assumptions:
                 if depth := wanted if most is None else min(wanted, most):
                     beliefs[id] = self._belief(name, law, depth)
         if most is not None and deepest > most:
-            self.warnings.append(
-                f"readings are up to {counted(deepest, 'step')} stale, but {name} allows for "
-                f"{most or 'no delay'}; multistep, dgif and cgif allow for any"
+            self.notices.append(
+                Notice(
+                    "stale-beyond-depth",
+                    f"readings are up to {counted(deepest, 'step')} stale, but {name} allows for "
+                    f"{most or 'no delay'}; multistep, dgif and cgif allow for any",
+                )
             )
         return beliefs
 
@@ -159,9 +168,12 @@ class Assumptions:
         if table.gate and algorithm.steady:
             raise InputError(f"filter.gate does not go with {name}, whose gains are fixed")
         if name == "likelihood" and (size := n * (max(1, depth) + 1)) > _LIKELIHOOD_DIMENSIONS:
-            self.warnings.append(
-                f"likelihood spreads its points over {size} dimensions here, and suits up to "
-                f'{_LIKELIHOOD_DIMENSIONS}; "dgif" will be more accurate'
+            self.notices.append(
+                Notice(
+                    "too-many-dimensions",
+                    f"likelihood spreads its points over {size} dimensions here, and suits up to "
+                    f'{_LIKELIHOOD_DIMENSIONS}; "dgif" will be more accurate',
+                )
             )
 
     def _with_window(self, options: Options, algorithm: Algorithm, name: str) -> Options:
@@ -176,9 +188,12 @@ class Assumptions:
         longest = self.routes.lateness(self.faults, limits.MAX_STEPS, center=center).fresh
         if longest > limit != asked and not algorithm.steady:
             mend = "filter.window sets this limit" if algorithm.window else 'use "oosm" for them'
-            self.warnings.append(
-                f"readings can be {counted(longest, 'step')} late, and {name} leaves out those "
-                f"later than {limit}, counted as too_late; {mend}"
+            self.notices.append(
+                Notice(
+                    "late-beyond-window",
+                    f"readings can be {counted(longest, 'step')} late, and {name} leaves out those "
+                    f"later than {limit}, counted as too_late; {mend}",
+                )
             )
         return replace(options, window_limit=limit)
 
@@ -188,10 +203,13 @@ class Assumptions:
             link = self.links.sensing[id]
             gaps = link.loss or link.corrupt or link.lateness or id in changed
             if link.hold and gaps and not algorithm.steady:
-                self.warnings.append(
-                    "with hold, a sensing link repeats an old value in place of a missing one. "
-                    f"{name} takes that for a new reading, so it will be off and overconfident; "
-                    "remove hold, or use robust or robust-centralized, which allow for it"
+                self.notices.append(
+                    Notice(
+                        "held-values",
+                        "with hold, a sensing link repeats an old value in place of a missing one. "
+                        f"{name} takes that for a new reading, so it will be off and overconfident; "
+                        "remove hold, or use robust or robust-centralized, which allow for it",
+                    )
                 )
                 return
 
@@ -199,9 +217,12 @@ class Assumptions:
         if self.target.motion.angles:
             raise InputError(f"target.angles does not go with {name}, which is linear")
         if self.faults:
-            self.warnings.append(
-                f"{name} has fixed gains and reports its steady-state variance, which does not "
-                "hold during a fault or just after one"
+            self.notices.append(
+                Notice(
+                    "fixed-gains-under-fault",
+                    f"{name} has fixed gains and reports its steady-state variance, which does not "
+                    "hold during a fault or just after one",
+                )
             )
 
     def _rule(self, algorithm: Algorithm, stale: bool, depth: int) -> Rule:

@@ -80,7 +80,7 @@ class Planner:
                 for id, s in setups.items()
             }
         # The local filters matter only where the center fuses their estimates.
-        unwarned = replace(self.assumptions, warnings=[])
+        unwarned = replace(self.assumptions, notices=[])
         assumptions = self.assumptions if algorithm.sends_estimates else unwarned
         setups = assumptions.setups(local, table.local or algorithm.local, self.protocols)
         lag = 0 if local.steady else table.lag

@@ -10,7 +10,7 @@ from node.exchange import CENTER
 from node.filters.steady_state import Gains
 from node.models.base import Gain, Motion, Tick
 from node.models.structure import Coupling, Disturbance, Structure
-from topologies.errors import InputError
+from topologies.errors import InputError, Notice
 
 
 def design_gains(assumptions: Assumptions, id: str) -> Gains:
@@ -84,12 +84,13 @@ def _arrival_probabilities(
         and not (stale and (stale.largest > 1 or sight.limited))
         and not (sensing.hold and max(passes) < 1 and centrally)
     )
-    warning = (
+    notice = Notice(
+        "approximate-guarantee",
         "the guaranteed variance holds for independent losses and readings at most one step "
-        "stale; these links go beyond that, so it is only approximate"
+        "stale; these links go beyond that, so it is only approximate",
     )
-    if not covered and warning not in assumptions.warnings:
-        assumptions.warnings.append(warning)
+    if not covered:
+        assumptions.notices.append(notice)
     arrives, fresh = float(np.prod(passes)), _share_of_zeros(stale)
     return arrives * fresh, arrives * (1 - fresh), 1 - arrives
 

@@ -13,7 +13,7 @@ from network.arrays import Array
 from node.models.base import Sensor
 from node.models.course import Course, Logged
 from node.programs.registry import Algorithm, UserProgram
-from topologies.errors import InputError
+from topologies.errors import InputError, Notice
 
 
 def on_course(sensors: Mapping[str, Sensor], poses: Poses, settings: Settings) -> dict[str, Sensor]:
@@ -60,9 +60,9 @@ def _logged(sensor: Sensor, track: Array, poses: Poses) -> Logged | None:
 
 def check_logged(
     poses: Poses, settings: Settings, links: Links, algorithms: tuple[Algorithm, Algorithm]
-) -> list[str]:
-    """Refuse what cannot use a reading's own pose or sd. Returns warnings."""
-    warnings = []
+) -> list[Notice]:
+    """Refuse what cannot use a reading's own pose or sd."""
+    notices = []
     for id, rows in poses.logged.items():
         assert rows.extras is not None
         has = f'replay.measurements gives readings of node "{id}" their own pose or sd'
@@ -79,11 +79,14 @@ def check_logged(
             )
         differs = np.diff(np.nan_to_num(rows.extras), axis=0).any(axis=1) & ~rows.starts()[1:]
         if isinstance(algorithms[1].program, UserProgram) and differs.any():
-            warnings.append(
-                f"{has}, several in one step, and setup.sensor is that of the first; your "
-                "algorithm must use setup.sensor.at(reading.step, row)"
+            notices.append(
+                Notice(
+                    "several-poses-in-a-step",
+                    f"{has}, several in one step, and setup.sensor is that of the first; your "
+                    "algorithm must use setup.sensor.at(reading.step, row)",
+                )
             )
-    return warnings[:1]
+    return notices[:1]
 
 
 def _track(id: str, origin: tuple[float, ...] | None, poses: Poses, settings: Settings) -> Array:
