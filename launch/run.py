@@ -197,9 +197,10 @@ class Run:
             yield (
                 Notice(
                     "overstated-information",
-                    f"a fault struck the peer network during the run, and {consensus.name}'s average "
-                    "times the node count overstates the information while nodes are dead or cut off; "
-                    'filter.node_count = "effective" and consensus.protocol = "flood" allow for that',
+                    f"a fault struck the peer network during the run, and {consensus.name}'s "
+                    "average times the node count overstates the information while nodes are dead "
+                    'or cut off; filter.node_count = "effective" and consensus.protocol = "flood" '
+                    "allow for that",
                 )
             )
         exact = isinstance(next(iter(consensus.protocols.values())), Exact)

@@ -79,8 +79,8 @@ def several_targets(
             yield (
                 Notice(
                     "several-targets",
-                    f"{table.path.name} seems to hold several targets, {listed(kinds)} in the column "
-                    f"{quoted(name)}, which are read as one; choose one with where: "
+                    f"{table.path.name} seems to hold several targets, {listed(kinds)} in the "
+                    f"column {quoted(name)}, which are read as one; choose one with where: "
                     f"{selection.mend(where={name: kinds[0]})}",
                 )
             )

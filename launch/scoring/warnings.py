@@ -58,8 +58,8 @@ def result_notices(metrics: Metrics, scenario: Scenario, runs: int) -> Iterator[
         yield (
             Notice(
                 "no-reading-used",
-                "no reading was used in the scored steps, so the error is that of prediction alone; "
-                "check sensor.reach, field_of_view and detection, and the nodes' headings",
+                "no reading was used in the scored steps, so the error is that of prediction "
+                "alone; check sensor.reach, field_of_view and detection, and the nodes' headings",
             )
         )
     if metrics.get("inexact"):
@@ -79,8 +79,8 @@ def result_notices(metrics: Metrics, scenario: Scenario, runs: int) -> Iterator[
         yield (
             Notice(
                 "missed-deadline",
-                f"nodes missed the end of a step {counted(missed, 'time')}, and those estimates are "
-                "left out; a lower speed gives them more time",
+                f"nodes missed the end of a step {counted(missed, 'time')}, and those estimates "
+                "are left out; a lower speed gives them more time",
             )
         )
 
@@ -115,8 +115,8 @@ def _breakdowns(metrics: Metrics, runs: int) -> Iterator[Notice]:
         yield (
             Notice(
                 "diverged",
-                f"the filter diverged{_among(count, runs)}: the estimates stopped being finite, and "
-                "the figures cover only the steps before",
+                f"the filter diverged{_among(count, runs)}: the estimates stopped being finite, "
+                "and the figures cover only the steps before",
             )
         )
     if count := metrics["health"]["blown_up_runs"]:
@@ -124,16 +124,16 @@ def _breakdowns(metrics: Metrics, runs: int) -> Iterator[Notice]:
         yield (
             Notice(
                 "blown-up",
-                f"the errors blew up{_among(count, runs)}, to over {BLOWN_UP:,} times the size of the "
-                f"scene{advice}",
+                f"the errors blew up{_among(count, runs)}, to over {BLOWN_UP:,} times the size of "
+                f"the scene{advice}",
             )
         )
     if count := metrics["health"]["indefinite_runs"]:
         yield (
             Notice(
                 "indefinite-covariance",
-                f"a covariance was not positive semi-definite{_among(count, runs)}, so it describes "
-                "no error, and anees cannot be trusted",
+                f"a covariance was not positive semi-definite{_among(count, runs)}, so it "
+                "describes no error, and anees cannot be trusted",
             )
         )
 
@@ -179,8 +179,9 @@ def _lost_target(metrics: Metrics, scenario: Scenario, *, amiss: bool) -> Iterat
         yield (
             Notice(
                 "lost-target",
-                "the filter lost the target, as in an outage or under a wide P0, and one linearisation "
-                "can then leave it far off and sure of itself; set filter.iterations = 15",
+                "the filter lost the target, as in an outage or under a wide P0, and one "
+                "linearisation can then leave it far off and sure of itself; set filter.iterations "
+                "= 15",
             )
         )
 
@@ -193,8 +194,8 @@ def _left_out(metrics: Metrics, scenario: Scenario) -> Iterator[Notice]:
         yield (
             Notice(
                 "readings-left-out",
-                f"most readings were too late or unused: {share:.0%} of those that came ({counts}); "
-                f"{_REMEDIES[reasons[0]]}",
+                f"most readings were too late or unused: {share:.0%} of those that came "
+                f"({counts}); {_REMEDIES[reasons[0]]}",
             )
         )
     elif nodes := health.get("starved_nodes"):

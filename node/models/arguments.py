@@ -26,7 +26,7 @@ def never_passed(
                 Notice(
                     "argument-never-passed",
                     f"{f'the constructor of {name}' if is_class else name} is never passed "
-                    f"{argument.name}, which therefore keeps its default; it gets {gets}. Remove the "
-                    "argument, or set it in params",
+                    f"{argument.name}, which therefore keeps its default; it gets {gets}. Remove "
+                    "the argument, or set it in params",
                 )
             )

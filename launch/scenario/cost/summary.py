@@ -38,8 +38,8 @@ def cost_notices(scenario: "Scenario") -> Iterator[Notice]:
         yield (
             Notice(
                 "heavy-traffic",
-                f"{who} sends up to {messages:,.0f} messages with {in_bytes(size)} in each step here; "
-                f"{_cheaper(traffic)}",
+                f"{who} sends up to {messages:,.0f} messages with {in_bytes(size)} in each step "
+                f"here; {_cheaper(traffic)}",
             )
         )
 

@@ -43,8 +43,8 @@ def risks(case: Case, layout: Layout, faults: Sequence[Fault]) -> Iterator[Notic
         yield (
             Notice(
                 "overstated-information",
-                f"{name} gives an average, and that times the node count overstates the information "
-                'while nodes are dead or cut off; "flood" counts each node once'
+                f"{name} gives an average, and that times the node count overstates the "
+                'information while nodes are dead or cut off; "flood" counts each node once'
                 + (f", and {_EFFECTIVE} estimates how many were heard" if case.estimable else ""),
             )
         )
@@ -60,8 +60,8 @@ def risks(case: Case, layout: Layout, faults: Sequence[Fault]) -> Iterator[Notic
         yield (
             Notice(
                 "biased-protocol",
-                "ratio is biased on links that lose or delay packets, since their mass goes missing; "
-                'use "running-sum" there',
+                "ratio is biased on links that lose or delay packets, since their mass goes "
+                'missing; use "running-sum" there',
             )
         )
 

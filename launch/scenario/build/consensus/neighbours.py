@@ -50,8 +50,8 @@ def risks(name: str, epsilon: float, topology: Topology, reliable: bool) -> Iter
         yield (
             Notice(
                 "covariance-not-fused",
-                f"{name} moves each estimate towards the neighbours' and leaves its covariance as it "
-                "is, so nodes whose neighbours know less than they do can be overconfident",
+                f"{name} moves each estimate towards the neighbours' and leaves its covariance as "
+                "it is, so nodes whose neighbours know less than they do can be overconfident",
             )
         )
     if name == "kcf" and epsilon * max(degrees) >= 2:

@@ -207,8 +207,9 @@ class Assumptions:
                     Notice(
                         "held-values",
                         "with hold, a sensing link repeats an old value in place of a missing one. "
-                        f"{name} takes that for a new reading, so it will be off and overconfident; "
-                        "remove hold, or use robust or robust-centralized, which allow for it",
+                        f"{name} takes that for a new reading, so it will be off and "
+                        "overconfident; remove hold, or use robust or robust-centralized, which "
+                        "allow for it",
                     )
                 )
                 return
