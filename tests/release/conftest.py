@@ -1,2 +1,2 @@
-# The program has no `__main__` guard, as the API promises, so collecting it would run it.
-collect_ignore = ["program"]
+# The programs have no `__main__` guard, as the API promises, so collecting one would run it.
+collect_ignore = ["program", "bd964f3"]

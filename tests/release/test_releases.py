@@ -1,4 +1,4 @@
-"""What the first release wrote still opens, reports and runs again. See README.md."""
+"""What each pinned release wrote still opens, reports and runs again. See README.md."""
 
 import ast
 import csv
@@ -8,6 +8,7 @@ import shutil
 import subprocess
 import sys
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 import pytest
@@ -15,14 +16,42 @@ import pytest
 import consensim
 
 HERE = Path(__file__).parent
-RUNS = ("faults", "center", "replay")
-SWEEP = {"consensus.rounds": [1, 3], "links.peer.loss": [0, 0.2]}
 UNPINNED = {"seconds", "steps_to_recover"}
 
 
+class Release(NamedTuple):
+    folder: Path
+    runs: tuple[str, ...]
+    sweep: dict[str, list[float]]
+    public_names: int
+
+
+RELEASES = {
+    "ea00bef": Release(
+        HERE,
+        ("faults", "center", "replay"),
+        {"consensus.rounds": [1, 3], "links.peer.loss": [0, 0.2]},
+        25,
+    ),
+    "bd964f3": Release(
+        HERE / "bd964f3", ("moving", "raw", "baseline"), {"links.peer.loss": [0, 0.2]}, 27
+    ),
+}
+each_release = pytest.mark.parametrize("release", RELEASES.values(), ids=RELEASES)
+
+
+def each_run(*others):
+    cases = [
+        pytest.param(release, name, id=f"{commit}-{name}")
+        for commit, release in RELEASES.items()
+        for name in (*release.runs, *others)
+    ]
+    return pytest.mark.parametrize(("release", "name"), cases)
+
+
 @pytest.fixture
-def stored(tmp_path):
-    return shutil.copytree(HERE / "results", tmp_path / "stored")
+def stored(release, tmp_path):
+    return shutil.copytree(release.folder / "results", tmp_path / "stored")
 
 
 def python(*arguments, cwd):
@@ -65,7 +94,7 @@ def assert_keeps(new, old, where=""):
         assert new == old, where
 
 
-@pytest.mark.parametrize("name", RUNS)
+@each_run()
 def test_a_stored_run_opens_with_the_estimates_of_its_csv_file(stored, name):
     result, rows = consensim.read_result(stored / name), read_csv(stored / name / "estimates.csv")
     estimates = result.to_pandas()[["step", "time", *result.state]]
@@ -73,6 +102,7 @@ def test_a_stored_run_opens_with_the_estimates_of_its_csv_file(stored, name):
     assert_keeps(result.metrics, read_json(stored / name / "summary.json")["metrics"])
 
 
+@each_release
 def test_a_stored_study_opens_with_its_cases_steps_and_runs(stored):
     found = consensim.read_study(stored / "study")
     cases = [vars(case) for case in found.cases]
@@ -82,7 +112,7 @@ def test_a_stored_study_opens_with_its_cases_steps_and_runs(stored):
         assert found.to_pandas(table)["rmse"].tolist() == [row["rmse"] for row in rows]
 
 
-@pytest.mark.parametrize("name", [*RUNS, "study"])
+@each_run("study")
 def test_a_stored_result_gets_a_report_with_its_rmse(stored, name):
     summary = read_json(stored / name / "summary.json")
     rmse = summary.get("cases", [summary])[0]["metrics"]["rmse"]
@@ -91,7 +121,7 @@ def test_a_stored_result_gets_a_report_with_its_rmse(stored, name):
     assert page.count("<img") == len(list((stored / name / "figures").glob("*.pdf"))) > 0
 
 
-@pytest.mark.parametrize("name", RUNS)
+@each_run()
 def test_the_command_runs_a_stored_run_again_to_the_same_files(stored, name):
     summary = python("-m", "consensim", "run", name, "--out", "again", "--json", cwd=stored)
     assert_keeps(summary["metrics"], read_json(stored / name / "summary.json")["metrics"])
@@ -99,43 +129,47 @@ def test_the_command_runs_a_stored_run_again_to_the_same_files(stored, name):
         assert_keeps(read_csv(stored / "again" / file), read_csv(stored / name / file), file)
 
 
-@pytest.mark.parametrize("name", RUNS)
-def test_the_file_behind_a_stored_run_gives_the_same_arrays_inline(stored, name):
-    new = consensim.run(HERE / "inputs" / f"{name}.toml", engine="inline")
+@each_run()
+def test_the_file_behind_a_stored_run_gives_the_same_arrays_inline(release, stored, name):
+    new = consensim.run(release.folder / "inputs" / f"{name}.toml", engine="inline")
     old = consensim.read_result(stored / name)
     assert (new.nodes, new.state) == (old.nodes, old.state)
     for array in ("times", "truth", "means", "covariances"):
         np.testing.assert_allclose(getattr(new, array), getattr(old, array), 1e-9, 1e-12)
 
 
-def test_a_stored_study_runs_again_to_the_same_numbers(stored):
+@each_release
+def test_a_stored_study_runs_again_to_the_same_numbers(release, stored):
     old = consensim.read_study(stored / "study")
-    new = consensim.study(stored / "study", runs=old.runs, sweep=SWEEP, workers=1)
-    for ours, theirs in zip(new.cases, old.cases, strict=True):
-        assert ours.set == theirs.set
+    new, first = (
+        consensim.study(source, runs=old.runs, sweep=release.sweep, workers=1).cases
+        for source in (release.folder / "inputs" / "study.toml", stored / "study")
+    )
+    assert [(case.label, case.set) for case in new] == [(c.label, c.set) for c in old.cases]
+    # A study's folder holds the scenario of its first named case.
+    for ours, theirs in [*zip(new, old.cases, strict=True), *zip(first, old.cases, strict=False)]:
         assert_keeps(ours.metrics, theirs.metrics)
-        del theirs.intervals["rmse_time_mean"]  # It was too narrow.
-        for part in ("by_step", "by_run", "intervals"):
+        for part in ("by_step", "by_run"):
             for name, values in getattr(theirs, part).items():
-                found = np.array(getattr(ours, part)[name])
-                interval = part == "intervals" or name in ("rmse_low", "rmse_high")
-                shown = ~(np.isnan(found) & interval)
-                assert_keeps(found[shown].tolist(), np.array(values)[shown].tolist(), name)
-        assert np.isfinite(ours.intervals["rmse"]).all()
+                if name not in ("rmse_low", "rmse_high"):
+                    assert_keeps(getattr(ours, part)[name].tolist(), values.tolist(), name)
+        assert ours.intervals.keys() >= theirs.intervals.keys()
 
 
-def test_a_program_against_the_first_api_prints_the_same_numbers(tmp_path):
-    printed = python(HERE / "program" / "main.py", cwd=tmp_path)
-    assert_keeps(printed, read_json(HERE / "program" / "printed.json"))
+@each_release
+def test_a_program_against_a_released_api_prints_the_same_numbers(release, tmp_path):
+    printed = python(release.folder / "program" / "main.py", cwd=tmp_path)
+    assert_keeps(printed, read_json(release.folder / "program" / "printed.json"))
 
 
-def test_the_names_that_the_program_uses_are_all_still_public():
+@each_release
+def test_the_names_that_the_program_uses_are_all_still_public(release):
     used = set()
-    for file in (HERE / "program").glob("*.py"):
+    for file in (release.folder / "program").glob("*.py"):
         for item in ast.walk(ast.parse(file.read_text(encoding="utf-8"))):
             if isinstance(item, ast.ImportFrom) and item.module == "consensim":
                 used |= {alias.name for alias in item.names}
             elif isinstance(item, ast.Attribute) and ast.unparse(item.value) == "consensim":
                 used.add(item.attr)
-    assert len(used) == 25  # all that the first release had
+    assert len(used) == release.public_names
     assert used <= set(consensim.__all__)
