@@ -41,6 +41,10 @@ def _load(data: bytes) -> Variables:
         raise InputError("is a MATLAB 7.3 (HDF5) file; save it again with save(..., '-v7')")
     try:
         with warnings.catch_warnings(action="error"):  # An unreadable variable is only a warning.
+            for about_scipy in (DeprecationWarning, PendingDeprecationWarning, FutureWarning):
+                warnings.simplefilter("ignore", about_scipy)
+            # Before 1.18, SciPy gives every object this name.
+            warnings.filterwarnings("ignore", 'Duplicate variable name "None"')
             _check_sizes(whosmat, data)
             found = loadmat(io.BytesIO(data))
     except InputError:

@@ -4,6 +4,7 @@ import io
 import re
 import warnings
 import zipfile
+from collections.abc import Iterator
 from datetime import date, time, timedelta
 from typing import Any
 
@@ -12,7 +13,7 @@ from topologies.errors import InputError, suggest
 from topologies.files.exports import csv_text
 from topologies.wording import listed, quoted
 
-_UNCOMPUTED = re.compile(rb"</f>(?:<v ?/>|<v></v>)?</c>")
+_NOT_CALCULATED = re.compile(rb'fullCalcOnLoad="(1|true)"|calcOnSave="(0|false)"')
 _MARKUP = 8  # A sheet's XML is about so many times as long as its text.
 
 
@@ -22,38 +23,26 @@ def is_workbook(data: bytes) -> bool:
 
 def sheet_text(data: bytes, sheet: str | int | None) -> str:
     """`sheet` is a name, or a number from 1. It is needed if several visible sheets hold data."""
+    from openpyxl import load_workbook
+
     try:
+        with zipfile.ZipFile(io.BytesIO(data)) as archive:
+            parts = [part for part in archive.infolist() if part.filename.endswith(".xml")]
+            limits.check_bytes(sum(part.file_size for part in parts) // _MARKUP)
+            calculated = not _NOT_CALCULATED.search(archive.read("xl/workbook.xml"))
         with warnings.catch_warnings(action="ignore"):  # about styles, which are not used
-            uncomputed = _may_lack_results(data)
-            chosen = _chosen(_sheets(data, results=True), sheet)
-            if uncomputed:
-                _check_results(chosen, _sheets(data, results=False)[chosen.title])
-            return csv_text([_plain(value) for value in row] for row in chosen.values)
+            book = load_workbook(io.BytesIO(data), read_only=True, keep_links=False)
+            chosen = _chosen({each.title: each for each in book.worksheets}, sheet)
+            return csv_text(_rows(chosen, calculated))
     except InputError:
         raise
     except Exception:  # The library lets through whatever its parsers raise.
         raise InputError("is a damaged or incomplete workbook; copy or save it again") from None
 
 
-def _may_lack_results(data: bytes) -> bool:
-    with zipfile.ZipFile(io.BytesIO(data)) as archive:
-        parts = [part for part in archive.infolist() if part.filename.endswith(".xml")]
-        limits.check_bytes(sum(part.file_size for part in parts) // _MARKUP)
-        return any(_UNCOMPUTED.search(archive.read(part)) for part in parts)
-
-
-def _sheets(data: bytes, *, results: bool) -> dict[str, Any]:
-    from openpyxl import load_workbook
-
-    book = load_workbook(io.BytesIO(data), read_only=True, data_only=results, keep_links=False)
-    for sheet in book.worksheets:
-        sheet.reset_dimensions()  # Some programs state a wrong size, which would cut rows off.
-    return {sheet.title: sheet for sheet in book.worksheets}
-
-
 def _chosen(sheets: dict[str, Any], wanted: str | int | None) -> Any:
     if wanted is None:
-        used = [name for name, sheet in sheets.items() if _has_data(sheet)]
+        used = [name for name, sheet in sheets.items() if any(_cells(sheet))]
         used = [name for name in used if sheets[name].sheet_state == "visible"] or used
         if len(used) > 1:
             mend = f"choose one, as in sheet = {quoted(used[0])}"
@@ -68,19 +57,44 @@ def _chosen(sheets: dict[str, Any], wanted: str | int | None) -> Any:
     return sheets[str(wanted)]
 
 
-def _has_data(sheet: Any) -> bool:
-    return any(value is not None for row in sheet.values for value in row)
+def _cells(sheet: Any) -> Iterator[dict[str, Any]]:
+    """Those with a value or a formula. openpyxl's own rows reach as far as the formatting does."""
+    from openpyxl.worksheet._reader import FORMULA_TAG, WorkSheetParser
+
+    class Parser(WorkSheetParser):  # type: ignore[misc]
+        def parse_cell(self, element: Any) -> Any:
+            formula = element.find(FORMULA_TAG) is not None
+            return super().parse_cell(element) | {"formula": formula and element.get("r", "a cell")}
+
+    book = sheet.parent
+    formats = book.epoch, book._date_formats, book._timedelta_formats
+    with sheet._get_source() as xml:
+        for _, row in Parser(xml, sheet._shared_strings, True, *formats).parse():
+            yield from (cell for cell in row if cell["formula"] or cell["value"] is not None)
 
 
-def _check_results(results: Any, formulas: Any) -> None:
-    """A script that writes a formula does not compute it, and the cell would read as empty."""
-    for computed, written in zip(results.rows, formulas.rows, strict=True):
-        for result, cell in zip(computed, written, strict=True):
-            if cell.data_type == "f" and result.value is None and result.data_type == "n":
-                raise InputError(
-                    f"the formula in {cell.coordinate} has no stored result; "
-                    "open the workbook in a spreadsheet program and save it"
-                )
+def _rows(sheet: Any, calculated: bool) -> Iterator[list[object]]:
+    """A script that writes formulas stores no results, or zeros in a workbook not `calculated`."""
+    rows: dict[int, dict[int, object]] = {}
+    zero = None
+    for cell in _cells(sheet):
+        rows.setdefault(cell["row"], {})[cell["column"]] = _plain(value := cell["value"])
+        if place := cell["formula"]:
+            if value is None and cell["data_type"] == "n":
+                raise _never_calculated(place)
+            zero, calculated = zero or place, calculated or value != 0
+    if zero and not calculated:
+        raise _never_calculated(zero)
+    for number in range(1, max(rows, default=0) + 1):
+        row = rows.pop(number, {})
+        yield [row.get(column + 1) for column in range(max(row, default=0))]
+
+
+def _never_calculated(place: str) -> InputError:
+    return InputError(
+        f"the formula in {place} has no stored result, since it was never calculated; "
+        "open the workbook in a spreadsheet program, recalculate all its cells, and save it"
+    )
 
 
 def _plain(value: object) -> object:

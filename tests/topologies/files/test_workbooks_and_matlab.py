@@ -1,8 +1,14 @@
+import io
+import re
+import struct
+import tracemalloc
+import zipfile
 from datetime import UTC, date, datetime, time, timedelta
 
 import numpy as np
 import pytest
 from openpyxl import Workbook
+from openpyxl.styles import Font
 from scipy import sparse
 from scipy.io import savemat
 
@@ -12,6 +18,7 @@ from launch.recordings.selection import select
 from launch.recordings.times import time_and_rest
 from topologies.errors import InputError
 from topologies.files.tables import read_table
+from topologies.files.workbooks import sheet_text
 from topologies.readers import read_graph
 
 RING = np.roll(np.eye(5), 1, axis=1) + np.roll(np.eye(5), -1, axis=1)
@@ -81,6 +88,44 @@ def test_a_sheet_that_would_be_misread_is_refused(xlsx, rows, message):
         read_table(xlsx(log=rows))
 
 
+def with_results(path, results, *, recalculate):
+    """Store these results with the formulas, as openpyxl cannot."""
+    with zipfile.ZipFile(path) as archive:
+        parts = {name: archive.read(name).decode() for name in archive.namelist()}
+    left = iter(results)
+    with zipfile.ZipFile(path, "w") as archive:
+        for name, xml in parts.items():
+            xml = re.sub(r"</f>(<v ?/>|<v></v>)", lambda _: f"</f><v>{next(left)}</v>", xml)
+            archive.writestr(name, xml if recalculate else xml.replace('fullCalcOnLoad="1"', ""))
+    return path
+
+
+def test_zeros_in_place_of_results_are_refused_and_true_zeros_are_read(xlsx):
+    rows = [[1, "=A1-1"], [2, "=A2-1"]]
+    with pytest.raises(InputError, match=r"formula in B1 .* never calculated"):
+        read_table(with_results(xlsx(log=rows), [0, 0], recalculate=True))
+    for results, recalculate in ([0, 1], True), ([0, 0], False):
+        path = with_results(xlsx(log=rows), results, recalculate=recalculate)
+        assert read_table(path).numbers(1).tolist() == results
+
+
+def test_formatting_beyond_the_data_costs_nothing():
+    book = Workbook()
+    for row in range(1, 31):
+        book.active.append([row, 2 * row])
+    for row in (*range(1, 31), 1_048_576):
+        book.active.cell(row, 16_384).font = Font(bold=True)
+    book.save(saved := io.BytesIO())
+    tracemalloc.start()
+    try:
+        text = sheet_text(saved.getvalue(), None)
+        peak = tracemalloc.get_traced_memory()[1]
+    finally:
+        tracemalloc.stop()
+    assert text.split("\n") == [f"{row},{2 * row}" for row in range(1, 31)]
+    assert peak < 8 * 1_048_576  # less than a pointer for each formatted row
+
+
 def test_one_of_several_sheets_must_be_chosen(xlsx):
     path = xlsx(links=[["from", "to"], ["a", "b"]], ping=[["seq", "delay"], [1, 5], [3, 6]])
     with pytest.raises(InputError, match=r'has the sheets "links".*"ping"'):
@@ -125,6 +170,28 @@ def test_matrices_vectors_structs_and_cells_keep_every_digit(mat, variables, var
 def test_variables_that_are_not_one_table_are_refused(mat, variables, variable, message):
     with pytest.raises(InputError, match=message):
         read_table(mat(**variables), variable=variable)
+
+
+def matlab_object(name):
+    """A variable of class 17, as MATLAB saves a string: three names, then a matrix of ids."""
+
+    def element(kind, data):
+        return struct.pack("<II", kind, len(data)) + data + bytes(-len(data) % 8)
+
+    def matrix(kind, *parts):
+        return element(14, element(6, struct.pack("<II", kind, 0)) + b"".join(parts))
+
+    ids = element(5, struct.pack("<ii", 1, 1)), element(1, b""), element(6, struct.pack("<I", 7))
+    return matrix(17, *(element(1, text) for text in (name, b"MCOS", b"string")), matrix(13, *ids))
+
+
+def test_a_matrix_is_read_from_beside_several_objects(mat):
+    path = mat(log=np.c_[T, R])
+    path.write_bytes(path.read_bytes() + matlab_object(b"site") + matlab_object(b"day"))
+    np.testing.assert_array_equal(read_table(path, variable="log").numbers(1), R)
+    for variable in (None, "site"):
+        with pytest.raises(InputError, match="only MATLAB can read"):
+            read_table(path, variable=variable)
 
 
 def test_damaged_files_and_version_7_3_are_refused(mat, xlsx):
