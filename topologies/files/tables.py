@@ -36,6 +36,9 @@ if TYPE_CHECKING:
 LONG = 200_000
 """From so many characters on, loading a library's parser takes less time than it saves."""
 
+JSON_TITLE = re.compile(r'\s*+(\{ *".*\})(?=[ \t]*\n\s*+[^{}\],])')
+"""A line of JSON at the start, above something that is not JSON."""
+
 _MAYBE_THOUSANDS = re.compile(r"[-+−]?[1-9]\d{0,2}[.,]\d{3}")
 _YEAR_LAST = re.compile(r"\d\d?[-/.]\d\d?[-/.]\d{2,4}\b")
 _SERIAL_1970, _SERIAL_2100 = 25_569, 73_051  # days, as spreadsheets count them
@@ -229,6 +232,10 @@ def parse_table(
     text: str, path: Path, notes: tuple[str, ...] = (), *, ragged: bool = False
 ) -> Table:
     """The table in `text`, which came from `path`."""
+    if title := JSON_TITLE.match(text):
+        above = text[: title.start(1)]
+        notes += (_skip_note(path, "title row", [Row(above.count("\n") + 1, [title[1]])]),)
+        text = above + text[title.end() :]
     with naming(path):
         if len(text) >= LONG and (table := _long_table(text, path, notes, ragged)):
             return table

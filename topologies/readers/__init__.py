@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from topologies.errors import InputError, suggest
+from topologies.files.tables import JSON_TITLE
 from topologies.files.text import read_content
 from topologies.graph import Topology, assemble, with_direction, within_radius
 from topologies.proximity import connecting_radius
@@ -39,7 +40,7 @@ FORMATS = {
     "positions": Format(reader(positions.read)),
 }
 # These say nothing about which format is inside.
-_OPEN_SUFFIXES = (".csv", ".tsv", ".txt", ".dat", ".xml", ".xlsx", ".xlsm", ".mat")
+_OPEN_SUFFIXES = (".csv", ".tsv", ".txt", ".dat", ".xml", ".xlsx", ".xlsm", ".mat", ".k7")
 
 
 def is_graph_file(path: Path) -> bool:
@@ -99,6 +100,8 @@ def _reader_for(path: Path, text: str) -> Callable[[Source], Draft]:
     for kind in FORMATS.values():
         if _suffix(path) in kind.suffixes:
             return kind.read
+    if JSON_TITLE.match(text):
+        return reader(None)
     for kind in FORMATS.values():
         if kind.signature and re.search(kind.signature, text[:4000]):
             return kind.read

@@ -8,7 +8,7 @@ from topologies.errors import InputError
 from topologies.files.cells import is_gap, number
 from topologies.files.tables import Table, parse_table
 from topologies.graph import from_edges
-from topologies.readers import adjacency, edges, positions
+from topologies.readers import adjacency, counts, edges, positions
 from topologies.readers.draft import Draft, Source
 from topologies.wording import listed
 
@@ -24,6 +24,8 @@ def reader(read: TableReader | None) -> Callable[[Source], Draft]:
         table = parse_table(source.text, source.path)
         if not table.rows:
             raise InputError("has a header but no rows; add the data")
+        if read in (None, edges.read) and (draft := counts.read(table, source)):
+            return replace(draft, notes=[*table.notes, *draft.notes])
         if read in (None, adjacency.read):
             table = _without_remarks(_labels_first(table))
             numbered = adjacency.without_number_labels(table)
