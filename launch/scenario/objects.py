@@ -17,7 +17,7 @@ from launch.scenario.schema import RecordedTable
 from network.user_code.pickled import Pickled
 from network.user_code.plugins import describe
 from topologies.errors import InputError
-from topologies.files.memory import as_csv
+from topologies.files.memory import as_csv, as_node_link, is_graph
 from topologies.limits import check_nesting
 
 CODE_KEYS = ("model", "algorithm", "local", "protocol")
@@ -96,13 +96,15 @@ class Memory:
         return f"<{name}>" if role == "code" else {"from_memory": name}
 
     def _keep_table(self, keys: Keys, table: Any) -> str:
+        graph = keys[0] == "topology" and is_graph(table)
         try:
-            content = as_csv(table)
+            content = as_node_link(table) if graph else as_csv(table)
         except InputError as error:
             raise InputError(f"{dotted(keys)} {error}") from None
         stem = keys[1] if keys[:2] in LOGS else "graph" if keys[0] == "topology" else "trace"
         stem = "tracks" if keys[0] == "mobility" else stem
-        name = f"<table {blake2b(content, digest_size=6).hexdigest()}>/{stem}.csv"
+        file = f"{stem}.json" if graph else f"{stem}.csv"
+        name = f"<table {blake2b(content, digest_size=6).hexdigest()}>/{file}"
         self.tables[name] = content
         return name
 
@@ -118,7 +120,7 @@ def by_name(cases: Sequence[Mapping[str, Any]]) -> list[dict[str, Any]]:
     def show(role: str, keys: Keys, item: Any) -> Any:
         if role == "param" and _writable(item) and item.size <= _SHOWN:
             return item.tolist()
-        usual = "table" if role == "table" else name_of(item)
+        usual = "graph" if is_graph(item) else "table" if role == "table" else name_of(item)
         name = _free(usual, lambda name: named.get(name, item) is item)
         named[name] = item
         return name

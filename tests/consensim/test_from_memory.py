@@ -6,6 +6,7 @@ import threading
 from dataclasses import dataclass
 from functools import partial
 
+import networkx as nx
 import numpy as np
 import pytest
 
@@ -211,3 +212,18 @@ def test_an_own_protocol_equals_metropolis_on_two_nodes_under_faults(engine, fil
     base = walk(2, steps=6, filter=filter, faults=faults, links={"peer": {"loss": 0.3}})
     base["consensus"] = {"protocol": "metropolis", "rounds": 1}
     assert_same(consensim.run(base, {"consensus.protocol": Halves}, engine=engine), inline(base))
+
+
+@pytest.mark.parametrize("kind", [nx.Graph, nx.DiGraph, nx.MultiGraph])
+def test_a_networkx_graph_as_the_file_is_that_graph(kind, tmp_path):
+    graph = kind(nx.grid_2d_graph(3, 3))
+    nx.set_node_attributes(graph, {node: 40 * np.array(node) for node in graph}, "pos")
+    nx.set_edge_attributes(graph, np.float32(0.25), "lost")
+    changes = {"steps": 3, "links.attributes.loss": "lost"}
+    expected = inline(graph, changes)
+    assert len(expected.nodes) == 9
+    ring = {"topology": {"generator": "ring", "n": 4}}
+    result = inline(ring, changes | {"topology.file": graph}, out=tmp_path)
+    for found in (result, inline(tmp_path), inline({"topology": {"file": graph}}, changes)):
+        assert_same(found, expected)
+    assert "is a networkx graph, not a table" in refusal(ring, {"replay.measurements": graph})

@@ -1,7 +1,8 @@
-"""Tables from Python, as CSV files that exist only in memory. Every reader of files takes them."""
+"""Tables and graphs from Python, as files that exist only in memory. Every reader takes them."""
 
 import csv
 import io
+import json
 from collections.abc import Mapping
 from pathlib import PosixPath
 from typing import Any
@@ -44,8 +45,31 @@ def as_csv(table: Any) -> bytes:
     return text.getvalue().encode()
 
 
+def is_graph(value: Any) -> bool:
+    return callable(getattr(value, "is_directed", None))
+
+
+def as_node_link(graph: Any) -> bytes:
+    """A networkx graph as JSON, with its nodes named as they print."""
+
+    def item(has: Mapping[Any, Any], **ids: Any) -> dict[str, Any]:
+        return {str(key): value for key, value in has.items()} | {k: str(ids[k]) for k in ids}
+
+    def plain(value: Any) -> Any:
+        return value.tolist() if hasattr(value, "tolist") else str(value)
+
+    document = {
+        "directed": graph.is_directed(),
+        "nodes": [item(has, id=node) for node, has in graph.nodes(data=True)],
+        "edges": [item(has, source=a, target=b) for a, b, has in graph.edges(data=True)],
+    }
+    return json.dumps(document, default=plain, skipkeys=True).encode()
+
+
 def _columns(table: Any) -> tuple[list[Any], list[Any]]:
     """The titles, if there are any, and the columns."""
+    if is_graph(table):
+        raise InputError(f"is a networkx graph, not a table; {_TAKES}")
     if hasattr(table, "reset_index"):
         table = _with_index(table)
         titles, columns = list(table.columns), [column.to_numpy() for _, column in table.items()]
