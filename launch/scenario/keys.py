@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from topologies.errors import InputError
+from topologies.generators import GENERATORS
 from topologies.limits import check_nesting
 
 Document = dict[str, Any]
@@ -82,16 +83,22 @@ def plain(item: Any, depth: int = 0) -> Any:
 
 
 def changed(document: Document, changes: Mapping[str, Any]) -> Document:
-    """A copy with the changes made. None removes a key; a new graph replaces the old one's keys."""
+    """A copy with the changes made. None removes a key.
+
+    A new kind of graph replaces the old one's keys. A new generator keeps those that it takes.
+    """
     result: Document = plain(document)
     graph = result.get("topology")
     for source in GRAPH_SOURCES:
         new = changes.get(f"topology.{source}")
         if isinstance(graph, dict) and new is not None and new != graph.get(source):
             for other, own_keys in GRAPH_SOURCES.items():
-                if other in graph and (other != source or source == "generator"):
+                if other in graph and other != source:
                     for key in (other, *own_keys, "origin"):
                         graph.pop(key, None)
+            if source == "generator" and (kind := GENERATORS.get(str(new))):
+                for key in set(GRAPH_SOURCES[source]) - {"seed", *kind.needs, *kind.takes}:
+                    graph.pop(key, None)
     for key, new in changes.items():
         _put(result, key, plain(new))
     return result
