@@ -8,8 +8,9 @@ from consensim.figures.pages import Section
 from consensim.results import read_study
 from consensim.viewing.history import History, summary_of, undamaged
 from launch.results.first_release import manifest_of
-from launch.results.folder import refusing
-from launch.results.journal import records
+from launch.results.folder import refusing, unreplaced
+from launch.results.journal import JOURNAL, records
+from launch.results.lock import starting
 from launch.signals import uninterrupted
 from topologies.errors import InputError
 
@@ -18,16 +19,18 @@ REPORT, FIGURES, TABLE = "report.html", "figures", "table.tex"
 
 def write_report(folder: Path) -> tuple[Path, list[Path]]:
     """The paths of the page, and of the figures' files."""
-    with undamaged(folder):
-        sections, texts = _contents(folder)
     images, files = dict[str, bytes](), dict[str, bytes]()
-    for chart in (chart for section in sections for chart in section.charts):
-        figure = chart.draw()
-        images[chart.name] = files[f"{FIGURES}/{chart.name}.png"] = figure.rendered("png")
-        files[f"{FIGURES}/{chart.name}.pdf"] = figure.rendered("pdf")
+    with unreplaced(folder):
+        with undamaged(folder):
+            sections, texts = _contents(folder)
+        for chart in (chart for section in sections for chart in section.charts):
+            figure = chart.draw()
+            images[chart.name] = files[f"{FIGURES}/{chart.name}.png"] = figure.rendered("png")
+            files[f"{FIGURES}/{chart.name}.pdf"] = figure.rendered("pdf")
+        page = pages.html(sections, images, whole=True)
     figures = [folder / name for name in files]
     files |= {name: text.encode() for name, text in texts.items()}
-    files[REPORT] = pages.html(sections, images, whole=True).encode()
+    files[REPORT] = page.encode()
     with refusing(folder), closing(manifest_of(folder)) as manifest, uninterrupted():
         for name in files:
             manifest.check(name)
@@ -45,6 +48,9 @@ def _contents(folder: Path) -> tuple[list[Section], dict[str, str]]:
         study = read_study(folder)
         table = {f"{FIGURES}/{TABLE}": study.to_latex()} if study.cases else {}
         return [studies.section(summary, study.cases)], table
+    file = folder / JOURNAL
+    if summary["status"] == "running" and not (file.exists() and file.stat().st_size):
+        raise starting(folder)
     # One record at a time: a long run's estimates need not fit in memory.
     journal = records(folder)
     if not (header := next(journal, None)):

@@ -17,7 +17,7 @@ from consensim.viewing.series import tame
 from consensim.viewing.site import Site
 from consensim.viewing.theory import contraction
 from launch.results.journal import FORMAT, Record
-from launch.results.lock import REPLACING, is_running
+from launch.results.lock import REPLACING, is_running, starting
 from launch.results.summary import SUMMARY, read_summary
 from network.arrays import Array
 from topologies.errors import InputError
@@ -41,7 +41,7 @@ class Event(NamedTuple):
 
 def summary_of(folder: Path) -> dict[str, Any]:
     if is_running(folder, REPLACING):
-        raise InputError(f"new work is starting in {folder}; try again in a moment")
+        raise starting(folder)
     if not (folder / SUMMARY).is_file():
         raise InputError(f"{folder} has no {SUMMARY}; name a result folder")
     with undamaged(folder):

@@ -12,8 +12,8 @@ from typing import Self
 
 from launch.results.first_release import manifest_of
 from launch.results.inputs import sources, stored_files
-from launch.results.lock import REPLACING, RESERVE, Lock
-from launch.results.manifest import InTheWayError, is_plain
+from launch.results.lock import REPLACING, RESERVE, Lock, is_running, starting
+from launch.results.manifest import MANIFEST, InTheWayError, is_plain
 from launch.results.monitor import monitored
 from launch.results.summary import SUMMARY, Summary, write_summary
 from launch.scenario.scenario import Scenario, load
@@ -185,6 +185,25 @@ def refusing(folder: Path) -> Iterator[None]:
         raise InputError(f"{error.strerror}; move it away, or use another folder") from None
     except OSError as error:
         raise InputError(f"cannot write in {folder}: {error.strerror}") from None
+
+
+@contextmanager
+def unreplaced(folder: Path) -> Iterator[None]:
+    """Refuse what the block has read if other work took the result's place, or is about to."""
+    # `begin` makes both files anew. While the old one is open, no new one can have its inode.
+    mark = folder / (MANIFEST if os.path.lexists(folder / MANIFEST) else SUMMARY)
+    with ExitStack() as opened:
+        before = None
+        with suppress(OSError):
+            before = os.fstat(opened.enter_context(mark.open("rb")).fileno())
+        try:
+            yield
+        finally:
+            same = before is None
+            with suppress(OSError):
+                same = before is None or os.path.samestat(before, mark.stat())
+            if not same or is_running(folder, REPLACING):
+                raise starting(folder)
 
 
 @contextmanager

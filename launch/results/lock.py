@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import IO, Any
 
 from launch.results.manifest import InTheWayError
+from topologies.errors import InputError
 
 CONTROL, _LOCK = ".control", "lock"
 LISTENING, REPLACING, RESERVE = "listening", "replacing", "reserve"
@@ -115,6 +116,11 @@ def is_running(result: Path, marked: str = _LOCK) -> bool:
     except OSError as error:
         return isinstance(error, PermissionError) and marked != REPLACING
     return isinstance(_obstacle(result), BlockingIOError | PermissionError)
+
+
+def starting(result: Path) -> InputError:
+    """The refusal to read a folder that has lost its old result, or will, and lacks the new."""
+    return InputError(f"new work is starting in {result}; try again in a moment")
 
 
 def has_ended(result: Path) -> bool:

@@ -214,3 +214,33 @@ def test_the_summary_names_the_versions(command, tmp_path):
     versions = summary(tmp_path)["versions"]
     assert (versions["numpy"], versions["scipy"]) == (np.__version__, scipy.__version__)
     assert all(versions[name] for name in ("consensim", "python", "platform", "processor"))
+
+
+@pytest.mark.parametrize("first", [run, study])
+@pytest.mark.parametrize("finishes", [True, False])
+def test_a_report_is_refused_if_its_result_is_replaced_meanwhile(
+    first, finishes, tmp_path, monkeypatch
+):
+    first(tmp_path)
+    started = []
+
+    def rendered(*_):
+        if not started:
+            started.append(run(tmp_path) if finishes else ResultFolder(tmp_path, overwrite=True))
+        return b"a figure"
+
+    monkeypatch.setattr(Sheet, "rendered", rendered)
+    with pytest.raises(consensim.InputError, match="new work is starting"):
+        consensim.report(tmp_path)
+    assert not {"report.html", "figures"} & {path.name for path in tmp_path.iterdir()}
+    if not finishes:
+        started[0].end(summary(tmp_path))
+    assert consensim.report(tmp_path).exists()
+
+
+def test_a_report_is_refused_between_the_old_result_and_the_new_journal(tmp_path):
+    run(tmp_path)
+    new = summary(tmp_path) | {"status": "running"}
+    with ResultFolder(tmp_path, overwrite=True) as folder:
+        folder.begin(new, monitor=False)
+        assert_refused(tmp_path, "new work is starting", lambda: consensim.report(tmp_path))
