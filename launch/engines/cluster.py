@@ -3,11 +3,12 @@
 import asyncio
 import logging
 import pickle
+import sys
 import threading
 import time
 from collections.abc import Awaitable, Callable
 from concurrent.futures import Future, wait
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 from functools import partial
 from importlib import import_module
 from importlib.metadata import PackageNotFoundError, version
@@ -21,6 +22,7 @@ PATIENCE = 10.0  # seconds without a heartbeat, after which a worker counts as l
 _TIMEOUT = 10  # seconds to connect, and to wait for a first worker
 _SCHEDULER_PATIENCE = 30.0  # seconds
 _TICK = 0.2  # seconds
+_PYTHON = f"{sys.version_info.major}.{sys.version_info.minor}"
 
 
 class WorkerLostError(Exception):
@@ -37,6 +39,7 @@ class Cluster:
         self.client, self._address = client, address
         self._silence: dict[str, float] = {}
         self._threads: dict[str, int] = {}
+        self.pythons: dict[str, str] = {}  # by worker; one that differs from ours gets no work
         self._failed, self._closing = False, threading.Event()
         self._heard = threading.Event()
         threading.Thread(target=self._follow_heartbeats, daemon=True).start()
@@ -92,9 +95,10 @@ class Cluster:
             self.client.close(timeout=5)
 
     def _follow_heartbeats(self) -> None:
-        def heartbeats(dask_scheduler: Any) -> dict[str, tuple[float, int]]:
+        def heartbeats(dask_scheduler: Any) -> dict[str, tuple[float, int, Any]]:
+            now = time.time()
             return {
-                address: (time.time() - w.last_seen, w.nthreads * (w.status.name == "running"))
+                address: (now - w.last_seen, w.nthreads * (w.status.name == "running"), w.versions)
                 for address, w in dask_scheduler.workers.items()
             }
 
@@ -107,9 +111,11 @@ class Cluster:
                 found = asked.result(timeout=0)
                 self._silence = {
                     worker: min(age, self._silence.get(worker, age) + 2 * _TICK)
-                    for worker, (age, _) in found.items()
+                    for worker, (age, _, _) in found.items()
                 }
-                self._threads = {w: found[w][1] for w in found if self._silence[w] < PATIENCE}
+                self.pythons = {w: _python(found[w][2]) for w in found if found[w][2]}
+                usable = [w for w in found if self.pythons.get(w) == _PYTHON]
+                self._threads = {w: found[w][1] for w in usable if self._silence[w] < PATIENCE}
                 self._heard.set()
                 time.sleep(_TICK)
         self._failed = True
@@ -120,8 +126,22 @@ def _explained(error: Exception) -> str:
     return str(error) if isinstance(error, InputError | RunError) else describe(error)
 
 
+def _python(versions: dict[str, Any]) -> str:
+    """The minor version of Python in what Dask reports of a process."""
+    return ".".join(versions["host"]["python"].split(".")[:2])
+
+
+def _check_python(who: str, theirs: str) -> None:
+    """Functions travel as bytecode, which crashes any other minor version."""
+    if theirs != _PYTHON:
+        raise InputError(
+            f"{who} runs Python {theirs}, and this is Python {_PYTHON}; "
+            "use one minor version here, on the scheduler and on every worker"
+        )
+
+
 def connect(address: str) -> Cluster:
-    """A cluster whose workers all have this version of consensim."""
+    """A cluster that has this minor version of Python, and this consensim on every worker."""
     try:
         distributed = import_module("distributed")
     except ImportError:
@@ -132,17 +152,19 @@ def connect(address: str) -> Cluster:
         logging.getLogger(name).setLevel(logging.CRITICAL)  # We say what went wrong.
     try:
         client = distributed.Client(address, timeout=_TIMEOUT, set_as_default=False)
+        versions = client.sync(client.scheduler.versions, callback_timeout=_TIMEOUT)
     except (OSError, ValueError, RuntimeError):
         raise InputError(
             f"no Dask scheduler answers at {address}; give the address that dask scheduler "
             "prints, such as tcp://10.0.0.1:8786"
         ) from None
-    cluster = Cluster(client, address)
-    try:
+    with ExitStack() as failure:
+        failure.callback(client.close, timeout=5)
+        _check_python(f"the Dask scheduler at {address}", _python(versions))
+        failure.pop_all()
+        failure.callback((cluster := Cluster(client, address)).close)
         _check_workers(cluster, address)
-    except BaseException:
-        cluster.close()
-        raise
+        failure.pop_all()
     return cluster
 
 
@@ -154,10 +176,12 @@ def _check_workers(cluster: Cluster, address: str) -> None:
             return "none"
 
     deadline, ours = time.monotonic() + _TIMEOUT, installed()
-    while not cluster.workers():
+    while not cluster.workers() and set(cluster.pythons.values()) <= {_PYTHON}:
         if time.monotonic() > deadline:
             raise InputError(f"{address} has no workers; start one with dask worker {address}")
         time.sleep(_TICK)
+    for worker, python in cluster.pythons.items():
+        _check_python(f"the worker at {worker}", python)
     for worker in cluster.workers():
         with suppress(WorkerLostError):
             if (theirs := cluster.ask(worker, installed)) != ours:

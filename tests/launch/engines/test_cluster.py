@@ -15,6 +15,7 @@ import pytest
 import zmq
 
 import consensim
+from launch.engines.cluster import connect
 from network.frames import Codec
 from network.sockets import Port, Secrets, open_socket
 from tests.support.cluster import cluster
@@ -50,6 +51,25 @@ def test_a_cluster_gives_the_local_numbers_also_when_a_worker_is_killed(tmp_path
             run.send_signal(signal.SIGINT)
             assert run.wait(30) == 130
         assert_all_end(pids)
+
+
+def test_another_minor_version_of_python_is_refused_before_any_code_is_sent(monkeypatch):
+    from distributed import Client, LocalCluster
+
+    other = f"3.{sys.version_info.minor + 1}"
+    options = {"processes": False, "protocol": "tcp", "host": "127.0.0.1", "n_workers": 2}
+    with LocalCluster(dashboard_address="127.0.0.1:0", **options) as local:
+        monkeypatch.setattr(Client, "run", lambda *_, **__: pytest.fail("sent to a worker"))
+        worker = [*local.scheduler.workers.values()][1]
+        worker.versions["host"]["python"] = f"{other}.0.final.0"
+        with pytest.raises(consensim.InputError, match=f"{worker.address} runs Python {other},"):
+            connect(local.scheduler_address)
+        sent = []
+        monkeypatch.setattr(Client, "run_on_scheduler", lambda *call: sent.append(call))
+        monkeypatch.setitem(local.scheduler.handlers, "versions", lambda: worker.versions)
+        with pytest.raises(consensim.InputError, match=f"scheduler at .* runs Python {other},"):
+            connect(local.scheduler_address)
+        assert not sent
 
 
 def test_an_interrupted_study_resumes_from_its_finished_batches(tmp_path):
