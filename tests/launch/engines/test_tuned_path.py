@@ -345,3 +345,41 @@ step(lambda: consensim.study("field25", large, runs=100, workers=1))
 """
     done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
     assert done.stdout.split()[-4:] == ["False", "False", "False", "True"], done.stderr
+
+
+def python(script, folder, **variables):
+    environment = os.environ | variables | {"PYTHONDONTWRITEBYTECODE": "1"}
+    command = sys.executable, "-c", script
+    done = subprocess.run(command, cwd=folder, env=environment, capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
+    return done.stdout.strip()
+
+
+def test_a_cached_loop_follows_the_constants_and_helpers_of_other_files(tmp_path):
+    imports = "from launch.engines.inline.tuned.compiled.kernel import inlined, kernel\n"
+    (tmp_path / "loop.py").write_text(
+        f"{imports}from helper import scaled\n"
+        "@kernel('f8[::1]')\ndef loop(x):\n    x[0] = scaled(x[0])\n"
+    )
+    script = """
+import numpy, loop
+loop.loop(x := numpy.full(1, 5.0))
+print(x[0], len(loop.loop.stats.cache_hits))
+"""
+    versions = [(2, "*", "10.0 0"), (2, "*", "10.0 1"), (3, "*", "15.0 0"), (3, "+", "8.0 0")]
+    for gain, sign, printed in versions:
+        (tmp_path / "helper.py").write_text(
+            f"{imports}GAIN = {gain}\n@inlined\ndef scaled(x):\n    return GAIN {sign} x\n"
+        )
+        assert python(script, tmp_path) == printed
+
+
+def test_with_numba_turned_off_a_large_job_has_the_same_result(tmp_path):
+    job = {"steps": 1, "consensus.rounds": 40}
+    script = f"""
+import consensim, launch.scenario.cost.compiling as compiling
+compiling._LARGE = 0
+print(consensim.study("field25", {job}, runs=2, workers=1).metrics["rmse"])
+"""
+    expected = consensim.study("field25", job, runs=2, workers=1).metrics["rmse"]
+    assert float(python(script, tmp_path, NUMBA_DISABLE_JIT="1")) == pytest.approx(expected)

@@ -4,6 +4,7 @@ from abc import abstractmethod
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
+import numba
 import numpy as np
 
 from launch.engines.inline.tuned.base import Inputs, Network, Outcome
@@ -24,10 +25,10 @@ from node.plan import Edge
 def network(
     protocols: Mapping[str, Protocol], outlets: Outlets, batch: Batch, step: int, *, traced: bool
 ) -> Network | None:
-    """None if a link has a user's model, or the fates would take too much memory."""
+    """None if Numba is turned off, a link has a user's model, or the fates need too much memory."""
     first, places = next(iter(protocols.values())), {id: p.place for id, p in protocols.items()}
     edges = sum(len(place.sources) for place in places.values())
-    if batch.runs * edges * first.settings.rounds > MOST_FATES:
+    if numba.config.DISABLE_JIT or batch.runs * edges * first.settings.rounds > MOST_FATES:
         return None
     if not (links := Links(places, outlets, batch, step)).borrow():
         return None
