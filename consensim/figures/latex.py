@@ -1,6 +1,7 @@
 """A study's cases as a LaTeX table, for the booktabs package."""
 
 import math
+import unicodedata
 from collections.abc import Sequence
 
 from consensim.figures.naming import quantity_of
@@ -28,6 +29,17 @@ _ESCAPES = {character: "\\" + character for character in "&%$#_{}"} | {
     "[": "{[}",
     "*": "{*}",
 }
+# pdfLaTeX has these only as mathematics, and has no command for a letter that looks Latin.
+_SYMBOLS = (
+    "αalpha βbeta γgamma δdelta εvarepsilon ϵepsilon ζzeta ηeta θtheta ϑvartheta ιiota κkappa "
+    "λlambda μmu νnu ξxi πpi ϖvarpi ρrho ϱvarrho σsigma ςvarsigma τtau υupsilon φvarphi ϕphi χchi "
+    "ψpsi ωomega ΓGamma ΔDelta ∆Delta ΘTheta ΛLambda ΞXi ΠPi ΣSigma ΥUpsilon ΦPhi ΨPsi ΩOmega "
+    "≤leq ≥geq ≠neq ≈approx ∼sim ≡equiv ≪ll ≫gg ∝propto ∞infty ∈in √surd ∑sum ∂partial ∇nabla "
+    "ℓell ⋅cdot ↔leftrightarrow ⇒Rightarrow"
+)
+_ESCAPES |= {word[0]: rf"\ensuremath{{\{word[1:]}}}" for word in _SYMBOLS.split()}
+_ESCAPES |= dict(zip("ΑΒΕΖΗΙΚΜΝΟΡΤΧο−′", [*"ABEZHIKMNOPTXo", "$-$", "$'$"], strict=True))
+_SCRIPTS = {"<sub>": r"\textsubscript", "<super>": r"\textsuperscript"}
 _DIVERGED, _DOMINATED = r"$^\dagger$", r"$^\ddagger$"
 _NOTES = {
     _DIVERGED: "Some runs diverged and are left out.",
@@ -69,7 +81,17 @@ def escaped(text: str) -> str:
     >>> print(escaped("R&D_2, 30%"))
     R\&D\_2, 30\%
     """
-    return printable(text).translate(str.maketrans(_ESCAPES))
+    return "".join(map(_character, unicodedata.normalize("NFC", printable(text))))
+
+
+def _character(character: str) -> str:
+    if character in _ESCAPES:
+        return _ESCAPES[character]
+    plain = unicodedata.normalize("NFKD", character)
+    if script := _SCRIPTS.get(unicodedata.decomposition(character).partition(" ")[0]):
+        return f"{script}{{{escaped(plain)}}}"
+    is_greek = unicodedata.name(plain[0], "").startswith("GREEK")
+    return _ESCAPES.get(plain[0], character) if is_greek else character  # without its accents
 
 
 def _columns(cases: Sequence[Case], metrics: Sequence[str] | str | None) -> list[str]:
@@ -96,7 +118,7 @@ def _heading(name: str, unit: str) -> str:
 
 
 def _capital(text: str) -> str:
-    return text if "." in text else text[:1].upper() + text[1:]
+    return text if "." in text or not text[:1].isascii() else text[:1].upper() + text[1:]
 
 
 def _row(cells: Sequence[str]) -> str:

@@ -1,6 +1,8 @@
 """Named cases, their figure and table, and the manual's ICF."""
 
 import re
+import shutil
+import subprocess
 import sys
 from pathlib import Path
 
@@ -8,6 +10,7 @@ import pytest
 from jupyter_client.manager import start_new_kernel
 
 import consensim
+from consensim.figures.latex import escaped
 from tests.consensim.test_docs import ROOT, save_files
 from tests.support.scenarios import assert_same, field, inline, rows, studied
 
@@ -42,6 +45,27 @@ def test_a_label_reaches_every_output_with_the_figures_of_its_own_changes(tmp_pa
     assert [text.get_text() for text in figure.legends[0].texts] == [*ROUNDS]
     figure.savefig(tmp_path / "mine.pdf")
     assert b"Type3" not in (tmp_path / "mine.pdf").read_bytes()
+
+
+def test_greek_letters_and_signs_become_mathematics():
+    assert escaped("λ₂≤Ω") == (
+        r"\ensuremath{\lambda}\textsubscript{2}\ensuremath{\leq}\ensuremath{\Omega}"
+    )
+
+
+@pytest.mark.skipif(not shutil.which("pdflatex"), reason="needs pdflatex")
+def test_the_table_compiles(tmp_path):
+    greek = "".join(filter(str.isalpha, map(chr, range(0x386, 0x3CF))))
+    labels = [greek, r"[1] *R&D_1 #2 {50%} $~^\<|>", "ϵϑϕ µ∆ 𝜎₀⁻² ≤≥≠≈∞−×±°√→ Müller’s"]
+    found = consensim.study(
+        field(steps=2), runs=3, workers=1, cases={label: {} for label in labels}
+    )
+    preamble = r"\documentclass{article}\usepackage{booktabs}\begin{document}"
+    (tmp_path / "paper.tex").write_text(preamble + found.to_latex() + r"\end{document}")
+    command = "pdflatex", "-interaction=nonstopmode", "-halt-on-error", "paper.tex"
+    done = subprocess.run(command, cwd=tmp_path, capture_output=True, errors="replace")
+    assert done.returncode == 0, done.stdout
+    assert "Missing character" not in (tmp_path / "paper.log").read_text(errors="replace")
 
 
 def test_a_files_cases_are_studied_with_paths_from_its_folder(page):
