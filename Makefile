@@ -4,9 +4,10 @@ PYTHON ?= $(shell for p in python3 python3.14 python3.13 python3.12 python3.11 p
 	$$p -c '$(NEW_ENOUGH)' 2>/dev/null && echo $$p && break; done)
 BIN := .venv/bin
 OLDEST := .venv-oldest
+NEWEST := .venv-newest
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --editable
 
-.PHONY: demo test test-oldest lint bench docs images install
+.PHONY: demo test test-oldest test-newest lint bench docs images install
 
 demo: .venv/.product
 	$(BIN)/consensim run field25
@@ -18,6 +19,9 @@ test: .venv/.test
 # The oldest releases have wheels only for the Pythons of their day: use PYTHON=python3.11.
 test-oldest: $(OLDEST)/.installed
 	$(OLDEST)/bin/python -m pytest --quiet --disable-warnings tests/oldest
+
+test-newest: $(NEWEST)/.installed
+	$(NEWEST)/bin/python -m pytest --quiet -p no:cacheprovider tests/topologies tests/launch/recordings
 
 lint: .venv/.lint
 	$(BIN)/ruff check .
@@ -47,6 +51,10 @@ $(OLDEST)/.installed: pyproject.toml tests/oldest/lower_bounds.py
 	$(OLDEST)/bin/python tests/oldest/lower_bounds.py > $(OLDEST)/pins.txt
 	$(OLDEST)/bin/python -m pip install --quiet --disable-pip-version-check --no-compile \
 		--requirement $(OLDEST)/pins.txt --editable . pytest psutil hypothesis
+	@touch $@
+
+$(NEWEST)/.installed: pyproject.toml .ci/install-newest
+	.ci/install-newest $(NEWEST) $(PYTHON)
 	@touch $@
 
 .venv/.product: pyproject.toml .venv/.created
