@@ -14,6 +14,7 @@ from topologies.files.exports import csv_text
 from topologies.wording import listed, quoted
 
 _NOT_CALCULATED = re.compile(rb'fullCalcOnLoad="(1|true)"|calcOnSave="(0|false)"')
+_ZEROS = 0, time(0), timedelta(0)  # as a number, a date and a duration
 _MARKUP = 8  # A sheet's XML is about so many times as long as its text.
 
 
@@ -42,7 +43,7 @@ def sheet_text(data: bytes, sheet: str | int | None) -> str:
 
 def _chosen(sheets: dict[str, Any], wanted: str | int | None) -> Any:
     if wanted is None:
-        used = [name for name, sheet in sheets.items() if any(_cells(sheet))]
+        used = [name for name, sheet in sheets.items() if _has_data(sheet)]
         used = [name for name in used if sheets[name].sheet_state == "visible"] or used
         if len(used) > 1:
             mend = f"choose one, as in sheet = {quoted(used[0])}"
@@ -55,6 +56,10 @@ def _chosen(sheets: dict[str, Any], wanted: str | int | None) -> Any:
     if str(wanted) not in sheets:
         raise InputError(f"has no sheet {quoted(wanted)}; {suggest(str(wanted), sheets)}")
     return sheets[str(wanted)]
+
+
+def _has_data(sheet: Any) -> bool:
+    return any(cell["value"] is not None for cell in _cells(sheet))
 
 
 def _cells(sheet: Any) -> Iterator[dict[str, Any]]:
@@ -82,7 +87,7 @@ def _rows(sheet: Any, calculated: bool) -> Iterator[list[object]]:
         if place := cell["formula"]:
             if value is None and cell["data_type"] == "n":
                 raise _never_calculated(place)
-            zero, calculated = zero or place, calculated or value != 0
+            zero, calculated = zero or place, calculated or value not in _ZEROS
     if zero and not calculated:
         raise _never_calculated(zero)
     for number in range(1, max(rows, default=0) + 1):

@@ -109,6 +109,15 @@ def test_zeros_in_place_of_results_are_refused_and_true_zeros_are_read(xlsx):
         assert read_table(path).numbers(1).tolist() == results
 
 
+@pytest.mark.parametrize("format", ["yyyy-mm-dd hh:mm", "[h]:mm:ss"])
+def test_a_zero_in_place_of_a_time_is_refused(tmp_path, format):
+    book = Workbook()
+    book.active.cell(1, 1, "=45000+1").number_format = format
+    book.save(tmp_path / "log.xlsx")
+    with pytest.raises(InputError, match="never calculated"):
+        read_table(with_results(tmp_path / "log.xlsx", [0], recalculate=True))
+
+
 def test_formatting_beyond_the_data_costs_nothing():
     book = Workbook()
     for row in range(1, 31):
