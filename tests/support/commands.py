@@ -66,10 +66,10 @@ def started(*arguments, **options):
 
 
 @contextmanager
-def running(scenario, folder, *arguments):
+def running(scenario, folder, *arguments, **options):
     """A run that has done three steps: its process and its result folder."""
     out = Path(folder) / "out"
-    with started("run", saved(scenario, folder), "--out", out, *arguments) as process:
+    with started("run", saved(scenario, folder), "--out", out, *arguments, **options) as process:
         until(lambda: process.poll() is not None or steps_done(out) >= 3)
         assert process.poll() is None, process.stderr.read()
         yield process, out

@@ -41,7 +41,10 @@ def assert_readable(folder, steps):
     ],
 )
 def test_a_signal_to_the_launcher_ends_every_process(number, code, status, said, tmp_path):
-    with running(ENDLESS, tmp_path) as (process, out):
+    def heed_hangups():  # Under nohup, the launcher would inherit that SIGHUP is ignored.
+        signal.signal(signal.SIGHUP, signal.SIG_DFL)
+
+    with running(ENDLESS, tmp_path, preexec_fn=heed_hangups) as (process, out):
         pids, done = descendants(process), steps_done(out)
         assert set(summary(out)["processes"].values()) < set(pids)
         process.send_signal(number)

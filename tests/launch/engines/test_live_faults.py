@@ -17,7 +17,7 @@ from launch.engines.control_channel import ask
 from network.frames import MAX_FRAME, Codec
 from network.sockets import Port, Secrets
 from tests.support.commands import alive, cli, running, saved, started, steps_done, summary, until
-from tests.support.scenarios import assert_accounted, assert_same, field, inline
+from tests.support.scenarios import assert_accounted, assert_same, field, inline, rows
 
 PACED = "--speed", 10
 
@@ -134,22 +134,30 @@ def test_speed_holds_a_run_back():
 
 def test_in_real_time_nobody_waits_for_a_slow_node(tmp_path):
     (tmp_path / "own.py").write_text(
-        "import time\nimport consensim\n"
-        "class Slow:\n"
+        "import os, time\nimport consensim\n"
+        "class Held:\n"
         "    def __init__(self, setup): self.setup = setup\n"
         "    def step(self, tick, readings):\n"
-        "        time.sleep(1.5 * (self.setup.place.id == '2' and tick.step == 3))\n"
+        "        held = self.setup.place.id == '2' and tick.step >= 3\n"
+        "        while held and not os.path.exists(self.setup.params['until']): time.sleep(0.01)\n"
         "        yield consensim.Broadcast(self.setup.prior.mean)\n"
         "        return self.setup.prior\n"
     )
-    scenario = field(
-        steps=14, filter={"algorithm": f"{tmp_path}/own.py:Slow"}, consensus={"rounds": 1}
-    )
-    result = consensim.run(scenario, realtime=True, speed=4, out=tmp_path / "out")
-    assert np.isnan(result.means[2:6, 1]).all()
-    assert np.isfinite(result.means[-1]).any()
-    assert min(result.metrics["late"], result.metrics["late_reports"]) >= 4
-    assert_accounted(tmp_path / "out")
+    release = tmp_path / "release"
+    filter = {"algorithm": f"{tmp_path}/own.py:Held", "params": {"until": str(release)}}
+    scenario = field(steps=400, dt=60, filter=filter, consensus={"rounds": 1})
+    with running(scenario, tmp_path, "--realtime", "--speed", 300) as (process, out):
+        until(lambda: any(int(row["step"]) > 6 for row in rows(out / "estimates.csv")[:-1]))
+        # With no speed, a step's deadline is its 60 s, so from here on every report is in time.
+        held_until = ask(out, {"pace": {"paused": True, "speed": None}})["step"] - 1
+        release.touch()
+        metrics = finish(process, out)["metrics"]
+    means = consensim.read_result(out).means[:, :, 0]
+    assert np.isnan(means[2:held_until, 1]).all()
+    assert np.isfinite(means[6:held_until]).any()
+    assert np.isfinite(means[-1]).all()
+    assert min(metrics["late"], metrics["late_reports"]) >= held_until - 2 >= 5
+    assert_accounted(out)
 
 
 def test_a_full_disk_gives_a_clear_error_and_whole_files(tmp_path):
