@@ -9,6 +9,7 @@ filter. It extends Yang et al. (2016), theorem 1, from two states to any number:
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from itertools import compress
 
 import numpy as np
 
@@ -63,6 +64,22 @@ class Staleness:
     def long_run(self, step: int) -> "Staleness":
         """The belief about a reading of this step from the law alone."""
         return Staleness(self.law, self.depth).predicted(step)
+
+    def repeated_source(self, step: int) -> int | None:
+        """The step at which this step's reading was surely taken, if another's surely was too.
+
+        Under a fixed delay of 3, the readings of steps 1 to 4 are all that of step 1.
+        """
+        if (source := self._source(step)) is None:
+            return None
+        others = (k for k in range(source, source + self.depth + 1) if k != step)
+        return source if source in map(self._source, others) else None
+
+    def _source(self, step: int) -> int | None:
+        chain = self.law.at(step)
+        possible = compress(chain.values, chain.stationary > _DOUBT)
+        sources = {max(1, step - min(delay, self.depth)) for delay in possible}
+        return sources.pop() if len(sources) == 1 else None
 
     def screened(self, y: Array) -> tuple[Array, "Staleness"]:
         """What is new in `y`, and the belief given whether it is. The papers take all for new."""

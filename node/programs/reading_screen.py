@@ -3,6 +3,8 @@
 from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
+import numpy as np
+
 from network.arrays import Array, PerRun
 from network.sensing import Reading
 from node.filters.gate import Gate
@@ -47,6 +49,7 @@ class ReadingScreen:
         self._gate = Gate(options.gate) if options.gate else None
         self.staleness = options.staleness
         self.counts: dict[str, PerRun] = {}
+        self._used: dict[int, Array] = {}
 
     @property
     def details(self) -> dict[str, Array]:
@@ -78,7 +81,15 @@ class ReadingScreen:
                     found, following = Usable(sensor, y, 0, self.staleness, True), False
                 elif self.staleness:
                     found = found._replace(staleness=self.staleness.long_run(step))
-                yield found
+                yield self._once(found, step)
+
+    def _once(self, found: Usable, step: int) -> Usable:
+        """Without a value that the law says is a repeat, and that is one: it tells nothing new."""
+        if not self.staleness or (source := self.staleness.repeated_source(step)) is None:
+            return found
+        used = self._used.get(source, np.nan)
+        self._used[source] = np.where(np.isnan(used), found.y, used)
+        return found._replace(y=np.where(found.y == used, np.nan, found.y))
 
     def _gated(self, found: Usable, state: Callable[[int], Gaussian]) -> Usable:
         if self._gate is None:

@@ -6,6 +6,8 @@ import pytest
 import consensim
 from tests.support.commands import running, summary
 from tests.support.scenarios import (
+    F,
+    Q,
     assert_a_batch_is_its_runs,
     assert_engines_agree,
     assert_same,
@@ -171,3 +173,19 @@ def test_a_node_that_restarts_unheard_as_the_window_widens_misleads_nobody():
     ]
     scenario = fast("peer-ci", steps=9, consensus={}, faults=faults)
     assert worst_anees(scenario, {"filter.trigger": 0.5}) < 1.3
+
+
+@pytest.mark.parametrize(
+    ("algorithm", "links"), [("dgif", {}), ("cgif", {}), ("cgif", {"uplink": {"delay": 1}})]
+)
+def test_the_first_reading_counts_once_though_a_fixed_staleness_repeats_it(algorithm, links):
+    scenario = linear(filter={"algorithm": algorithm}, links=links | {"sensing": {"stale": 3}})
+    result = inline(scenario)
+    # The readings of steps 2 to 4 repeat that of step 1, so those steps only predict.
+    lag = 1 if links else 0
+    for step in range(1 + lag, 4 + lag):
+        before, after = result.covariances[step - 1 : step + 1, -1]
+        np.testing.assert_allclose(after, F @ before @ F.T + Q)
+        np.testing.assert_allclose(result.means[step, -1], F @ result.means[step - 1, -1])
+    before, after = result.covariances[3 + lag : 5 + lag, -1]
+    assert np.trace(after) < 0.9 * np.trace(F @ before @ F.T + Q)
