@@ -26,7 +26,8 @@ _ROWS = 40  # cases side by side
 def section(summary: dict[str, Any], cases: Sequence[Case]) -> Section:
     scenario = summary["scenario"]
     facts = f"{counted(len(cases), 'case')} of {counted(summary['runs'], 'run')} with seed "
-    facts += f"{summary['seed']}, {summary['status']}. ± is half the width of a 95% interval."
+    facts += f"{summary['seed']}, {summary['status']}."
+    facts += " ± is half the width of a 95% interval." * any(case.intervals for case in cases)
     if len(cases) == 1:
         metrics, title = cases[0].metrics, headline(scenario)
         tables = [*metric_table(metrics, cases[0].intervals, scenario), *fault_table(metrics)]
@@ -80,13 +81,18 @@ def withheld(cases: Sequence[Case]) -> str:
     )
 
 
+def _with(intervals: str, cases: Sequence[Case]) -> str:
+    """The end of a caption, which names the intervals only if a case has any."""
+    return f", with 95% {intervals}.{withheld(cases)}" if any(c.intervals for c in cases) else "."
+
+
 def _over_time(cases: Sequence[Case], unit: str, references: dict[str, str]) -> Iterator[Chart]:
     naming = Naming(cases)
     keys, shown = naming.keys, [cases[index] for index in strided(len(cases), _CURVES)]
     curves = {naming.name(case, keys) or "the network": case.by_step for case in shown}
     some = _some(len(curves), len(cases), "cases") + _diverged(shown, naming)
     looks = naming.looks(shown, keys)
-    bands = f"RMSE over runs and nodes, with 95% confidence bands.{withheld(shown)}"
+    bands = f"RMSE over runs and nodes{_with('confidence bands', shown)}"
     for series, quantity, caption in (
         ("rmse", with_unit("RMSE", unit), bands),
         ("anees", "ANEES", "Mean NEES over its dimension: 1 is consistent, more is overconfident."),
@@ -133,7 +139,7 @@ def _across(cases: Sequence[Case], rmse: str, references: dict[str, str]) -> Ite
         ]
         x = quantity_of(along[0]) if naming.labelled else along[0]
         draw = partial(comparisons.sweep, points, x, rmse, limits, looks)
-        caption = f"RMSE against {along[0]}, with 95% intervals.{withheld(shown)}{some}"
+        caption = f"RMSE against {along[0]}{_with('intervals', shown)}{some}"
         yield Chart("sweep", caption, partial(_noted, draw, some))
     elif len(cases) <= _ROWS:
         others = {

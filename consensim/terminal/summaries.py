@@ -226,6 +226,10 @@ def show_study(summary: Summary) -> None:
         say(f"To resume, give the same command with --out {summary['folder']}")
     if any(plus_minus(ends) for case in cases for ends in case["intervals"].values()):
         say("± is half the width of a 95% confidence interval.", "dim")
+    elif summary["runs"] > 1 and any(
+        not case["intervals"] and (case["metrics"]["rmse"] or 0) > 0 for case in cases
+    ):
+        say("Every run gave the same result, so there is no confidence interval.", "dim")
     _remark(summary)
     say(f"Result: {summary['folder']}")
 

@@ -1,9 +1,10 @@
-"""Whether a few runs dominate a study's means, so that Student's interval would be false.
+"""Whether a few runs dominate a study's means, so that their intervals would be false.
 
 The thresholds separate `turn-delay3`, which loses its target in about one run of a hundred, from
 the bundled examples that keep theirs. docs/statistics.md has the measurements.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -18,6 +19,7 @@ MEANS = ("rmse", "rmse_time_mean", "rmse_run_mean", "mae", "anees")
 
 _FEWEST_RUNS = 5  # below this, the median and the quartiles say nothing about a typical run
 _COCHRAN = 25  # runs for each unit of squared skewness, for a mean to be about normal
+_GAUSSIAN_SKEWNESS = 8**0.5  # The most that the mean square of Gaussian errors can have.
 _OUTLYING = 16  # times the median of the runs' mean squares
 _DEVIATIONS = 6  # robust standard deviations
 _OVERCONFIDENT = 1.25  # ANEES of the median run
@@ -73,10 +75,30 @@ def dominated_steps(sums: Sums) -> Mask:
     return np.asarray(effective < np.minimum(_FEW, steps["runs"] / _FEW))
 
 
+def skewness(values: Array) -> float:
+    """The third standardised moment; 0 if the values are all equal."""
+    deviations = values - values.mean()
+    if not (largest := np.abs(deviations).max()):
+        return 0.0
+    deviations /= largest  # so that cubes stay finite
+    return float((deviations**3).mean() / (deviations**2).mean() ** 1.5)
+
+
+def runs_needed(squares: Array) -> int:
+    """For the interval of the mean of these squared errors to hold; 0 if there are enough.
+
+    Hall's interval copes with the skewness that Gaussian errors have. Beyond that, Cochran's rule
+    decides, rounded up to two digits.
+    """
+    if (g := skewness(squares)) <= _GAUSSIAN_SKEWNESS or not _skewed(squares):
+        return 0
+    unit = 10 ** (int(math.log10(needed := _COCHRAN * g * g)) - 1)
+    return int(unit * math.ceil(needed / unit))
+
+
 def _skewed(values: Array) -> bool:
     """Too much so for this many runs, by Cochran's rule."""
-    deviations = (values - values.mean()) / (values.max() or 1)  # scaled, so that cubes stay finite
-    return bool(_COCHRAN**0.5 * (deviations**3).sum() > (deviations**2).sum() ** 1.5)
+    return skewness(values) > np.sqrt(len(values) / _COCHRAN)
 
 
 def _outlying(squares: Array) -> bool:

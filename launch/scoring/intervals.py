@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.special import ndtri, stdtrit
 
-from launch.scoring.heavy_tails import MEANS, Tail, dominated_steps
+from launch.scoring.heavy_tails import MEANS, Tail, dominated_steps, skewness
 from launch.scoring.metrics import run_rmse, step_series
 from launch.scoring.sums import Sums
 from network.arrays import Array
@@ -12,12 +12,13 @@ Interval = tuple[float, float]
 
 _UPPER = 0.975
 _UNKNOWN = (np.nan, np.nan)
+_ROUNDING = 1e-9  # Runs whose figures differ by less than this share are one run.
 
 
 def intervals(sums: Sums, metrics: dict[str, float], tail: Tail) -> dict[str, Interval]:
-    """The ends are NaN for the metrics that the `tail` dominates."""
+    """Empty if the runs are alike. The ends are NaN for the metrics that the `tail` dominates."""
     runs, by_run = sums.runs, run_rmse(sums)
-    if len(by_run) < 2 or not runs["samples"].any():
+    if _alike(sums) or not runs["samples"].any():
         return {}
     if tail.metrics == MEANS:
         return dict.fromkeys(MEANS, _UNKNOWN) | {"rmse_run_median": of_median(by_run)}
@@ -42,11 +43,17 @@ def intervals(sums: Sums, metrics: dict[str, float], tail: Tail) -> dict[str, In
 
 
 def rmse_band(sums: Sums, tail: Tail) -> tuple[Array, Array]:
-    """The interval of the RMSE at each step; NaN where a few runs dominate."""
+    """The interval of the RMSE at each step; NaN if the runs are alike or a few dominate."""
     square, variance, freedom = _step_squares(sums)
     half = stdtrit(freedom, _UPPER) * np.sqrt(variance)
-    half[dominated_steps(sums) | ("rmse" in tail.metrics)] = np.nan
+    half[dominated_steps(sums) | ("rmse" in tail.metrics or _alike(sums))] = np.nan
     return np.sqrt(np.maximum(square - half, 0.0)), np.sqrt(square + half)
+
+
+def _alike(sums: Sums) -> bool:
+    """Whether chance left no mark on the runs, as in a replay on perfect links."""
+    figures = [sums.runs[name] for name in ("squared", "nees", "samples")]
+    return all(np.ptp(values) <= _ROUNDING * values.max() for values in figures)
 
 
 def _step_squares(sums: Sums) -> tuple[Array, Array, Array]:
@@ -71,11 +78,26 @@ def _root_bias(sums: Sums) -> float:
 
 
 def _around(value: float, shares: Array, bias: float = 0.0) -> Interval:
-    """Student's interval for a figure that varies as the mean of the runs' `shares` does."""
-    if len(shares) < 2:
+    """The interval of a figure that varies as the mean of the runs' `shares` does."""
+    low, high = of_mean(shares - shares.mean()) if len(shares) > 1 else _UNKNOWN
+    return float(np.maximum(0.0, value + low - bias)), value + high + bias
+
+
+def of_mean(values: Array) -> Interval:
+    """Hall's interval, which reaches further on the side of the longer tail.
+
+    With t Student's statistic and g the skewness over √n, u = t + g t²/3 + g² t³/27 + g/6 is nearer
+    to Student's law than t is. Its inverse is t = 3 (c − 1) / g, where c³ = 1 + g (u − g/6).
+    """
+    n = len(values)
+    if n < 2:
         return _UNKNOWN
-    half = bias + stdtrit(len(shares) - 1, _UPPER) * shares.std(ddof=1) / np.sqrt(len(shares))
-    return max(0.0, float(value - half)), float(value + half)
+    g = skewness(values) / np.sqrt(n)
+    shifted = stdtrit(n - 1, _UPPER) * np.array([1, -1]) - g / 6
+    c = np.cbrt(1 + g * shifted)
+    t = 3 * shifted / (c * c + c + 1)  # The same inverse, in a form that also holds at g = 0.
+    low, high = values.mean() - t * values.std(ddof=1) / np.sqrt(n)
+    return float(low), float(high)
 
 
 def of_median(values: Array) -> Interval:

@@ -11,7 +11,7 @@ import numpy as np
 from launch.results.csv_files import csv_text
 from launch.scenario.keys import plain
 from launch.scenario.scenario import Scenario
-from launch.scoring.heavy_tails import MEANS, heavy_tail
+from launch.scoring.heavy_tails import MEANS, heavy_tail, runs_needed
 from launch.scoring.intervals import Interval, intervals, rmse_band
 from launch.scoring.metrics import metrics, reference_series, run_rmse, step_series
 from launch.scoring.sums import Sums
@@ -115,26 +115,31 @@ def dominated(case: Case) -> list[str]:
     return [name for name in withheld if name in MEANS and case.heavy_tail]
 
 
-def tail_notices(case: Case) -> list[Notice]:
-    if not dominated(case):
-        return []
-    if "rmse" not in dominated(case):
-        return [
-            Notice(
-                "heavy-tail",
-                f"a few runs dominate anees: {case.heavy_tail}. So it has no confidence interval",
-            )
-        ]
-    low, high = case.intervals["rmse_run_median"]
-    interval = "" if np.isnan(low) else f" (95% interval {low:.4g} to {high:.4g})"
-    return [
-        Notice(
+def tail_notices(case: Case) -> Iterator[Notice]:
+    if "rmse" in dominated(case):
+        low, high = case.intervals["rmse_run_median"]
+        interval = "" if np.isnan(low) else f" (95% interval {low:.4g} to {high:.4g})"
+        yield Notice(
             "heavy-tail",
             f"a few runs dominate the means: {case.heavy_tail}. So rmse, mae and anees have no "
             "confidence interval, and may be far too low. Compare rmse_run_median, which is "
             f"{case.metrics['rmse_run_median']:.4g}{interval}",
         )
-    ]
+        return
+    if dominated(case):
+        yield Notice(
+            "heavy-tail",
+            f"a few runs dominate anees: {case.heavy_tail}. So it has no confidence interval",
+        )
+    errors = case.by_run["rmse"]
+    if case.intervals and (needed := runs_needed(errors[np.isfinite(errors)] ** 2)):
+        low, high = case.intervals["rmse"]
+        yield Notice(
+            "too-few-runs",
+            f"the runs' errors are skewed, so the 95% interval of rmse, {low:.4g} to {high:.4g}, "
+            f"may be too narrow. It needs at least {needed:,} runs, and the study has "
+            f"{len(errors):,}; or compare rmse_run_median",
+        )
 
 
 def as_typed(value: Any) -> str:
