@@ -113,8 +113,10 @@ class Simulation:
             if np.any(getattr(total, name)):
                 self._errors_so_far.count(name, getattr(total, name))
         others = {name: tally.sums for name, tally in self._others.items()}
+        sums = self._errors_so_far.sums
         return replace(
-            self._errors_so_far.sums,
+            sums,
+            runs=sums.runs | {"noise_lost_at": self.world.noise_lost_at},
             others=others | ({"limit": self._bound.sums} if self._bound else {}),
         )
 

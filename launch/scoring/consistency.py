@@ -5,22 +5,25 @@ Every tolerance is a share of a component's own size, so none depends on the uni
 
 import numpy as np
 
+from launch.world.truth import RESOLUTION
 from network.arrays import Array, Mask
 from node.gaussian import linalg as la
 
-_EXACT = 1e-12  # A standard deviation below this share of a value's size is rounding error.
+_EXACT = 1e-12  # A standard deviation below this share of the filter's first is rounding error.
 _ROUNDING = 1e-9  # So is an error below this share, in a direction that is claimed to be exact.
 _CANCELLED = 1e-12  # The share of a variance that rounding can leave when all of it is taken away.
 
 
-def squared_whitened(errors: Array, P: Array, root: Array, sizes: Array) -> Array:
-    """eᵀ P⁻¹ e for each column, given P's Cholesky factor and the size of each component.
+def squared_whitened(errors: Array, P: Array, root: Array, truth: Array, scales: Array) -> Array:
+    """eᵀ P⁻¹ e for each column, given P's Cholesky factor.
 
+    `scales` are standard deviations from which the filter has come down to P.
     A direction without variance is given that of rounding. A real error in it then counts as
     huge, and a rounding error as nothing.
     """
     pivots = la.diagonal(root)
-    if (exact := pivots <= _EXACT * sizes).any():
+    if (exact := pivots <= RESOLUTION * np.abs(truth) + _EXACT * scales).any():
+        sizes = np.abs(truth) + scales
         sizes = np.where(sizes > 0, sizes, np.abs(errors))
         floor = np.sqrt(_CANCELLED * np.abs(la.diagonal(P)) + (_ROUNDING * sizes) ** 2)
         root, each = root.copy(), np.arange(len(root))

@@ -23,6 +23,8 @@ def health(sums: Sums, scenario: Scenario) -> dict[str, Any]:
         "indefinite_runs": int(runs["indefinite"].sum()),
         "misfit_runs": int((runs["excess"] > _leeway(scenario)).sum()),
     }
+    if (lost := runs.get("noise_lost_at", np.zeros(1))).any():
+        found["noise_lost_at"] = int(lost[lost > 0].min())
     if found["misfit_runs"]:
         worst = int(nodes["node_blame"].argmax())
         found["worst_node"] = scenario.scoring.network[worst]

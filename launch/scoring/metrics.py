@@ -12,6 +12,7 @@ from launch.scoring.cramer_rao import bound_by_step
 from launch.scoring.diagnostics import health
 from launch.scoring.fault_effects import effect
 from launch.scoring.independence import differences
+from launch.scoring.overconfidence import anees_threshold
 from launch.scoring.sums import Sums
 from network.arrays import Array
 
@@ -44,6 +45,8 @@ def step_series(sums: Sums) -> dict[str, Array]:
 
 def metrics(sums: Sums, scenario: Scenario, faults: Sequence[Fault]) -> dict[str, Any]:
     found = _errors(sums, scenario)
+    if sums.runs["samples"].any():
+        found["anees_threshold"] = anees_threshold(sums, scenario)
     if "reference" in sums.others:
         reference = _errors(sums.others["reference"], scenario)
         found |= {f"reference_{name}": reference[name] for name in ("rmse", "rmse_time_mean")}

@@ -153,12 +153,11 @@ class ErrorSums:
         """Means over the nodes, for each run. Marks in `improper` those with a bad covariance."""
         errors = self._offsets(np.array([belief.mean for belief in beliefs]), truth)
         nees, known, k = np.zeros(self._runs), self._known, len(self._known)
-        sizes = np.abs(truth[known]) + self._scales[:k]
         for group, P in self._groups(beliefs):
             root, e = la.cholesky(P), np.concatenate(list(errors[group]), axis=-1)[known]
             improper |= self._indefinite(P, root)
-            size = np.tile(sizes, len(errors[group]))
-            each = squared_whitened(e, P[:k, :k], root[:k, :k], size)
+            true = np.tile(truth[known], len(errors[group]))
+            each = squared_whitened(e, P[:k, :k], root[:k, :k], true, self._scales[:k])
             nees += each.reshape(-1, self._runs).sum(axis=0)
         squares = np.einsum("nir,nir->ir", errors, errors) / len(beliefs)
         return {

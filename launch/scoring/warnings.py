@@ -12,12 +12,11 @@ from topologies.wording import counted, listed, quoted
 
 Metrics = dict[str, Any]
 
-_MEMORY = 10  # steps over which a filter's errors are taken to be correlated
 _MISFITS = 0.25  # The share of runs from which a misfit is the model's fault, not bad luck.
+_NARROW_GATE = 0.05  # The share of good readings that a gate may stop.
 _REMEDIES = {
     "too_late": "raise filter.window, or use an algorithm that takes late readings, such as oosm",
     "unused": "under filter.stale a node uses one reading a step, so lower dt",
-    "gated": "widen filter.gate, or check R and the units",
 }
 _CAUSES = {
     "ignored_where": (
@@ -41,8 +40,7 @@ def result_notices(metrics: Metrics, scenario: Scenario, runs: int) -> Iterator[
     if found := metrics["health"].get("differs_alone"):
         yield Notice("differs-alone", _differs_alone(**found))
     yield from _breakdowns(metrics, runs)
-    freedom = max(1, runs * len(scenario.scoring.known) * scenario.steps / _MEMORY)
-    if overconfident := metrics["anees"] > 1.1 + 2 * math.sqrt(2 / freedom):
+    if overconfident := metrics["anees"] > metrics.get("anees_threshold", math.inf):
         yield (
             Notice(
                 "overconfident",
@@ -111,6 +109,13 @@ def _among(count: int, runs: int) -> str:
 
 
 def _breakdowns(metrics: Metrics, runs: int) -> Iterator[Notice]:
+    if step := metrics["health"].get("noise_lost_at"):
+        yield Notice(
+            "noise-rounded-away",
+            f"at step {step} the true state outgrows float64: it is so large that its noise, or a "
+            "sensor's, starts to be rounded away, so later errors say nothing about the filter. "
+            "Stop before that step, make the target's model stable, or move the origin closer",
+        )
     if count := metrics["diverged_runs"]:
         yield (
             Notice(
@@ -186,17 +191,34 @@ def _lost_target(metrics: Metrics, scenario: Scenario, *, amiss: bool) -> Iterat
         )
 
 
+def _why_gated(scenario: Scenario, share: float) -> str:
+    """A wider gate helps only if this one stops many readings that fit the model."""
+    width = scenario.settings.filter.gate or math.inf
+    good = math.erfc(width / math.sqrt(2))
+    outliers = max((table.rate for table in scenario.mismatch.outliers.values()), default=0.0)
+    if outliers > max(good, share / 2):
+        return (
+            f"sensor.outliers makes up to {outliers:.0%} of the readings outliers, which the gate "
+            "is there to stop, so keep it"
+        )
+    if good > _NARROW_GATE:
+        return f"widen filter.gate, since {width:g} stops {good:.0%} even of the readings that fit"
+    return (
+        "filter.gate passes nearly all readings that fit, so these are outliers or biased, or else "
+        "R or q is too small, or the units are wrong"
+    )
+
+
 def _left_out(metrics: Metrics, scenario: Scenario) -> Iterator[Notice]:
     health = metrics["health"]
     if (share := health.get("left_out_share", 0)) > 0.5:
         reasons = sorted((n for n in LEFT_OUT if metrics.get(n)), key=lambda n: -metrics[n])
         counts = ", ".join(f"{name} is {metrics[name]:,.0f}" for name in reasons)
-        yield (
-            Notice(
-                "readings-left-out",
-                f"most readings were too late or unused: {share:.0%} of those that came "
-                f"({counts}); {_REMEDIES[reasons[0]]}",
-            )
+        remedy = _REMEDIES.get(reasons[0]) or _why_gated(scenario, share)
+        yield Notice(
+            "readings-left-out",
+            f"most readings were too late or unused: {share:.0%} of those that came ({counts}); "
+            f"{remedy}",
         )
     elif nodes := health.get("starved_nodes"):
         yield (

@@ -19,6 +19,10 @@ from node.plan import RunError
 
 Readings = dict[str, tuple[Reading, ...]]
 
+RESOLUTION = 1e-15
+"""A standard deviation below this share of a value is within a few of float64's spacings."""
+_NEGLIGIBLE = 1e-6  # Process noise below this share of the prior's spread is not missed.
+
 
 def normal(stream: Stream, step: int, root: Array) -> Array:
     """A draw of N(0, root rootᵀ), by inversion: one keyed uniform number per component."""
@@ -33,6 +37,13 @@ def disturbed(
     if scale is not None:
         draw[-len(noise.cov) :] *= scale
     return (1 + draw[0]) * value + draw[1:] if noise.gain.variance else value + draw
+
+
+def _largest_resolved(noise: Noise) -> Array:
+    """The largest value of each component, `(m, 1)`, at which float64 still holds this noise."""
+    deviation = np.sqrt(noise.cov.diagonal())[:, None]
+    additive = (deviation > 0) & (not noise.gain.variance)
+    return np.where(additive, deviation / RESOLUTION, np.inf)
 
 
 class _Shared:
@@ -67,6 +78,8 @@ def _scaled(noises: Array, matrices: Iterable[Array], x: Array) -> Array | float
 
 
 class SimulatedTarget:
+    """`noise_lost_at` is each run's first step with a value too large for its noise, or else 0."""
+
     def __init__(self, scenario: Scenario, batch: Batch, start: Array) -> None:
         target, self._sensors, self._x = scenario.target, scenario.sensors, start
         self._motion, self._process = scenario.true_motion, batch.stream("target")
@@ -83,6 +96,10 @@ class SimulatedTarget:
             self._noises |= {
                 id: Noise(s.coupling.R) for id, s in self._sensors.items() if s.coupling
             }
+        least = _NEGLIGIBLE * np.array(scenario.scoring.scales)[:, None] / RESOLUTION
+        state = np.maximum(_largest_resolved(self._noise), least)
+        self._largest = np.vstack([state, *map(_largest_resolved, self._noises.values())])
+        self.noise_lost_at = np.zeros(batch.runs)
 
     def step(self, tick: Tick) -> tuple[Array | None, Readings]:
         step, readings, what = tick.step, Readings(), "the target's model"
@@ -97,6 +114,9 @@ class SimulatedTarget:
                 readings[id] = (Reading(step, wrapped(z, sensor.angles)[None]),)
         except (Exception, SystemExit) as error:
             raise RunError(f"{what} failed at step {step}: {describe(error)}") from error
+        values = np.concatenate([x, *(found[0].values[0] for found in readings.values())])
+        lost = (np.abs(values) > self._largest).any(axis=0)
+        self.noise_lost_at[lost & (self.noise_lost_at == 0)] = step
         return x, readings
 
     def _noise_scale(self, id: str, step: int) -> Array | None:
@@ -142,6 +162,7 @@ class RecordedReadings:
         assert scenario.recording
         self._recording, self._runs = scenario.recording, batch.runs
         self._known, self._n = list(scenario.scoring.known), len(scenario.target.motion.names)
+        self.noise_lost_at = np.zeros(batch.runs)
 
     def step(self, tick: Tick) -> tuple[Array | None, Readings]:
         truth, track = None, self._recording.truth

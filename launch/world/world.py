@@ -68,6 +68,11 @@ class World:
         self._latest: dict[str, Array] = {}
         self.adapt(Conditions())
 
+    @property
+    def noise_lost_at(self) -> Array:
+        """Each run's first step at which float64 could not hold the noise, or else 0."""
+        return self._source.noise_lost_at
+
     def counts(self) -> dict[str, Counts]:
         """The traffic on each sensing link that has a link model."""
         return {id: link.counts for id, link in self._links.items()}

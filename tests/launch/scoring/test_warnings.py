@@ -122,6 +122,54 @@ def test_a_gate_that_stops_most_readings_is_warned_of():
     assert "widen filter.gate" in said(inline(tracking(consensus=FLOOD), {"filter.gate": 0.2}))
 
 
+@pytest.mark.parametrize(
+    ("changes", "cause"),
+    [
+        ({"sensor.outliers": {"rate": 0.7, "scale": 100}}, "sensor.outliers makes up to 70%"),
+        ({"filter.sensor.R": 1e-3}, "R or q is too small"),
+    ],
+)
+def test_a_gate_that_passes_good_readings_is_not_to_be_widened(changes, cause):
+    text = said(inline(tracking(consensus=FLOOD), {"filter.gate": 3} | changes))
+    assert cause in text[text.index("most readings") :]
+    assert "widen" not in text
+
+
+def test_outliers_in_a_log_are_named_when_the_gate_stops_most_readings(tmp_path):
+    values = np.random.default_rng(1).normal(size=60) * np.tile([1, 500, 500], 20)
+    lines = [f"{time},1,{value}" for time, value in enumerate(values, 1)]
+    (tmp_path / "log.csv").write_text("\n".join(["time,node,z", *lines]))
+    scenario = walk(steps=60, replay={"measurements": str(tmp_path / "log.csv")})
+    text = said(inline(scenario, {"filter.gate": 3}))
+    assert "these are outliers" in text
+    assert "widen" not in text
+
+
+def test_the_step_at_which_float64_loses_the_noise_is_named(tmp_path):
+    growing = {"steps": 80, "target.F": 2, "target.x0": 100}
+    # The first power of 2 that takes 100 beyond 10¹⁵ times the noise is the 44th.
+    for result in (inline(walk(), growing), study(walk(), growing), consensim.run(walk(), growing)):
+        assert "at step 44 the true state outgrows float64" in said(result)
+    before = study(walk(), growing | {"steps": 43, "warmup": 35}, runs=500)
+    assert not said(before)
+    assert before.metrics["rmse"] ** 2 == pytest.approx((1 + 5**0.5) / 4, rel=0.06)
+    assert before.metrics["anees"] == pytest.approx(1, abs=0.06)
+
+
+@pytest.mark.parametrize(
+    ("changes", "lost"),
+    [
+        ({"target.x0": 1e17}, True),
+        ({"target.x0": 1e17, "target.Q": 0}, True),
+        ({"target.x0": 1e17, "sensor.H": 1e-12}, True),
+        ({"target.x0": 1e17, "target.Q": 1e10, "sensor.R": 1e10}, False),
+        ({"target.x0": 6e6, "target.Q": 1e-30}, False),
+    ],
+)
+def test_either_noise_can_be_lost_unless_it_is_negligible(changes, lost):
+    assert ("at step 1 the true state outgrows" in said(inline(walk(steps=5), changes))) == lost
+
+
 def test_a_replay_whose_rows_are_mostly_of_unknown_nodes_is_warned_of(tmp_path):
     lines = [f"{time},{node},0.5" for time in range(1, 9) for node in "1ab"]
     (tmp_path / "log.csv").write_text("\n".join(["time,node,z", *lines]))
