@@ -3,7 +3,8 @@
 import numpy as np
 from numpy.typing import NDArray
 
-EARTH_RADIUS = 6_371_008.8  # metres, the mean radius
+_EQUATOR = 6_378_137.0  # metres, the radius of the WGS84 ellipsoid there
+_ECCENTRICITY2 = 6.694_379_990_14e-3
 
 Origin = tuple[float, float]
 """The latitude and longitude, in degrees, of x = y = 0."""
@@ -12,6 +13,12 @@ Origin = tuple[float, float]
 def _directions(degrees: NDArray[np.float64]) -> NDArray[np.float64]:
     lon, lat = np.radians(degrees).T
     return np.column_stack([np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)])
+
+
+def _on_ellipsoid(normals: NDArray[np.float64]) -> NDArray[np.float64]:
+    """The places on WGS84 where these directions are up, in metres from the Earth's centre."""
+    radius = _EQUATOR / np.sqrt(1 - _ECCENTRICITY2 * normals[:, 2:] ** 2)
+    return np.asarray(radius * normals * [1, 1, 1 - _ECCENTRICITY2])
 
 
 def off_earth(degrees: NDArray[np.float64]) -> NDArray[np.bool_]:
@@ -34,15 +41,18 @@ def project(
     """Rows of (longitude, latitude) as metres east and north of `origin` or their centre; a note.
 
     The projection is azimuthal equidistant. It has no seam at the date line, works at the poles,
-    and keeps every distance and bearing from the centre, however large the network.
+    and keeps every distance and bearing from the centre, however large the network. A distance
+    is the chord through the WGS84 ellipsoid, times the ratio of arc to chord on a sphere.
     """
     origin = origin or centre(degrees)
     lat0, lon0 = np.radians(origin)
     points, up = _directions(degrees), _directions(np.array([origin[::-1]]))[0]
     east = np.array([-np.sin(lon0), np.cos(lon0), 0.0])
-    x, y = points @ east, points @ np.cross(up, east)
-    arc, heading = np.arctan2(np.hypot(x, y), points @ up), np.arctan2(y, x)
-    metres = EARTH_RADIUS * arc[:, None] * np.column_stack([np.cos(heading), np.sin(heading)])
+    chords = _on_ellipsoid(points) - _on_ellipsoid(up[None])
+    arc = np.arctan2(np.linalg.norm(np.cross(points, up), axis=1), points @ up)
+    distance = np.linalg.norm(chords, axis=1) / np.sinc(arc / (2 * np.pi))
+    heading = np.arctan2(chords @ np.cross(up, east), chords @ east)
+    metres = distance[:, None] * np.column_stack([np.cos(heading), np.sin(heading)])
     note = (
         "projected latitude and longitude to metres east and north of "
         f"latitude {np.degrees(lat0):.5f}, longitude {np.degrees(lon0):.5f}"

@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 
+from launch.recordings.courses import course_as_heading
 from launch.recordings.layout import NODE_TITLES
 from launch.recordings.selection import Selection
 from network.arrays import Array
@@ -14,6 +15,7 @@ from topologies.errors import InputError
 from topologies.files.cells import number, plain_name
 from topologies.files.tables import from_cell
 from topologies.files.units import Kind, factor, kind_of, parse_title
+from topologies.limits import MAX_COORDINATE
 from topologies.wording import naming, quoted
 
 POSE = ("sensor_x", "sensor_y", "sensor_z", "sensor_heading")
@@ -71,7 +73,8 @@ class Extras:
             if role == "sd" and 0 < len(sensor.angles) < len(sensor.names):
                 both = " and ".join(titles(sensor)[len(POSE) :])
                 self._refuse(rows[sd > 0], f"one sd cannot be an angle's too; give {both}")
-        self._refuse(rows[np.isinf(found).any(axis=1)], "a pose or an sd must be finite")
+        absurd = (np.abs(found) > MAX_COORDINATE).any(axis=1)
+        self._refuse(rows[absurd], f"a pose or an sd must be below {MAX_COORDINATE:g}")
         halves = np.isnan(found[:, 0]) != np.isnan(found[:, 1])
         self._refuse(rows[halves], "sensor_x and sensor_y go together; give both")
         return None if np.isnan(found).all() else found
@@ -83,7 +86,13 @@ class Extras:
                 words = [v for v in selection.missing if isinstance(v, str) and number(v) is None]
                 selection = replace(selection, missing=words)
             title = str(selection.title(column))
-            if unit := self._units.get(role) or ("" if title == role else parse_title(title).unit):
+            unit = self._units.get(role) or ("" if title == role else parse_title(title).unit)
+            if (
+                role == POSE[-1]
+                and (turned := course_as_heading(selection, column, role, unit)) is not None
+            ):
+                return self._read.setdefault(key, turned)
+            if unit:
                 with naming(f"{selection.table.path}: column {quoted(title)}"):
                     scale = factor(unit, kind or "length")
             self._read[key] = scale * selection.values(column)

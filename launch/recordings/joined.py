@@ -25,6 +25,23 @@ def join(tables: Sequence[Table]) -> Table:
     return _joined([(table, _order(table, tables[0])) for table in tables])
 
 
+def file_numbers(table: Table) -> NDArray[np.intp]:
+    """For each row, which of the files it is from."""
+    sizes = [len(part.rows) for part in files_of(table)]
+    return np.repeat(np.arange(len(sizes)), sizes)
+
+
+def files_of(table: Table) -> list[Table]:
+    return [part for part, _ in table.parts] if isinstance(table, _Joined) else [table]
+
+
+def place(table: Table, row: int) -> str:
+    """A row's line, with its file if there are several."""
+    files = files_of(table)
+    file = f" of {files[file_numbers(table)[row]].path.name}" if files[1:] else ""
+    return f"line {table.lines[row]}{file}"
+
+
 def _order(table: Table, first: Table) -> Sequence[int]:
     if table.header == first.header and table.width == first.width:
         return range(table.width)

@@ -8,12 +8,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from launch.recordings import doubts, layout
+from launch.recordings.courses import course_as_heading
 from launch.recordings.extras import POSE, Extras
 from launch.recordings.layout import Column, Part
 from launch.recordings.selection import Selection
 from network.arrays import Array
 from node.models.base import Sensor
-from topologies.errors import InputError, Notice, suggest
+from topologies.errors import InputError, suggest
 from topologies.files.tables import from_cell
 from topologies.files.units import Kind, factor, si_unit, to_si, unit_kind
 from topologies.wording import listed, quoted
@@ -34,7 +35,6 @@ class Log:
     extras: dict[str, Array] = field(default_factory=dict)
     strangers: dict[str, int] = field(default_factory=dict)
     blank: int = 0
-    notices: list[Notice] = field(default_factory=list)
 
 
 def read_log(
@@ -140,9 +140,9 @@ class _Reader:
                 f"{name} has values of {listed(strangers)}, which have no sensor here"
                 + (f"; {near}" if near.startswith("did") else "")
             )
-        log.notices += doubts.several_targets(selection, ignored, log.readings)
+        selection.notices.extend(doubts.several_targets(selection, ignored, log.readings))
         if self._placeholders:
-            log.notices.append(doubts.placeholder_notice(selection, self._placeholders))
+            selection.notices.append(doubts.placeholder_notice(selection, self._placeholders))
 
     def _add(
         self, id: str, rows: NDArray[np.intp], columns: Sequence[Column], roles: Sequence[str]
@@ -166,6 +166,12 @@ class _Reader:
     def _in_si(self, values: Array, column: Column, name: str, angle: bool, role: str) -> Array:
         selection, stated = self._selection, self._selection.units.get(name)
         unit, kind = stated or column.unit, _kind(name, stated, angle=angle)
+        if (
+            angle
+            and (turned := course_as_heading(selection, column.number, name, unit)) is not None
+        ):
+            self._scales[column, name] = factor(unit, "angle")
+            return turned
         if kind is None:
             if stated:
                 raise InputError(f"units.{name} is {quoted(stated)}, which is not a known unit")

@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from launch.recordings.joined import files_of
 from launch.recordings.selection import Selection
 from network.arrays import Array
 from topologies.files.cells import number
@@ -39,7 +40,7 @@ def marked(text: str) -> str:
 
 def is_own(selection: Selection) -> bool:
     """Whether a run wrote this table, so that its steps stand and its readings were received."""
-    table = selection.table
+    table = files_of(selection.table)[0]
     header = table.header or ()
     if header[:2] != ("step", "time") or selection.columns or "time" in selection.units:
         return False

@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from launch.recordings.clock import elapsed
+from launch.recordings.joined import place
 from launch.recordings.layout import NODE_TITLES
 from launch.recordings.selection import Selection
 from launch.recordings.tracks import read_track
@@ -16,6 +17,7 @@ from topologies.errors import InputError, suggest
 from topologies.files.cells import plain_name
 from topologies.files.tables import from_cell
 from topologies.geography import Origin
+from topologies.limits import MAX_COORDINATE
 from topologies.wording import listed, quoted
 
 POSE = ("x", "y", "z", "heading")
@@ -45,26 +47,28 @@ def read_poses(
     table, column = selection.table, _node_column(selection)
     others = {role: c for role, c in selection.columns.items() if role != "node"}
     rest = replace(selection, columns=others, filtered=selection.filtered | {column})
-    track = read_track(rest, _STATE, origin, notes)
+    cells, index = table.texts(column)
+    bodies = {from_cell(cell): np.flatnonzero(index == k) for k, cell in enumerate(cells)}
+    track = read_track(rest, _STATE, origin, notes, bodies)
     if not selection.columns and (ignored := [str(title) for title in rest.facts()["ignored"]]):
         notes.append(f"{table.path.name}: ignored {listed(ignored)}; see mobility.columns")
     values = np.full((len(track.times), len(POSE)), np.nan)
     values[:, : track.values.shape[1]] = track.values
     values[np.isnan(track.times)] = np.nan
-    if (wrong := np.isinf(values).any(axis=1)).any():
-        line = table.lines[int(wrong.argmax())]
-        raise InputError(f"{table.path}: line {line}: a pose must be finite; mend or remove it")
+    if (wrong := (np.abs(values) > MAX_COORDINATE).any(axis=1)).any():
+        raise InputError(
+            f"{table.path}: {place(table, int(wrong.argmax()))}: a pose has a number beyond the "
+            f"limit of {MAX_COORDINATE:g}; mend it, or list it under missing"
+        )
     at, stamps = elapsed(times, times[0]), elapsed(track.times, times[0])
-    cells, index = table.texts(column)
     tracks = {}
-    for number, id in enumerate(map(from_cell, cells)):
+    for id, own in bodies.items():
         if id not in resting:
             raise InputError(
                 f"{table.path}: has rows of {quoted(id)}, not a node; {suggest(id, resting)}. "
                 "mobility.where can leave rows out"
             )
-        rows = np.flatnonzero(index == number)
-        rows = rows[np.argsort(stamps[rows], kind="stable")]
+        rows = own[np.argsort(stamps[own], kind="stable")]
         if np.isnan(values[rows, :2]).all(axis=0).any():
             problem = f"has no row with a time, x and y for node {quoted(id)}; name the columns"
             raise selection.refusal(problem, columns=dict.fromkeys(POSE[:2], "ITS TITLE"))

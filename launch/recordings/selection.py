@@ -10,7 +10,7 @@ import numpy as np
 
 from launch.recordings.joined import join
 from network.arrays import Array, Mask
-from topologies.errors import InputError, suggest
+from topologies.errors import InputError, Notice, suggest
 from topologies.files.cells import number
 from topologies.files.tables import Table, from_cell
 from topologies.wording import listed, quoted
@@ -36,6 +36,7 @@ class Selection:
     written: Mapping[str, Any] = field(default_factory=dict)
     understood: dict[tuple[int, str], dict[str, Any]] = field(default_factory=dict)
     totals: dict[str, Any] = field(default_factory=dict)  # more for `check` to show
+    notices: list[Notice] = field(default_factory=list)
 
     def title(self, column: int) -> str | int:
         """What `columns` would call a column: its title, or else its number from 1."""

@@ -7,7 +7,7 @@ import numpy as np
 from launch.recordings.own_files import PRIOR_TIME, TAKEN, is_own
 from launch.recordings.selection import Selection
 from network.arrays import Array
-from topologies.errors import InputError
+from topologies.errors import InputError, Notice
 from topologies.files.cells import IDENTITY, TIME, is_gap, number, plain_name
 from topologies.files.tables import Table
 from topologies.files.units import Title, factor, parse_title, to_si, unit_kind
@@ -17,11 +17,24 @@ CALENDAR = 1e8  # seconds: a larger time is a date
 
 _DAY = 86_400.0
 _SERIAL_1970, _SERIAL_2100 = 25_569, 73_051  # days, as spreadsheets count them
+_DATENUM_1970 = 719_529  # days, as MATLAB counts them
+_FORMATS = re.compile(r"datenum|hhmmss(?=\.s+$|$)")
 _UNIX_UNITS = {"ns": 1e18, "us": 1e15, "ms": 1e12}  # where the Unix times since 2001 begin
 _NO_UNIT = re.compile(r"utc|gmt|unix|epoch|local|iso.*|.*(mm:ss|hh:mm|yy).*")
-_CLOCK_WORDS = {"time", "timestamp", "stamp", "clock", "tv", "unix", "epoch", "utc"}
+_CLOCK_WORDS = {
+    "time",
+    "timestamp",
+    "stamp",
+    "clock",
+    "tv",
+    "unix",
+    "epoch",
+    "utc",
+    "datenum",
+    "hhmmss",
+}
 _COUNTERS = ("step", "seq", "sequence", "frame", "index", "sample", "count", "counter")
-_OF_DAY = re.compile(r"(\d\d?):([0-5]\d)(?::([0-6]\d(?:[.,]\d+)?))?\s?(?:([ap])m)?", re.I)
+_OF_DAY = re.compile(r"(\d\d?):([0-5]\d)(?::([0-6]\d(?:[.,]\d+)?))?\s?(?:([ap])\.?m\.?)?", re.I)
 
 
 def time_and_rest(selection: Selection) -> tuple[Array, list[int]]:
@@ -93,10 +106,16 @@ def _times(
     date = next((column for column, other in others.items() if _is_date(other)), None)
     unit = selection.units.get("time") or ("" if _NO_UNIT.fullmatch(title.unit) else title.unit)
     first, of_day = _first_cell(table, main), False
+    stated = (selection.units.get("time") or title.unit or "".join(title.words[-1:])).lower()
+    form = found[0] if (found := _FORMATS.match(stated)) else ""
     if _OF_DAY.fullmatch(first):
         times, unit, of_day = _time_of_day(table, main), "h:m:s", True
     elif first and number(first) is None:
         times, unit = table.seconds(main), "date"
+    elif form == "hhmmss":
+        times, unit, of_day = _from_hhmmss(table, main), form, True
+    elif form == "datenum":
+        times, unit = _from_datenum(selection, main), form
     elif _is_date(title) and not unit:
         times, unit = _dates(selection, main), "spreadsheet date"
     else:
@@ -155,7 +174,7 @@ def _counted(selection: Selection, column: int, unit: str, trusted: bool) -> Arr
     try:
         size = factor(unit, "time")
     except InputError as error:
-        problem = f"column {quoted(selection.title(column))}: {error}"
+        problem = f"column {quoted(selection.title(column))}: {error}, hhmmss, datenum"
         raise selection.refusal(problem, units={"time": "s"}) from None
     serial = low > _SERIAL_1970 and high < _SERIAL_2100
     if not unit and not trusted:
@@ -169,6 +188,7 @@ def _counted(selection: Selection, column: int, unit: str, trusted: bool) -> Arr
                 'which is "s" if it is not'
             )
             raise selection.refusal(problem, units={"time": other})
+        _doubt_seconds(selection, column, values)
     if size == _DAY and serial:
         return _from_serial(values)
     if size < 1e-6 and low * size > CALENDAR:
@@ -178,19 +198,82 @@ def _counted(selection: Selection, column: int, unit: str, trusted: bool) -> Arr
     return to_si(values, unit, "time")
 
 
+def _doubt_seconds(selection: Selection, column: int, values: Array) -> None:
+    """Warn if numbers that are read as seconds seem to be hhmmss, or MATLAB's days."""
+    times = np.unique(values[~np.isnan(values)])
+    if len(times) < 4:
+        return
+    if times[0] < 100 and 235_900 <= times[-1] < 240_000:  # It may pass midnight.
+        times = np.roll(times, -1 - np.diff(times).argmax())
+    steps, turns, clock = np.abs(np.diff(times)), np.diff(times // 100) != 0, _hhmmss(times)
+    if _datenums(times) and np.median(steps) < 70 / _DAY:  # As seconds, over 1,200 rows in each.
+        unit, sign = "datenum", "days, as MATLAB counts them"
+    elif turns.any() and not turns.all() and not np.isnan(clock).any():
+        # As seconds, the log would pause from each 60 to the next 100.
+        usual, turn = np.median(steps[~turns]), (np.diff(clock) % _DAY)[turns].min()
+        if abs(turn - usual) > min(2 * usual, abs(steps[turns].min() - usual) / 2):
+            return
+        unit, sign = "hhmmss", "hours, minutes and seconds run together"
+    else:
+        return
+    text = (
+        f"{selection.table.path.name}: the column {quoted(selection.title(column))} is read as "
+        f'seconds, but seems to hold {sign}; say which with units ("s" for seconds): '
+        f"{selection.mend(units={'time': unit})}"
+    )
+    selection.notices.append(Notice("time-unit", text))
+
+
+def _hhmmss(values: Array) -> Array:
+    """Seconds since midnight; NaN for a number that is no time of day."""
+    hours, minutes, seconds = values // 10_000, values // 100 % 100, values % 100
+    valid = (values >= 0) & (hours < 24) & (minutes < 60) & (seconds < 61)
+    return np.where(valid, np.round(3600 * hours + 60 * minutes + seconds, 6), np.nan)
+
+
+def _from_hhmmss(table: Table, column: int) -> Array:
+    times = _hhmmss(values := table.numbers(column))
+    if (wrong := np.isnan(times) & ~np.isnan(values)).any():
+        row = int(wrong.argmax())
+        raise InputError(
+            f"{table.path}: line {table.lines[row]}: {values[row]:.15g} is no time in hhmmss, "
+            "such as 235959.5; mend it, or give another unit"
+        )
+    return times
+
+
+def _datenums(values: Array) -> bool:
+    """Whether all could be MATLAB's dates from 1970 to 2100."""
+    return not ((values < _DATENUM_1970) | (values > _DATENUM_1970 + 130 * 365.25)).any()
+
+
+def _from_datenum(selection: Selection, column: int) -> Array:
+    """A float holds such a date to 10 µs, and MATLAB shows it to the millisecond."""
+    days = selection.table.numbers(column)
+    if ((days < _DATENUM_1970 / 2) | (days > 2 * _DATENUM_1970)).any():
+        problem = (
+            f"column {quoted(selection.title(column))} holds numbers that are no dates of "
+            "MATLAB's, such as 739312.5; give their unit"
+        )
+        raise selection.refusal(problem, units={"time": "days"})
+    return np.round((days - _DATENUM_1970) * _DAY, 3)
+
+
 def _dates(selection: Selection, column: int) -> Array:
     """A column that is titled as a date. Its numbers are a spreadsheet's, and never seconds."""
     table = selection.table
     if number(_first_cell(table, column)) is None:
         return table.seconds(column)
     values = table.numbers(column)
+    if "datenum" in parse_title(str(selection.title(column))).words:
+        return _from_datenum(selection, column)
     if ((values <= _SERIAL_1970) | (values >= _SERIAL_2100)).any():
         problem = (
             f"column {quoted(selection.title(column))} is titled as a date but holds numbers that "
             "are no spreadsheet's dates; write them like 2024-01-31, or give their unit"
         )
         unit = next((u for u, at in _UNIX_UNITS.items() if np.nanmax(values) > at), "s")
-        raise selection.refusal(problem, units={"time": unit})
+        raise selection.refusal(problem, units={"time": "datenum" if _datenums(values) else unit})
     return _from_serial(values)
 
 

@@ -6,7 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from launch.recordings.clock import elapsed
+from launch.recordings.courses import course_as_heading
 from launch.recordings.degrees import degree_columns, projected
+from launch.recordings.jumps import Rows
+from launch.recordings.repeats import on_one_clock
 from launch.recordings.selection import Selection
 from launch.recordings.series import Ticks
 from launch.recordings.times import time_and_rest
@@ -31,9 +34,16 @@ class Track:
 
 
 def read_track(
-    selection: Selection, motion: Motion, origin: Origin | None, notes: list[str]
+    selection: Selection,
+    motion: Motion,
+    origin: Origin | None,
+    notes: list[str],
+    bodies: Mapping[str, Rows] | None = None,
 ) -> Track:
-    """Each component comes from `columns`, else from its title, else from its place."""
+    """Each component comes from `columns`, else from its title, else from its place.
+
+    If the table has several tracks, `bodies` has the rows of each.
+    """
     state = motion.names
     selection.check_roles(["time", *state, *GLOBE], ["time", *state, *GLOBE])
     times, rest = time_and_rest(selection)
@@ -51,7 +61,9 @@ def read_track(
     values = np.full((len(times), max(found) + 1), np.nan)
     for index, component in found.items():
         values[:, index] = component
-    return Track(selection, times, values)
+    bodies = bodies or {"": np.arange(len(times))}
+    series = {id: (rows, values[rows]) for id, rows in bodies.items()}
+    return Track(selection, on_one_clock(selection, times, series, notes)[0], values)
 
 
 def _by_title(selection: Selection, rest: list[int], names: dict[int, str]) -> dict[int, int]:
@@ -64,7 +76,9 @@ def _by_title(selection: Selection, rest: list[int], names: dict[int, str]) -> d
     columns = {}
     for index, name in names.items():
         free = {c: title for c, title in titles.items() if title == name or title not in exact}
-        if len(found := titled(name, free)) > 1:
+        found = titled(name, free)
+        # A course is the way that a body goes, and stands in only for a missing heading.
+        if len(found := [c for c in found if not parse_title(titles[c]).is_course] or found) > 1:
             problem = f"the columns {listed([titles[c] for c in found])} each stand for {name}"
             choice = {n: selection.title(c) for n in names.values() for c in titled(n, titles)[:1]}
             raise selection.refusal(f"{problem}; choose", columns=choice)
@@ -115,6 +129,11 @@ def _component(
         kind = "angle"
     elif not motion.units and (name in selection.units or kind):
         kind = unit_kind(unit) or kind
+    if (turned := course_as_heading(selection, column, name, unit)) is not None:
+        notes.append(
+            f"{table.path.name}: read {quoted(title)} as clockwise from north (the y axis)"
+        )
+        return turned
     values = selection.values(column)
     if kind is None and name in selection.units:
         raise InputError(f"units.{name}: the unit {quoted(unit)} is not known; remove it")

@@ -439,7 +439,9 @@ class RecordedTable(Table):
     components; in a wide log, a node's id.
     """
     units: dict[str, str] | None = None
-    """The unit of `time` or of a component, such as `{ time = "ms", range = "mm" }`."""
+    """The unit of `time` or of a component, such as `{ time = "ms", range = "mm" }`. A time
+    may also be in `hhmmss` or `datenum`.
+    """
     where: dict[str, str | int | float | list[str | int | float]] | None = None
     """Keep only the rows that have this value, or one of these values, in the column with this
     title or number, such as `{ tag = "T1" }`.
@@ -451,6 +453,10 @@ class RecordedTable(Table):
         | None
     ) = None
     """The values that mean no reading, such as `[-1, 0]`."""
+    unwrap: bool | None = None
+    """Where the clock jumps back, or forward by over a year, go on one usual interval after the row
+    before. `false` takes the times as written. Default: as written, with a warning of a jump.
+    """
 
 
 class ReplayTable(Table):
@@ -477,7 +483,8 @@ class ReplayTable(Table):
 class MobilityTable(RecordedTable):
     file: str | Annotated[list[str], Field(min_length=1)] | None = None  # type: ignore[assignment]
     """A table of tracks with the columns `time`, `node`, `x`, `y`, and perhaps `z` and `heading`.
-    It may be a list of paths, or a pattern. Nodes that it leaves out stand still.
+    It may also be a file of ns-2 movements, a list of paths, or a pattern. Nodes that it leaves
+    out stand still.
     """
     encoding: str | None = None
     """The code page of `file`, such as `cp1251`. Default: detected."""

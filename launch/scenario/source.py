@@ -5,6 +5,7 @@ import re
 import tomllib
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
@@ -18,6 +19,7 @@ from topologies.files.text import read_text_with_notes
 from topologies.readers import is_graph_file
 from topologies.wording import naming, quoted
 
+_MAX_MATCHES = 10_000
 _PATH_KEYS = ("file", "replay.measurements", "replay.truth", *CODE_KEYS)
 # Found before parsing, since tomllib takes quadratic time and memory over such a key.
 _DEEP_KEY = re.compile(
@@ -52,7 +54,7 @@ class Source:
     memory: Memory = field(default_factory=Memory, repr=False)
     plugins: dict[str, Plugin] = field(default_factory=dict, init=False, repr=False)
     traces: dict[str, bytes] = field(default_factory=dict, init=False, repr=False)
-    notices: list[Notice] = field(default_factory=list, init=False, repr=False)  # about its code
+    notices: list[Notice] = field(default_factory=list, init=False, repr=False)  # about its files
 
     @property
     def name(self) -> str:
@@ -155,8 +157,14 @@ def _hint(error: str, text: str) -> str:
 
 def _matches(pattern: str, folder: Path) -> list[str]:
     # Path.glob takes no absolute pattern.
-    names = glob.glob(str(Path(pattern).expanduser()), root_dir=folder, recursive=True)  # noqa: PTH207
-    return sorted(name for name in names if (folder / name).is_file())
+    names = glob.iglob(str(Path(pattern).expanduser()), root_dir=folder, recursive=True)  # noqa: PTH207
+    files = list(islice((name for name in names if (folder / name).is_file()), _MAX_MATCHES + 1))
+    if len(files) > _MAX_MATCHES:
+        raise InputError(
+            f"{quoted(pattern)} matches more than the limit of {_MAX_MATCHES:,} files; narrow it"
+        )
+    # log-2 comes before log-10.
+    return sorted(files, key=lambda name: (re.sub(r"\d+", lambda n: n[0].zfill(20), name), name))
 
 
 def _from_here(key: str, value: Any) -> Any:

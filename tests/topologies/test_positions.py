@@ -8,11 +8,9 @@ from scipy.spatial import KDTree
 
 from topologies.errors import InputError
 from topologies.generators import generate
-from topologies.geography import EARTH_RADIUS, project
+from topologies.geography import project
 from topologies.graph import from_networkx
 from topologies.positions import placed
-
-DEGREE = EARTH_RADIUS * math.pi / 180
 
 
 def on_earth(*places, **keys):
@@ -27,17 +25,20 @@ def closest(graph):
 
 
 @pytest.mark.parametrize(
-    ("a", "b", "degrees"),
+    ("a", "b", "metres"),
     [
-        ((10, 5), (11, 5), 1),
-        ((0, 179.5), (0, -179.5), 1),
-        ((89, 0), (89, 180), 2),
-        ((0, 0), (0, 180), 180),
+        ((10, 5), (11, 5), 110_611.187),
+        ((0, 179.5), (0, -179.5), 111_319.491),
+        ((89, 0), (89, 180), 223_387.730),
+        ((0, 0), (0, 180), 20_037_508.343),
+        ((1.3, 0), (1.301, 0), 110.5748),
+        ((1.3, 0), (1.3, 0.001), 111.2910),
     ],
 )
-def test_two_places_keep_their_great_circle_distance(a, b, degrees):
+def test_two_places_keep_their_distance_on_wgs84(a, b, metres):
+    """From GeographicLib, but for half of the equator."""
     graph = on_earth(a, b)
-    assert math.dist(*graph.positions.values()) == pytest.approx(degrees * DEGREE)
+    assert math.dist(*graph.positions.values()) == pytest.approx(metres)
     assert "projected latitude and longitude" in graph.notes[0]
 
 
@@ -45,8 +46,8 @@ def test_two_places_keep_their_great_circle_distance(a, b, degrees):
 def test_x_is_east_and_y_is_north(named):
     graph = on_earth((60, 10), (60, 10.002), (60.001, 10), position_attributes=named)
     origin, east, north = np.array(list(graph.positions.values()))
-    assert east - origin == pytest.approx([DEGREE / 1000, 0], abs=0.01)
-    assert north - origin == pytest.approx([0, DEGREE / 1000], abs=0.01)
+    assert east - origin == pytest.approx([111.600, 0], abs=0.01)
+    assert north - origin == pytest.approx([0, 111.412], abs=0.01)
 
 
 def test_a_global_network_is_told_of_its_distortion():

@@ -8,6 +8,7 @@ from topologies.files.units import parse_title
 
 _NUMBER = re.compile(r"[-+−]?(?:\d+(?:[.,]\d*)?|[.,]\d+)(?:[eE][-+−]?\d+)?", re.ASCII)
 _YEAR_FIRST = re.compile(r"(\d{4})[-/.](\d\d?)[-/.](\d\d?)(?:[Tt ]+(\d\d?)(:.*))?", re.ASCII)
+_HALF_DAY = re.compile(r"([:\d.,]+)\s?([ap])\.?m\.?(.*)", re.IGNORECASE)
 _YEAR_LAST = re.compile(r"(\d\d?)([-/.])(\d\d?)\2(\d{4})( .*|)", re.ASCII)
 _UNIT = re.compile(r"\s?[(\[][^()\[\]]*[)\]]$")
 _GAPS = frozenset({"", "nan", "-nan", "na", "n/a", "#n/a", "<na>", "null", "none"})
@@ -57,6 +58,8 @@ def moment(text: str) -> datetime | None:
     if not match:
         return None
     year, month, day, hour, rest = match.groups()
+    if hour and (half := _HALF_DAY.fullmatch(rest)) and int(hour) <= 12:
+        hour, rest = str(int(hour) % 12 + 12 * (half[2] in "pP")), half[1] + half[3]
     clock = f"T{hour:0>2}{rest.upper().replace('UTC', 'Z').replace(' ', '')}" if hour else ""
     try:
         return datetime.fromisoformat(f"{year}-{month:0>2}-{day:0>2}{clock}")

@@ -70,7 +70,7 @@ _QUANTITIES: dict[str, tuple[Kind | None, str]] = {
     "tdoa": ("length", "rangedifference rangediff"),
     "bearing": ("angle", "azimuth az azi azim brg aoa doa angle"),
     "elevation": ("angle", "el elev"),
-    "heading": ("angle", "yaw course hdg"),
+    "heading": ("angle", "yaw hdg course cog courseoverground compass compassheading"),
     "x": ("length", "px east easting"),
     "y": ("length", "py north northing"),
     "z": ("length", "pz up height altitude alt"),
@@ -92,6 +92,7 @@ _QUANTITIES: dict[str, tuple[Kind | None, str]] = {
     "voltage": (None, "battery"),
 }
 _NAMES = {s: name for name, (_, more) in _QUANTITIES.items() for s in (name, *more.split())}
+_COURSES = frozenset({"course", "cog", "courseoverground", "compass", "compassheading"})
 # Words that leave a quantity what it is: pos_x, gps_lat, field.pose.position.x, measured_range.
 _QUALIFIERS = re.compile(
     r"pos|position|pose|loc|location|coord|coordinate|field|gps|gnss|utm|enu|true|truth|gt|"
@@ -122,6 +123,11 @@ class Title(NamedTuple):
     def mentions(self) -> set[str]:
         """The quantities that any word names, as in rssi_fp or distanceFromTag."""
         return {_NAMES[word] for word in self.words if word in _NAMES} | {self.quantity} - {""}
+
+    @property
+    def is_course(self) -> bool:
+        """Whether it names a direction that is clockwise from north, as on a compass."""
+        return "yaw" not in self.words and not _COURSES.isdisjoint(self.words)
 
     def names(self, component: str) -> bool:
         """Whether the title is `component` in some spelling."""

@@ -1,7 +1,7 @@
 """`[replay]`: recorded measurements and truth, arranged into steps."""
 
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
@@ -10,24 +10,27 @@ import numpy as np
 
 from launch.recordings.clock import assign_steps, step_numbers
 from launch.recordings.degrees import in_metres
+from launch.recordings.files import read_selection, read_texts
 from launch.recordings.logs import read_log
 from launch.recordings.own_files import TAKEN, is_own
-from launch.recordings.selection import Selection, select
+from launch.recordings.repeats import on_one_clock
+from launch.recordings.selection import Selection
 from launch.recordings.series import NodeRows, Readings, Ticks
 from launch.recordings.times import time_and_rest
 from launch.recordings.tracks import Track, check_observable, interpolated, read_track
 from launch.scenario.build.links import Links
 from launch.scenario.build.models import Target
-from launch.scenario.schema import RecordedTable, ReplayTable, Settings, given
+from launch.scenario.schema import ReplayTable, Settings, given
 from launch.scenario.source import Source
 from launch.scenario.validation import Problems
 from network.arrays import Array
 from node.models.base import Sensor
 from topologies.errors import InputError, Notice
-from topologies.files.tables import read_table
 from topologies.geography import Origin
 from topologies.stages import stage
 from topologies.wording import counted, listed
+
+_JITTER = 0.1  # the share by which the steps of an even clock may differ
 
 
 @dataclass(frozen=True)
@@ -66,7 +69,8 @@ def build_recording(
     def read(key: str) -> Selection:
         keys = table.recorded()[key]
         files[key] = source.paths(keys.file)
-        selections[key] = read_selection(f"replay.{key}", files[key], keys, table.encoding, notes)
+        texts = read_texts(files[key], given(keys), table.encoding, notes)
+        selections[key] = read_selection(f"replay.{key}", texts, given(keys), notes)
         return selections[key]
 
     problems, recording, track = Problems(), None, None
@@ -85,20 +89,27 @@ def build_recording(
     problems.refuse()
     if recording is None:
         raise InputError('replay names no file; give measurements = "log.csv", truth, or both')
-    return replace(recording, files=files, tables={k: s.facts() for k, s in selections.items()})
+    notices = [notice for selection in selections.values() for notice in selection.notices]
+    notices += _uneven_steps(settings, target, recording.ticks)
+    tables = {key: selection.facts() for key, selection in selections.items()}
+    return replace(recording, files=files, tables=tables, notices=tuple(notices))
 
 
-def read_selection(
-    key: str, files: list[Path], keys: RecordedTable, encoding: str | None, notes: list[str]
-) -> Selection:
-    ragged = bool(keys.columns or keys.where)
-    tables = [
-        read_table(path, encoding=encoding, sheet=keys.sheet, variable=keys.variable, ragged=ragged)
-        for path in files
-    ]
-    selection = select(key, tables, given(keys))
-    notes.extend(selection.table.notes)
-    return selection
+def _uneven_steps(settings: Settings, target: Target, ticks: Ticks) -> Iterator[Notice]:
+    """A `linear` target takes the same step, whatever the time that has passed."""
+    believed, linear = settings.filter.target, target.motion.structure
+    model = (believed and believed.model) or settings.target.model
+    at_rest = linear and np.array_equal(linear.F, np.eye(len(linear.F))) and not linear.Q.any()
+    if model != "linear" or at_rest or len(lengths := ticks.lengths[1:]) < 2:
+        return
+    usual = float(np.median(lengths))
+    if np.abs(lengths - usual).max() > _JITTER * usual:
+        yield Notice(
+            "uneven-steps",
+            f"the replay's steps last from {lengths.min():.3g} to {lengths.max():.3g} s, but a "
+            "linear target applies the same F and Q in each; set dt to the interval that they are "
+            f"for (the usual one is {usual:.3g} s), or use a model such as constant-velocity",
+        )
 
 
 def check_sensing_links(recording: Recording, links: Links, notes: list[str]) -> None:
@@ -129,6 +140,7 @@ def _from_log(
     times, rest = time_and_rest(selection)
     located = in_metres(selection, rest, sensors, origin, notes)
     log, own = read_log(located, rest, sensors, notes), is_own(selection)
+    times, fresh = on_one_clock(selection, times, log.readings, notes)
     ticks, steps = assign_steps(selection, times, settings.dt, settings.steps)
     taken = steps if not own or (c := table.column(TAKEN)) is None else step_numbers(table, c)
     if (taken > steps).any():
@@ -140,10 +152,10 @@ def _from_log(
     nodes: dict[str, NodeRows] = {}
     used = 0
     for id, (rows, values) in sorted(log.readings.items()):
-        timed, in_run = steps[rows] > 0, steps[rows] <= len(ticks)
+        every = NodeRows(steps[rows], taken[rows], values, log.extras.get(id)).subset(fresh[id])
+        timed, in_run = every.steps > 0, every.steps <= len(ticks)
         unused["no time"] += int((~timed).sum())
         unused["after the last step"] += int((~in_run).sum())
-        every = NodeRows(steps[rows], taken[rows], values, log.extras.get(id))
         nodes[id] = every.subset(timed & in_run)
         used += len(nodes[id].steps)
     if not used:
@@ -152,10 +164,9 @@ def _from_log(
             f"time, a value and one of the nodes {listed(list(sensors))}, in a column named node "
             "or as the value's title"
         )
-    counts = {id: len(log.readings[id][0]) if id in log.readings else 0 for id in sensors}
+    counts = {id: int(fresh[id].sum()) if id in fresh else 0 for id in sensors}
     selection.totals.update(span=_span(times), readings=counts)
-    total, notices = used + unused.total(), tuple(log.notices)
-    return Recording(ticks, Readings(nodes), None, own, total, dict(+unused), notices=notices)
+    return Recording(ticks, Readings(nodes), None, own, used + unused.total(), dict(+unused))
 
 
 def _span(times: Array) -> list[float]:

@@ -131,8 +131,7 @@ def test_degrees_are_projected_about_the_nodes_centre_and_run_again(replaying, t
         base,
     )
     first = inline(scenario, {"sensor.R": 1e-8}, out=tmp_path / "out")
-    north = 111.195  # metres in a thousandth of a degree; half as many eastward at 60°
-    expected = np.array([[0, north], [north / 2, 0]])
+    expected = np.array([[0, 111.412], [55.800, 0]])  # a thousandth of a degree on WGS84, at 60°
     assert first.truth[:, :2] == pytest.approx(expected, abs=0.01)
     assert first.means[:, 0, :2] == pytest.approx(expected, abs=0.01)
     assert inline(tmp_path / "out").metrics["rmse"] == first.metrics["rmse"]

@@ -9,6 +9,7 @@ import numpy as np
 from network.arrays import Array
 from network.user_code.plugins import describe
 from topologies.errors import InputError, suggest
+from topologies.limits import MAX_COORDINATE
 
 _MAX_LEGS = 200_000
 
@@ -83,11 +84,11 @@ def _by_node(found: Any, ids: list[str]) -> dict[str, Any]:
 def _numbers(pose: Any, id: str, time: float) -> Array:
     try:
         numbers = np.array(pose, float)
-    except (TypeError, ValueError):
+    except (TypeError, ValueError, OverflowError):
         numbers = np.empty(0)
-    if numbers.shape not in ((2,), (3,), (4,)) or not np.isfinite(numbers).all():
+    if numbers.shape not in ((2,), (3,), (4,)) or not (np.abs(numbers) <= MAX_COORDINATE).all():
         raise InputError(
             f'model returns {pose!r:.60} for node "{id}" at time {time:g}; a pose is (x, y), '
-            "(x, y, z) or (x, y, z, heading)"
+            f"(x, y, z) or (x, y, z, heading), with numbers below {MAX_COORDINATE:g}"
         )
     return numbers

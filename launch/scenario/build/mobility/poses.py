@@ -7,11 +7,13 @@ from pathlib import Path
 
 import numpy as np
 
+from launch.recordings.files import read_selection, read_texts
+from launch.recordings.movements import is_movements, read_movements
 from launch.recordings.poses import read_poses
 from launch.recordings.series import NodeRows
 from launch.scenario.build.graph import check_node
 from launch.scenario.build.mobility.models import random_waypoints, users_tracks
-from launch.scenario.build.replay import Recording, read_selection
+from launch.scenario.build.replay import Recording
 from launch.scenario.schema import MobilityTable, NodeTable, RecordedTable, Settings, given
 from launch.scenario.source import Source
 from launch.scenario.validation import Problems, chosen, loading, within
@@ -19,8 +21,10 @@ from network.arrays import Array
 from network.user_code.plugins import is_plugin
 from topologies.errors import InputError
 from topologies.graph import Topology
+from topologies.limits import MAX_COORDINATE
 
 _MAX_POSES = 20_000_000  # 640 MB
+_LIGHT = 299_792_458  # metres a second
 _KEYS = {
     "file": (*RecordedTable.model_fields, "encoding"),
     'model = "random-waypoint"': ("model", "speed", "area", "seed", "nodes"),
@@ -93,8 +97,17 @@ def build_poses(
         problems = Problems()
         with problems.about("mobility.file"):
             files = source.paths(table.file)
-            selection = read_selection("mobility", files, table, table.encoding, notes)
-            tracks = read_poses(selection, resting, times, graph.origin, notes)
+            texts = read_texts(files, keys := given(table), table.encoding, notes)
+            if is_movements(texts[files[0]]):
+                if stray := [key for key in keys if key not in ("file", "encoding", "radius")]:
+                    raise InputError(
+                        f"holds ns-2 movements, not a table; remove mobility.{stray[0]}"
+                    )
+                tracks = read_movements(texts, resting, times, notes)
+            else:
+                selection = read_selection("mobility", texts, keys, notes)
+                tracks = read_poses(selection, resting, times, graph.origin, notes)
+                source.notices.extend(selection.notices)
         problems.refuse()
         return replace(poses, tracks=tracks, files=files)
     with within("mobility"):
@@ -133,6 +146,8 @@ def _wandering(
 ) -> dict[str, Array]:
     if table.speed is None or len(table.speed) > 2 or not 0 < table.speed[0] <= table.speed[-1]:
         raise InputError("speed must be above 0, in metres a second: a number, or [least, most]")
+    if table.speed[-1] > _LIGHT:
+        raise InputError(f"speed is {table.speed[-1]:g}, faster than light; give metres a second")
     area = _area(table.area, np.array(list(resting.values()))[:, :2])
     # A node's route depends on its id, and not on which others move.
     seeds = {id: [table.seed or 0, *id.encode()] for id in table.nodes or resting}
@@ -155,5 +170,9 @@ def _area(stated: list[float] | list[list[float]] | None, places: Array) -> Arra
     if (area[1] < area[0]).any() or not (area[1] > area[0]).any():
         raise InputError(
             "area must have some room; give [width, height], or [[x from, x to], [y from, y to]]"
+        )
+    if (far := np.abs(area).max()) > MAX_COORDINATE:
+        raise InputError(
+            f"area reaches {far:g}, beyond the limit of {MAX_COORDINATE:g} m; shrink it"
         )
     return area

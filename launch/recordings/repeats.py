@@ -1,0 +1,63 @@
+"""Rows that a log holds twice, because its files, or the parts of one file, overlap."""
+
+import numpy as np
+
+from launch.recordings.joined import file_numbers, place
+from launch.recordings.jumps import Rows, Series, in_order, unwrapped
+from launch.recordings.own_files import is_own
+from launch.recordings.selection import Selection
+from network.arrays import Array, Mask
+from topologies.wording import counted
+
+
+def on_one_clock(
+    selection: Selection, times: Array, series: Series, notes: list[str]
+) -> tuple[Array, dict[str, Mask]]:
+    """Each row's time after `unwrap`, and which of each node's values are no repeats."""
+    table, files = selection.table, file_numbers(selection.table)
+    if is_own(selection):
+        return times, {id: np.ones(len(rows), bool) for id, (rows, _) in series.items()}
+    original, fresh = np.arange(len(times)), {}
+    for id, (rows, values) in series.items():
+        first = rows[_originals(files[rows], times[rows], values)]
+        fresh[id] = first == rows
+        original[rows[~fresh[id]]] = first[~fresh[id]]
+    once = {id: (rows[fresh[id]], values[fresh[id]]) for id, (rows, values) in series.items()}
+    if len(again := np.flatnonzero(original != np.arange(len(times)))):
+        notes.append(
+            f"{table.path.name}: {counted(len(again), 'row')} from {place(table, again[0])} on "
+            "had the time and values of an earlier row; those count once"
+        )
+    for rows, _ in once.values():  # A row of a wide table may be new for one node alone.
+        original[rows] = rows
+    hidden = np.where(original == np.arange(len(times)), times, np.nan)
+    return unwrapped(selection, hidden, once, notes)[original], fresh
+
+
+def _originals(files: Rows, times: Array, values: Array) -> Rows:
+    """For each of one node's rows, the index of the row that it repeats, or else its own.
+
+    A part begins with a file, or where the time goes back. It overlaps the parts before it if it
+    has their values at most of the times that it shares with them; a few may be equal by chance.
+    A file that begins with three or more repeats overlaps so far, whatever follows.
+    """
+    index = np.arange(len(times))
+    back = (np.diff(times) < 0) & in_order(times)
+    if not (begins := (np.diff(files) != 0) | back).any():
+        return index
+    part = np.cumsum(np.r_[0, begins])
+    first = _first_equal(np.column_stack([times, values]))
+    shared, equal = part[_first_equal(times[:, None])] < part, part[first] < part
+    overlaps = 2 * np.bincount(part, equal) > np.bincount(part, shared)
+    news = np.r_[0, np.cumsum(~equal)]
+    leading = news[1:] == news[files.searchsorted(files)]
+    leading &= np.bincount(files, leading)[files] >= 3
+    return np.where((leading | (equal & overlaps[part])) & ~np.isnan(times), first, index)
+
+
+def _first_equal(rows: Array) -> Rows:
+    """For each row, the first one with the same numbers and the same gaps."""
+    plain = np.ascontiguousarray(np.where(np.isnan(rows), np.inf, rows + 0.0))
+    keys = plain.view(f"V{plain.itemsize * plain.shape[1]}").ravel()
+    _, first, inverse = np.unique(keys, return_index=True, return_inverse=True)
+    return first[inverse]
