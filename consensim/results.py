@@ -59,7 +59,7 @@ class Result(result.Result):
         step, node = np.nonzero(~np.isnan(self.means).all(axis=2))
         deviations = np.sqrt(np.abs(self.covariances.diagonal(0, 2, 3)))
         parts = {"": self.means[step, node], "sd_": deviations[step, node]}
-        return {
+        columns = {
             "step": step + 1,
             "time": self.times[step],
             "node": np.array(self.nodes)[node],
@@ -68,8 +68,10 @@ class Result(result.Result):
                 for prefix, values in (parts | {"true_": self.truth[step]}).items()
                 for i, name in enumerate(self.state)
             },
-            **{name: values[step, node] for name, values in self.details.items()},
         }
+        for name, values in self.details.items():
+            columns[f"detail_{name}" if name in columns else name] = values[step, node]
+        return columns
 
     def _steps(self) -> dict[str, Any]:
         history, lag = self._history, self._history.header["lag"]

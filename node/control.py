@@ -42,6 +42,7 @@ def pack_report(report: Report, **more_counts: int) -> list[Any]:
 def unpack_report(packed: list[Any]) -> Report:
     (mean, cov), details, counts, *rest = packed
     belief = Gaussian(unpack_array(mean), unpack_array(cov))
+    counts = {k: v if isinstance(v, int) else np.array([v]) for k, v in counts.items()}
     return Report(Estimate(belief, {k: np.array([v]) for k, v in details.items()}, counts), *rest)
 
 

@@ -28,7 +28,7 @@ from node.plan import LESS_MEMORY, Frames, NodePlan, Report, RunError, Situation
 from node.programs.base import KeepsHistory, Lateness
 from node.programs.registry import UserProgram
 from node.tracing import Traced, running_value
-from node.validation import addressed, valid_estimate
+from node.validation import addressed, valid_estimate, valid_records
 
 T = TypeVar("T")
 Rounds = Generator[Frames, Frames, Report]
@@ -165,6 +165,8 @@ class Runner:
     def _finished(self, result: object) -> Estimate:
         """The step's estimate: checked, kept for a handover, and with the rule's recoveries."""
         estimate = valid_estimate(result, self._prior.state(), self._setup.motion.angles)
+        if self._copies:
+            estimate = valid_records(estimate, details=self._traced)
         self._latest, rule = estimate.belief, self._setup.rule
         if isinstance(rule, Recovering) and not isinstance(rule.acted, int):
             counts = {**estimate.counts, "recoveries": rule.acted}

@@ -1,7 +1,10 @@
 """Checking what a program's step sends and returns, since the program may be a user's."""
 
+from collections.abc import Mapping
+
 import numpy as np
 
+from network.arrays import Array
 from node.exchange import Place, Send
 from node.filters.base import Estimate
 from node.gaussian.belief import Angles, Gaussian, difference
@@ -35,3 +38,37 @@ def valid_estimate(result: object, prior: Gaussian, angles: Angles) -> Estimate:
         mean = difference(estimate.belief.mean, np.zeros(1), angles)
         return estimate._replace(belief=Gaussian(mean, estimate.belief.cov))
     return estimate
+
+
+def valid_records(estimate: Estimate, *, details: bool) -> Estimate:
+    """With counts, and with `details` if they are recorded, as one number for each run."""
+    runs = estimate.belief.mean.shape[-1]
+    return Estimate(
+        estimate.belief,
+        _per_run("details", estimate.details, runs) if details else {},
+        _per_run("counts", estimate.counts, runs),
+    )
+
+
+def _per_run(field: str, given: object, runs: int) -> dict[str, Array]:
+    if given is None:
+        return {}
+    if not isinstance(given, Mapping) or not all(isinstance(name, str) for name in given):
+        raise TypeError(f'Estimate.{field} must be a dict with text keys, as in {{"gain": gain}}')
+    found = {}
+    for name, value in given.items():
+        where = f'Estimate.{field}["{name}"]'
+        try:
+            array = np.asarray(value)
+            array = array if array.dtype.kind in "biufc" else np.vectorize(float)(array)
+        except (TypeError, ValueError):
+            raise TypeError(f"{where} is {value!r:.60}; it must be numbers") from None
+        if array.dtype.kind == "c":
+            raise TypeError(f"{where} is complex; give each of its two parts its own name")
+        if array.size != 1 and (array.size, array.shape[-1]) != (runs, runs):
+            raise ValueError(
+                f"{where} has the shape {array.shape}; it must be one number for each run, here "
+                f"({runs},). Give each component of a vector its own name"
+            )
+        found[name] = np.broadcast_to(array.ravel(), runs)
+    return found

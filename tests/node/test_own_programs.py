@@ -5,10 +5,11 @@ import pytest
 
 import consensim
 from launch.results.summary import read_summary
-from tests.support.scenarios import assert_engines_agree, inline, walk, warnings
+from tests.support.scenarios import assert_engines_agree, inline, studied, walk, warnings
 
 PROGRAMS = """
-from consensim import Gaussian, Send
+import numpy as np
+from consensim import Estimate, Gaussian, Send
 
 class Meddles:
     def __init__(self, setup):
@@ -30,6 +31,11 @@ class Numbers:
         prior, place = self.setup.prior, self.setup.place
         inbox = yield Send({self.setup.params["to"]: prior.mean + 7} if place.id == "1" else {})
         return Gaussian(prior.mean + inbox.total(), prior.cov)
+
+class Records(Numbers):
+    def step(self, tick, readings):
+        prior = self.setup.prior
+        return Estimate(prior, **eval(self.setup.params["fields"]))
 
 def inner():
     return 1 / 0
@@ -87,6 +93,44 @@ def test_a_traceback_never_replaces_a_file_of_the_users(own, tmp_path):
         inline(own("Fails"), out=tmp_path)
     assert mine.read_text() == "mine"
     assert "return 1 / 0" in read_summary(tmp_path)["traceback"]
+
+
+@pytest.mark.parametrize(
+    ("fields", "said"),
+    [
+        ("details={'gain': np.ones((2, 1))}", r'details\["gain"\] has the shape \(2, 1\)'),
+        ("details={'gain': [1, 2]}", "each component of a vector its own name"),
+        ("details={'gain': []}", r"has the shape \(0,\)"),
+        ("details={'mode': 'fast'}", "is 'fast'; it must be numbers"),
+        ("details={'mode': None}", "is None; it must be numbers"),
+        ("details={'mode': {'a': 1}}", "it must be numbers"),
+        ("details={'root': 1j}", "is complex"),
+        ("details={1: 2}", "a dict with text keys"),
+        ("details=prior.mean", "a dict with text keys"),
+        ("counts={'hits': np.ones(3)}", r'counts\["hits"\] has the shape \(3,\)'),
+    ],
+)
+def test_what_cannot_be_recorded_is_a_clear_error(own, fields, said):
+    with pytest.raises(consensim.RunError, match=f"node 1 failed at step 1: .*{said}"):
+        inline(own("Records", fields=f"dict({fields})"))
+
+
+def test_a_node_process_names_the_detail_that_is_a_vector(own):
+    with pytest.raises(consensim.RunError, match=r'details\["gain"\] has the shape'):
+        consensim.run(own("Records", fields="dict(details={'gain': [1, 2]})"))
+
+
+def test_any_one_number_is_recorded_and_replaces_no_other_column(own):
+    fields = "dict(details={'x': 7, 'mean': prior.mean + 2, 'on': True}, counts={'half': 0.5})"
+    result = assert_engines_agree(scenario := own("Records", fields=fields))
+    row = result.to_pandas().iloc[0]
+    assert row[["x", "detail_x", "mean", "on"]].tolist() == [0, 7, 2, 1]
+    assert result.metrics["half"] == studied(scenario, runs=4)["half"] == 1.5
+
+
+def test_a_study_records_no_details_and_so_takes_any(own):
+    scenario = own("Records", fields="dict(details={'gain': [1, 2, 3]}, counts={'steps_run': 1})")
+    assert studied(scenario, runs=2)["steps_run"] == 3
 
 
 MODELS = """
