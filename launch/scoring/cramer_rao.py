@@ -24,23 +24,25 @@ from node.gaussian import linalg as la
 from node.gaussian.belief import Gaussian, Innovation
 from node.gaussian.rule import Map
 from node.gaussian.taylor import Taylor
+from node.models.base import Tick
 
 _TERMS = ("F", "FQF", "HRH")
 
 
 class _Past(NamedTuple):
-    """A step's true state, and the bound before it."""
+    """A step's true state and process noise, and the bound before it."""
 
     truth: Array
+    Q: Array
     P: Array
 
 
 class Bound:
     def __init__(self, scenario: Scenario, start: Array) -> None:
         self._scenario, self._x, (n, self._runs) = scenario, start, start.shape
-        self._P, self._Q = _first(scenario), _process_noise(scenario)
+        self._P = _first(scenario)
         # Sets the steps of the derivatives.
-        self._nearby = 0.01 * (scenario.target.prior.cov + self._Q)
+        self._nearby = 0.01 * (scenario.target.prior.cov + scenario.target.first_Q[:, :, None])
         # Only a single run can have delays injected that the scenario does not know of.
         lateness = MAX_DELAY if self._runs == 1 else _scripted_lateness(scenario)
         self._past: deque[_Past] = deque(maxlen=1 + lateness)
@@ -52,9 +54,10 @@ class Bound:
         assert scene.truth is not None
         sums, now, oldest = self.sums.steps, scene.tick.step, 0
         F = self._slope(self._scenario.true_motion.at(scene.tick), self._x)
-        sums["F"][now - 1], sums["FQF"][now - 1] = F.sum(-1), _weighted(F, self._Q).sum(-1)
+        Q = _process_noise(self._scenario, scene.tick)
+        sums["F"][now - 1], sums["FQF"][now - 1] = F.sum(-1), _weighted(F, Q).sum(-1)
         self._x = scene.truth
-        self._past.append(_Past(scene.truth, self._P))
+        self._past.append(_Past(scene.truth, Q, self._P))
         for id, age, y in self._credited(scene):
             sensor = self._scenario.sensors[id].at(now - age)
             noise = Innovation(y, Gaussian(np.zeros(y.shape), sensor.noise.cov[:, :, None]))
@@ -65,7 +68,7 @@ class Bound:
         for age in range(oldest, -1, -1):
             self._past[-1 - age] = self._past[-1 - age]._replace(P=self._P)
             means = {name: sums[name][now - 1 - age] / self._runs for name in _TERMS}
-            self._P = _advanced(self._P, self._Q, means)
+            self._P = _advanced(self._P, self._past[-1 - age].Q, means)
         return _rmse(self._P, self._scenario)
 
     def _worth(self, id: str) -> float:
@@ -91,10 +94,11 @@ class Bound:
 
 def bound_by_step(sums: Sums, scenario: Scenario) -> Array:
     """The least RMSE that any filter can have at each step; NaN beyond the steps done."""
-    P, Q, runs = _first(scenario), _process_noise(scenario), len(sums.runs["diverged"])
+    P, runs = _first(scenario), len(sums.runs["diverged"])
     bounds = np.full(scenario.steps, np.nan)
     done = np.flatnonzero(np.any([sums.steps[name].any(axis=(1, 2)) for name in _TERMS], axis=0))
-    for step in range(done[-1] + 1 if len(done) else 0):
+    for step, tick in zip(range(done[-1] + 1 if len(done) else 0), scenario.ticks(), strict=False):
+        Q = _process_noise(scenario, tick)
         P = _advanced(P, Q, {name: sums.steps[name][step] / runs for name in _TERMS})
         bounds[step] = _rmse(P, scenario)
     return bounds
@@ -135,8 +139,8 @@ def _weighted(F: Array, Q: Array) -> Array:
     return la.gram(la.solve_lower(la.cholesky(Q), F))
 
 
-def _process_noise(scenario: Scenario) -> Array:
-    return scenario.target.motion.Q(scenario.target.dt)[:, :, None]
+def _process_noise(scenario: Scenario, tick: Tick) -> Array:
+    return scenario.target.motion.noise(tick).cov[:, :, None]
 
 
 def _rmse(P: Array, scenario: Scenario) -> float:

@@ -157,7 +157,7 @@ def _gaps(alone: _Played, other: _Played, column: int = 0) -> Array:
 def _nudged(scenario: Scenario) -> Scenario:
     """With a slightly different prior and track."""
     target = scenario.target
-    motion = replace(target.motion, Q=lambda dt: _NUDGE * target.motion.Q(dt))
+    motion = replace(target.motion, timed_Q=lambda tick: _NUDGE * target.motion.noise(tick).cov)
     prior = Gaussian(_NUDGE * target.prior.mean, _NUDGE * target.prior.cov)
     start = None if target.start is None else _NUDGE * target.start
     return replace(scenario, target=replace(target, motion=motion, prior=prior, start=start))

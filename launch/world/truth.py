@@ -88,12 +88,12 @@ class SimulatedTarget:
             id: (table, batch.stream("outliers", id))
             for id, table in scenario.mismatch.outliers.items()
         }
-        self._noise = target.motion.noise(target.dt)
-        self._noises = {id: sensor.noise for id, sensor in self._sensors.items()}
+        self._noise: Noise | None = None
+        self._unshared: dict[str, Noise] = {}
         self._shared = None
         if target.motion.structure and target.coupled(self._sensors):
             self._shared = _Shared(target.motion.structure, self._process)
-            self._noises |= {
+            self._unshared = {
                 id: Noise(s.coupling.R) for id, s in self._sensors.items() if s.coupling
             }
         least = _NEGLIGIBLE * np.array(scenario.scoring.scales)[:, None] / RESOLUTION
@@ -107,8 +107,9 @@ class SimulatedTarget:
             x = self._x = self._moved(tick)
             for id, sensor in self._sensors.items():
                 what = f"the sensor model of node {id}"
-                value, scale = sensor.at(step).h.function(x), self._noise_scale(id, step)
-                z = disturbed(value, self._noises[id], self._streams[id], step, scale)
+                now, scale = sensor.at(step), self._noise_scale(id, step)
+                noise = self._unshared.get(id, now.noise)
+                z = disturbed(now.h.function(x), noise, self._streams[id], step, scale)
                 if self._shared:
                     z = z + self._shared.seen(sensor, x)
                 readings[id] = (Reading(step, wrapped(z, sensor.angles)[None]),)
@@ -127,6 +128,8 @@ class SimulatedTarget:
 
     def _moved(self, tick: Tick) -> Array:
         if self._shared is None:
+            if self._noise is None or self._motion.timed_Q:
+                self._noise = self._motion.noise(tick)
             value = self._motion.at(tick).function(self._x)
             return disturbed(value, self._noise, self._process, tick.step)
         x = self._shared.moved(self._x)

@@ -23,7 +23,7 @@ def moved(cloud: Array, motion: Motion, tick: Tick, draws: Array) -> Array:
     x = cloud[0].reshape(cloud.shape[1], -1)
     if tick.dt:
         x = motion.at(tick).function(x)
-        x = x + la.apply(la.cholesky(_noise_at(motion.noise(tick.dt), x)), draws.reshape(x.shape))
+        x = x + la.apply(la.cholesky(_noise_at(motion.noise(tick), x)), draws.reshape(x.shape))
     return np.concatenate([x.reshape(cloud[:1].shape), cloud[:-1]])
 
 

@@ -54,7 +54,7 @@ class Window(NamedTuple):
         if la.some(
             past.delicate
         ):  # States that far outweigh the noise between them are near copies.
-            where = where | past.delicate & motion.noise(tick.dt).lost_in(x.cov)
+            where = where | past.delicate & motion.noise(tick).lost_in(x.cov)
         if la.some(where):
             L = past.root()
             joint = factored(joint, where, la.stacked(x.rows(L[: self.n]), L))

@@ -83,7 +83,8 @@ class Motion:
     """A target. `at(tick)` is f for that step, and `Q(dt)` the covariance of w.
 
     `position` says which components sensors locate, and `scored` which make up the error.
-    `angles` are those that wrap.
+    `angles` are those that wrap. If the covariance depends on the step or the time, `timed_Q`
+    gives it, and `Q` refuses. `noise(tick)` serves for both.
     """
 
     at: Callable[[Tick], Map]
@@ -95,9 +96,10 @@ class Motion:
     gain: Gain = Gain()
     structure: Structure | None = None
     angles: Angles = ()
+    timed_Q: Callable[[Tick], Array] | None = None
 
-    def noise(self, dt: float) -> Noise:
-        return Noise(self.Q(dt), self.gain)
+    def noise(self, tick: Tick) -> Noise:
+        return Noise(self.timed_Q(tick) if self.timed_Q else self.Q(tick.dt), self.gain)
 
     def additive(self) -> "Motion":
         return replace(self, gain=Gain())
@@ -134,7 +136,8 @@ class Sensor:
     """`h` maps the state to the components called `names`. `origin` is where it looks from.
 
     One with a `course` changes from step to step, and is now as in `step`. It has a `mount` if h
-    depends on its pose, and is `timed` if h depends on the step too.
+    or R depends on its pose, and is `timed` if one depends on the step too. `varying_R` gives such
+    an R.
     """
 
     h: Map
@@ -149,12 +152,15 @@ class Sensor:
     timed: bool = False
     course: Course | None = None
     step: int = 0
+    varying_R: Callable[[Stance], Array] | None = None
 
     def at(self, step: int, row: int = 0) -> "Sensor":
         """The sensor as it stands in this step. A log may give each `row` its own pose and sd."""
         if self.course is None:
             return self
         stance, cov = self.course.at(step, row)
+        if cov is None and self.varying_R:
+            cov = self.varying_R(stance)
         return replace(
             self,
             h=self.h._replace(function=self.mount(stance)) if self.mount else self.h,

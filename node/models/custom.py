@@ -6,7 +6,7 @@ Keys:
 """
 
 import inspect
-from collections.abc import Callable
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import Any, NamedTuple, cast
@@ -16,10 +16,11 @@ import numpy as np
 from network.arrays import Array
 from network.user_code.plugins import Plugin, describe
 from node.gaussian.rule import Map
-from node.models.arguments import never_passed
+from node.models.arguments import arguments_of, never_passed
 from node.models.base import Fixed, Motion, Noise, Sensor, Site, Tick, numbered
+from node.models.calling import Model, Trial, Way, at_once, tried
 from node.models.course import Stance
-from node.models.matrices import Matrix, covariance
+from node.models.matrices import Matrix, covariance, numbers
 from topologies.errors import InputError, Notice, suggest
 
 
@@ -33,10 +34,10 @@ class UserFunction:
     plugin: Plugin
     params: dict[str, Any]
     offered: dict[str, Any]
-    batched: bool = True
+    way: Way = at_once
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return UserFunction, (self.plugin, self.params, self.offered, self.batched)
+        return UserFunction, (self.plugin, self.params, self.offered, self.way)
 
     def __deepcopy__(self, memo: dict[int, Any]) -> "UserFunction":
         return self  # A model keeps no state, and may be costly to make.
@@ -65,23 +66,28 @@ class UserFunction:
     def asks_for(self, *names: str) -> bool:
         return any(name in self._asked or name in self._built_from for name in names)
 
-    def mounted(self, stance: Stance) -> Callable[[Array], Array]:
+    def made_for(self, now: Mapping[str, Any]) -> "UserFunction":
         """A class is made anew if its constructor takes something that has changed."""
-        now = _offered(stance)
         if all(np.array_equal(now[name], self.offered[name]) for name in self._built_from):
-            return partial(self, **now)
-        return replace(self, offered=now)
+            return self
+        return replace(self, offered=dict(now))
+
+    def mounted(self, stance: Stance) -> Callable[[Array], Array]:
+        now = _offered(stance)
+        return partial(self.made_for(now), **now)
+
+    def bound(self, now: Mapping[str, Any]) -> Model:
+        """The user's code as a function of the state alone."""
+        known = {**self.offered, **now}
+        return partial(self.code, **{name: known[name] for name in self._asked if name in known})
 
     def __call__(self, x: Array, **now: Any) -> Array:
-        known = self.offered | now
-        arguments = {name: known[name] for name in self._asked if name in known}
-        if not self.batched:
-            columns = [np.ravel(self.code(column, **arguments)) for column in x.T.copy()]
-            return np.array(columns, dtype=float).T
-        result = self.code(x.copy(), **arguments)
-        if isinstance(result, list | tuple):
-            result = [np.broadcast_to(row, x.shape[1:]) for row in result]
-        return np.asarray(result, dtype=float).reshape(-1, x.shape[1])
+        return self.way(self.bound(now), x)
+
+    def keeps(self, name: str) -> bool:
+        """Whether this attribute is the same however the class is made."""
+        shared = getattr(type(self.code), name, None)
+        return not self._built_from or self.attribute(name, None) is shared
 
     def attribute(self, name: str, given: Any) -> Any:
         """What the topology file gives, else what the user's class does."""
@@ -95,52 +101,39 @@ def _offered(stance: Stance) -> dict[str, Any]:
     return {"position": np.array(position), "heading": heading, "step": step, "time": time}
 
 
-class Trial(NamedTuple):
-    """What trying a model showed. One that is `slow` cannot take many states at once."""
+class Probe(NamedTuple):
+    """Where a model is tried."""
 
-    slow: bool
-    notices: list[Notice]
+    states: Array
+    """Distinct states, x0 first."""
+    ticks: Sequence[Tick]
+    """The first step, and a few later ones."""
 
 
-def _probed(function: UserFunction, probe: Array, **now: float) -> tuple[UserFunction, int, Trial]:
-    """The function, batched only if that gives the column-by-column result; and its size."""
-    looped = replace(function, batched=False)
+def _made(function: UserFunction) -> UserFunction:
     try:
-        expected, again = looped(probe, **now), looped(probe, **now)
+        function.bound({})
     except Exception as error:
-        raise InputError(
-            f"model failed on a state near target.x0 with {describe(error)}"
-        ) from error
-    if not np.isfinite(expected[:, 0]).all():
-        raise InputError(f"model returns {expected[:, 0]} at target.x0; it must return numbers")
-    name, params, offered = function.plugin.name, function.params, function.offered
-    notices = list(never_passed(name, looped.code, [*offered, *now], params))
+        raise InputError(f"model could not be made: {describe(error)}") from error
+    return function
+
+
+def _probed(
+    function: UserFunction, states: Array, moments: list[dict[str, Any]], size: int | None
+) -> tuple[UserFunction, Trial]:
+    """The function, called in the way that suits it. `moments` are what a few steps offer it."""
+    name, params, first = function.plugin.name, function.params, moments[0]
+    later = moments[1:] if function.asks_for("step", "time") else []
+    models = [partial(_in_step, function, now) for now in later]
+    trial = tried(name, function.bound(first), states, size, models)
+    trial.notices.extend(never_passed(name, function.code, first, params))
     if inspect.isclass(found := function.plugin.load()):
-        notices += never_passed(name, found, offered, params)
-    if not _alike(again, expected):
-        notices.append(
-            Notice(
-                "random-model",
-                f"{name} gives different results for the same state, so it draws its own noise or "
-                "keeps state, and no seed repeats the result. Return the value without noise; "
-                f"consensim adds noise of covariance {'Q' if now else 'R'}",
-            )
-        )
-        return looped, len(expected), Trial(False, notices)
-    try:
-        result = function(probe, **now)
-        same = result.shape == expected.shape and _alike(result, expected)
-    except Exception:
-        same = False
-    return (function if same else looped), len(expected), Trial(not same, notices)
+        trial.notices.extend(never_passed(name, found, function.offered, params))
+    return replace(function, way=trial.way), trial
 
 
-def _alike(result: Array, expected: Array) -> bool:
-    """Whether they differ by rounding only, measured by the size of each component."""
-    sizes = np.where(np.isfinite(expected), np.abs(expected), 0.0).max(axis=1, keepdims=True)
-    close = np.isclose(result, expected, rtol=1e-11, atol=0, equal_nan=True)
-    with np.errstate(invalid="ignore"):
-        return bool((close | (np.abs(result - expected) <= 1e-13 * sizes)).all())
+def _in_step(function: UserFunction, now: Mapping[str, Any], x: Array) -> Any:
+    return function.made_for(now).bound(now)(x)
 
 
 def indices(chosen: Any, names: tuple[str, ...], key: str) -> tuple[int, ...]:
@@ -160,14 +153,46 @@ def _at(function: UserFunction, tick: Tick) -> Map:
     return Map(partial(function, **tick._asdict()))
 
 
-def _noise(function: UserFunction, n: int, dt: float) -> Array:
-    return covariance(function.attribute("Q", None)(dt), "Q", n)
+@dataclass(frozen=True, eq=False)
+class _OwnNoise:
+    """The attribute or method `key`, Q or R, of the user's class.
+
+    `arguments` says what each of a method's arguments gets. The first is passed by position.
+    """
+
+    function: UserFunction
+    key: str
+    arguments: Mapping[str | int, str]
+
+    def value(self, now: Mapping[str, Any]) -> Array:
+        try:
+            given = self.function.made_for(now).attribute(self.key, None)
+            if callable(given):
+                values = {argument: now[name] for argument, name in self.arguments.items()}
+                first = [values.pop(0)] if 0 in values else []
+                given = given(*first, **{str(name): value for name, value in values.items()})
+        except Exception as error:
+            raise InputError(f"{self.key} failed with {describe(error)}") from error
+        return numbers(given, self.key)
+
+
+def _Q_at(Q: _OwnNoise, n: int, tick: Tick) -> Array:
+    return covariance(Q.value(tick._asdict()), "Q", n)
+
+
+def _Q_over(Q: _OwnNoise, n: int, dt: float) -> Array:
+    if {"step", "time"} & set(Q.arguments.values()):
+        raise TypeError("Q depends on the step, so use motion.noise(tick).cov for motion.Q(dt)")
+    return _Q_at(Q, n, Tick(1, dt, dt))
+
+
+def _R_at(R: _OwnNoise, size: int, stance: Stance) -> Array:
+    return covariance(R.value(_offered(stance)), "R", size)
 
 
 def custom_target(
     plugin: Plugin,
-    probe: Array,
-    dt: float,
+    probe: Probe,
     *,
     Q: Matrix | None = None,
     names: list[str] | None = None,
@@ -176,31 +201,39 @@ def custom_target(
 ) -> tuple[Motion, Trial]:
     """Your own function or class.
 
-    Returns the target, and what trying it showed. `probe` holds states, x0 first.
+    Returns the target, and what trying it showed.
 
     Keys:
         Q: The covariance of the process noise in each step. Default: the class's `Q`.
         position: The components that sensors locate and that make up the error. Without it, sensors
             locate the first two and all are in the error. Default: the class's `position`.
     """
-    n = len(probe)
-    untried = UserFunction(plugin, params or {}, {})
-    function, size, trial = _probed(untried, probe, step=1, time=dt, dt=dt)
-    if size != n:
-        raise InputError(f"model returns {size} components for a state of {n}")
-    if (given := function.attribute("Q", Q)) is None:
-        raise InputError("Q is missing; give it here, or as the class's attribute or method Q(dt)")
-    noise = partial(_noise, function, n) if callable(given) else Fixed(covariance(given, "Q", n))
+    n, moments = len(probe.states), [tick._asdict() for tick in probe.ticks]
+    untried = _made(UserFunction(plugin, params or {}, {}))
+    function, trial = _probed(untried, probe.states, moments, n)
+    if trial.size != n:
+        raise InputError(f"model returns {trial.size} components for a state of {n}")
+    if (given := untried.attribute("Q", Q)) is None:
+        raise InputError("Q is missing; give it here, or as the class's attribute or method Q")
+    noise: Callable[[float], Array]
+    timed = None
+    if callable(given):
+        arguments = arguments_of("Q", given, Tick._fields, trial.notices, first="dt")
+        own = _OwnNoise(function, "Q", arguments)
+        noise = partial(_Q_over, own, n)
+        timed = partial(_Q_at, own, n) if {"step", "time"} & set(arguments.values()) else None
+    else:
+        noise = Fixed(covariance(given, "Q", n))
     labels = _names(function.attribute("names", names), "x", n)
     located = indices(function.attribute("position", position) or (), labels, "position")
     plane, everything = tuple(range(min(n, 2))), tuple(range(n))
     motion = Motion(partial(_at, function), noise, labels, located or plane, located or everything)
-    return motion, trial
+    return replace(motion, timed_Q=timed), trial
 
 
 def custom_sensor(
     plugin: Plugin,
-    probe: Array,
+    probe: Probe,
     site: Site,
     *,
     R: Matrix | None = None,
@@ -216,13 +249,26 @@ def custom_sensor(
         R: The covariance of the measurement noise. Default: the class's `R`.
         angles: The components that are angles, by name or index. Default: the class's `angles`.
     """
-    offered = _offered(Stance(site.position, site.heading, (), 1, 1.0))
-    function, size, trial = _probed(UserFunction(plugin, params or {}, offered), probe)
-    if (given := function.attribute("R", R)) is None:
-        raise InputError("R is missing; give it here, or as the class's attribute R")
-    labels = _names(function.attribute("names", names), "z", size)
+    stances = [Stance(site.position, site.heading, (), step, time) for step, time, _ in probe.ticks]
+    moments = [*map(_offered, stances)]
+    untried = _made(UserFunction(plugin, params or {}, offered := moments[0]))
+    if (given := untried.attribute("R", R)) is None:
+        raise InputError("R is missing; give it here, or as the class's attribute or method R")
+    notices: list[Notice] = []
+    arguments = arguments_of("R", given, offered, notices) if callable(given) else {}
+    cov = _OwnNoise(untried, "R", arguments).value(offered) if R is None else numbers(R, "R")
+    named = untried.attribute("names", names)
+    stated = len(named) if named else len(cov) if cov.ndim else None
+    function, trial = _probed(untried, probe.states, moments, stated)
+    trial.notices.extend(notices)
+    labels = _names(named, "z", trial.size)
     h = Map(function, indices(function.attribute("angles", angles) or (), labels, "angles"))
-    sensor = Sensor(h, Noise(covariance(given, "R", size)), labels, heading=site.heading)
-    if function.asks_for(*offered):
-        sensor = replace(sensor, mount=function.mounted, timed=function.asks_for("step", "time"))
+    noise = Noise(covariance(cov, "R", trial.size))
+    sensor = Sensor(h, noise, labels, heading=site.heading)
+    if R is None and (arguments or not function.keeps("R")):
+        varying = partial(_R_at, _OwnNoise(function, "R", arguments), trial.size)
+        sensor = replace(sensor, varying_R=varying)
+    if function.asks_for(*offered) or arguments:
+        timed = function.asks_for("step", "time") or bool({"step", "time"} & {*arguments.values()})
+        sensor = replace(sensor, mount=function.mounted, timed=timed)
     return sensor, trial

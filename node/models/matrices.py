@@ -19,7 +19,7 @@ def matrix(value: Matrix, key: str, columns: int) -> Array:
     return result
 
 
-def covariance(value: Matrix, key: str, size: int) -> Array:
+def covariance(value: Matrix | Array, key: str, size: int) -> Array:
     """A covariance: a matrix, its diagonal as a list, or a multiple of the identity."""
     given = numbers(value, key)
     result = given if given.ndim == 2 else np.diag(given) if given.ndim else given * np.eye(size)
@@ -63,7 +63,7 @@ def is_singular(cov: Array) -> bool:
     return smallest_eigenvalue(cov) <= 1e-12
 
 
-def numbers(value: Matrix, key: str) -> Array:
+def numbers(value: Matrix | Array, key: str) -> Array:
     try:
         result = np.array(value, dtype=float)
     except (TypeError, ValueError):

@@ -38,7 +38,8 @@ class Contribution:
         for found in screen.usable(tick, readings, prior.state, prior.depth):
             sensor, y = found.sensor, found.y
             moments = [rule.propagate(then.h, prior.state(lag)) for lag, then in found.views()]
-            candidates = [Gaussian(z.mean, z.cov + sensor.noise.covariance_at(z)) for z in moments]
+            noises = zip(moments, _noises(found, moments), strict=True)
+            candidates = [Gaussian(z.mean, z.cov + noise) for z, noise in noises]
             predicted = candidates[0]
             if found.staleness:
                 predicted, posterior = found.staleness.weigh(y, candidates, sensor)
@@ -84,7 +85,7 @@ class Contribution:
 
         Summing these gives V without the subtraction that a wide prior would drown R in.
         """
-        prior, noises = self._prior, [*map(found.sensor.noise.covariance_at, moments)]
+        prior, noises = self._prior, _noises(found, moments)
         if not found.staleness:
             return prior.joint_slope({found.age: moments[0].slope()}), noises
         slopes = {lag: z.slope() for lag, z in zip(found.lags, moments, strict=True)}
@@ -95,6 +96,14 @@ class Contribution:
             noise + la.sandwich(prior.joint_slope({lag: slope}) - H, prior.joint.cov)
             for (lag, slope), noise in zip(slopes.items(), noises, strict=True)
         ]
+
+
+def _noises(found: Usable, moments: list[Moments]) -> list[Array]:
+    """For each lag, the noise that the sensor had then."""
+    if not found.sensor.varying_R:
+        return [*map(found.sensor.noise.covariance_at, moments)]
+    views = zip(found.views(), moments, strict=True)
+    return [then.noise.covariance_at(z) for (_, then), z in views]
 
 
 def _on_one_turn(

@@ -9,7 +9,7 @@ from launch.scenario.build.graph import check_node
 from launch.scenario.build.replay import Recording
 from launch.scenario.schema import Settings
 from node.exchange import CENTER
-from node.models.base import Motion
+from node.models.base import Motion, Tick
 from node.models.custom import indices
 from node.models.matrices import covariance
 from topologies.errors import InputError
@@ -66,7 +66,8 @@ def build_scoring(
     if first > steps:
         raise InputError(f"warmup is {settings.warmup:g}, longer than the run; shorten it")
     assert settings.target.P0 is not None
-    spread = covariance(settings.target.P0, "P0", len(names)) + motion.Q(settings.dt or 1.0)
+    dt = settings.dt or 1.0
+    spread = covariance(settings.target.P0, "P0", len(names)) + motion.noise(Tick(1, dt, dt)).cov
     scales = tuple(np.sqrt(spread.diagonal()).tolist())
     scored = tuple(dict.fromkeys(nodes))
     return Scoring(scored, components, known, first, tuple(topology.nodes), motion.angles, scales)

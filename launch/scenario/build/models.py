@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from launch.scenario.build.defaults import STEPS
 from launch.scenario.keys import dotted
 from launch.scenario.schema import GainTable, NodeTable, SensorTable, Settings, given
 from launch.scenario.source import Source
@@ -15,8 +16,9 @@ from network.random_streams import Batch
 from network.user_code.plugins import Plugin, is_plugin
 from node.gaussian import linalg as la
 from node.gaussian.belief import Gaussian
-from node.models.base import Gain, Motion, Noise, Sensor, Site, with_angles
-from node.models.custom import Trial, custom_sensor, custom_target, indices
+from node.models.base import Gain, Motion, Noise, Sensor, Site, Tick, with_angles
+from node.models.calling import Trial
+from node.models.custom import Probe, custom_sensor, custom_target, indices
 from node.models.matrices import covariance, smallest_eigenvalue
 from node.models.registry import SENSORS, TARGETS
 from topologies.errors import InputError, Notice
@@ -32,6 +34,11 @@ class Target:
     prior: Gaussian
     start: Array | None
     dt: float
+
+    @property
+    def first_Q(self) -> Array:
+        """The covariance of the process noise in the first step."""
+        return self.motion.noise(Tick(1, self.dt, self.dt)).cov
 
     def coupled(self, sensors: Mapping[str, Sensor]) -> bool:
         """Whether the model has more than additive noises that are independent of each other."""
@@ -58,11 +65,13 @@ def build_target(settings: Settings, source: Source, notes: list[str]) -> Target
         prior = Gaussian(np.array(table.x0)[:, None], covariance(table.P0, "P0", n)[:, :, None])
         if table.model and is_plugin(table.model):
             plugin = _plugin(table.model, source)
-            motion, trial = built(custom_target, _restored(own, source), plugin, _probe(prior), dt)
-            _report(plugin, trial, source, notes)
+            probe = _probe(prior, settings)
+            motion, trial = built(custom_target, _restored(own, source), plugin, probe)
+            _report(trial, source, notes)
         else:
             motion = built(chosen("model", table.model, TARGETS), own, n)
-        motion = replace(motion, gain=_gain(table.multiplicative, motion.Q(dt), "Q"))
+        Q = motion.noise(Tick(1, dt, dt)).cov
+        motion = replace(motion, gain=_gain(table.multiplicative, Q, "Q"))
         if table.angles:
             motion = with_angles(motion, indices(table.angles, motion.names, "angles"))
     start = None if table.start is None else np.array(table.start)[:, None]
@@ -86,12 +95,13 @@ def build_sensors(
         present = {id: table for id, table in tables.items() if isinstance(table, SensorTable)}
         tables |= {id: _overridden(table, settings.filter.sensor) for id, table in present.items()}
     origins = {id: _stated_origin(tables[id]) or topology.positions[id] for id in nodes}
+    probe = _probe(target.prior, settings)
     for id, node in nodes.items():
         if isinstance(table := tables[id], SensorTable):
             key = dotted(["nodes", id, "sensor"]) if node.sensor else "sensor"
             with problems.under("filter.sensor" if believed else key):
                 site = Site(topology.positions[id], target.motion, node.heading or 0.0, origins)
-                sensor = replace(_sensor(table, source, site, target, notes), node=id)
+                sensor = replace(_sensor(table, source, site, probe, notes), node=id)
                 if sensor.reference and sensor.reference.node == id:
                     notes.append(f'node "{id}" is the reference, so it has no reading of its own')
                 else:
@@ -160,15 +170,13 @@ def _overridden(
 
 
 def _sensor(
-    table: SensorTable, source: Source, site: Site, target: Target, notes: list[str]
+    table: SensorTable, source: Source, site: Site, probe: Probe, notes: list[str]
 ) -> Sensor:
     own = table.model_extra or {}
     if table.model and is_plugin(table.model):
         plugin = _plugin(table.model, source)
-        sensor, trial = built(
-            custom_sensor, _restored(own, source), plugin, _probe(target.prior), site
-        )
-        _report(plugin, trial, source, notes)
+        sensor, trial = built(custom_sensor, _restored(own, source), plugin, probe, site)
+        _report(trial, source, notes)
     else:
         sensor = built(chosen("model", table.model, SENSORS), own, site)
     if table.bias or table.scale:
@@ -201,25 +209,22 @@ def _restored(keys: dict[str, Any], source: Source) -> dict[str, Any]:
     return {k: source.memory.restored(v) if k == "params" else v for k, v in keys.items()}
 
 
-def _probe(prior: Gaussian) -> Array:
-    """x0 and states around it, unlike in every component and in number not equal to n."""
+def _probe(prior: Gaussian, settings: Settings) -> Probe:
+    """x0 and states around it, unlike in every component; and steps spread over the run."""
     n = len(prior.mean)
     offsets = Batch(seed=0, runs=n + 5).stream("probe").uniform(0, width=n) - 0.5
     offsets[:, 0] = 0
     sizes = np.sqrt(la.diagonal(prior.cov)) + 0.01 * np.abs(prior.mean)
     # A component that is known to be 0 has no scale of its own, and borrows the smallest.
     least = min(sizes[sizes > 0], default=0.01)
-    return np.asarray(prior.mean + offsets * np.where(sizes > 0, sizes, least))
+    states = prior.mean + offsets * np.where(sizes > 0, sizes, least)
+    steps, dt = np.unique(np.linspace(1, settings.steps or STEPS, 8, dtype=int)), settings.dt or 1.0
+    return Probe(states, [Tick(step, step * dt, dt) for step in steps.tolist()])
 
 
-def _report(plugin: Plugin, trial: Trial, source: Source, notes: list[str]) -> None:
+def _report(trial: Trial, source: Source, notes: list[str]) -> None:
     source.notices.extend(trial.notices)
-    note = (
-        f"{plugin.name} does not work on many states at once (an (n, M) array), "
-        "so it is called on one at a time, which is slower"
-    )
-    if trial.slow and note not in notes:
-        notes.append(note)
+    notes += [note for note in trial.notes if note not in notes]
 
 
 def _gain(table: GainTable | None, cov: Array, name: str) -> Gain:

@@ -88,12 +88,13 @@ def test_right_code_is_not_warned_of_even_if_it_amplifies_rounding(line, tmp_pat
 def test_models_of_links_and_targets_are_checked_too(tmp_path):
     (tmp_path / "own.py").write_text(
         "def lost(u): return u < u.mean()\n"
-        "def moved(x, step): return x - x.mean() if step > 3 else x\n"
+        "def moved(x, step): return x - x.mean() if step == 4 else x\n"
     )
     link = {"links.sensing.loss": {"model": f"{tmp_path}/own.py:lost"}}
     assert finding(walk(2, steps=5), link)["cause"] == "mixed_runs"
     target = {"model": f"{tmp_path}/own.py:moved", "Q": 1, "x0": 0, "P0": 1}
-    assert finding(walk(2, steps=5, target=target))["step"] == 4
+    # In 30 steps, the fourth is not among those in which a model is tried at launch.
+    assert finding(walk(2, steps=30, target=target))["step"] == 4
 
 
 def test_the_warning_comes_back_from_workers_and_from_checkpoints(tmp_path):

@@ -31,31 +31,44 @@ def _on_course(sensor: Sensor, poses: Poses, settings: Settings) -> Sensor:
     logged = _logged(sensor, track, poses)
     raised = (logged.poses if logged else track)[:, 2].any()
     size = 3 if raised or id in poses.spatial or len(sensor.origin or ()) == 3 else 2
-    return replace(sensor, course=Course(poses.times, track, size, reference, logged)).at(1)
+    course = Course(poses.times, track, size, reference, logged)
+    if logged:
+        covs = _logged_covariances(replace(sensor, course=course), logged)
+        course = replace(course, logged=logged._replace(covs=covs))
+    return replace(sensor, course=course).at(1)
 
 
 def _logged(sensor: Sensor, track: Array, poses: Poses) -> Logged | None:
-    """What a log leaves blank comes from the track and from R. An sd keeps R's correlations."""
+    """What a log leaves blank of a pose comes from the track."""
     if (rows := poses.logged.get(sensor.node)) is None:
         return None
     rows = rows.subset(np.argsort(rows.taken, kind="stable"))
     assert rows.extras is not None
-    stated, sd = np.hsplit(rows.extras, [len(POSE)])
-    blank, covs = np.isnan(stated), None
+    stated = rows.extras[:, : len(POSE)]
+    blank = np.isnan(stated)
     if sensor.node not in poses.tracks and (gaps := blank.any(axis=0) & ~blank.all(axis=0)).any():
         time = poses.times[rows.taken[blank[:, gaps.argmax()].argmax()] - 1]
         raise InputError(
             f'replay.measurements has a reading of node "{sensor.node}" at time {time:.15g} that '
             f"lacks {POSE[gaps.argmax()]}, though others have it; fill it in, or remove the row"
         )
-    if not np.isnan(sd).all():
-        usual = np.sqrt(sensor.noise.cov.diagonal())
-        sd, divisor = np.where(np.isnan(sd), usual, sd), np.where(usual > 0, usual, 1.0)
-        correlation = sensor.noise.cov / np.outer(divisor, divisor)
-        np.fill_diagonal(correlation, 1.0)
-        covs = sd[:, :, None] * sd[:, None] * correlation
     followed = track[np.minimum(rows.taken, len(track)) - 1]
-    return Logged(rows.taken, np.where(blank, followed, stated), covs, rows.extras)
+    return Logged(rows.taken, np.where(blank, followed, stated), None, rows.extras)
+
+
+def _logged_covariances(sensor: Sensor, logged: Logged) -> Array | None:
+    """A blank sd comes from R. An sd keeps R's correlations."""
+    if np.isnan(sd := logged.written[:, len(POSE) :]).all():
+        return None
+    R, steps = sensor.noise.cov[None], logged.steps
+    if sensor.varying_R:
+        rows = np.arange(len(steps)) - steps.searchsorted(steps)
+        R = np.array([sensor.at(*at).noise.cov for at in np.column_stack([steps, rows]).tolist()])
+    usual = np.sqrt(R.diagonal(0, 1, 2))
+    sd, divisor = np.where(np.isnan(sd), usual, sd), np.where(usual > 0, usual, 1.0)
+    correlation = R / (divisor[:, :, None] * divisor[:, None])
+    correlation[:, np.eye(len(sensor.names), dtype=bool)] = 1.0
+    return np.asarray(sd[:, :, None] * sd[:, None] * correlation)
 
 
 def check_logged(
