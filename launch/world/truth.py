@@ -88,7 +88,7 @@ class SimulatedTarget:
             id: (table, batch.stream("outliers", id))
             for id, table in scenario.mismatch.outliers.items()
         }
-        self._noise: Noise | None = None
+        self._noise = target.motion.noise(Tick(1, target.dt, target.dt))
         self._unshared: dict[str, Noise] = {}
         self._shared = None
         if target.motion.structure and target.coupled(self._sensors):
@@ -96,25 +96,29 @@ class SimulatedTarget:
             self._unshared = {
                 id: Noise(s.coupling.R) for id, s in self._sensors.items() if s.coupling
             }
-        least = _NEGLIGIBLE * np.array(scenario.scoring.scales)[:, None] / RESOLUTION
-        state = np.maximum(_largest_resolved(self._noise), least)
-        self._largest = np.vstack([state, *map(_largest_resolved, self._noises.values())])
+        self._least = _NEGLIGIBLE * np.array(scenario.scoring.scales)[:, None] / RESOLUTION
+        self._varying = self._motion.timed_Q or any(s.varying_R for s in self._sensors.values())
+        self._largest: Array | None = None
         self.noise_lost_at = np.zeros(batch.runs)
 
     def step(self, tick: Tick) -> tuple[Array | None, Readings]:
         step, readings, what = tick.step, Readings(), "the target's model"
+        noises = []
         try:
             x = self._x = self._moved(tick)
             for id, sensor in self._sensors.items():
                 what = f"the sensor model of node {id}"
                 now, scale = sensor.at(step), self._noise_scale(id, step)
-                noise = self._unshared.get(id, now.noise)
+                noises.append(noise := self._unshared.get(id, now.noise))
                 z = disturbed(now.h.function(x), noise, self._streams[id], step, scale)
                 if self._shared:
                     z = z + self._shared.seen(sensor, x)
                 readings[id] = (Reading(step, wrapped(z, sensor.angles)[None]),)
         except (Exception, SystemExit) as error:
             raise RunError(f"{what} failed at step {step}: {describe(error)}") from error
+        if self._largest is None or self._varying:
+            state = np.maximum(_largest_resolved(self._noise), self._least)
+            self._largest = np.vstack([state, *map(_largest_resolved, noises)])
         values = np.concatenate([x, *(found[0].values[0] for found in readings.values())])
         lost = (np.abs(values) > self._largest).any(axis=0)
         self.noise_lost_at[lost & (self.noise_lost_at == 0)] = step
@@ -128,7 +132,7 @@ class SimulatedTarget:
 
     def _moved(self, tick: Tick) -> Array:
         if self._shared is None:
-            if self._noise is None or self._motion.timed_Q:
+            if self._motion.timed_Q:
                 self._noise = self._motion.noise(tick)
             value = self._motion.at(tick).function(self._x)
             return disturbed(value, self._noise, self._process, tick.step)
