@@ -18,7 +18,7 @@ def links(edges):
 
 @pytest.mark.parametrize(
     ("size", "first", "weight", "name", "separator"),
-    [(4, 0, [], "g.txt", " "), (30, 1, [2.5], "g.csv", ","), (6000, 0, [7], "g.edges", "\t")],
+    [(4, 0, [], "g.txt", " "), (30, 1, [25], "g.csv", ", "), (6000, 0, [7], "g.edges", "\t")],
 )
 def test_counts_then_nodes_then_edges(tmp_path, size, first, weight, name, separator):
     graph = nx.convert_node_labels_to_integers(nx.wheel_graph(size), first)
@@ -28,6 +28,11 @@ def test_counts_then_nodes_then_edges(tmp_path, size, first, weight, name, separ
     found = read_graph(written(tmp_path, rows, name, separator))
     assert found.positions == places
     assert links(found.edges) == links(graph.edges)
+
+
+def test_counts_may_be_written_as_decimals(tmp_path):
+    rows = [["2.0", "1e0"], ["a", 0, 0], ["b", 50, 0], ["a", "b"]]
+    assert read_graph(written(tmp_path, rows)).positions == {"a": (0, 0), "b": (50, 0)}
 
 
 def test_a_count_that_is_not_met_is_noted(tmp_path):
@@ -47,13 +52,14 @@ def test_counts_above_edges_are_no_edge(tmp_path, graph, weight):
     ("rows", "doubtful"),
     [
         ([[4, 3], [3, 2], [2, 1], [1, 0]], True),
+        ([[2, 1], [7, 0, 0], [8, 50, 0], [7, 9]], True),
         ([[1, 2], [2, 3], [3, 1]], False),
         ([[5, 3], [3, 2], [2, 1], [1, 0]], False),
     ],
 )
 def test_a_first_row_that_can_be_an_edge_is_one(tmp_path, rows, doubtful):
     found = read_graph(written(tmp_path, rows))
-    assert links(found.edges) == links(rows)
+    assert links(found.edges) == links(row[:2] for row in rows)
     assert any("could count" in note for note in found.notes) == doubtful
 
 

@@ -145,7 +145,7 @@ def _spaced_decimal_commas(sample: list[str]) -> bool:
     """Whether the lines read like `a 1,5 2,5`."""
     rows = [line.split() for line in sample[len(sample) // 2 :]]
     return all(
-        len(row) > 2 and all(number(word) is not None for word in row if "," in word)
+        len(row) > 2 and all(w[-1] != "," and number(w) is not None for w in row if "," in w)
         for row in rows
     )
 

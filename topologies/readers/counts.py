@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from topologies.files.cells import number
 from topologies.files.tables import Table
 from topologies.readers import edges, positions
 from topologies.readers.draft import Draft, Source
@@ -13,26 +14,28 @@ from topologies.wording import counted
 def read(table: Table, source: Source) -> Draft | None:
     """None unless the first row is two whole numbers, and the rows below bear them out."""
     first = [cell for cell in table.rows[0] if cell]
-    if table.header or len(first) != 2 or not all(c.isdecimal() and len(c) < 10 for c in first):
+    values = [number(cell) or 0.0 for cell in first]
+    if table.header or len(first) != 2 or not all(v >= 1 and v.is_integer() for v in values):
         return None
-    (n, m), rows = map(int, first), list(table.rows[1:])
-    if n < 2 or not rows:
+    (n, m), rows = map(int, values), list(table.rows[1:])
+    if not 2 <= n <= 2 * len(rows):
         return None
     ids, wider = {row[0] for row in rows[:n]}, [any(row[2:]) for row in rows]
     where, said = f"line {table.lines[0]}", f"{counted(n, 'node')} and {counted(m, 'edge')}"
-    if len(ids) == n < len(rows) and all(wider[:n]) and _ends(rows[n:]) <= ids:
+    placed, linked = len(ids) == n and all(wider[:n]), len(ends := _ends(rows[-m:])) == n > 2
+    if placed and rows[n:] and _ends(rows[n:]) <= ids:
         nodes = positions.read(_part(table, 1, 1 + n), source).nodes
         draft = replace(edges.read(_part(table, 1 + n, None), source), nodes=nodes)
-    elif len(rows) not in (m, n + m) or len(ends := _ends(rows[-m:])) != n or n == 2:
-        return None
-    elif len(rows) == m and (all(wider) or (m >= n and first[1] not in ends)):
+    elif len(rows) == m and linked and (all(wider) or (m >= n and first[1] not in ends)):
         draft = edges.read(_part(table, 1, None), source)
-    else:
+    elif (len(rows) == m and linked) or (len(rows) == n + m and (placed or linked)):
         draft = edges.read(table, source)
         draft.notes.append(
             f"read {where} as an edge, but it could count {said}; if so, keep only the edges' rows"
         )
         return draft
+    else:
+        return None
     found = "" if len(draft.edges) == m else f", but the file lists {len(draft.edges):,}"
     draft.notes.append(f"read {where} as the counts of {said}{found}")
     return draft
