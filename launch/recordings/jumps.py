@@ -93,15 +93,16 @@ def _sure(times: Array, values: Array) -> Iterator[tuple[int, int]]:
             continue
         shared = ((before >= behind.min()) & (before <= behind.max())).sum()
         if min(shared, len(behind)) >= lasting:
-            # Two stretches claim the same times. If both are right, their values agree.
-            by_time = np.argsort(times[:end], kind="stable")
-            by_row = np.r_[np.argsort(before, kind="stable"), i:end]
-            if _variation(values[by_time]) >= _variation(values[by_row]):
+            # Two stretches claim the same times. If both are right, the values run more smoothly
+            # by time than by row, and by more than noise explains.
+            by_time = _changes(values[np.argsort(times[:end], kind="stable")])
+            by_row = _changes(values[np.r_[np.argsort(before, kind="stable"), i:end]])
+            if by_row.sum() - by_time.sum() <= 3 * np.median(by_row) * np.sqrt(len(behind)):
                 yield i - 1, i
 
 
-def _variation(values: Array) -> float:
-    return float(np.nansum(np.abs(np.diff(values, axis=0))))
+def _changes(values: Array) -> Array:
+    return np.asarray(np.nansum(np.abs(np.diff(values, axis=0)), axis=1))
 
 
 def _notice(selection: Selection, times: Array, before: int, row: int) -> Notice:

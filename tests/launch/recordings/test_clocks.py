@@ -95,6 +95,12 @@ def test_the_notice_names_the_line_its_file_and_the_mend(site):
     assert read(site(*parts, unwrap=True)) == read(site(wide()))
 
 
+@pytest.mark.parametrize("seed", range(4))
+def test_a_reboot_is_seen_while_the_target_rests(site, seed):
+    noisy = zip(TIMES, np.random.default_rng(seed).normal(5, 0.1, 40), strict=True)
+    assert codes(site(["time,a", *(f"{t % 12},{r}" for t, r in noisy)])) == ["clock-jump"]
+
+
 def test_one_node_can_reboot_alone(site):
     rows = [(t, id) for t in TIMES for id in NODES]
     lines = [long([row], CLOCKS["reboot"] if row[1] == "b" else float)[1] for row in rows]
