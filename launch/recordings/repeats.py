@@ -48,7 +48,8 @@ def _originals(files: Rows, times: Array, values: Array) -> Rows:
     part = np.cumsum(np.r_[0, begins])
     first = _first_equal(np.column_stack([times, values]))
     shared, equal = part[_first_equal(times[:, None])] < part, part[first] < part
-    overlaps = 2 * np.bincount(part, equal) > np.bincount(part, shared)
+    repeats, starts_a_file = np.bincount(part, equal), np.r_[True, np.diff(files)[begins] != 0]
+    overlaps = (2 * repeats > np.bincount(part, shared)) & (starts_a_file | (repeats >= 3))
     news = np.r_[0, np.cumsum(~equal)]
     leading = news[1:] == news[files.searchsorted(files)]
     leading &= np.bincount(files, leading)[files] >= 3

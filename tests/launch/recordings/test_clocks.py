@@ -242,6 +242,13 @@ def test_readings_that_only_share_a_time_or_are_equal_by_chance_all_count(site):
     assert len(consensim.load(site(first, second)).recording.readings.nodes["a"].steps) == 7
 
 
+def test_one_late_row_that_equals_an_earlier_one_counts_but_not_at_the_start_of_a_file(site):
+    header, *rows = wide()
+    late = consensim.load(site([header, *rows[:9], rows[5], *rows[9:]]))
+    assert len(late.recording.readings.nodes["a"].steps) == 41
+    assert read(site([header, *rows[:9]], [header, *rows[8:]])) == read(site(wide()))
+
+
 def test_a_log_in_several_files_may_have_a_step_column(site):
     parts = (["step,time,a", f"{k},{k}.5,5"] for k in (1, 2))
     assert len(consensim.load(site(*parts)).recording.ticks) == 2

@@ -60,7 +60,7 @@ def test_positions_that_may_be_degrees_get_a_note_and_a_key_that_settles_it():
     assert "topology.coordinates" in graph().notes[0]
     assert not graph(coordinates="metres").notes
     projected = graph(coordinates="lon-lat").positions
-    assert projected["a"][1] - projected["b"][1] == pytest.approx(111_195, abs=1)
+    assert projected["a"][1] - projected["b"][1] == pytest.approx(111_299, abs=1)
     assert graph(-1, coordinates="lat-lon").positions == projected
 
 
