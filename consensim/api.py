@@ -1,11 +1,12 @@
 """The verbs of the Python API."""
 
 import tempfile
+import warnings
 from collections.abc import Mapping, Sequence
 from contextlib import nullcontext
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 from consensim.results import Result, StudyResult, read_result
 from launch.engines.control_channel import ask
@@ -14,6 +15,16 @@ from launch.scenario import scenario as scenarios
 from launch.scenario.keys import plain
 from launch.scenario.scenario import Scenario
 from launch.studies.study import Study, combinations
+
+Found = TypeVar("Found", Result, StudyResult)
+
+
+class ResultWarning(UserWarning):
+    """A notice of `run` or `study`. Its `code` names its kind, such as `unused-key`."""
+
+    def __init__(self, text: str, code: str = "") -> None:
+        super().__init__(text)
+        self.code = code
 
 
 def load(scenario: Any, set: Mapping[str, Any] | None = None) -> Scenario:
@@ -51,13 +62,13 @@ def run(
     if out is not None:
         with job.claim(Path(out), overwrite=overwrite) as folder:
             job.execute(folder)
-        return read_result(out)
+        return _warned(read_result(out))
     with tempfile.TemporaryDirectory(prefix="consensim-") as scratch:
         with job.claim(Path(scratch)) as folder:
             job.execute(folder)
         result = read_result(scratch)
     del result.summary["folder"]
-    return replace(result, folder=None)
+    return _warned(replace(result, folder=None))
 
 
 def study(
@@ -92,7 +103,14 @@ def study(
         scheduler=scheduler,
     )
     with nullcontext() if out is None else job.claim(Path(out), overwrite=overwrite) as folder:
-        return StudyResult(**vars(job.execute(folder)))
+        found = StudyResult(**vars(job.execute(folder)))
+    return _warned(found)
+
+
+def _warned(result: Found) -> Found:
+    for notice in result.summary["notices"]:
+        warnings.warn(ResultWarning(notice["text"], notice["code"]), stacklevel=3)
+    return result
 
 
 def report(folder: str | Path) -> Path:

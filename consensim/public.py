@@ -1,7 +1,7 @@
 """Everything that `import consensim` offers."""
 
 import consensim.toolkit as toolkit
-from consensim.api import inject, load, report, run, study
+from consensim.api import ResultWarning, inject, load, report, run, study
 from consensim.results import Result, StudyResult, read_result, read_study
 from consensim.toolkit import *  # noqa: F403
 from launch.scenario.scenario import Scenario
@@ -13,6 +13,7 @@ __all__ = [
     "Case",
     "InputError",
     "Result",
+    "ResultWarning",
     "RunError",
     "Scenario",
     "StudyResult",

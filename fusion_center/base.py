@@ -7,7 +7,24 @@ from network.messages import Packet
 from network.sensing import Reading, as_reading
 from node.gaussian.belief import Gaussian
 from node.models.base import Sensor
+from node.programs.algorithm import (
+    Algorithm,
+)
 from node.programs.base import Options
+
+
+@dataclass(frozen=True)
+class Fusion(Algorithm):
+    """An algorithm with a center. `program` is the center's, and takes a `Network` first."""
+
+    local: str = "multistep"
+    """The default of `filter.local`."""
+    sends_estimates: bool = False
+    """Whether the nodes send their estimates to the center, and not their readings."""
+
+    @property
+    def links(self) -> tuple[str, ...]:
+        return ("sensing", "uplink")
 
 
 @dataclass(frozen=True)

@@ -12,7 +12,7 @@ from itertools import accumulate, groupby
 
 import numpy as np
 
-from fusion_center.base import Network
+from fusion_center.base import Fusion, Network
 from network.arrays import Array
 from network.messages import Packet
 from network.sensing import as_reading
@@ -23,6 +23,9 @@ from node.gaussian.belief import Gaussian, Innovation
 from node.gaussian.roots import updated
 from node.gaussian.rule import Map, Rule
 from node.models.base import Motion, Sensor, Tick
+from node.programs.algorithm import (
+    FILTER_KEYS,
+)
 from node.programs.base import KeepsHistory, Options, Setup
 from node.programs.local import refiltering
 
@@ -89,3 +92,7 @@ class Centralized(KeepsHistory):
 
     def step(self, tick: Tick, packets: Sequence[Packet]) -> Estimate:
         return self._filter.step(tick, [(packet.sender, as_reading(packet)) for packet in packets])
+
+
+CENTRALIZED = Fusion(Centralized, FILTER_KEYS | {"iterations"}, window=0)
+OOSM = replace(CENTRALIZED, window=50)

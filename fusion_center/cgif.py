@@ -11,13 +11,17 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from fusion_center.base import Network, readings_by_node
+from fusion_center.base import Fusion, Network, readings_by_node
 from network.arrays import counted
 from network.messages import Packet
 from node.filters.base import Estimate
 from node.filters.innovations import added
 from node.filters.window import Window
 from node.models.base import Tick
+from node.programs.algorithm import (
+    FILTER_KEYS,
+    STALENESS_KEYS,
+)
 from node.programs.base import Setup, Windowed
 from node.programs.contribution import Contribution
 from node.programs.reading_screen import ReadingScreen
@@ -56,3 +60,8 @@ class Cgif(Windowed):
             if update.active.any():
                 update.step(prior, update.local_terms())
         return update.posterior
+
+
+CGIF = Fusion(
+    Cgif, FILTER_KEYS | STALENESS_KEYS | {"iterations"}, depth=None, joint=True, inverts_noise=True
+)

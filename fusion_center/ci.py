@@ -11,7 +11,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from fusion_center.base import Network
+from fusion_center.base import Fusion, Network
 from fusion_center.latest import LatestEstimates
 from network.arrays import Array
 from network.messages import Packet
@@ -20,6 +20,9 @@ from node.gaussian import linalg as la
 from node.gaussian.belief import Angles, Factored, Gaussian, difference, select
 from node.gaussian.roots import conditioned
 from node.models.base import Tick
+from node.programs.algorithm import (
+    RULE_KEYS,
+)
 from node.programs.base import Setup
 
 
@@ -78,3 +81,6 @@ class Ci:
         if latest.advance(tick, packets):
             latest.fused = intersection(latest, self._angles)
         return Estimate(latest.fused, counts={"too_late": latest.too_late})
+
+
+CI = Fusion(Ci, RULE_KEYS | {"max_age", "lag"}, sends_estimates=True)

@@ -23,8 +23,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.linalg import block_diag
 
-from fusion_center.base import Network
-from fusion_center.ci import intersection
+from fusion_center.base import Fusion, Network
+from fusion_center.ci import CI, intersection
 from fusion_center.latest import LatestEstimates
 from network.arrays import Array, Mask, counted
 from network.messages import Packet
@@ -32,7 +32,12 @@ from node.filters.base import Estimate
 from node.gaussian import linalg as la
 from node.gaussian.belief import Gaussian, difference, select
 from node.models.base import Sensor, Tick
+from node.programs.algorithm import (
+    MAX_JOINT,
+    Deployment,
+)
 from node.programs.base import Setup
+from topologies.errors import InputError, Notice
 
 _ROUNDING = 1e-26  # of the widest variance: what rounding leaves in a square root, squared
 
@@ -203,3 +208,35 @@ def _improved(W: Array, D: Array, P: Array, floor: Array) -> Array:
     DP = la.product(D, P)
     S = la.product(DP, la.transpose(D)) + la.identity(len(D)) * floor
     return W - la.product(la.transpose(la.solve(S, la.product(DP, la.transpose(W)))), D)
+
+
+def _check(deployment: Deployment) -> list[Notice]:
+    """The center can follow only Kalman filters that miss nothing."""
+    setups, motion = deployment.setups.values(), deployment.setup.motion
+    sensors = [setup.sensor for setup in setups if setup.sensor]
+    needs = {
+        "a linear target": motion.at(Tick(1, 1.0, 1.0)).matrix is not None,
+        "linear sensors": all(sensor.h.matrix is not None for sensor in sensors),
+        "additive, independent noise": deployment.plain_noise,
+        "sensing links without faults": deployment.perfect_sensing,
+        "sensors without a reach, field_of_view or detection": not deployment.limited_sight,
+        "nodes that neither restart nor miss a reading": not deployment.interrupted,
+        "plain Kalman filters on the nodes": deployment.local in ("ukf", "multistep")
+        and not any(setup.options.gate or setup.options.staleness for setup in setups),
+        f"at most {MAX_JOINT} state components in all nodes together": (
+            len(sensors) * len(motion.names) <= MAX_JOINT
+        ),
+    }
+    if unmet := next((need for need, met in needs.items() if not met), None):
+        raise InputError(f'filter.algorithm "oose" needs {unmet}; use "ci", which does not')
+    return []
+
+
+OOSE = Fusion(
+    Oose,
+    CI.keys | {"fusion"},
+    workspace=lambda sizes, usual: usual + 6 * (sizes.state * sizes.sensors) ** 2,
+    check=_check,
+    takes_reading_sd=False,
+    sends_estimates=True,
+)

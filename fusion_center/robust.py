@@ -7,13 +7,13 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from fusion_center.base import Network, readings_by_node
+from fusion_center.base import Fusion, Network, readings_by_node
 from network.messages import Packet
 from node.filters.base import Estimate
 from node.filters.steady_state import Gains, SteadyStateFilter
 from node.models.base import Tick
 from node.programs.base import Setup
-from node.programs.robust import newest, superseded
+from node.programs.robust import ROBUST, newest, superseded
 
 
 class RobustCentralized:
@@ -26,3 +26,13 @@ class RobustCentralized:
         values = [newest(readings.get(id, ()), m, self._runs) for id, m in self._sizes.items()]
         unused = sum(map(superseded, readings.values()))
         return Estimate(self._filter.step(np.concatenate(values)), counts={"unused": unused})
+
+
+ROBUST_CENTRALIZED = Fusion(
+    RobustCentralized,
+    ROBUST.keys,
+    depth=1,
+    has_fixed_gains=True,
+    takes_reading_sd=False,
+    local="robust",
+)

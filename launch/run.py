@@ -37,6 +37,7 @@ from network.random_streams import Batch
 from node.consensus.exact import Exact
 from node.models.base import Tick
 from topologies.errors import InputError, Notice
+from topologies.wording import counted
 
 ENGINES = dict.fromkeys(("processes", "inline"))
 
@@ -177,11 +178,18 @@ class Run:
         found = summary["metrics"] = metrics(sums, self._scenario, simulation.timeline.faults)
         if self._realtime and isinstance(engine, Processes):
             found |= {"late": found.get("late", 0), "late_reports": engine.missed}
+        if foreign := found.pop("foreign_frames", 0):
+            found["rejected"] = found.get("rejected", 0) + foreign
         summary["rmse_prediction_only"] = overall_rmse(sums.others["unaided"])
         judged = result_notices(found, self._scenario, runs=1)
-        summary |= notice_facts([*self._scenario.notices, *self._run_notices(), *judged])
+        summary |= notice_facts([*self._scenario.notices, *self._run_notices(foreign), *judged])
 
-    def _run_notices(self) -> Iterator[Notice]:
+    def _run_notices(self, foreign_frames: int) -> Iterator[Notice]:
+        if foreign_frames:
+            frames = counted(foreign_frames, "frame")
+            yield Notice(
+                "foreign-frames", f"nodes rejected {frames} that did not belong to this run"
+            )
         for node, step, how in self._simulation.deaths:
             yield Notice(
                 "process-ended",
@@ -203,7 +211,7 @@ class Run:
                     "allow for that",
                 )
             )
-        exact = isinstance(next(iter(consensus.protocols.values())), Exact)
+        exact = isinstance(consensus.protocol, Exact)
         if exact and self._simulation.conditions.degraded:
             when = "in real time" if self._realtime else "after the first unplanned fault"
             yield Notice(

@@ -12,6 +12,7 @@ from launch.engines.garbage import collecting_seldom
 from launch.scenario.build.links import Link
 from launch.scenario.scenario import Scenario
 from launch.scoring.cramer_rao import Bound
+from launch.scoring.omissions import FaultContacts, fate_table, totals_by_class
 from launch.scoring.particle_filter import Particles
 from launch.scoring.reference_filter import CentralizedReference, PredictionOnly
 from launch.scoring.sums import NO_SCORE, ErrorSums, StepScore, Sums
@@ -62,6 +63,7 @@ class Simulation:
         self.world, self.engine, self.timeline = world, engine, Timeline(scenario.faults)
         self.conditions, self._degraded = Conditions(), degraded
         self.deaths: list[tuple[str, int, str]] = []
+        self._contacts = FaultContacts()
         self._active: list[int] | None = None if degraded else []
         self._scenario, self._unaided = scenario, PredictionOnly(scenario, world.prior)
         self._scenes: deque[Scene] = deque(maxlen=1 + max(0, scenario.settings.filter.lag))
@@ -88,6 +90,7 @@ class Simulation:
         with np.errstate(all="ignore"), stage("step", tick.step, self._scenario.steps):
             self._apply_faults(tick.step)
             self._scenes.append(scene := self.world.scene(tick))
+            self._contacts.sense(self.timeline.faults, self._active or (), scene.faulty)
             reports = self.engine.step(tick, scene.readings)
             self._record_deaths(tick.step, reports)
             estimates = {id: report.estimate for id, report in reports.items()}
@@ -104,8 +107,12 @@ class Simulation:
         return sensing | {link_of(*edge): counts for edge, counts in self.engine.counts().items()}
 
     def finish(self) -> Sums:
-        links = (counts.as_tuple() for counts in self.links().values())
-        total = Counts(*map(sum, zip(*links, strict=True)))
+        links, faults = self.links(), self.timeline.faults
+        totals = totals_by_class(links)
+        total = sum(totals, Counts())
+        self._contacts.look(self._contacts.untouched(faults, self._active or ()), links)
+        self._errors_so_far.record("fault_met", self._contacts.met(faults))
+        self._errors_so_far.record("link_counts", fate_table(totals, self.world.batch.runs))
         self._errors_so_far.count("messages", total.sent)
         for name in ("bytes", "dropped", "delayed", "reordered"):
             self._errors_so_far.count(name, getattr(total, name))
@@ -123,6 +130,7 @@ class Simulation:
     def _apply_faults(self, step: int) -> None:
         before, active = self.conditions, self.timeline.active(step)
         if struck := active != self._active:
+            self._watch(active)
             self._active, conditions = active, self.timeline.conditions(step)
             lateness = partial(self._scenario.routes.lateness, self.timeline.faults, step)
             self.conditions = replace(
@@ -145,6 +153,14 @@ class Simulation:
         first = step == 1 and layout.changing
         if struck or first or (self.conditions is not before and self.conditions != before):
             self.engine.adapt(self.conditions, partial(self._restart_prior, step))
+
+    def _watch(self, active: list[int]) -> None:
+        """Between two sets of active faults, note which of the first have met a packet."""
+        contacts, faults = self._contacts, self.timeline.faults
+        past, coming = (contacts.untouched(faults, each) for each in (self._active or [], active))
+        if past or coming:
+            contacts.look(past, links := self.links())
+            contacts.begin(coming, links)
 
     def _restart_prior(self, step: int) -> Gaussian:
         """Prediction alone, over as many past states as a restarted program may need."""

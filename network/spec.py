@@ -99,3 +99,12 @@ def _unpacked(value: Any) -> Any:
     if "chains" in value:
         return Law(tuple(markov(*chain) for chain in value["chains"]), tuple(value["starts"]))
     return Trace(tuple(value["values"]), value["first"])
+
+
+def possible_values(model: LinkModel | None) -> set[int]:
+    """Those that a model of loss, delay or staleness can give."""
+    if isinstance(model, Law):
+        return {v for chain in model.chains for v in chain.values if v <= model.largest}
+    if isinstance(model, Trace):
+        return set(model.values)
+    return set(range(model.largest + 1)) if model else {0}

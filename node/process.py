@@ -80,7 +80,9 @@ class _Session:
                 case ["step", fields, readings, seconds]:
                     tick = Tick(*fields)
                     report = self._step(tick, control.unpack_readings(readings), seconds)
-                    packed = control.pack_report(report, rejected=port.rejected, late=port.late)
+                    packed = control.pack_report(
+                        report, foreign_frames=port.rejected, late=port.late
+                    )
                     port.rejected = port.late = 0
                     counts = self._runner.counts()
                     self._tell("report", tick.step, packed, control.pack_ends(counts))

@@ -25,8 +25,8 @@ from node.links import Links
 from node.models.base import Tick
 from node.models.present import Present
 from node.plan import LESS_MEMORY, Frames, NodePlan, Report, RunError, Situation
+from node.programs.algorithm import UserProgram
 from node.programs.base import KeepsHistory, Lateness
-from node.programs.registry import UserProgram
 from node.tracing import Traced, running_value
 from node.validation import addressed, valid_estimate, valid_records
 

@@ -19,6 +19,7 @@ _MEANINGS = {
     "rmse_time_mean": "RMSE at each step, averaged over the steps",
     "rmse_run_median": "median of the runs' RMSE",
     "mae": "mean absolute error of the first component",
+    "availability": "share of the scored node steps that have an estimate",
     "anees": "1 is consistent, more is overconfident",
     "anis": "1 if the readings fit the model",
     "disagreement": "RMS distance of the nodes' estimates from their mean",

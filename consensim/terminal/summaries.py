@@ -18,6 +18,7 @@ _COLUMNS = {
     "reference_rmse": "reference",
     "limit_rmse": "limit",
     "rmse_run_median": "run median",
+    "availability": "availability",
     "anees": "anees",
     "anis": "anis",
     "bytes": "bytes",
@@ -177,6 +178,9 @@ def show_run(summary: Summary) -> None:
         )
         if (anis := number(metrics.get("anis"), 3)) != "-":
             rows.append(("anis", f"{anis}  (1 if the readings fit the model)"))
+        if (metrics["availability"] or 0) < 1:
+            share = number(metrics["availability"], 3)
+            rows.append(("availability", f"{share}  (the share of node steps with an estimate)"))
         rows.append(("disagreement", number(metrics["disagreement"], 3) + unit))
         if "limit_rmse" in metrics:
             kind = _LIMITS[scenario["limit"]]
@@ -215,6 +219,8 @@ def show_study(summary: Summary) -> None:
         _show_faults(metrics)
     elif cases:
         columns = {k: v for k, v in _COLUMNS.items() if any(k in case["metrics"] for case in cases)}
+        if all(case["metrics"]["availability"] == 1 for case in cases):
+            del columns["availability"]
         rows = (
             [*_names(case).values(), *(_with_interval(case, k) for k in columns)] for case in cases
         )

@@ -26,7 +26,7 @@ from launch.scenario.precheck import precheck
 from launch.scenario.schema import AttributesTable, Settings
 from launch.scenario.source import Source
 from node.models.base import Sensor
-from node.programs.registry import Algorithm
+from node.programs.algorithm import Algorithm
 from topologies.graph import Topology
 
 
@@ -168,5 +168,6 @@ class Builder(Parts):
             self.layout,
             self.links,
             faults,
+            self.steps if self.has("steps") else 0,
             self.source,
         )

@@ -9,7 +9,6 @@ MAX_WORKERS = 1_024
 MAX_ROUNDS = 100_000
 MAX_STATE = 200  # components of the state
 MAX_MATRIX = 1_000  # rows or columns of a model's matrix
-MAX_JOINT = 500  # components of a state with all the past ones that a filter keeps
 MAX_DEPTH = 50  # steps by which an unstamped reading can be stale
 MAX_WINDOW = 1_000  # steps by which a stamped reading can be late, and still be used
 MAX_DELAY = recorded.MAX_DELAY

@@ -1,7 +1,7 @@
 """A scenario: a topology file, checked and built into everything that a run needs."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from launch.scenario.build import defaults
@@ -23,13 +23,15 @@ from launch.scenario.build.sight import Sight, check_track
 from launch.scenario.build.tampering import with_tampering
 from launch.scenario.builder import Builder
 from launch.scenario.cost.summary import cost_notices
+from launch.scenario.expiry import expiry_notices
 from launch.scenario.schema import Settings
 from launch.scenario.source import Source, read_source
+from launch.scenario.unused import reasons_unused, unused_notices
 from launch.scenario.validation import within
 from node.filters.steady_state import Gains
 from node.models.base import Motion, Sensor, Tick
 from node.plan import NodePlan
-from node.programs.registry import Algorithm
+from node.programs.algorithm import Algorithm, Sizes, UserProgram
 from topologies.errors import InputError, Notice
 from topologies.graph import Topology
 from topologies.stages import stage
@@ -51,6 +53,7 @@ class Scenario:
     links: Links
     routes: Routes
     algorithm: Algorithm
+    local: Algorithm
     consensus: Consensus
     plans: dict[str, NodePlan]
     gains: dict[str, Gains]
@@ -61,6 +64,7 @@ class Scenario:
     limit: str | None
     notes: tuple[str, ...]
     notices: tuple[Notice, ...]
+    reasons_unused: Mapping[str, str] = field(default_factory=dict)
 
     def __repr__(self) -> str:
         nodes, algorithm = len(self.topology.nodes), self.settings.filter.algorithm
@@ -69,6 +73,23 @@ class Scenario:
     @property
     def warnings(self) -> tuple[str, ...]:
         return tuple(notice.text for notice in self.notices)
+
+    @property
+    def filter_keys(self) -> frozenset[str]:
+        """The keys of `[filter]` that the algorithm reads, at the center or on the nodes."""
+        return self.algorithm.keys | self.local.keys
+
+    @property
+    def sends_anything(self) -> bool:
+        """Whether the user's own code decides what goes over the peer links, and when."""
+        return self.consensus.own or isinstance(self.algorithm.program, UserProgram)
+
+    @property
+    def sizes(self) -> Sizes:
+        """As the run begins."""
+        motion, options = self.target.motion, next(iter(self.plans.values())).setup.options
+        counts = len(self.topology.nodes), len(self.sensors)
+        return Sizes(len(motion.names), len(motion.angles), *counts, options)
 
     @property
     def fault_targets(self) -> FaultTargets:
@@ -93,8 +114,11 @@ def load(scenario: Any, changes: Mapping[str, Any] | None = None) -> Scenario:
         return scenario
     source = scenario.source if isinstance(scenario, Scenario) else read_source(scenario)
     try:
-        loaded = _build(source.changed(changes or {}))
-        return replace(loaded, notices=(*loaded.notices, *cost_notices(loaded)))
+        parts = Builder(source.changed(changes or {}))
+        loaded = _build(parts)
+        unused = reasons_unused(loaded, parts.written)
+        found = (*unused_notices([unused]), *expiry_notices(loaded), *cost_notices(loaded))
+        return replace(loaded, notices=(*loaded.notices, *found), reasons_unused=unused)
     except InputError as error:
         itself = str(source.path(source.label.rpartition("/")[2]))
         lines = [line.removeprefix(f"{itself}: ") for line in str(error).splitlines()]
@@ -102,9 +126,9 @@ def load(scenario: Any, changes: Mapping[str, Any] | None = None) -> Scenario:
         raise InputError("\n".join(named)) from error.__cause__
 
 
-def _build(source: Source) -> Scenario:
+def _build(parts: Builder) -> Scenario:
     """Build the parts, then what can only be made or judged once all of them are sound."""
-    parts = Builder(source)
+    source = parts.source
     parts.build_all()
     _check_together(parts)
     settings = parts.settings
@@ -113,7 +137,9 @@ def _build(source: Source) -> Scenario:
         and parts.consensus.automatic
         and not parts.consensus.averages
     ):
-        settings = defaults.with_iterations(settings, parts.notes)
+        settings = defaults.with_iterations(
+            settings, parts.algorithms[0].wide_prior_iterations, parts.notes
+        )
     target, sensors, links, consensus = parts.target, parts.sensors, parts.links, parts.consensus
     sensors = on_course(sensors, parts.poses, settings)
     stale = [id for id in sensors if links.sensing[id].stale or settings.filter.stale]
@@ -129,7 +155,7 @@ def _build(source: Source) -> Scenario:
     assumptions = Assumptions(
         filter, *believed, links, consensus, routes, parts.faults, notices, parts.sight
     )
-    planner = Planner(assumptions, consensus.protocols, parts.faults)
+    planner = Planner(assumptions, parts.layout)
     plans = with_tampering(
         planner.plans(*parts.algorithms), parts.faults, parts.algorithms[0].peers
     )
@@ -146,6 +172,7 @@ def _build(source: Source) -> Scenario:
         links=links,
         routes=routes,
         algorithm=parts.algorithms[0],
+        local=parts.algorithms[1],
         consensus=consensus,
         plans=plans,
         gains=planner.gains,
@@ -159,26 +186,12 @@ def _build(source: Source) -> Scenario:
     )
 
 
-def _check_replayed_world(parts: Builder, recording: Recording) -> None:
-    if parts.settings.target.manoeuvres:
-        parts.notes.append("a replay follows its recording, so target.manoeuvres has no effect")
-    if recording.simulated:
-        check_track(parts.sight, parts.target.motion, parts.scoring.known)
-    elif parts.mismatch.outliers or any(sight.limited for sight in parts.sight.values()):
-        parts.notes.append(
-            "the readings are recorded, so the sensors' reach, field_of_view, detection and "
-            "outliers do not change them"
-        )
-
-
 def _check_together(parts: Builder) -> None:
     """Refuse, or add notes on, what only shows when the parts are put together."""
-    if parts.recording:
-        check_sensing_links(parts.recording, parts.links, parts.notes)
-        _check_replayed_world(parts, parts.recording)
+    if recording := parts.recording:
+        check_sensing_links(recording, parts.links)
+        if recording.simulated:
+            check_track(parts.sight, parts.target.motion, parts.scoring.known)
     parts.notes += parts.consensus.notes
     if labels := ", ".join(case.label for case in parts.settings.cases):
         parts.notes.append(f"only a study runs the cases ({labels}); this is without their changes")
-    for fault in parts.faults:
-        if (at := fault.table.at) > parts.steps:
-            parts.notes.append(f"{fault.label} would begin at step {at}, after the last")

@@ -12,6 +12,7 @@ from launch.scoring.cramer_rao import bound_by_step
 from launch.scoring.diagnostics import health
 from launch.scoring.fault_effects import effect
 from launch.scoring.independence import differences
+from launch.scoring.omissions import omissions
 from launch.scoring.overconfidence import anees_threshold
 from launch.scoring.sums import Sums
 from network.arrays import Array
@@ -62,7 +63,8 @@ def metrics(sums: Sums, scenario: Scenario, faults: Sequence[Fault]) -> dict[str
     if faults:
         dimensions = len(scenario.scoring.components)
         found["faults"] = [fault_facts(f) | effect(f, faults, sums, dimensions) for f in faults]
-    return found | {"health": health(sums, scenario) | differences(sums, scenario)}
+    signs = health(sums, scenario) | differences(sums, scenario) | omissions(sums, scenario, faults)
+    return found | {"health": signs}
 
 
 def reference_series(sums: Sums, scenario: Scenario) -> dict[str, Array]:
@@ -100,6 +102,7 @@ def _errors(sums: Sums, scenario: Scenario) -> dict[str, Any]:
             if runs["nis_components"].any()
             else {}
         ),
+        "availability": float(overall("present", "expected")),
         "disagreement": float(np.sqrt(overall("spread", "spread_steps"))),
         "rmse_components": {names[i]: v for i, v in zip(scoring.known, components, strict=True)},
         "diverged_runs": int(runs["diverged"].sum()),

@@ -3,7 +3,7 @@
 A run whose estimates stop being finite has diverged. It is counted, and adds nothing from then on.
 """
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Container, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -19,6 +19,43 @@ from node.gaussian import linalg as la
 from node.gaussian.belief import Gaussian, difference
 
 _COLUMNS = 2048  # Nodes are scored side by side, in groups of about this many runs in all.
+
+METRICS = frozenset(
+    [
+        "rmse",
+        "rmse_time_mean",
+        "rmse_run_mean",
+        "rmse_run_median",
+        "rmse_components",
+        "mae",
+        "anees",
+        "anees_threshold",
+        "anis",
+        "availability",
+        "disagreement",
+        "diverged_runs",
+        "messages",
+        "bytes",
+        "dropped",
+        "delayed",
+        "reordered",
+        "duplicated",
+        "corrupted",
+        "late_reports",
+        "faults",
+        "health",
+        "reference_rmse",
+        "reference_rmse_time_mean",
+        "reference_distance",
+        "limit_rmse",
+        "limit_rmse_time_mean",
+        "variance_guaranteed",
+        "variance_actual",
+        "variance_measured",
+    ]
+)
+"""What the launcher itself measures. A program's count of such a name gets `OWN` before it."""
+OWN = "own_"
 
 
 class StepScore(NamedTuple):
@@ -77,6 +114,8 @@ class ErrorSums:
         )
         self._sums.runs["components"] = np.zeros((len(self._known), runs))
         self._sums.runs["origin"] = np.full((len(self._components), runs), np.nan)
+        self._sums.runs |= {"present": np.zeros(runs), "expected": np.zeros(runs)}
+        self._sums.steps["node_absent"] = np.zeros(len(scoring.nodes))
         self._steps_counted = 0
         self.count("too_late", 0)
 
@@ -91,6 +130,10 @@ class ErrorSums:
         """Add to a count that is reported per run."""
         self._sums.runs.setdefault(f"count:{name}", np.zeros(self._runs))[:] += amount
 
+    def record(self, name: str, sums: Array) -> None:
+        """Keep sums over the runs that were made elsewhere."""
+        self._sums.steps[name] = sums
+
     def count_events(self, estimates: Iterable[Estimate]) -> None:
         """To be called once in every step."""
         self._steps_counted += 1
@@ -100,12 +143,13 @@ class ErrorSums:
                 if not self._innovations.take(name, amount) and (
                     amount if isinstance(amount, int) else amount.any()
                 ):
-                    self.count(name, amount)
+                    self.count(OWN + name if name in METRICS else name, amount)
         scored = self._steps_counted >= self._scoring.first_step
         self._innovations.end_step(self._alive, scored=scored)
 
     def add(self, step: int, truth: Array | None, estimates: Mapping[str, Estimate]) -> StepScore:
         if not estimates:
+            self._count_presence(step, truth, estimates)
             return NO_SCORE
         means = np.array([estimate.belief.mean for estimate in estimates.values()])
         values = {
@@ -122,10 +166,19 @@ class ErrorSums:
         for value in values.values():
             self._alive &= (np.abs(value) < 1e150).reshape(-1, self._runs).all(axis=0)
         self._sums.runs["diverged"][:] = ~self._alive
+        self._count_presence(step, truth, estimates)
         self._sums.runs["indefinite"][improper & self._alive] = 1
         self._note_extremes(truth, means, values.get("squared"))
         values = {name: np.where(self._alive, value, 0.0) for name, value in values.items()}
         return self._accumulate(step, values, len(scored))
+
+    def _count_presence(self, step: int, truth: Array | None, reporting: Container[str]) -> None:
+        """Where the truth has a gap, no step is scored. Without any truth, all count."""
+        if step >= self._scoring.first_step and (truth is not None or not self._known):
+            absent = np.array([id not in reporting for id in self._scoring.nodes])
+            self._sums.steps["node_absent"] += self._runs * absent
+            self._sums.runs["present"] += (~absent).sum() * self._alive
+            self._sums.runs["expected"] += len(absent)
 
     def _offsets(self, states: Array, origin: Array) -> Array:
         """Of states `(nodes, n, runs)` from one, the short way round for angles."""

@@ -6,6 +6,7 @@ from typing import Any
 
 from launch.scenario.scenario import Scenario
 from launch.scoring.diagnostics import BLOWN_UP, LEFT_OUT
+from launch.scoring.omissions import omission_notices
 from network.user_code.plugins import is_plugin
 from topologies.errors import Notice
 from topologies.wording import counted, listed, quoted
@@ -40,6 +41,7 @@ def result_notices(metrics: Metrics, scenario: Scenario, runs: int) -> Iterator[
     if found := metrics["health"].get("differs_alone"):
         yield Notice("differs-alone", _differs_alone(**found))
     yield from _breakdowns(metrics, runs)
+    yield from omission_notices(metrics, scenario)
     if overconfident := metrics["anees"] > metrics.get("anees_threshold", math.inf):
         yield (
             Notice(
@@ -60,18 +62,13 @@ def result_notices(metrics: Metrics, scenario: Scenario, runs: int) -> Iterator[
                 "alone; check sensor.reach, field_of_view and detection, and the nodes' headings",
             )
         )
-    if metrics.get("inexact"):
+    if metrics.get("inexact") and "params" not in scenario.filter_keys:
         yield (
             Notice(
                 "fusion-replaced",
                 "a node's covariance was not the one that oose had worked out, as after a missed "
                 "reading or a restart, so from then on the center used ci",
             )
-        )
-    if rejected := metrics.get("rejected"):
-        yield Notice(
-            "foreign-frames",
-            f"nodes rejected {counted(rejected, 'frame')} that did not belong to this run",
         )
     if missed := metrics.get("late_reports"):
         yield (
@@ -174,7 +171,8 @@ def _stated_differences(scenario: Scenario) -> list[str]:
 
 def _linearises_once(scenario: Scenario) -> bool:
     nonlinear = any(sensor.h.matrix is None for sensor in scenario.sensors.values())
-    return nonlinear and scenario.algorithm.iterates and scenario.settings.filter.iterations == 1
+    iterates = "iterations" in scenario.filter_keys
+    return nonlinear and iterates and scenario.settings.filter.iterations == 1
 
 
 def _lost_target(metrics: Metrics, scenario: Scenario, *, amiss: bool) -> Iterator[Notice]:

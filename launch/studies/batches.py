@@ -58,15 +58,10 @@ def _numbers_per_run(scenario: Scenario) -> int:
     n = len(scenario.target.motion.names)
     belief = (n * (setup.options.depth + 1) + 2) ** 2
     held = 8 * belief * len(topology.nodes) + 2 * (belief + 8) * len(topology.edges)
-    if scenario.consensus.name == "flood":
+    if scenario.algorithm.uses_protocol and setup.protocol.keeps_every_value:
         held += len(topology.nodes) ** 2 // 4
-    if scenario.settings.filter.algorithm == "oose":
-        held += 6 * (n * len(scenario.sensors)) ** 2
+    held = scenario.algorithm.workspace(scenario.sizes, held)
     points = scenario.settings.metrics.particles * (scenario.limit == "particles")
-    if scenario.settings.filter.algorithm == "likelihood":
-        points += setup.options.points
-    if scenario.settings.filter.algorithm == "hypotheses":
-        held *= setup.options.hypotheses
     held += 8 * points * (n * (setup.options.depth + 2) + 4) * len(topology.nodes)
     return held + 8 * n * setup.rule.evaluations(n)
 

@@ -9,6 +9,7 @@ from launch.scenario.objects import by_name
 from launch.scenario.scenario import Scenario, load
 from launch.scenario.schema import CaseTable
 from launch.scenario.source import Source, read_source
+from launch.scenario.unused import IDLE_FAULT, UNUSED_KEY, unused_notices
 from launch.scenario.validation import validated, within
 from topologies.errors import InputError, Notice
 
@@ -132,9 +133,10 @@ def case_notices(variants: list[Variant], scenarios: list[Scenario]) -> list[Not
     about: dict[Notice, dict[str, None]] = {}
     for variant, scenario in zip(variants, scenarios, strict=True):
         for notice in scenario.notices:
-            about.setdefault(notice, {})[variant.label] = None
+            if notice.code not in (UNUSED_KEY, IDLE_FAULT):
+                about.setdefault(notice, {})[variant.label] = None
     count = len({variant.label for variant in variants})
     return [
         notice.about(", ".join(labels) if len(labels) < count else "")
         for notice, labels in about.items()
-    ]
+    ] + unused_notices([scenario.reasons_unused for scenario in scenarios])

@@ -37,6 +37,8 @@ class Scene(NamedTuple):
     seeing: frozenset[str] = frozenset()
     detected: Mapping[str, Mask] = MappingProxyType({})
     direct: tuple[str, ...] = ()
+    faulty: frozenset[str] = frozenset()
+    """The living nodes whose sensor gave a reading that a sensor fault then acted on."""
 
 
 class World:
@@ -89,11 +91,13 @@ class World:
 
     def scene(self, tick: Tick) -> Scene:
         truth, readings = self._source.step(tick)
+        detected, faulty = self._detector.detected(tick.step, truth), set()
         for fault in self._conditions.sensors if self._raw else ():
             for id in fault.sensors:
+                if readings.get(id) and (id not in detected or detected[id].any()):
+                    faulty.add(id)
                 if id in readings:
                     readings[id] = self._faulty(fault, id, readings[id])
-        detected = self._detector.detected(tick.step, truth)
         working = [id for id in detected if readings[id] and id not in self._conditions.dead]
         readings |= {id: only(readings[id], runs) for id, runs in detected.items()}
         sensed = (id for id, found in readings.items() if found)
@@ -115,7 +119,15 @@ class World:
         if truth is not None and (angles := self._scenario.target.motion.angles):
             truth = difference(truth, np.zeros(1), angles)
         direct = tuple(id for id in working if id not in self._links)
-        return Scene(tick, truth, readings, seeing, detected, direct)
+        return Scene(
+            tick,
+            truth,
+            readings,
+            seeing,
+            detected,
+            direct,
+            frozenset(faulty - self._conditions.dead),
+        )
 
     def _faulty(self, fault: Fault, id: str, readings: tuple[Reading, ...]) -> tuple[Reading, ...]:
         """Biased; or stuck at the given value, else at the last one before the fault."""

@@ -1,7 +1,7 @@
 """What every protocol offers."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, replace
 from typing import ClassVar, NamedTuple
 
@@ -9,6 +9,10 @@ import numpy as np
 
 from network.arrays import Array, Mask, PerRun
 from node.exchange import Exchange, Place, only
+from topologies.errors import Notice
+
+ROUNDS = 20
+"""The default of `consensus.rounds`."""
 
 
 class Average(NamedTuple):
@@ -32,11 +36,45 @@ class Settings:
     diameter: int
 
 
+class Volume(NamedTuple):
+    """An amount of traffic."""
+
+    messages: float
+    bytes: float
+
+
+class Load(NamedTuple):
+    """What the traffic of one exchange depends on."""
+
+    numbers: int
+    """The length of the value that is averaged."""
+    arcs: int
+    """The number of peer links, each direction by itself."""
+    first: bool
+    """Whether it is in the first step."""
+    reach: Callable[[int], Array]
+    """For each of so many rounds, how many nodes' values can have come to an average sender."""
+
+
 class Protocol(ABC):
     """One node's part in a protocol. Each run of the node works on a copy."""
 
     directed: ClassVar[bool] = True
     """Whether it works on a directed graph."""
+    counts_nodes: ClassVar[bool] = False
+    """Whether it knows how many nodes' values are in its result."""
+    reaches_average: ClassVar[bool] = True
+    """Whether it tends to the true average on perfect links."""
+    fixed_weights: ClassVar[bool] = False
+    """Whether one round is a weighted mean of the neighbours' values, as `filter.trigger` needs."""
+    magnifies_rounding: ClassVar[bool] = False
+    """Whether its messages need all 64 bits."""
+    keeps_every_value: ClassVar[bool] = False
+    """Whether each node holds, and sends, the values of all the others."""
+    matrix_form: ClassVar[bool] = False
+    """Whether `inline` does its rounds on perfect links as NumPy products, without packets."""
+    extra_numbers: ClassVar[int] = 0
+    """How many numbers a message has besides the value, such as a weight."""
 
     def __init__(self, place: Place, settings: Settings) -> None:
         self.place, self.settings = place, settings
@@ -45,6 +83,29 @@ class Protocol(ABC):
     def for_network(cls, places: Mapping[str, Place], settings: Settings) -> dict[str, "Protocol"]:
         """Every node's part. This is where a protocol may look at the whole graph."""
         return {id: cls(place, settings) for id, place in places.items()}
+
+    @classmethod
+    def default_rounds(cls, diameter: int, reliable: bool) -> int:
+        return ROUNDS
+
+    @classmethod
+    def step_terms(cls, degree: int, directed: bool) -> int | None:
+        """How many terms the step size multiplies at a node of this degree; None if it has none."""
+        return None
+
+    @property
+    def keys(self) -> set[str]:
+        """The keys of `[consensus]` that it reads."""
+        return {"rounds"}
+
+    def check(self) -> Iterable[Notice]:
+        """Notices about a network or settings that suit it badly."""
+        return ()
+
+    def traffic(self, load: Load) -> Volume:
+        """What all the nodes send in one exchange."""
+        messages = load.arcs * self.settings.rounds
+        return Volume(messages, 8 * messages * (load.numbers + self.extra_numbers))
 
     @abstractmethod
     def average(self, value: Array) -> Exchange[Average]:

@@ -23,6 +23,10 @@ class UserProtocol(Protocol):
     def _own(self) -> Any:
         return self._plugin.load()(self.place, self.settings)
 
+    @property
+    def keys(self) -> set[str]:
+        return {"rounds", "epsilon", "threshold"}
+
     def average(self, value: Array) -> Exchange[Average]:
         result = self._own.average(value.copy())
         if isinstance(result, Generator):

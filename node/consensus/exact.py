@@ -22,6 +22,12 @@ class InexactError(ArithmeticError):
 class Exact(Protocol):
     """Floods instead, once an unplanned fault has made the links unreliable."""
 
+    counts_nodes = True
+
+    @property
+    def keys(self) -> set[str]:
+        return set()
+
     def average(self, value: Array) -> Exchange[Average]:
         return self.exactly(value) if self.place.reliable else self.substitute().average(value)
 

@@ -4,14 +4,17 @@ A node holds a set M of values u_j, keyed by origin, which starts with its own. 
 M and takes the union with what arrives. The average is Σ u_j / |M|, and stands for |M| nodes.
 """
 
+from collections.abc import Iterator
 from functools import partial
 
 import numpy as np
 
 from network.arrays import Array
-from network.messages import Bundle
-from node.consensus.base import Average, Protocol
+from network.messages import ORIGIN_BYTES, Bundle
+from node.consensus.base import Average, Load, Protocol, Volume
 from node.exchange import Broadcast, Exchange
+from topologies.errors import Notice
+from topologies.wording import counted
 
 
 def rounds_under_loss(diameter: int) -> int:
@@ -21,6 +24,25 @@ def rounds_under_loss(diameter: int) -> int:
 
 class Flood(Protocol):
     """Every round, resend all contributions held, keyed by origin, so that none counts twice."""
+
+    counts_nodes = keeps_every_value = True
+
+    @classmethod
+    def default_rounds(cls, diameter: int, reliable: bool) -> int:
+        return diameter if reliable else rounds_under_loss(diameter)
+
+    def check(self) -> Iterator[Notice]:
+        if (rounds := self.settings.rounds) < (diameter := self.settings.diameter):
+            yield Notice(
+                "too-few-rounds",
+                f"flood has {counted(rounds, 'round')} on a graph of diameter {diameter}, so "
+                "nodes miss the information of distant ones",
+            )
+
+    def traffic(self, load: Load) -> Volume:
+        rounds = self.settings.rounds
+        parts = load.arcs * load.reach(rounds).sum()
+        return Volume(load.arcs * rounds, parts * (8 * load.numbers + ORIGIN_BYTES))
 
     def average(self, value: Array) -> Exchange[Average]:
         held = Bundle({self.place.index: value}, self.place.nodes)

@@ -16,11 +16,11 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from network.arrays import Array
 from network.random_streams import Batch
-from node.consensus.base import Average, Protocol, Settings
+from node.consensus.base import Average, Load, Protocol, Settings, Volume
 from node.consensus.exact import Exact, InexactError, require_average, trial_values
 from node.exchange import Broadcast, Delivery, Exchange, Inbox, Place
 
-PROBES = 3
+_PROBES = 3
 _LONGEST = 20  # terms; no longer recurrence can be told from rounding error
 _SINGULAR = 1e-14
 
@@ -43,7 +43,22 @@ class Hankel(Exact):
     and for twice as long while it learns.
     """
 
+    magnifies_rounding = True
     _kernel: Array | None = None
+
+    @classmethod
+    def step_terms(cls, degree: int, directed: bool) -> int | None:
+        return None if directed else degree
+
+    @property
+    def keys(self) -> set[str]:
+        return {"epsilon"} if self.settings.epsilon else set()
+
+    def traffic(self, load: Load) -> Volume:
+        rounds, numbers = self.settings.rounds, load.numbers + (not self.settings.epsilon)
+        if load.first:  # It learns its recurrence.
+            rounds, numbers = 2 * rounds + 1, numbers + _PROBES
+        return Volume(load.arcs * rounds, 8 * numbers * load.arcs * rounds)
 
     @classmethod
     def for_network(cls, places: Mapping[str, Place], settings: Settings) -> dict[str, Protocol]:
@@ -63,7 +78,7 @@ class Hankel(Exact):
         size, rounds, weighted = len(value), self.settings.rounds, not self.settings.epsilon
         extra = np.ones((int(weighted), 1))
         if self._kernel is None:
-            probes = Batch(seed=0).stream("hankel", self.place.id).uniform(0, width=PROBES)
+            probes = Batch(seed=0).stream("hankel", self.place.id).uniform(0, width=_PROBES)
             extra, rounds = np.vstack([extra, probes]), 2 * rounds + 1
         iterates = [np.vstack([value, np.repeat(extra, value.shape[-1], axis=1)])]
         for _ in range(rounds):  # 1. Iterate

@@ -8,6 +8,7 @@ at 1. With d the out-degree, and the sum over the node and its sources, each rou
 and a / b tends to the average.
 """
 
+from collections.abc import Iterator
 from functools import partial
 
 import numpy as np
@@ -15,6 +16,7 @@ import numpy as np
 from network.arrays import Array
 from node.consensus.base import Average, Protocol, moved
 from node.exchange import Broadcast, Exchange
+from topologies.errors import Notice
 
 NO_MASS = 1e-280
 
@@ -36,6 +38,21 @@ class Ratio(Protocol):
     Late shares count when they come. Lost ones take their mass with them, which biases the result.
     The threshold freezes the reading only: the mass must keep moving for the others' sake.
     """
+
+    fixed_weights = True
+    extra_numbers = 1
+
+    @property
+    def keys(self) -> set[str]:
+        return {"rounds", "threshold"}
+
+    def check(self) -> Iterator[Notice]:
+        if not self.place.reliable:
+            yield Notice(
+                "biased-protocol",
+                "ratio is biased on links that lose or delay packets, since their mass goes "
+                'missing; use "running-sum" there',
+            )
 
     def average(self, value: Array) -> Exchange[Average]:
         mass, reading, threshold = with_unit_weight(value), value, self.settings.threshold

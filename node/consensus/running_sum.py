@@ -24,6 +24,8 @@ LEAST_WEIGHT = 1e-4
 class RunningSum(Protocol):
     """Send the sum of all shares so far; the receiver adds what is new to it."""
 
+    extra_numbers = 1
+
     def average(self, value: Array) -> Exchange[Average]:
         mass, heard, reading = with_unit_weight(value), Newest(), value
         sent = nothing = np.zeros_like(mass)

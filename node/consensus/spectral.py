@@ -23,6 +23,7 @@ _LARGEST = 2500  # nodes; the spectrum takes cubic time
 
 class Spectral(Exact):
     directed = False
+    magnifies_rounding = True
 
     def __init__(self, place: Place, settings: Settings, eigenvalues: tuple[float, ...]) -> None:
         super().__init__(place, replace(settings, rounds=len(eigenvalues)))

@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from network.arrays import Array
-from node.consensus.base import Average, Protocol, Settings
+from node.consensus.base import Average, Load, Protocol, Settings, Volume
 from node.consensus.exact import Exact
 from node.consensus.ratio import with_unit_weight
 from node.exchange import Exchange, Place, Send
@@ -28,6 +28,8 @@ class Branch(NamedTuple):
 
 class Tree(Exact):
     """`receivers` says to whom the node sends in which round; the sum is whole after `climb`."""
+
+    matrix_form = True
 
     def __init__(
         self, place: Place, settings: Settings, receivers: Mapping[int, Sequence[str]], climb: int
@@ -49,6 +51,9 @@ class Tree(Exact):
         settings = replace(settings, rounds=climb + descent)
         return {id: cls(place, settings, receivers[id], climb) for id, place in places.items()}
 
+    def traffic(self, load: Load) -> Volume:
+        return tree_traffic(self.place.nodes, load.numbers)
+
     def exactly(self, value: Array) -> Exchange[Average]:
         """The sum carries its count, so it stays honest if a branch dies on the way."""
         mass = with_unit_weight(value)
@@ -58,6 +63,12 @@ class Tree(Exact):
             for delivery in inbox:
                 mass = mass + delivery.array if round < self.climb else delivery.array
         return Average(mass[:-1] / mass[-1], mass[-1])
+
+
+def tree_traffic(nodes: int, numbers: int) -> Volume:
+    """One message up and one down each edge of the tree, each with a count."""
+    messages = 2 * (nodes - 1)
+    return Volume(messages, 8 * messages * (numbers + 1))
 
 
 def _search(root: str, onward: Callable[[str], Sequence[str]]) -> dict[str, Branch]:

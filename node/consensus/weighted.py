@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from network.arrays import Array, PerRun, Where, both
-from node.consensus.base import Average, Protocol, moved
+from node.consensus.base import Average, Load, Protocol, Volume, moved
 from node.exchange import Broadcast, Exchange, Inbox, Place
 
 
@@ -58,6 +58,15 @@ class Laplacian(Protocol):
     """
 
     directed = False
+    fixed_weights = matrix_form = True
+
+    @classmethod
+    def step_terms(cls, degree: int, directed: bool) -> int | None:
+        return degree
+
+    @property
+    def keys(self) -> set[str]:
+        return {"rounds", "threshold", "epsilon"}
 
     @cached_property
     def weights(self) -> Array:
@@ -102,11 +111,19 @@ class Metropolis(Laplacian):
     This is Liu, Tian and Zhang (2020), eq. 1, with Metropolis weights. It needs no global constant.
     """
 
+    @classmethod
+    def step_terms(cls, degree: int, directed: bool) -> None:
+        return None
+
+    @property
+    def keys(self) -> set[str]:
+        return {"rounds", "threshold"}
+
     @cached_property
     def weights(self) -> Array:
         place = self.place
         others = [1 / (1 + max(place.out_degree, place.degrees[j])) for j in place.sources]
-        return np.array([1 - sum(others), *others])
+        return np.array([1.0 - sum(others), *others])
 
 
 class Dynamic(Laplacian):
@@ -115,6 +132,18 @@ class Dynamic(Laplacian):
     This is Yang et al. (2016), eqs. 47-48. It converges to a mean that favours nearby nodes, not
     to the average.
     """
+
+    reaches_average = fixed_weights = False
+
+    @classmethod
+    def step_terms(cls, degree: int, directed: bool) -> int:
+        return 2 * degree + 1
+
+    def traffic(self, load: Load) -> Volume:
+        """On reliable links the input goes with the first round only."""
+        messages = load.arcs * self.settings.rounds
+        with_input = min(load.arcs, messages) if self.place.reliable else messages
+        return Volume(messages, 8 * load.numbers * (messages + with_input))
 
     @cached_property
     def weights(self) -> Array:

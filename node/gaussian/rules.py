@@ -12,3 +12,5 @@ RULES: dict[str, Callable[[float | None, int], Rule]] = {
     "gauss-hermite": lambda kappa, order: GaussHermite(order),
     "taylor": lambda kappa, order: Taylor(),
 }
+RULE_OF_KEY = {"kappa": "unscented", "order": "gauss-hermite"}
+"""The keys of `[filter]` that only one rule reads."""

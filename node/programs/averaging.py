@@ -1,6 +1,7 @@
 """Algorithms in which the nodes average their estimates rather than add their information."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -9,8 +10,13 @@ from network.sensing import Reading
 from node.exchange import Exchange
 from node.filters.base import Estimate
 from node.filters.window import Window
-from node.gaussian.belief import Gaussian
+from node.gaussian.belief import Gaussian, packed_size
 from node.models.base import Tick
+from node.programs.algorithm import (
+    FILTER_KEYS,
+    STALENESS_KEYS,
+    Algorithm,
+)
 from node.programs.angles import circular_average
 from node.programs.base import KeepsHistory, Options, Setup, Windowed
 from node.programs.local import Local
@@ -66,3 +72,22 @@ class ConsensusUkf(Windowed):
             screen.record_nis(found.sensor, found.y, predicted)
         self.window = Window((yield from averaged(window.joint, setup)), window.n)
         return Estimate(self.window.state(), counts=screen.counts)
+
+
+GCF = Algorithm(
+    Gcf,
+    FILTER_KEYS | STALENESS_KEYS | {"iterations"},
+    peers=True,
+    payload=lambda sizes: [sizes.copies * packed_size(sizes.state)],
+    depth=1,
+    multiplicative=False,
+)
+WACUKF = Algorithm(
+    ConsensusUkf,
+    FILTER_KEYS,
+    peers=True,
+    payload=lambda sizes: [sizes.copies * sizes.belief],
+    joint=True,
+    multiplicative=False,
+)
+FCUKF = replace(WACUKF, protocol="hankel")

@@ -27,28 +27,34 @@ class Lateness(NamedTuple):
 
 @dataclass(frozen=True)
 class Options:
-    """Settings of the built-in algorithms.
-
-    `staleness` is the node's prior on an unstamped delay, if its filter models one. `window` is
-    how many steps late a stamped reading may be. It grows with the links' delays, up to
-    `window_limit`. `stale_depth` is the deepest staleness in the network, and `depth` how many past
-    states both need.
-    `exact` says that consensus gives the true average, and `effective` that the node count is to
-    be estimated. The others are keys of `[filter]`.
-    """
+    """Settings of the built-in algorithms."""
 
     staleness: Staleness | None = None
-    window: int = 0
-    depth: int = 0
-    share_prior: bool = False
-    exact: bool = False
-    gate: float | None = None
-    hypotheses: int = 1
-    points: int = 0
-    effective: bool = False
-    iterations: int = 1
-    window_limit: int = 0
+    """The node's prior on an unstamped delay, if its filter models one."""
     stale_depth: int = 0
+    """The largest unstamped delay that any node models, in steps."""
+    window: int = 0
+    """How many steps late a stamped reading may be. It grows with the links' delays."""
+    window_limit: int = 0
+    """The most that `window` may grow to."""
+    depth: int = 0
+    """How many past states the stale and the late readings need together."""
+    exact: bool = False
+    """Whether consensus gives the true average."""
+    effective: bool = False
+    """Whether the nodes estimate how many of them an average stands for."""
+    share_prior: bool = False
+    """Whether the nodes average their priors too."""
+    gate: float | None = None
+    """`filter.gate`."""
+    hypotheses: int = 1
+    """`filter.hypotheses`."""
+    points: int = 0
+    """`filter.points`."""
+    iterations: int = 1
+    """`filter.iterations`, or 1 if every sensor is linear."""
+    trigger: float = 0.0
+    """`filter.trigger`."""
 
     def allowing(self, lateness: Lateness) -> "Options":
         window, stale = (min(steps, self.window_limit) for steps in lateness)

@@ -9,8 +9,9 @@ where h has the slope H_d, and with ŷ and S the mixture's moments as in GAMDF:
 x̂ and P are the window's prior. The paper's eqs. 37, 38 and 40 have misprints, which these correct.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import reduce
+from typing import Any
 
 import numpy as np
 
@@ -23,6 +24,12 @@ from node.gaussian import linalg as la
 from node.gaussian.belief import Gaussian, Innovation, difference, mixture
 from node.gaussian.rule import Moments
 from node.models.base import Tick
+from node.programs.algorithm import (
+    FILTER_KEYS,
+    STALENESS_KEYS,
+    Algorithm,
+    Sizes,
+)
 from node.programs.reading_screen import ReadingScreen, Usable
 
 
@@ -131,3 +138,11 @@ def _mixed(found: Usable, parts: Sequence[Gaussian]) -> Gaussian:
     if not found.staleness:
         return parts[0]
     return mixture(found.staleness.weights, parts, found.sensor.angles)
+
+
+def information_filter(
+    program: Callable[..., Any], payload: Callable[[Sizes], list[int]], *keys: str
+) -> Algorithm:
+    """An algorithm in which peers exchange their contributions. It reads these further keys."""
+    every = FILTER_KEYS | STALENESS_KEYS | set(keys)
+    return Algorithm(program, every, True, payload, depth=None, joint=True, inverts_noise=True)

@@ -15,6 +15,7 @@ Two baselines are settings of it. `cm` never shares its prior. `hcmci` always do
 """
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
 
@@ -23,7 +24,7 @@ import numpy as np
 from network.arrays import Array, Mask
 from network.sensing import Reading
 from node.consensus.base import Average
-from node.consensus.node_count import EffectiveCount
+from node.consensus.node_count import EffectiveCount, probe_count
 from node.exchange import Exchange
 from node.filters.base import Estimate
 from node.filters.window import Window
@@ -31,11 +32,14 @@ from node.gaussian import information
 from node.gaussian import linalg as la
 from node.gaussian.belief import select
 from node.models.base import Tick
+from node.programs.algorithm import (
+    Sizes,
+)
 from node.programs.angles import circular_average, shifted_information
 from node.programs.base import Setup, Windowed
-from node.programs.contribution import Contribution
+from node.programs.contribution import Contribution, information_filter
 from node.programs.reading_screen import ReadingScreen
-from node.programs.refinement import IteratedUpdate
+from node.programs.refinement import EXTRA_ROWS, IteratedUpdate
 
 Averaging = Callable[[Array], Exchange[Average]]
 
@@ -134,3 +138,24 @@ def _updated(own: Window, shared: _SharedPrior | None, evidence: Array) -> Windo
         careful = _agreed_prior(own, shared).with_information(evidence)
         joint = select(delicate, careful.joint, joint)
     return Window(joint, own.n)
+
+
+def _payload(sizes: Sizes, *, per_sensor: bool = False) -> list[int]:
+    options = sizes.options
+    own = sizes.belief + EXTRA_ROWS * (options.iterations > 1)
+    first = sizes.copies * (own + (sizes.belief + 1) * options.share_prior) + per_sensor
+    probes = sizes.window * probe_count(sizes.window) * options.effective
+    return [first + probes, *[sizes.copies * own] * (options.iterations - 1)]
+
+
+CM = replace(
+    information_filter(Dgif, _payload, "iterations", "node_count"),
+    multiplies=True,
+    share_prior=False,
+)
+DGIF = replace(CM, keys=CM.keys | {"share_prior"}, share_prior=None, wide_prior_iterations=3)
+HCMCI = replace(
+    information_filter(partial(Dgif, per_sensor=True), partial(_payload, per_sensor=True)),
+    conservative=True,
+    share_prior=True,
+)

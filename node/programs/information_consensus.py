@@ -11,6 +11,7 @@ sent, or if `flood` hears fewer than N nodes. The node's own prior then takes th
 """
 
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -22,9 +23,12 @@ from node.filters.window import Window
 from node.gaussian import information
 from node.gaussian.belief import Gaussian, select
 from node.models.base import Tick
+from node.programs.algorithm import (
+    Sizes,
+)
 from node.programs.angles import circular_average, shifted_information
 from node.programs.base import Setup, Windowed
-from node.programs.contribution import Contribution
+from node.programs.contribution import Contribution, information_filter
 from node.programs.reading_screen import ReadingScreen
 
 _LEAST_WEIGHT = 1e-12  # of a singular prior, which alone knows what is certain
@@ -56,3 +60,17 @@ class InformationConsensus(Windowed):
             joint = select(regular, joint, information.absorb(weighted, evidence))
         self.window = Window(joint, prior.n)
         return Estimate(self.window.state(), screen.details, screen.counts)
+
+
+def _payload(sizes: Sizes) -> list[int]:
+    """With a trigger, `Triggered` runs instead, and sends the belief alone."""
+    return [sizes.belief if sizes.options.trigger else sizes.copies * (sizes.belief + 1)]
+
+
+ICF = replace(
+    information_filter(partial(InformationConsensus, sums=True), _payload), multiplies=True
+)
+PEER_CI = replace(
+    information_filter(partial(InformationConsensus, sums=False), _payload, "trigger"),
+    conservative=True,
+)

@@ -12,7 +12,8 @@ It uses what no linear update can, such as the information that multiplicative n
 reading's variance. The points must cover the posterior, so it suits few dimensions.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from functools import cache
 
 import numpy as np
@@ -26,12 +27,19 @@ from node.filters.particles import log_likelihood, moments, moved, normalised
 from node.filters.ukf import observation
 from node.filters.window import Window
 from node.gaussian import linalg as la
-from node.gaussian.belief import Gaussian, mixture
+from node.gaussian.belief import Gaussian, mixture, packed_size
 from node.models.base import Tick
+from node.programs.algorithm import (
+    Deployment,
+    Sizes,
+)
 from node.programs.averaging import averaged
 from node.programs.base import KeepsHistory, Options, Setup
+from node.programs.contribution import information_filter
 from node.programs.reading_screen import ReadingScreen
+from topologies.errors import InputError, Notice
 
+_MOST_DIMENSIONS = 4
 _WIDER = 1.5
 """Points reach this much farther than the prior would place them, so that surprises find some."""
 
@@ -129,3 +137,38 @@ class Likelihood(KeepsHistory):
         prior = moments(kept, np.broadcast_to(normalised(log_prior), weights.shape))
         self._belief = Gaussian(mean, cov + np.minimum(cell, 1) * prior.cov)
         return Estimate(self._belief.marginal(slice(n)), self._screen.details, self._screen.counts)
+
+
+def _payload(sizes: Sizes) -> list[int]:
+    options = sizes.options
+    prior = sizes.copies * packed_size(sizes.state * max(1, options.depth))
+    return [options.points] if options.exact else [prior, options.points]
+
+
+def _workspace(sizes: Sizes, usual: int) -> int:
+    return usual + 8 * sizes.options.points * (sizes.window + sizes.state + 4) * sizes.nodes
+
+
+def _check(deployment: Deployment) -> Iterator[Notice]:
+    setup = deployment.setup
+    if deployment.wants_effective_count:
+        raise InputError(
+            'filter.node_count "effective" does not go with likelihood, whose nodes cannot '
+            'estimate their number; use "dgif", or consensus.protocol = "flood"'
+        )
+    size = len(setup.motion.names) * (max(1, setup.options.depth) + 1)
+    if size > _MOST_DIMENSIONS:
+        yield Notice(
+            "too-many-dimensions",
+            f"likelihood spreads its points over {size} dimensions here, and suits up to "
+            f'{_MOST_DIMENSIONS}; "dgif" will be more accurate',
+        )
+
+
+LIKELIHOOD = replace(
+    information_filter(Likelihood, _payload, "points"),
+    workspace=_workspace,
+    check=_check,
+    multiplies=True,
+    recognises_repeats=True,
+)

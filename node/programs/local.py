@@ -5,6 +5,7 @@ iterations, for the outlier gate and for readings that arrive out of sequence.
 """
 
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -16,12 +17,18 @@ from node.filters.gamdf import Gamdf
 from node.filters.gate import Gated
 from node.filters.hypotheses import Hypotheses
 from node.filters.iterated import Iterated
+from node.filters.multistep import Multistep
 from node.filters.refilter import Refilter, rows_present
 from node.filters.staleness import Staleness
 from node.filters.ukf import Ukf
 from node.gaussian.belief import Gaussian
 from node.gaussian.rule import Rule
 from node.models.base import Motion, Sensor, Tick
+from node.programs.algorithm import (
+    FILTER_KEYS,
+    STALENESS_KEYS,
+    Algorithm,
+)
 from node.programs.base import KeepsHistory, Options, Setup
 
 DelayFilter = Callable[[Gaussian, Staleness, Motion, Sensor, Rule], Filter]
@@ -84,3 +91,18 @@ class Local(KeepsHistory):
 
 def hypotheses(setup: Setup) -> Local:
     return Local(setup, partial(Hypotheses.start, setup.options.hypotheses))
+
+
+_KEYS = FILTER_KEYS | {"iterations"}
+
+UKF = Algorithm(Local, _KEYS, multiplicative=False)
+OSUKF = replace(UKF, keys=_KEYS | {"depth"}, depth=1, knows_true_delay_law=True)
+GAMDF = Algorithm(Local, _KEYS | STALENESS_KEYS, depth=1)
+GEDPF = replace(GAMDF, multiplicative=False)
+MULTISTEP = replace(GAMDF, program=partial(Local, delay_filter=Multistep.start), depth=None)
+HYPOTHESES = Algorithm(
+    hypotheses,
+    _KEYS | {"stale", "depth", "hypotheses"},
+    workspace=lambda sizes, usual: usual * sizes.options.hypotheses,
+    depth=None,
+)

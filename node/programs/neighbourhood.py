@@ -9,7 +9,9 @@ Both update the prior x̄ with Σ d_j over the node and the neighbours that it h
 M takes no account of that last step, so it is not the covariance of the error.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -21,10 +23,14 @@ from node.filters.window import Window
 from node.gaussian import linalg as la
 from node.gaussian.belief import Gaussian
 from node.models.base import Tick
+from node.programs.algorithm import (
+    Deployment,
+)
 from node.programs.angles import shifted_information, whole_turns
 from node.programs.base import Setup, Windowed
-from node.programs.contribution import Contribution
+from node.programs.contribution import Contribution, information_filter
 from node.programs.reading_screen import ReadingScreen
+from topologies.errors import Notice
 
 
 class Neighbourhood(Windowed):
@@ -70,3 +76,38 @@ class Neighbourhood(Windowed):
             mean = delivery.array + whole_turns(delivery.array, own, angles)
             total = total + (mean if delivery.where is None else np.where(delivery.where, mean, 0))
         return total / (1 + heard.count())
+
+
+def _check(deployment: Deployment) -> Iterator[Notice]:
+    name, degrees = deployment.name, deployment.degrees
+    all_alike = deployment.reliable_peers and min(degrees) == len(degrees) - 1
+    if not all_alike:
+        yield Notice(
+            "covariance-not-fused",
+            f"{name} moves each estimate towards the neighbours' and leaves its covariance as it "
+            "is, so nodes whose neighbours know less than they do can be overconfident",
+        )
+    if (epsilon := deployment.setup.protocol.settings.epsilon) * max(degrees) >= 2:
+        yield Notice(
+            "gain-too-high",
+            f"{name} can diverge, since its gain of {epsilon:g} is too high for a node that hears "
+            f"{max(degrees):,} others; set consensus.epsilon below {1 / max(degrees):.2g}",
+        )
+
+
+KCF = replace(
+    information_filter(
+        partial(Neighbourhood, diffuses=False), lambda sizes: [sizes.belief + sizes.state]
+    ),
+    check=_check,
+    own_rounds=1,
+    default_epsilon=0.1,
+)
+DIFFUSION = replace(
+    information_filter(
+        partial(Neighbourhood, diffuses=True),
+        lambda sizes: [sizes.belief + sizes.state * bool(sizes.angles), sizes.window],
+    ),
+    check=_check,
+    own_rounds=2,
+)

@@ -13,6 +13,9 @@ from node.filters.base import Estimate
 from node.filters.refilter import rows_present
 from node.filters.steady_state import Gains, SteadyStateFilter
 from node.models.base import Tick
+from node.programs.algorithm import (
+    Algorithm,
+)
 from node.programs.base import Setup
 
 
@@ -37,3 +40,8 @@ class Robust:
     def step(self, tick: Tick, readings: Sequence[Reading]) -> Estimate:
         belief = self._filter.step(newest(readings, *self._shape))
         return Estimate(belief, counts={"unused": superseded(readings)})
+
+
+ROBUST = Algorithm(
+    Robust, frozenset({"stale", "lag"}), depth=1, has_fixed_gains=True, takes_reading_sd=False
+)

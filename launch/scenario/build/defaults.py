@@ -8,7 +8,6 @@ from launch.scenario.schema import SensorTable, Settings, TargetTable, given
 from topologies.graph import Topology
 
 STEPS = 100
-ITERATIONS = 3
 
 
 def with_models(settings: Settings, topology: Topology, notes: list[str]) -> Settings:
@@ -27,13 +26,13 @@ def with_models(settings: Settings, topology: Topology, notes: list[str]) -> Set
     return settings.model_copy(update=changes)
 
 
-def with_iterations(settings: Settings, notes: list[str]) -> Settings:
+def with_iterations(settings: Settings, iterations: int, notes: list[str]) -> Settings:
     """On a large graph, the scaled prior is wider than the distance to the nearest sensors."""
     table = settings.filter
-    if table.algorithm != "dgif" or "iterations" in table.model_fields_set:
+    if iterations == 1 or "iterations" in table.model_fields_set:
         return settings
-    notes.append(f"the scaled prior is wide, so filter.iterations is {ITERATIONS}")
-    table = table.model_copy(update={"iterations": ITERATIONS})
+    notes.append(f"the scaled prior is wide, so filter.iterations is {iterations}")
+    table = table.model_copy(update={"iterations": iterations})
     return settings.model_copy(update={"filter": table})
 
 

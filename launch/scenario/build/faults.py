@@ -59,6 +59,11 @@ class Fault:
         return LinkSpec().changed(next(iter(self.links.values()), {})).uses_distance
 
     @property
+    def cuts(self) -> bool:
+        """Whether it takes its links down."""
+        return self.table.kind in ("link-down", "partition")
+
+    @property
     def on_peers(self) -> bool:
         """Whether it can keep a packet from a peer."""
         cuts = self.table.kind != "tamper" and any(kind == "peer" for kind, *_ in self.links)

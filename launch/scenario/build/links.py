@@ -36,6 +36,16 @@ class Links:
     uplink: dict[str, LinkSpec]
     from_attributes: tuple[EdgeTable, ...] = ()
 
+    def spec(self, link: Link) -> LinkSpec:
+        kind, sender, to = link
+        by_node = self.sensing if kind == "sensing" else self.uplink
+        return self.peer[sender][to] if kind == "peer" else by_node[sender]
+
+    def specs(self, kind: str) -> list[LinkSpec]:
+        """Those of a class of links. One that several links share is listed once."""
+        groups = {"peer": self.peer.values(), "sensing": [self.sensing], "uplink": [self.uplink]}
+        return list({id(spec): spec for each in groups[kind] for spec in each.values()}.values())
+
     def full_precision(self, *others: Mapping[str, LinkSpec]) -> bool:
         """Whether the peer links, and these others, carry all 64 bits."""
         return all(

@@ -112,13 +112,8 @@ def _uneven_steps(settings: Settings, target: Target, ticks: Ticks) -> Iterator[
         )
 
 
-def check_sensing_links(recording: Recording, links: Links, notes: list[str]) -> None:
+def check_sensing_links(recording: Recording, links: Links) -> None:
     """Refuse a log that the sensing links cannot carry."""
-    if recording.as_received and not all(spec.perfect for spec in links.sensing.values()):
-        notes.append(
-            "replay.measurements was written by a run, so it holds what the nodes received, "
-            "and the sensing links do not act on it again"
-        )
     for id, rows in recording.readings.nodes.items():
         if (links.sensing[id].stale or links.sensing[id].hold) and not (new := rows.starts()).all():
             raise InputError(

@@ -9,8 +9,8 @@ from collections.abc import Iterator
 from typing import TYPE_CHECKING, NamedTuple
 
 from launch.scenario.cost.compiling import MOST_FATES, worth_compiling
-from launch.scenario.cost.traffic import Traffic, possible_values
-from network.spec import LinkSpec
+from launch.scenario.cost.traffic import Traffic
+from network.spec import LinkSpec, possible_values
 from node.exchange import CENTER
 from node.gaussian.belief import packed_size
 
@@ -26,7 +26,6 @@ _PACKET = 200
 _DOOMED = 70
 _PART = 80  # an entry of a bundle, and of the one that it replaces
 _NUMBA = 190_000_000  # at its peak, while it compiles
-_BY_NUMPY = ("laplacian", "metropolis", "dynamic", "tree")  # on perfect links
 
 
 class Footprint(NamedTuple):
@@ -57,7 +56,7 @@ def footprint(scenario: "Scenario", *, recorded: bool = False, runs: int = 0) ->
 
 def _graph(traffic: Traffic, recorded: bool) -> Footprint:
     scenario = traffic.scenario
-    idle = not scenario.algorithm.peers or scenario.consensus.name in _BY_NUMPY
+    idle = not scenario.algorithm.peers or scenario.consensus.protocol.matrix_form
     idle = idle and not scenario.settings.filter.trigger
     link = _LINK + _RECORDED_LINK * recorded + _ENDS * (not (traffic.reliable and idle))
     return Footprint(
@@ -70,9 +69,9 @@ def _graph(traffic: Traffic, recorded: bool) -> Footprint:
 def _loops(traffic: Traffic, runs: int) -> Iterator[Footprint]:
     """The compiled loops keep two bytes for each packet of a step, and join those of exchanges."""
     scenario = traffic.scenario
-    (name, rounds), exchanges = traffic.protocol(scenario.steps), traffic.exchanges(scenario.steps)
-    fates = traffic.arcs * rounds * len(exchanges)
-    if not fates or (traffic.reliable and name in _BY_NUMPY):
+    protocol, exchanges = traffic.protocol(scenario.steps), traffic.exchanges(scenario.steps)
+    fates = traffic.arcs * protocol.settings.rounds * len(exchanges)
+    if not fates or (traffic.reliable and protocol.matrix_form):
         return
     if fates <= MOST_FATES:
         cause = "the fates of a step's packets; use fewer consensus.rounds or filter.iterations"
@@ -103,7 +102,7 @@ def _held(traffic: Traffic) -> Iterator[Footprint]:
     """What links with faults keep: their samplers, and the packets that are on their way."""
     scenario, steps = traffic.scenario, traffic.scenario.steps
     exchanges, widest = traffic.exchanges(steps), packed_size(len(scenario.target.motion.names))
-    rounds = len(exchanges) * traffic.protocol(steps)[1]
+    rounds = len(exchanges) * traffic.protocol(steps).settings.rounds
     for kind in ("peer", "uplink", "sensing"):
         fixed, per_run, longest = 0.0, 0.0, 0
         ticks = rounds if kind == "peer" else steps  # for which a packet may keep its payload
@@ -154,8 +153,9 @@ def _worst_specs(scenario: "Scenario", kind: str) -> list[tuple[LinkSpec, int]]:
 
 def _bundles(traffic: Traffic) -> Iterator[Footprint]:
     scenario = traffic.scenario
-    name, rounds = traffic.protocol(scenario.steps)
-    if name == "flood" and scenario.algorithm.peers and rounds:
+    protocol = traffic.protocol(scenario.steps)
+    rounds = protocol.settings.rounds
+    if protocol.keeps_every_value and scenario.algorithm.uses_protocol and rounds:
         nodes, faulty = len(scenario.topology.nodes), _worst_specs(scenario, "peer")
         delayed = min(rounds, max((spec.lateness for spec, _ in faulty), default=0))
         masks = nodes**2 * (2 + delayed) * any(not spec.perfect for spec, _ in faulty)

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 from launch.scenario.cost.memory import footprint
 from launch.scenario.cost.traffic import Traffic
+from node.consensus.tree import Tree, tree_traffic
 from topologies.errors import Notice
 from topologies.wording import in_bytes
 
@@ -31,10 +32,9 @@ def cost_notices(scenario: "Scenario") -> Iterator[Notice]:
         return
     messages, size = traffic.between_peers(last)
     if messages >= _EXCESSIVE_MESSAGES or size >= _EXCESSIVE_BYTES:
-        name, chosen = traffic.protocol(last)[0], scenario.consensus.name
-        who = (
-            name if name == chosen else f"flood, which replaces {chosen} after an unplanned fault,"
-        )
+        who = scenario.consensus.name
+        if type(traffic.protocol(last)) is not type(scenario.consensus.protocol):
+            who = f"flood, which replaces {who} after an unplanned fault,"
         yield (
             Notice(
                 "heavy-traffic",
@@ -46,17 +46,17 @@ def cost_notices(scenario: "Scenario") -> Iterator[Notice]:
 
 def _cheaper(traffic: Traffic) -> str:
     scenario, last = traffic.scenario, traffic.scenario.steps
-    name, exchanges = traffic.protocol(last)[0], traffic.exchanges(last)
-    if traffic.reliable and name != "tree":
-        each = 2 * (len(scenario.topology.nodes) - 1)
-        size = in_bytes(8 * each * (sum(exchanges) + len(exchanges)))
+    protocol, exchanges = traffic.protocol(last), traffic.exchanges(last)
+    if traffic.reliable and not scenario.layout.changing and not isinstance(protocol, Tree):
+        volumes = [tree_traffic(len(scenario.topology.nodes), numbers) for numbers in exchanges]
+        messages, size = map(sum, zip(*volumes, strict=True))
         return (
-            f'consensus.protocol = "tree" is exact with {each * len(exchanges):,} messages and '
-            f"{size}"
+            f'consensus.protocol = "tree" is exact with {messages:,} messages and {in_bytes(size)}'
         )
-    if name == "flood":
+    if protocol.keeps_every_value:
         other = "running-sum" if scenario.topology.directed else "metropolis"
-        honest = ' with filter.node_count = "effective"' if scenario.algorithm.estimable else ""
+        estimable = "node_count" in scenario.algorithm.keys
+        honest = ' with filter.node_count = "effective"' if estimable else ""
         return (
             f'consensus.protocol = "{other}"{honest} sends one value a message, not every node\'s'
         )

@@ -1,47 +1,29 @@
 """The messages that a scenario will send, worked out without running it."""
 
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from copy import copy
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from itertools import pairwise
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from fusion_center.registry import Fusion
+from fusion_center.base import Fusion
 from network.arrays import Array
-from network.laws import Law, LinkModel
-from network.messages import ORIGIN_BYTES
-from network.traces import Trace
-from node.consensus import hankel
+from network.spec import possible_values
+from node.consensus.base import Load, Protocol, Volume
 from node.consensus.exact import Exact
-from node.consensus.flood import rounds_under_loss
-from node.consensus.node_count import probe_count
 from node.exchange import CENTER
 from node.gaussian.belief import packed_size
 from node.handover import handover_rounds
 from node.programs.base import Options
-from node.programs.refinement import EXTRA_ROWS
-from node.programs.registry import UserProgram
 from topologies.hops import hops_from
 
 if TYPE_CHECKING:
     from launch.scenario.scenario import Scenario
 
 _SAMPLE = 32  # nodes from which flood's spread is followed
-
-
-class Volume(NamedTuple):
-    messages: float
-    bytes: float
-
-
-def possible_values(model: LinkModel | None) -> set[int]:
-    if isinstance(model, Law):
-        return {v for chain in model.chains for v in chain.values if v <= model.largest}
-    if isinstance(model, Trace):
-        return set(model.values)
-    return set(range(model.largest + 1)) if model else {0}
 
 
 @dataclass(frozen=True)
@@ -62,15 +44,17 @@ class Traffic:
 
     @property
     def known(self) -> bool:
-        """A user's own algorithm or protocol may send anything."""
-        scenario = self.scenario
-        return not (isinstance(scenario.algorithm.program, UserProgram) or scenario.consensus.own)
+        """Whether the algorithm and the protocol say what they send. A user's own do not."""
+        algorithm = self.scenario.algorithm
+        return not (algorithm.peers and (not algorithm.payload or self.scenario.consensus.own))
 
     @property
     def upper_bound(self) -> bool:
         """Whether chance or faults may leave some of it unsent."""
         scenario, consensus = self.scenario, self.scenario.consensus
-        spread = consensus.name == "flood" and not scenario.links.reliable
+        spread = (
+            consensus.name and consensus.protocol.keeps_every_value and not scenario.links.reliable
+        )
         silences = consensus.settings.threshold or self.options(0).iterations > 1
         silences = silences or scenario.settings.filter.trigger
         if scenario.layout.changing:  # It counts every link that ever exists.
@@ -91,38 +75,24 @@ class Traffic:
         return scenario.plans[node].setup.options.allowing(lateness)
 
     def exchanges(self, step: int) -> list[int]:
-        """How many numbers the nodes average in each exchange of a step."""
-        scenario, options = self.scenario, self.options(step)
-        if not scenario.algorithm.peers:
-            return []
-        motion, name = scenario.target.motion, scenario.settings.filter.algorithm
-        n, copies = len(motion.names), 1 + len(motion.angles)
-        window = n * (options.depth + 1) if scenario.algorithm.joint else n
-        size = packed_size(window)
-        if name == "likelihood":
-            prior = copies * packed_size(n * max(1, options.depth))
-            return [options.points] if options.exact else [prior, options.points]
-        if name == "kcf":
-            return [size + n]
-        if name == "diffusion":
-            return [size + n * bool(motion.angles), window]
-        if scenario.settings.filter.trigger:
-            return [size]
-        if name in ("icf", "peer-ci"):
-            return [copies * (size + 1)]
-        if name not in ("dgif", "cm", "hcmci"):
-            return [copies * size]
-        own = size + EXTRA_ROWS * (options.iterations > 1)
-        first = copies * (own + (size + 1) * options.share_prior) + (name == "hcmci")
-        probes = window * probe_count(window) * options.effective
-        return [first + probes, *[copies * own] * (options.iterations - 1)]
+        """How many numbers the nodes average in each exchange of a step.
 
-    def protocol(self, step: int) -> tuple[str, int]:
-        """Its name and rounds. An exact one floods once an unplanned fault has struck."""
-        consensus = self.scenario.consensus
-        if isinstance(next(iter(consensus.protocols.values())), Exact) and self._degraded(step):
-            return "flood", rounds_under_loss(consensus.settings.diameter)
-        return consensus.name, consensus.settings.rounds
+        An algorithm that does not say is taken to average one belief.
+        """
+        algorithm = self.scenario.algorithm
+        sizes = replace(self.scenario.sizes, options=self.options(step))
+        if algorithm.payload:
+            return algorithm.payload(sizes)
+        return [sizes.copies * packed_size(sizes.state)] if algorithm.peers else []
+
+    def protocol(self, step: int) -> Protocol:
+        """As it is in this step. An exact one floods once an unplanned fault has struck."""
+        protocol = next(iter(self.scenario.plans.values())).setup.protocol
+        if not self._degraded(step):
+            return protocol
+        protocol = copy(protocol)
+        protocol.degrade()
+        return protocol.substitute() if isinstance(protocol, Exact) else protocol
 
     def between_peers(self, step: int) -> Volume:
         return _total(self._exchange(step, numbers) for numbers in self.exchanges(step))
@@ -143,24 +113,9 @@ class Traffic:
         return np.asarray(reach[np.minimum(np.arange(rounds) // pace, len(reach) - 1)])
 
     def _exchange(self, step: int, numbers: int) -> Volume:
-        (name, rounds), scenario = self.protocol(step), self.scenario
-        protocol = next(iter(scenario.plans.values())).setup.protocol
-        if scenario.algorithm.own_rounds or scenario.settings.filter.trigger:
+        if self.scenario.algorithm.own_rounds or self.scenario.settings.filter.trigger:
             return Volume(self.arcs, 8 * numbers * self.arcs)
-        if name == "flood":
-            parts = self.arcs * self.flooded(rounds).sum()
-            return Volume(self.arcs * rounds, parts * (8 * numbers + ORIGIN_BYTES))
-        if name == "hankel":
-            numbers += not protocol.settings.epsilon
-            if step == 1:  # It learns its recurrence.
-                rounds, numbers = 2 * rounds + 1, numbers + hankel.PROBES
-        messages = 2 * (len(scenario.topology.nodes) - 1) if name == "tree" else self.arcs * rounds
-        numbers += name in ("ratio", "running-sum", "tree")  # a weight
-        with_input = 0
-        if name == "dynamic":
-            once = protocol.place.reliable and not self._degraded(step)
-            with_input = min(self.arcs, messages) if once else messages
-        return Volume(messages, 8 * numbers * (messages + with_input))
+        return self.protocol(step).traffic(Load(numbers, self.arcs, step == 1, self.flooded))
 
     def _handovers(self) -> Iterator[Volume]:
         """The beliefs that restarted nodes are offered."""

@@ -10,7 +10,7 @@ from launch.scenario.build.consensus.mixing import Mixing, Needed
 from launch.scenario.build.faults import Fault
 from launch.scenario.build.layout import Layout
 from launch.scenario.limits import MAX_ROUNDS
-from node.consensus.base import Settings
+from node.consensus.base import Protocol
 from topologies.errors import Notice
 from topologies.wording import counted
 
@@ -22,46 +22,28 @@ _EFFECTIVE = 'filter.node_count = "effective"'
 
 
 @dataclass(frozen=True)
-class Case:
-    """A protocol, and what the algorithm does with its result.
-
-    One that `overstates` takes an average times the node count for the sum. One that is
-    `estimable` could use the effective count instead.
-    """
+class Usage:
+    """A protocol, and what the algorithm does with its result."""
 
     name: str
-    settings: Settings
-    reliable: bool
+    """The protocol's name."""
+    protocol: Protocol
+    """One node's part in it."""
     overstates: bool
+    """Whether the algorithm takes an average times the node count for the sum."""
     estimable: bool
-    changing: bool = False
+    """Whether it could use the effective node count instead."""
 
 
-def risks(case: Case, layout: Layout, faults: Sequence[Fault]) -> Iterator[Notice]:
-    name, settings = case.name, case.settings
-    if case.overstates and _splits(layout, faults):
+def risks(usage: Usage, layout: Layout, faults: Sequence[Fault]) -> Iterator[Notice]:
+    name = usage.name
+    if usage.overstates and _splits(layout, faults):
         yield (
             Notice(
                 "overstated-information",
                 f"{name} gives an average, and that times the node count overstates the "
                 'information while nodes are dead or cut off; "flood" counts each node once'
-                + (f", and {_EFFECTIVE} estimates how many were heard" if case.estimable else ""),
-            )
-        )
-    if name == "flood" and settings.rounds < settings.diameter:
-        yield (
-            Notice(
-                "too-few-rounds",
-                f"flood has {counted(settings.rounds, 'round')} on a graph of diameter "
-                f"{settings.diameter}, so nodes miss the information of distant ones",
-            )
-        )
-    if name == "ratio" and not case.reliable:
-        yield (
-            Notice(
-                "biased-protocol",
-                "ratio is biased on links that lose or delay packets, since their mass goes "
-                'missing; use "running-sum" there',
+                + (f", and {_EFFECTIVE} estimates how many were heard" if usage.estimable else ""),
             )
         )
 
@@ -88,24 +70,24 @@ def _splits(layout: Layout, faults: Sequence[Fault]) -> bool:
     return False
 
 
-def poor_mixing(case: Case, mixing: Mixing) -> Notice | None:
+def poor_mixing(usage: Usage, mixing: Mixing) -> Notice | None:
     """If the rounds leave the nodes far from the average: what follows, and how to mend it."""
-    strict = case.overstates and case.name != "dynamic"
+    strict = usage.overstates and usage.protocol.reaches_average
     if mixing.unevenness <= (_OVERSTATED if strict else _INACCURATE):
         return None
-    harm = "each node makes little use of distant ones"
+    place, harm = usage.protocol.place, "each node makes little use of distant ones"
     remedy = 'consensus.protocol = "tree" is exact'
-    if not case.reliable or case.changing:
+    if not place.reliable or place.changing:
         remedy = 'consensus.protocol = "flood" counts each node once'
-    if case.overstates:
+    if usage.overstates:
         harm = f"the nodes overstate their information about {mixing.unevenness:,.1f} times"
-        if case.estimable:
+        if usage.estimable:
             remedy += f", and {_EFFECTIVE} keeps the covariances consistent"
-    where = "this graph" if case.reliable else "this graph and its faulty links"
+    where = "this graph" if place.reliable else "this graph and its faulty links"
     return Notice(
         "poor-mixing",
-        f"{case.name} mixes badly in {counted(case.settings.rounds, 'round')} on {where}, so "
-        f"{harm}; {_rounds(mixing.needed())}; {remedy}",
+        f"{usage.name} mixes badly in {counted(usage.protocol.settings.rounds, 'round')} on "
+        f"{where}, so {harm}; {_rounds(mixing.needed())}; {remedy}",
     )
 
 

@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from copy import copy
 from dataclasses import dataclass, replace
 
-from fusion_center.registry import Fusion
+from fusion_center.base import Fusion
 from launch.scenario import limits
 from launch.scenario.build.consensus.protocols import Consensus
 from launch.scenario.build.faults import Fault
@@ -23,12 +23,10 @@ from node.gaussian.rule import Rule
 from node.gaussian.rules import RULES
 from node.models.base import Sensor
 from node.models.matrices import is_singular
+from node.programs.algorithm import MAX_JOINT, Algorithm
 from node.programs.base import Options, Setup
-from node.programs.registry import Algorithm
 from topologies.errors import InputError, Notice
 from topologies.wording import counted
-
-_LIKELIHOOD_DIMENSIONS = 4
 
 
 def _expecting_silence(protocol: Protocol) -> Protocol:
@@ -50,15 +48,14 @@ class Assumptions:
     notices: list[Notice]
     sight: Mapping[str, Sight]
 
-    def setups(
-        self, algorithm: Algorithm, name: str, protocols: Mapping[str, Protocol]
-    ) -> dict[str, Setup]:
+    def setups(self, algorithm: Algorithm, name: str) -> dict[str, Setup]:
+        protocols = self.consensus.protocols
         table, motion, sensors = self.table, self.target.motion, self.sensors
         if not self._multiplicative(algorithm, name):
             motion, sensors = motion.additive(), {k: s.additive() for k, s in sensors.items()}
         if algorithm.inverts_noise:
             self._check_noise(name)
-        if self.target.coupled(sensors) and not algorithm.steady:
+        if self.target.coupled(sensors) and not algorithm.has_fixed_gains:
             self.notices.append(
                 Notice(
                     "coupled-noise-ignored",
@@ -78,10 +75,11 @@ class Assumptions:
             points=table.points,
             effective=self.consensus.effective,
             iterations=1 if linear else table.iterations,
+            trigger=table.trigger,
         )
         options = self._with_window(options, algorithm, name)
         rule = self._rule(algorithm, bool(staleness), options.depth)
-        self._check_options(algorithm, name, options.depth)
+        self._check_options(algorithm, name)
         self._check_holding(algorithm, name)
         if options.iterations > 1 and algorithm.inverts_noise and not options.exact:
             protocols = {id: _expecting_silence(p) for id, p in protocols.items()}
@@ -137,11 +135,11 @@ class Assumptions:
     def _staleness(self, algorithm: Algorithm, name: str) -> dict[str, Staleness]:
         most, beliefs, deepest = algorithm.depth, {}, 0
         for id in self.sensors:
-            if law := self.stale_law(id, told=algorithm.told):
+            if law := self.stale_law(id, told=algorithm.knows_true_delay_law):
                 wanted = law.largest if self.table.depth is None else self.table.depth
                 deepest = max(deepest, wanted)
                 if depth := wanted if most is None else min(wanted, most):
-                    beliefs[id] = self._belief(name, law, depth)
+                    beliefs[id] = self._belief(algorithm, law, depth)
         if most is not None and deepest > most:
             self.notices.append(
                 Notice(
@@ -152,29 +150,25 @@ class Assumptions:
             )
         return beliefs
 
-    def _belief(self, name: str, law: Law, depth: int) -> Staleness:
-        table, on_points = self.table, name == "likelihood"
+    def _belief(self, algorithm: Algorithm, law: Law, depth: int) -> Staleness:
+        table, on_points = self.table, algorithm.recognises_repeats
         guessed = on_points and table.stale is not None
         if guessed if table.learn_delay is None else table.learn_delay:
             return RepeatAwareStaleness(Law((law.at(1),)), depth, memory=table.memory)
         return RepeatAwareStaleness(law, depth) if on_points else Staleness(law, depth)
 
-    def _check_options(self, algorithm: Algorithm, name: str, depth: int) -> None:
-        table, n = self.table, len(self.target.motion.names)
-        if table.learn_delay and (algorithm.told or algorithm.steady or name == "hypotheses"):
+    def _check_options(self, algorithm: Algorithm, name: str) -> None:
+        table = self.table
+        if (
+            table.learn_delay
+            and algorithm.depth != 0
+            and not algorithm.keys & {"learn_delay", "params"}
+        ):
             raise InputError(f'filter.learn_delay does not go with {name}; use "multistep"')
-        if algorithm.steady:
+        if algorithm.has_fixed_gains:
             self._check_steady(name)
-        if table.gate and algorithm.steady:
+        if table.gate and algorithm.has_fixed_gains:
             raise InputError(f"filter.gate does not go with {name}, whose gains are fixed")
-        if name == "likelihood" and (size := n * (max(1, depth) + 1)) > _LIKELIHOOD_DIMENSIONS:
-            self.notices.append(
-                Notice(
-                    "too-many-dimensions",
-                    f"likelihood spreads its points over {size} dimensions here, and suits up to "
-                    f'{_LIKELIHOOD_DIMENSIONS}; "dgif" will be more accurate',
-                )
-            )
 
     def _with_window(self, options: Options, algorithm: Algorithm, name: str) -> Options:
         """The window for the links as they begin. It grows when a fault makes them slower."""
@@ -183,10 +177,10 @@ class Assumptions:
         options = replace(options, window_limit=limit)
         options = options.allowing(self.routes.lateness((), 0, center=center))
         if algorithm.joint:
-            states = limits.MAX_JOINT // len(self.target.motion.names)
+            states = MAX_JOINT // len(self.target.motion.names)
             limit = max(options.window, min(limit, states - 1 - options.stale_depth))
         longest = self.routes.lateness(self.faults, limits.MAX_STEPS, center=center).fresh
-        if longest > limit != asked and not algorithm.steady:
+        if longest > limit != asked and not algorithm.has_fixed_gains:
             mend = "filter.window sets this limit" if algorithm.window else 'use "oosm" for them'
             self.notices.append(
                 Notice(
@@ -202,7 +196,7 @@ class Assumptions:
         for id in self.sensors:
             link = self.links.sensing[id]
             gaps = link.loss or link.corrupt or link.lateness or id in changed
-            if link.hold and gaps and not algorithm.steady:
+            if link.hold and gaps and not algorithm.has_fixed_gains:
                 self.notices.append(
                     Notice(
                         "held-values",
@@ -237,10 +231,10 @@ class Assumptions:
                 f"filter.rule {table.rule} needs more than the limit of {limits.MAX_POINTS:,} "
                 f'points in {variables} dimensions; lower filter.order, or use "cubature"'
             )
-        if (algorithm.peers or algorithm.inverts_noise) and n * (depth + 1) > limits.MAX_JOINT:
+        if (algorithm.peers or algorithm.inverts_noise) and n * (depth + 1) > MAX_JOINT:
             raise InputError(
                 f"filter would keep {depth + 1} states of {n} components, more than the limit of "
-                f"{limits.MAX_JOINT} in all; lower filter.depth or filter.window"
+                f"{MAX_JOINT} in all; lower filter.depth or filter.window"
             )
         motion, sensors = self.target.motion, self.sensors.values()
         return recovering(rule, motion, sensors) if table.recovery else rule

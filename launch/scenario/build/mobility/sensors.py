@@ -12,7 +12,7 @@ from launch.scenario.schema import NodeTable, SensorTable, Settings, given
 from network.arrays import Array
 from node.models.base import Sensor
 from node.models.course import Course, Logged
-from node.programs.registry import Algorithm, UserProgram
+from node.programs.algorithm import Algorithm, UserProgram
 from topologies.errors import InputError, Notice
 
 
@@ -84,7 +84,7 @@ def check_logged(
                 f"{has}, but with stale or hold a node cannot tell which reading it has; use "
                 "delay, or remove the columns and put the poses in mobility.file"
             )
-        designed = settings.filter.algorithm == "oose" or any(a.steady for a in algorithms)
+        designed = not all(algorithm.takes_reading_sd for algorithm in algorithms)
         if designed and not np.isnan(rows.extras[:, len(POSE) :]).all():
             raise InputError(
                 f"{has}, but the gains of oose and the robust filters come from sensor.R; use "
