@@ -2,6 +2,8 @@
 
 import os
 import random
+from functools import partial
+from itertools import count
 
 import networkx as nx
 import numpy as np
@@ -9,12 +11,32 @@ import pytest
 
 import consensim
 from tests.support import oracle
-from tests.support.scenarios import assert_accounted, assert_same, field, inline, linear, rows
+from tests.support.scenarios import (
+    P0,
+    F,
+    Q,
+    assert_accounted,
+    assert_same,
+    field,
+    inline,
+    linear,
+    rows,
+)
 
 ALONE = ["ukf", "osukf", "gedpf", "gamdf", "multistep", "hypotheses", "robust"]
 PEERS = ["dgif", "dgif", "dgif", "gcf", "fcukf", "wacukf", "likelihood"]
 BASELINES = ["kcf", "diffusion", "icf", "hcmci", "cm", "peer-ci", "peer-ci"]
 CENTERS = ["centralized", "cgif", "ci", "oose", "oosm", "robust-centralized"]
+# Local filters send nothing and are seldom refused, so a free draw would mostly end on them.
+IN_TURN = ["dgif", "cgif", "icf", "oosm", "fcukf", "peer-ci", "ci", "kcf", "dgif", "multistep"]
+IN_TURN += ["hcmci", "oose", *ALONE, *PEERS, *BASELINES, *CENTERS]
+OVERCONFIDENT = {
+    "overstated-information",
+    "biased-protocol",
+    "covariance-not-fused",
+    "stale-beyond-depth",
+    "held-values",
+}
 
 
 def some(draw, options):
@@ -51,12 +73,12 @@ def fault(draw, graph, center):
     )
 
 
-def drawn(draw):
+def drawn(draw, algorithm=None):
     n, directed = draw.randint(4, 7), draw.random() < 0.3
     graph = nx.gnp_random_graph(n, 0.3, seed=draw.randrange(1000), directed=directed)
     nx.add_cycle(graph, range(n))
     graph = nx.relabel_nodes(graph, lambda node: node + 1)
-    algorithm = draw.choice(ALONE + PEERS + BASELINES + CENTERS)
+    algorithm = algorithm or draw.choice(ALONE + PEERS + BASELINES + CENTERS)
     stale = {
         "stale": {"model": "iid", "pmf": [0.6, 0.3, 0.1]},
         "loss": 0.2,
@@ -97,9 +119,9 @@ def limited(draw, document):
     return document
 
 
-def drawn_world(draw):
+def drawn_world(draw, algorithm):
     """With random routes too, and a world that differs from what the filters believe."""
-    document = limited(draw, drawn(draw))
+    document = limited(draw, drawn(draw, algorithm))
     if draw.random() < 0.2:
         document["mobility"] = {"model": "random-waypoint", "speed": 5} | some(draw, {"radius": 15})
     if isinstance(document["sensor"], dict):
@@ -117,14 +139,24 @@ def sometimes_triggered(draw, document):
     return document | {"filter": document["filter"] | {"trigger": draw.random()}, "consensus": {}}
 
 
-def accepted(seed, drawn=drawn_world):
-    """The first scenario of this seed that is not refused."""
+def accepted(seed, drawn):
+    """The scenarios of this seed that are not refused."""
     draw = random.Random(seed)
-    while True:
+    for _ in range(1000):
         try:
-            return consensim.load(document := drawn(draw)), document
+            yield consensim.load(document := drawn(draw)), document
         except consensim.InputError:
             continue
+    pytest.fail("nearly every drawn scenario is refused")
+
+
+def assert_the_living_have_estimates(result, scenario):
+    for step, (means, covariances) in enumerate(
+        zip(result.means, result.covariances, strict=True), 1
+    ):
+        dead = {id for fault in scenario.faults if fault.active(step) for id in fault.dead}
+        finite = np.isfinite(means).all(axis=1) & np.isfinite(covariances).all(axis=(1, 2))
+        assert finite.tolist() == [id not in dead for id in result.nodes]
 
 
 def seeds(usual):
@@ -133,14 +165,12 @@ def seeds(usual):
 
 @seeds(12)
 def test_no_hang_no_nan_one_result_and_every_packet_accounted_for(seed, tmp_path):
-    scenario, _ = accepted(seed)
+    scenario, _ = next(accepted(seed, partial(drawn_world, algorithm=IN_TURN[seed % len(IN_TURN)])))
     real, simulated = (
         consensim.run(scenario, out=tmp_path / "a"),
         inline(scenario, out=tmp_path / "b"),
     )
-    for step, means in enumerate(real.means, 1):
-        dead = {id for fault in scenario.faults if fault.active(step) for id in fault.dead}
-        assert np.isfinite(means).all(axis=1).tolist() == [id not in dead for id in real.nodes]
+    assert_the_living_have_estimates(real, scenario)
     if np.isfinite(real.means).any():
         assert_same(real, simulated)
     assert rows(tmp_path / "a" / "links.csv") == rows(tmp_path / "b" / "links.csv")
@@ -211,17 +241,31 @@ def drawn_linear(draw):
     return limited(draw, sometimes_triggered(draw, scenario))
 
 
+def predicts_overconfidence(notice):
+    overstates = notice.code == "poor-mixing" and "overstate" in notice.text
+    return overstates or notice.code in OVERCONFIDENT
+
+
+def assert_honest_and_no_worse_than_prediction(scenario, document):
+    """At every step at which a scored node lives. The factor of 2 allows for 150 runs."""
+    case = consensim.study(scenario, runs=150, workers=1).cases[0]
+    assert case.metrics["diverged_runs"] == 0, document
+    P = P0
+    for step, anees, rmse in zip(count(1), case.by_step["anees"], case.by_step["rmse"]):
+        P = F @ P @ F.T + Q
+        if set(scenario.scoring.nodes) - oracle.dead(document, step):
+            assert anees <= 2, (step, document)
+            assert rmse**2 <= 2 * np.trace(P), (step, document)
+
+
 @seeds(40)
-def test_the_estimate_is_the_kalman_filters_or_honest_or_warned_of(seed, tmp_path):
-    scenario, document = accepted(seed, drawn_linear)
-    result = inline(scenario, out=tmp_path)
-    if oracle.assert_exact_where_claimed(result, document):
-        return
-    found = consensim.study(scenario, runs=150, workers=1)
-    anees, summary = found.cases[0].by_step["anees"], found.summary
-    if not (anees > 2).any():
-        return
-    # Only a warning that needs no truth counts, and only one about a cause of overconfidence.
-    causes = ("steps stale", "step stale", "overconfident", "overstate", "is biased")
-    warned = [text for text in summary["scenario"]["warnings"] if any(c in text for c in causes)]
-    assert warned, (anees.round(1), document)
+def test_the_estimate_is_the_kalman_filters_or_honest(seed, tmp_path):
+    """No bound holds where `check` predicts overconfidence, so the seed goes on to another draw."""
+    for index, (scenario, document) in enumerate(accepted(seed, drawn_linear)):
+        result = inline(scenario, out=tmp_path / str(index))
+        assert_the_living_have_estimates(result, scenario)
+        if oracle.assert_exact_where_claimed(result, document):
+            return
+        if not any(map(predicts_overconfidence, scenario.notices)):
+            assert_honest_and_no_worse_than_prediction(scenario, document)
+            return
