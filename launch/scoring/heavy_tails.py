@@ -19,6 +19,7 @@ MEANS = ("rmse", "rmse_time_mean", "rmse_run_mean", "mae", "anees")
 
 _FEWEST_RUNS = 5  # below this, the median and the quartiles say nothing about a typical run
 _COCHRAN = 25  # runs for each unit of squared skewness, for a mean to be about normal
+_HALL = 10  # The same for Hall's interval to hold, as measured on `field25`.
 _GAUSSIAN_SKEWNESS = 8**0.5  # The most that the mean square of Gaussian errors can have.
 _OUTLYING = 16  # times the median of the runs' mean squares
 _DEVIATIONS = 6  # robust standard deviations
@@ -87,12 +88,12 @@ def skewness(values: Array) -> float:
 def runs_needed(squares: Array) -> int:
     """For the interval of the mean of these squared errors to hold; 0 if there are enough.
 
-    Hall's interval copes with the skewness that Gaussian errors have. Beyond that, Cochran's rule
-    decides, rounded up to two digits.
+    Hall's interval copes with the skewness that Gaussian errors have. Beyond that, the runs must
+    grow as its square. Their number is rounded up to two digits.
     """
-    if (g := skewness(squares)) <= _GAUSSIAN_SKEWNESS or not _skewed(squares):
+    if (g := skewness(squares)) <= _GAUSSIAN_SKEWNESS or (needed := _HALL * g * g) <= len(squares):
         return 0
-    unit = 10 ** (int(math.log10(needed := _COCHRAN * g * g)) - 1)
+    unit = 10 ** (int(math.log10(needed)) - 1)
     return int(unit * math.ceil(needed / unit))
 
 

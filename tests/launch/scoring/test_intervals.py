@@ -44,7 +44,7 @@ def test_a_skewed_study_says_how_many_runs_it_needs_and_is_quiet_with_enough():
     few = consensim.study(scenario, runs=100, workers=1)
     (text,) = (n["text"] for n in few.summary["notices"] if n["code"] == "too-few-runs")
     needed = int(text.split("at least ")[1].split()[0].replace(",", ""))
-    assert 1 <= needed / (25 * stats.skew(few.cases[0].by_run["rmse"] ** 2) ** 2) < 1.1
+    assert 1 <= needed / (10 * stats.skew(few.cases[0].by_run["rmse"] ** 2) ** 2) < 1.1
     many = consensim.study(scenario, runs=10_000, workers=1)
     assert "too-few-runs" not in [notice["code"] for notice in many.summary["notices"]]
 
