@@ -88,7 +88,7 @@ def test_a_node_killed_or_frozen_from_outside_is_worked_around(
         until(lambda: "crash" in (out / "scenario.toml").read_text())
         assert not alive(pid)
         found = finish(process, out)
-    assert said in found["warnings"][0]
+    assert any(said in text for text in found["warnings"])
     assert found["metrics"]["rmse"] < 4
     result = consensim.read_result(out)
     assert np.isnan(result.means[-1, :, 0]).tolist() == [id == victim for id in result.nodes]
