@@ -99,7 +99,7 @@ def runs_needed(squares: Array) -> int:
 
 def _skewed(values: Array) -> bool:
     """Too much so for this many runs, by Cochran's rule."""
-    return skewness(values) > np.sqrt(len(values) / _COCHRAN)
+    return skewness(values) > math.sqrt(len(values) / _COCHRAN)
 
 
 def _outlying(squares: Array) -> bool:

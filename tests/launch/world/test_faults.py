@@ -125,7 +125,8 @@ def test_flood_and_running_sum_survive_burst_loss_and_flood_a_partition():
 def test_a_risky_pairing_and_overconfidence_are_warned_of():
     scenario = field(steps=60, faults=[{"kind": "partition", "node": 1}], metrics={"nodes": 1})
     assert "overstates the information" in warnings(scenario)
-    assert "overconfident" in consensim.study(scenario, runs=20, workers=1).summary["warnings"][0]
+    notices = consensim.study(scenario, runs=20, workers=1).summary["notices"]
+    assert "overconfident" in [notice["code"] for notice in notices]
     flooded = consensim.study(scenario, {"consensus.protocol": "flood"}, runs=20, workers=1)
     assert flooded.summary["warnings"] == flooded.summary["scenario"]["warnings"] == []
 
