@@ -34,7 +34,9 @@ class Program:
 
 
 def said(result):
-    return "\n".join(result.summary["warnings"])
+    """What the result adds to the warnings of `check`."""
+    before = result.summary["scenario"]["warnings"]
+    return "\n".join(text for text in result.summary["warnings"] if text not in before)
 
 
 def study(scenario, set=None, runs=10):
