@@ -28,7 +28,7 @@ UNUSED_KEY, IDLE_FAULT = "unused-key", "idle-fault"
 Reasons = Iterator[tuple[str, str]]
 """Keys, each with why it has no effect, or with an empty text if it may have one."""
 
-_OF_THE_MODEL = {"algorithm", "draw_x0", "multiplicative", "target", "sensor"}
+_OF_THE_MODEL = {"algorithm", "draw_x0", "target", "sensor"}
 _OF_THE_REFERENCE = RULE_KEYS | {"gate", "iterations", "window"}
 _OF_SIGHT = ("reach", "field_of_view", "detection", "outliers")
 _AS_RECEIVED = "replay.measurements was written by a run, so it holds what the nodes received"
@@ -78,8 +78,6 @@ def _filter_key(key: str, scenario: "Scenario") -> str:
     read = scenario.filter_keys | _OF_THE_MODEL | ({"local"} if CENTER in scenario.plans else set())
     if scenario.settings.metrics.reference:
         read |= _OF_THE_REFERENCE
-    if key == "node_count" and scenario.settings.filter.node_count == "total":
-        return ""  # The default, which also forbids the choice of another.
     if key not in read:
         return f"{_subject(scenario)} has no such setting"
     if RULE_OF_KEY.get(key, rule := scenario.settings.filter.rule) != rule:
@@ -131,8 +129,14 @@ def _needs_a_rule(scenario: "Scenario") -> bool:
 
 def _late_readings(scenario: "Scenario") -> bool:
     raw = not (scenario.recording and scenario.recording.as_received)
-    specs = [*_specs(scenario, "sensing"), *_specs(scenario, "uplink")]
-    return not raw or any(spec.lateness for spec in specs)
+    kinds = ["sensing", "uplink"] if "window" in scenario.algorithm.keys else ["sensing"]
+    return not raw or any(spec.lateness for kind in kinds for spec in _specs(scenario, kind))
+
+
+def _locals_differ(scenario: "Scenario") -> bool:
+    """The built-in Gaussian filters differ only in how they treat these."""
+    special = scenario.algorithm.has_fixed_gains or "gate" not in scenario.local.keys
+    return bool(special or scenario.routes.stale or _multiplicative(scenario))
 
 
 def _learns(scenario: "Scenario") -> bool:
@@ -150,9 +154,14 @@ _NEEDS: tuple[tuple[str, Callable[["Scenario"], Any], str], ...] = (
     ("rule kappa order recovery", _needs_a_rule, "every model is linear"),
     ("iterations", _nonlinear_sensor, "every sensor is linear"),
     ("multiplicative", _multiplicative, "no model has multiplicative noise"),
-    ("depth learn_delay memory hypotheses", lambda s: s.routes.stale, "no reading is stale"),
+    ("stale depth learn_delay memory hypotheses", lambda s: s.routes.stale, "no reading is stale"),
     ("memory", _learns, "filter.learn_delay is off"),
     ("window", _late_readings, "no reading can be late"),
+    (
+        "local",
+        _locals_differ,
+        "all local filters agree without stale readings or multiplicative noise",
+    ),
     ("max_age", _old_estimates, "every estimate reaches the center at once"),
     ("share_prior", lambda s: not s.consensus.exact, "the protocol is exact"),
     ("node_count", lambda s: s.consensus.averages, "the protocol counts the nodes itself"),

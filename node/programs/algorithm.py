@@ -14,7 +14,9 @@ MAX_JOINT = 500
 
 RULE_KEYS = frozenset({"rule", "kappa", "order", "recovery"})
 """The keys of `[filter]` that make `setup.rule`."""
-FILTER_KEYS = RULE_KEYS | {"gate", "window"}
+MODEL_KEYS = RULE_KEYS | {"multiplicative"}
+"""Those that every program reads which uses the rule and the models of its setup."""
+FILTER_KEYS = MODEL_KEYS | {"gate", "window"}
 """Those that every built-in Gaussian filter reads."""
 STALENESS_KEYS = frozenset({"stale", "depth", "learn_delay", "memory"})
 """Those that make `options.staleness`."""
@@ -88,7 +90,7 @@ class Algorithm:
 
     program: Callable[..., Any]
     """Makes one node's program from its `Setup`."""
-    keys: frozenset[str] = RULE_KEYS
+    keys: frozenset[str] = MODEL_KEYS
     """The keys of `[filter]` that it reads, besides those that describe the model."""
     peers: bool = False
     """Whether it sends over the peer links."""
@@ -153,4 +155,4 @@ class UserProgram:
 
 
 def user_algorithm(plugin: Plugin, *, peers: bool) -> Algorithm:
-    return Algorithm(UserProgram(plugin), RULE_KEYS | {"params"}, peers, depth=None)
+    return Algorithm(UserProgram(plugin), MODEL_KEYS | {"params"}, peers, depth=None)
