@@ -22,6 +22,8 @@ Found = TypeVar("Found", Result, StudyResult)
 class ResultWarning(UserWarning):
     """A notice of `run` or `study`. Its `code` names its kind, such as `unused-key`."""
 
+    code = ""
+
     def __init__(self, text: str, code: str = "") -> None:
         super().__init__(text)
         self.code = code

@@ -24,7 +24,7 @@ import numpy as np
 from scipy.linalg import block_diag
 
 from fusion_center.base import Fusion, Network
-from fusion_center.ci import CI, intersection
+from fusion_center.ci import intersection
 from fusion_center.latest import LatestEstimates
 from network.arrays import Array, Mask, counted
 from network.messages import Packet
@@ -35,6 +35,7 @@ from node.models.base import Sensor, Tick
 from node.programs.algorithm import (
     MAX_JOINT,
     Deployment,
+    Sizes,
 )
 from node.programs.base import Setup
 from topologies.errors import InputError, Notice
@@ -232,10 +233,14 @@ def _check(deployment: Deployment) -> list[Notice]:
     return []
 
 
+def _workspace(sizes: Sizes, usual: int) -> int:
+    return usual + 6 * (sizes.state * sizes.sensors) ** 2
+
+
 OOSE = Fusion(
     Oose,
-    CI.keys | {"fusion"},
-    workspace=lambda sizes, usual: usual + 6 * (sizes.state * sizes.sensors) ** 2,
+    frozenset({"max_age", "lag", "fusion"}),
+    workspace=_workspace,
     check=_check,
     takes_reading_sd=False,
     sends_estimates=True,

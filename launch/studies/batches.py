@@ -60,7 +60,8 @@ def _numbers_per_run(scenario: Scenario) -> int:
     held = 8 * belief * len(topology.nodes) + 2 * (belief + 8) * len(topology.edges)
     if scenario.algorithm.uses_protocol and setup.protocol.keeps_every_value:
         held += len(topology.nodes) ** 2 // 4
-    held = scenario.algorithm.workspace(scenario.sizes, held)
+    if scenario.algorithm.workspace:
+        held = scenario.algorithm.workspace(scenario.sizes, held)
     points = scenario.settings.metrics.particles * (scenario.limit == "particles")
     held += 8 * points * (n * (setup.options.depth + 2) + 4) * len(topology.nodes)
     return held + 8 * n * setup.rule.evaluations(n)

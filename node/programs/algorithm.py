@@ -96,9 +96,9 @@ class Algorithm:
     """Whether it sends over the peer links."""
     payload: Callable[[Sizes], list[int]] | None = None
     """How many numbers it sends in each exchange of a step; None if that is not known."""
-    workspace: Callable[[Sizes, int], int] = lambda sizes, usual: usual
-    """The numbers that one run holds during a step, given those of a Gaussian filter."""
-    check: Callable[[Deployment], Iterable[Notice]] = lambda deployment: ()
+    workspace: Callable[[Sizes, int], int] | None = None
+    """The numbers that one run holds in a step, if more than the usual ones that it is given."""
+    check: Callable[[Deployment], Iterable[Notice]] | None = None
     """Gives notices about a scenario that suits it badly, or raises `InputError`."""
 
     protocol: str | None = None

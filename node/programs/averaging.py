@@ -16,6 +16,7 @@ from node.programs.algorithm import (
     FILTER_KEYS,
     STALENESS_KEYS,
     Algorithm,
+    Sizes,
 )
 from node.programs.angles import circular_average
 from node.programs.base import KeepsHistory, Options, Setup, Windowed
@@ -74,11 +75,19 @@ class ConsensusUkf(Windowed):
         return Estimate(self.window.state(), counts=screen.counts)
 
 
+def _estimate(sizes: Sizes) -> list[int]:
+    return [sizes.copies * packed_size(sizes.state)]
+
+
+def _window(sizes: Sizes) -> list[int]:
+    return [sizes.copies * sizes.belief]
+
+
 GCF = Algorithm(
     Gcf,
     FILTER_KEYS | STALENESS_KEYS | {"iterations"},
     peers=True,
-    payload=lambda sizes: [sizes.copies * packed_size(sizes.state)],
+    payload=_estimate,
     depth=1,
     multiplicative=False,
 )
@@ -86,7 +95,7 @@ WACUKF = Algorithm(
     ConsensusUkf,
     FILTER_KEYS,
     peers=True,
-    payload=lambda sizes: [sizes.copies * sizes.belief],
+    payload=_window,
     joint=True,
     multiplicative=False,
 )

@@ -28,6 +28,7 @@ from node.programs.algorithm import (
     FILTER_KEYS,
     STALENESS_KEYS,
     Algorithm,
+    Sizes,
 )
 from node.programs.base import KeepsHistory, Options, Setup
 
@@ -93,6 +94,10 @@ def hypotheses(setup: Setup) -> Local:
     return Local(setup, partial(Hypotheses.start, setup.options.hypotheses))
 
 
+def _workspace(sizes: Sizes, usual: int) -> int:
+    return usual * sizes.options.hypotheses
+
+
 _KEYS = FILTER_KEYS | {"iterations"}
 
 UKF = Algorithm(Local, _KEYS, multiplicative=False)
@@ -103,6 +108,6 @@ MULTISTEP = replace(GAMDF, program=partial(Local, delay_filter=Multistep.start),
 HYPOTHESES = Algorithm(
     hypotheses,
     _KEYS | {"stale", "depth", "hypotheses"},
-    workspace=lambda sizes, usual: usual * sizes.options.hypotheses,
+    workspace=_workspace,
     depth=None,
 )

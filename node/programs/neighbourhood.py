@@ -25,6 +25,7 @@ from node.gaussian.belief import Gaussian
 from node.models.base import Tick
 from node.programs.algorithm import (
     Deployment,
+    Sizes,
 )
 from node.programs.angles import shifted_information, whole_turns
 from node.programs.base import Setup, Windowed
@@ -78,6 +79,14 @@ class Neighbourhood(Windowed):
         return total / (1 + heard.count())
 
 
+def _kcf_payload(sizes: Sizes) -> list[int]:
+    return [sizes.belief + sizes.state]
+
+
+def _diffusion_payload(sizes: Sizes) -> list[int]:
+    return [sizes.belief + sizes.state * bool(sizes.angles), sizes.window]
+
+
 def _check(deployment: Deployment) -> Iterator[Notice]:
     name, degrees = deployment.name, deployment.degrees
     all_alike = deployment.reliable_peers and min(degrees) == len(degrees) - 1
@@ -96,18 +105,13 @@ def _check(deployment: Deployment) -> Iterator[Notice]:
 
 
 KCF = replace(
-    information_filter(
-        partial(Neighbourhood, diffuses=False), lambda sizes: [sizes.belief + sizes.state]
-    ),
+    information_filter(partial(Neighbourhood, diffuses=False), _kcf_payload),
     check=_check,
     own_rounds=1,
     default_epsilon=0.1,
 )
 DIFFUSION = replace(
-    information_filter(
-        partial(Neighbourhood, diffuses=True),
-        lambda sizes: [sizes.belief + sizes.state * bool(sizes.angles), sizes.window],
-    ),
+    information_filter(partial(Neighbourhood, diffuses=True), _diffusion_payload),
     check=_check,
     own_rounds=2,
 )

@@ -128,7 +128,7 @@ def test_no_rounds_mix_across_a_link_that_loses_everything():
 def test_the_default_suits_the_graph_and_its_links_and_says_so(scenario, set, expected):
     loaded = consensim.load(scenario, set)
     assert choice(loaded) == expected
-    assert not loaded.warnings
+    assert {notice.code for notice in loaded.notices} <= {"unused-key"}
     said = f"so the nodes use {expected[0]}" in "".join(loaded.notes)
     assert said == (len(loaded.topology.nodes) > 5)
 
@@ -200,9 +200,9 @@ def test_links_that_go_down_split_a_ring_only_together():
     "set",
     [{"filter.algorithm": "ukf"}, {"filter.algorithm": "gcf"}, {"consensus.protocol": "flood"}],
 )
-def test_an_effective_count_without_effect_is_noted(set):
+def test_an_effective_count_without_effect_gives_a_notice(set):
     loaded = consensim.load(path(4), EFFECTIVE | set)
-    assert "filter.node_count has no effect" in "".join(loaded.notes)
+    assert "filter.node_count has no effect" in "".join(loaded.warnings)
     assert not loaded.consensus.effective
 
 

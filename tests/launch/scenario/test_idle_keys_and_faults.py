@@ -1,12 +1,15 @@
 """Notices about what had no effect, what came too late, and what the figures leave out."""
 
+import pickle
 import warnings
 
 import numpy as np
 import pytest
 
 import consensim
+from fusion_center.registry import FUSIONS
 from launch.scoring.sums import METRICS
+from node.programs.registry import ALGORITHMS
 from tests.support.scenarios import field, inline, linear, walk
 
 CENTER = {"filter.algorithm": "centralized", "consensus": None}
@@ -204,3 +207,8 @@ def test_the_cost_notice_suggests_no_tree_on_a_changing_graph():
     moving = {"mobility": {"model": "random-waypoint", "speed": 20, "radius": 400}}
     assert "tree" not in known(crowd, moving)["heavy-traffic"]
     assert "tree" in known(crowd, {"topology": {"generator": "complete", "n": 60}})["heavy-traffic"]
+
+
+def test_every_algorithm_can_be_pickled_with_its_description():
+    for algorithm in (ALGORITHMS | FUSIONS).values():
+        assert pickle.loads(pickle.dumps(algorithm)).keys == algorithm.keys

@@ -130,6 +130,8 @@ class Planner:
 
     def _check(self, algorithm: Algorithm, local: str, setups: Mapping[str, Setup]) -> None:
         """Let the algorithm judge the scenario."""
+        if not algorithm.check:
+            return
         assumptions = self.assumptions
         target, sensors, links = assumptions.target, assumptions.sensors, assumptions.links
         faults, table = assumptions.faults, assumptions.table
