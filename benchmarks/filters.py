@@ -5,8 +5,8 @@ import numpy as np
 import consensim
 from benchmarks import rivals
 from benchmarks.timing import Rows, best, one_core
+from consensim.common.arrays import Array
 from launch.studies.batches import keep_freed_memory
-from network.arrays import Array
 
 _STEPS, _BATCH = 100, 1000
 

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from network.arrays import Array
+from consensim.common.arrays import Array
 
 Work = Callable[[], Array]
 

@@ -8,7 +8,7 @@ import numpy as np
 import consensim
 from benchmarks import rivals
 from benchmarks.timing import Rows, best, one_core
-from network.arrays import Array
+from consensim.common.arrays import Array
 
 
 def _scalar_filterpy(steps: int) -> rivals.Work:

@@ -11,7 +11,7 @@ from typing import Any, TypeVar
 from consensim.results import Result, StudyResult, read_result
 from launch.engines.control_channel import ask
 from launch.run import Run
-from launch.scenario import scenario as scenarios
+from launch.scenario import loading
 from launch.scenario.keys import plain
 from launch.scenario.scenario import Scenario
 from launch.studies.study import Study, combinations
@@ -38,7 +38,7 @@ def load(scenario: Any, set: Mapping[str, Any] | None = None) -> Scenario:
     >>> load("field25", {"steps": 50})
     <Scenario field25: dgif on 25 nodes, 50 steps>
     """
-    return scenarios.load(scenario, set)
+    return loading.load(scenario, set)
 
 
 def run(

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from network.arrays import Array
+from consensim.common.arrays import Array
 from network.sensing import Reading
 from node.gaussian import information as _information
 from node.gaussian import linalg as _la
@@ -22,13 +22,13 @@ __all__ = ["of_belief", "of_reading", "of_readings", "packed", "to_belief", "unp
 def of_reading(belief: Gaussian, sensor: Sensor, rule: Rule, y: Array) -> Array:
     """Hᵀ V⁻¹ (y − ŷ + H x̂) and Hᵀ V⁻¹ H, leaving out the components of `y` that are NaN.
 
-    H is the sensor's slope over the predicted `belief`. V is the sensor's noise, plus the
+    H is the sensor's Jacobian over the predicted `belief`. V is the sensor's noise, plus the
     variance that H does not explain.
     """
     z = rule.propagate(sensor.h, belief)
     predicted = Gaussian(z.mean, sensor.noise.covariance_at(z) + z.unexplained())
     innovation = Innovation(y, predicted, sensor.angles)
-    return _information.of_measurement(z.slope(), belief.mean, innovation)
+    return _information.of_measurement(z.jacobian(), belief.mean, innovation)
 
 
 def of_readings(

@@ -6,7 +6,7 @@ the runs, and none raises because one run has diverged.
 
 import numpy as np
 
-from network.arrays import Array
+from consensim.common.arrays import Array
 from node.gaussian import linalg as _la
 
 __all__ = [

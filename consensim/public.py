@@ -2,12 +2,11 @@
 
 import consensim.toolkit as toolkit
 from consensim.api import ResultWarning, inject, load, report, run, study
+from consensim.common.errors import InputError, RunError
 from consensim.results import Result, StudyResult, read_result, read_study
 from consensim.toolkit import *  # noqa: F403
 from launch.scenario.scenario import Scenario
 from launch.studies.outcome import Case
-from node.plan import RunError
-from topologies.errors import InputError
 
 __all__ = [
     "Case",

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from consensim.common.errors import InputError
 from consensim.viewing.history import History, summary_of, undamaged
 from consensim.viewing.stored import stored_cases
 from launch.engines.garbage import collecting_seldom
@@ -15,7 +16,6 @@ from launch.results.journal import records
 from launch.results.measurements import as_columns, read_measurements
 from launch.scenario.validation import chosen
 from launch.studies import outcome
-from topologies.errors import InputError
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -19,7 +19,7 @@ from launch.scenario.build.faults import KINDS
 from launch.scenario.build.link_models import LOSSES, distance_model
 from launch.scenario.declarations import builder_meanings, table_meanings
 from launch.scenario.json_schema import LINK_MODELS, json_schema
-from launch.scenario.validation import Table, keys_of
+from launch.scenario.validation import TomlTable, keys_of
 from node.models.custom import custom_sensor, custom_target
 from node.models.registry import SENSORS, TARGETS
 from topologies.generators import GENERATORS
@@ -69,7 +69,7 @@ def _default_and_meaning(field: FieldInfo, text: str) -> tuple[str, str]:
 def _keys(name: str) -> str:
     table = getattr(schema, name)
     entries = (_schema() if table is schema.Settings else _schema()["$defs"][name])["properties"]
-    hidden = _SHOWN_ELSEWHERE.get(name, Table).model_fields
+    hidden = _SHOWN_ELSEWHERE.get(name, TomlTable).model_fields
     meanings, rows = table_meanings(table), []
     for attribute, field in table.model_fields.items():
         key = field.alias or attribute

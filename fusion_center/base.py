@@ -7,15 +7,13 @@ from network.messages import Packet
 from network.sensing import Reading, as_reading
 from node.gaussian.belief import Gaussian
 from node.models.base import Sensor
-from node.programs.algorithm import (
-    Algorithm,
-)
+from node.programs.algorithm import Algorithm
 from node.programs.base import Options
 
 
 @dataclass(frozen=True)
 class Fusion(Algorithm):
-    """An algorithm with a center. `program` is the center's, and takes a `Network` first."""
+    """An algorithm with a center. `program` is the center's, and takes a `CenterSetup` first."""
 
     local: str = "multistep"
     """The default of `filter.local`."""
@@ -28,7 +26,7 @@ class Fusion(Algorithm):
 
 
 @dataclass(frozen=True)
-class Network:
+class CenterSetup:
     """What the center knows of the nodes that have a sensor, and how it is to treat them.
 
     `origin` is the belief from which every node began. An estimate older than `max_age` steps is

@@ -12,8 +12,8 @@ from itertools import accumulate, groupby
 
 import numpy as np
 
-from fusion_center.base import Fusion, Network
-from network.arrays import Array
+from consensim.common.arrays import Array
+from fusion_center.base import CenterSetup, Fusion
 from network.messages import Packet
 from network.sensing import as_reading
 from node.filters.base import Estimate, Observation
@@ -23,9 +23,7 @@ from node.gaussian.belief import Gaussian, Innovation
 from node.gaussian.roots import updated
 from node.gaussian.rule import Map, Rule
 from node.models.base import Motion, Sensor, Tick
-from node.programs.algorithm import (
-    FILTER_KEYS,
-)
+from node.programs.algorithm import FILTER_KEYS
 from node.programs.base import KeepsHistory, Options, Setup
 from node.programs.local import refiltering
 
@@ -82,7 +80,7 @@ class Stacked:
 
 
 class Centralized(KeepsHistory):
-    def __init__(self, network: Network, setup: Setup) -> None:
+    def __init__(self, network: CenterSetup, setup: Setup) -> None:
         groups = {id: i // _TOGETHER for i, id in enumerate(network.sensors)}
         start = Stacked(setup.prior, setup.motion, setup.rule, groups)
         self._filter = refiltering(start, network.sensors, setup)

@@ -11,17 +11,14 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from fusion_center.base import Fusion, Network, readings_by_node
-from network.arrays import counted
+from consensim.common.arrays import counted
+from fusion_center.base import CenterSetup, Fusion, readings_by_node
 from network.messages import Packet
 from node.filters.base import Estimate
 from node.filters.innovations import added
 from node.filters.window import Window
 from node.models.base import Tick
-from node.programs.algorithm import (
-    FILTER_KEYS,
-    STALENESS_KEYS,
-)
+from node.programs.algorithm import FILTER_KEYS, STALENESS_KEYS
 from node.programs.base import Setup, Windowed
 from node.programs.contribution import Contribution
 from node.programs.reading_screen import ReadingScreen
@@ -29,7 +26,7 @@ from node.programs.refinement import IteratedUpdate
 
 
 class Cgif(Windowed):
-    def __init__(self, network: Network, setup: Setup) -> None:
+    def __init__(self, network: CenterSetup, setup: Setup) -> None:
         super().__init__(setup)
         self._first = 0
         self._screens = {

@@ -11,18 +11,16 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from fusion_center.base import Fusion, Network
+from consensim.common.arrays import Array
+from fusion_center.base import CenterSetup, Fusion
 from fusion_center.latest import LatestEstimates
-from network.arrays import Array
 from network.messages import Packet
 from node.filters.base import Estimate
 from node.gaussian import linalg as la
 from node.gaussian.belief import Angles, Factored, Gaussian, difference, select
 from node.gaussian.roots import conditioned
 from node.models.base import Tick
-from node.programs.algorithm import (
-    RULE_KEYS,
-)
+from node.programs.algorithm import RULE_KEYS
 from node.programs.base import Setup
 
 
@@ -73,7 +71,7 @@ def _one_by_one(
 
 
 class Ci:
-    def __init__(self, network: Network, setup: Setup) -> None:
+    def __init__(self, network: CenterSetup, setup: Setup) -> None:
         self._latest, self._angles = LatestEstimates(network, setup), setup.motion.angles
 
     def step(self, tick: Tick, packets: Sequence[Packet]) -> Estimate:

@@ -21,7 +21,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import block_diag, solve_discrete_are, solve_discrete_lyapunov
 
-from network.arrays import Array
+from consensim.common.arrays import Array
 from node.filters.steady_state import Gains
 from node.models.structure import Coupling, Structure
 

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from fusion_center.base import Network
-from network.arrays import Mask, PerRun, both, counted
+from consensim.common.arrays import Mask, PerRun, both, counted
+from fusion_center.base import CenterSetup
 from network.messages import Packet
 from node.filters.ukf import predict
 from node.gaussian.belief import Gaussian, select
@@ -19,7 +19,7 @@ _NEVER = -(2**40)
 class LatestEstimates:
     """`stamps` is `(nodes, runs)`. `fused` is the center's own belief, for when it has no other."""
 
-    def __init__(self, network: Network, setup: Setup) -> None:
+    def __init__(self, network: CenterSetup, setup: Setup) -> None:
         self._setup, self._max_age = setup, network.max_age
         self._index = {id: index for index, id in enumerate(network.sensors)}
         self._ticks: deque[Tick] = deque(maxlen=network.max_age + 1)

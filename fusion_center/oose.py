@@ -23,22 +23,18 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.linalg import block_diag
 
-from fusion_center.base import Fusion, Network
+from consensim.common.arrays import Array, Mask, counted
+from consensim.common.errors import InputError, Notice
+from fusion_center.base import CenterSetup, Fusion
 from fusion_center.ci import intersection
 from fusion_center.latest import LatestEstimates
-from network.arrays import Array, Mask, counted
 from network.messages import Packet
 from node.filters.base import Estimate
 from node.gaussian import linalg as la
 from node.gaussian.belief import Gaussian, difference, select
 from node.models.base import Sensor, Tick
-from node.programs.algorithm import (
-    MAX_JOINT,
-    Deployment,
-    Sizes,
-)
+from node.programs.algorithm import MAX_JOINT, Deployment, Sizes
 from node.programs.base import Setup
-from topologies.errors import InputError, Notice
 
 _ROUNDING = 1e-26  # of the widest variance: what rounding leaves in a square root, squared
 
@@ -72,7 +68,7 @@ class _RootStep(_Step):
 class Oose:
     """An estimate whose covariance is not the one worked out ends the exact fusion: ci follows."""
 
-    def __init__(self, network: Network, setup: Setup) -> None:
+    def __init__(self, network: CenterSetup, setup: Setup) -> None:
         self._network, self._motion = network, setup.motion
         self._latest = LatestEstimates(network, setup)
         self._nodes, self._n = len(network.sensors), len(setup.prior.mean)

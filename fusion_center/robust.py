@@ -7,7 +7,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from fusion_center.base import Fusion, Network, readings_by_node
+from fusion_center.base import CenterSetup, Fusion, readings_by_node
 from network.messages import Packet
 from node.filters.base import Estimate
 from node.filters.steady_state import Gains, SteadyStateFilter
@@ -17,7 +17,7 @@ from node.programs.robust import ROBUST, newest, superseded
 
 
 class RobustCentralized:
-    def __init__(self, gains: Gains, network: Network, setup: Setup) -> None:
+    def __init__(self, gains: Gains, network: CenterSetup, setup: Setup) -> None:
         self._filter, self._runs = SteadyStateFilter(gains, setup.prior), setup.runs
         self._sizes = {id: len(sensor.names) for id, sensor in network.sensors.items()}
 

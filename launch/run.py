@@ -9,6 +9,8 @@ from typing import Any
 
 from threadpoolctl import threadpool_limits
 
+from consensim.common.errors import InputError, Notice
+from consensim.common.wording import counted
 from launch.engines.base import Engine
 from launch.engines.cluster import connect
 from launch.engines.control_channel import ControlChannel, Message
@@ -36,8 +38,6 @@ from launch.world.world import World
 from network.random_streams import Batch
 from node.consensus.exact import Exact
 from node.models.base import Tick
-from topologies.errors import InputError, Notice
-from topologies.wording import counted
 
 ENGINES = dict.fromkeys(("processes", "inline"))
 

@@ -7,6 +7,8 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
+from consensim.common.errors import RunError
+from consensim.common.stages import stage
 from launch.engines.base import Engine
 from launch.engines.garbage import collecting_seldom
 from launch.scenario.build.links import Link
@@ -24,9 +26,8 @@ from node.exchange import CENTER
 from node.filters.base import Estimate
 from node.gaussian.belief import Gaussian
 from node.models.base import Tick
-from node.plan import Report, RunError, link_of
+from node.plan import Report, link_of
 from node.programs.base import Lateness
-from topologies.stages import stage
 
 
 class ReferenceFilter(Protocol):

@@ -4,7 +4,7 @@ from dataclasses import dataclass, fields
 from itertools import repeat
 from operator import add, attrgetter, is_
 
-from network.arrays import PerRun, counted
+from consensim.common.arrays import PerRun, counted
 from network.messages import Packets, size
 
 

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from network.arrays import PerRun
+from consensim.common.arrays import PerRun
 from network.laws import Sampler, Spatial
 from network.random_streams import Stream
 from network.user_code.plugins import Plugin

@@ -12,7 +12,7 @@ from zlib import crc32
 import msgpack
 import numpy as np
 
-from network.arrays import Array
+from consensim.common.arrays import Array
 from network.messages import Bundle, Packet, Packets, Payload, new_packet
 
 _FLOAT = np.dtype("<f8")

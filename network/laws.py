@@ -15,7 +15,7 @@ from typing import Any, Protocol
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from network.arrays import Array, PerRun
+from consensim.common.arrays import Array, PerRun
 from network.random_streams import Stream, least_word
 
 Sampler = Callable[[int, int], PerRun]

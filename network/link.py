@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from network.arrays import PerRun, Where, both, counted, split
+from consensim.common.arrays import PerRun, Where, both, counted, split
 from network.counts import Counts
 from network.laws import LinkModel, Sampler, Spatial
 from network.messages import Packet, Packets, mapped, size

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from network.arrays import Array, Mask, PerRun, Where
+from consensim.common.arrays import Array, Mask, PerRun, Where
 
 ORIGIN_BYTES = 4
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from network.arrays import Array
+from consensim.common.arrays import Array
 
 FULL = 64
 _SMALLEST, _LARGEST = -125, 128  # exponents of single precision, for a mantissa in [1/2, 1)

@@ -14,7 +14,7 @@ import msgpack
 import numpy as np
 from numpy.typing import NDArray
 
-from network.arrays import Array
+from consensim.common.arrays import Array
 
 _PER_COUNTER = 4  # Philox turns each counter value into four 64-bit words.
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from network.arrays import Array, Mask, PerRun, both, counted, split
+from consensim.common.arrays import Array, Mask, PerRun, both, counted, split
 from network.counts import Counts
 from network.link import Inlet, Outlet, sampler
 from network.messages import Packet

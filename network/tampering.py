@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from network.arrays import Array, both
+from consensim.common.arrays import Array, both
 from network.messages import Bundle, Packet, Packets, Payload, mapped
 from network.user_code.plugins import Plugin
 

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from network.arrays import PerRun
+from consensim.common.arrays import PerRun
 from network.laws import Sampler
 from network.random_streams import Stream
 

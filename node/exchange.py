@@ -6,7 +6,7 @@ from typing import NamedTuple, TypeVar
 
 import numpy as np
 
-from network.arrays import Array, Mask, Where, both
+from consensim.common.arrays import Array, Mask, Where, both
 from network.messages import Packet, Payload
 
 T = TypeVar("T")

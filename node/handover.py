@@ -8,14 +8,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from network.arrays import Array, Where, both
+from consensim.common.arrays import Array, Where, both
 from node.exchange import Exchange, Place, Send
 from node.filters.window import Window
 from node.gaussian import linalg as la
 from node.gaussian.belief import Gaussian, join, packed_components, select
 
 
-class Offer(NamedTuple):
+class OfferedBelief(NamedTuple):
     """A packed belief that a neighbour hands over, and the runs in which it arrived."""
 
     packed: Array
@@ -29,20 +29,22 @@ def handover_rounds(hops: int) -> int:
 
 def handover(
     place: Place, restarted: Collection[str], hops: int, own: Gaussian | None, unaided: Window
-) -> Exchange[list[Offer]]:
+) -> Exchange[list[OfferedBelief]]:
     """Offer `own` to restarted neighbours, and collect what others offer.
 
     `hops` is how far a restarted node can be from one that kept running. Past 1, they relay.
     """
-    received: list[Offer] = []
+    received: list[OfferedBelief] = []
     for round in range(handover_rounds(hops)):
         belief = best_of(received, unaided).joint if own is None and hops > 1 and round else own
         offers = {to: belief.packed() for to in place.neighbours if belief and to in restarted}
-        received += [Offer(delivery.array, delivery.where) for delivery in (yield Send(offers))]
+        received += [
+            OfferedBelief(delivery.array, delivery.where) for delivery in (yield Send(offers))
+        ]
     return received
 
 
-def best_of(offers: Iterable[Offer], unaided: Window) -> Window:
+def best_of(offers: Iterable[OfferedBelief], unaided: Window) -> Window:
     """In each run, the first offer whose newest state has the covariance of smallest trace."""
     best, smallest = unaided.joint, np.full(unaided.joint.mean.shape[-1], np.inf)
     for packed, where in offers:

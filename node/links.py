@@ -4,7 +4,7 @@ from collections.abc import Collection, Mapping
 
 import numpy as np
 
-from network.arrays import Where
+from consensim.common.arrays import Where
 from network.counts import UNUSED, Counts
 from network.link import Inlet, Outlet
 from network.messages import Bundle, Packet, Packets, Payload, new_packet
@@ -14,7 +14,7 @@ from node.exchange import CENTER, Broadcast, Send
 from node.plan import Edge, Frames, NodePlan, link_of
 
 
-class Links:
+class LinkEnds:
     """A dense graph has millions of links, so their ends are made when first needed."""
 
     def __init__(self, plan: NodePlan, batch: Batch) -> None:

@@ -1,15 +1,13 @@
 """What an engine tells a node, and what it hears back."""
 
-import re
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from traceback import format_exception
 from typing import Any, NamedTuple
 
+from consensim.common.errors import RunError
 from network.messages import Packets
 from network.spec import Changes, LinkSpec
 from network.tampering import Tampering
-from network.user_code.snapshot import PREFIX
 from node.exchange import CENTER
 from node.filters.base import Estimate
 from node.programs.base import Setup
@@ -19,26 +17,6 @@ Frames = Mapping[str, Packets]
 """One round's packets, by the neighbour that they go to or come from."""
 
 LESS_MEMORY = "use a smaller graph, shorter delays or fewer --workers; `check` estimates the need"
-
-
-class RunError(RuntimeError):
-    """The run could not go on. The message says which node failed, when, and why."""
-
-    def __init__(self, message: str = "", traceback: str = "") -> None:
-        super().__init__(message)
-        self._traceback = traceback
-        if traceback:  # It is from another process, so Python has no cause to show.
-            self.add_note(traceback.rstrip())
-
-    @property
-    def traceback(self) -> str:
-        """That of the exception behind it, in whichever process; empty if there was none."""
-        if self._traceback or not self.__cause__ or isinstance(self.__cause__, MemoryError):
-            return self._traceback
-        return re.sub(rf"{PREFIX}\w+\.", "", "".join(format_exception(self.__cause__)))
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return type(self), (str(self), self.traceback)
 
 
 @dataclass(frozen=True)

@@ -10,6 +10,7 @@ import msgpack
 import numpy as np
 import zmq
 
+from consensim.common.errors import RunError
 from network.random_streams import Batch
 from network.sensing import Reading
 from network.sockets import Context, Port, Secrets, Turn, open_socket
@@ -18,7 +19,7 @@ from node import control
 from node.exchange import CENTER
 from node.gaussian.belief import Gaussian
 from node.models.base import Tick
-from node.plan import NodePlan, Report, RunError, Situation
+from node.plan import NodePlan, Report, Situation
 from node.runner import Runner
 
 _TALK = 0.7

@@ -10,6 +10,7 @@ from copy import copy, deepcopy
 from dataclasses import replace
 from typing import Any, TypeVar
 
+from consensim.common.errors import RunError
 from network.messages import Packets
 from network.random_streams import Batch, Random
 from network.sensing import Reading
@@ -20,11 +21,11 @@ from node.filters.base import Estimate
 from node.filters.window import Window
 from node.gaussian.belief import Gaussian
 from node.gaussian.recovery import Recovering
-from node.handover import Offer, best_of, handover, handover_rounds
-from node.links import Links
+from node.handover import OfferedBelief, best_of, handover, handover_rounds
+from node.links import LinkEnds
 from node.models.base import Tick
 from node.models.present import Present
-from node.plan import LESS_MEMORY, Frames, NodePlan, Report, RunError, Situation
+from node.plan import LESS_MEMORY, Frames, NodePlan, Report, Situation
 from node.programs.algorithm import UserProgram
 from node.programs.base import KeepsHistory, Lateness
 from node.tracing import Traced, running_value
@@ -50,7 +51,7 @@ class Runner:
     def __init__(self, plan: NodePlan, batch: Batch, prior: Gaussian, *, traced: bool) -> None:
         # A user's program may change what it is given, which in one process the nodes share.
         self._copies = _is_users(plan.program)
-        setup, self._links = self._own(plan.setup), Links(plan, batch)
+        setup, self._links = self._own(plan.setup), LinkEnds(plan, batch)
         self._present = None
         if self._copies and setup.sensor and setup.sensor.course:
             self._present = Present(setup.sensor)
@@ -135,7 +136,7 @@ class Runner:
         self, tick: Tick, readings: tuple[Reading, ...], restarted: Sequence[str]
     ) -> Exchange[object]:
         """The handover, if a node has restarted, and then the program's step."""
-        offers: list[Offer] = []
+        offers: list[OfferedBelief] = []
         if restarted:
             own = self._past()
             offers = yield from handover(self.place, restarted, self._hops, own, self._prior)
@@ -152,7 +153,7 @@ class Runner:
         kept = self._program.past() if isinstance(self._program, KeepsHistory) else None
         return kept or self._latest
 
-    def _started(self, offers: list[Offer]) -> Any:
+    def _started(self, offers: list[OfferedBelief]) -> Any:
         """The program. It is made in its first step, when the offers of a handover are in."""
         if self._program is None:
             past = best_of(offers, self._prior)

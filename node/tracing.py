@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from network.arrays import Array, Mask
+from consensim.common.arrays import Array, Mask
 from node.consensus.base import Average, Protocol
 from node.exchange import Broadcast, Exchange, Send
 

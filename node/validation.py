@@ -4,11 +4,11 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from network.arrays import Array
+from consensim.common.arrays import Array
+from consensim.common.wording import listed
 from node.exchange import Place, Send
 from node.filters.base import Estimate
 from node.gaussian.belief import Angles, Gaussian, difference
-from topologies.wording import listed
 
 
 def addressed(message: Send, place: Place) -> Send:

@@ -8,13 +8,13 @@ from operator import mul
 
 import numpy as np
 
+from consensim.common.errors import InputError, suggest
+from consensim.common.wording import counted, listed, naming, quoted
 from topologies import limits
-from topologies.errors import InputError, suggest
 from topologies.files.axes import GLOBE, PLANE, coordinate_factor, titled
 from topologies.files.cells import is_gap, number, plain_name
 from topologies.files.units import parse_title
 from topologies.geography import Origin, centre, off_earth, project
-from topologies.wording import counted, listed, naming, quoted
 
 Attributes = Mapping[str, object]
 Positions = dict[str, tuple[float, ...]]

@@ -9,10 +9,10 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.sparse import csgraph, csr_array
 
+from consensim.common.stages import counting
 from topologies import hops, limits
 from topologies.graph import Edge, Topology
 from topologies.proximity import close_pairs
-from topologies.stages import counting
 
 _SMALL = 100  # nodes, up to which a search from every one is the quickest way to a diameter
 

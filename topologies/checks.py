@@ -4,9 +4,9 @@ from dataclasses import replace
 
 from scipy.sparse import csgraph
 
-from topologies.errors import InputError
+from consensim.common.errors import InputError
+from consensim.common.wording import counted, listed
 from topologies.graph import Topology
-from topologies.wording import counted, listed
 
 _PARTS_SHOWN = 6
 

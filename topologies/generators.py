@@ -8,11 +8,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from consensim.common.errors import InputError, suggest
+from consensim.common.wording import quoted
 from topologies import limits
-from topologies.errors import InputError, suggest
 from topologies.graph import Topology, with_direction
 from topologies.proximity import check_length, close_pairs, connecting_radius
-from topologies.wording import quoted
 
 DEFAULT_SPACING = 100.0
 _RADIUS_MARGIN = 1.1

@@ -12,12 +12,12 @@ from unicodedata import normalize
 import numpy as np
 from scipy.sparse import csgraph, csr_array
 
+from consensim.common.errors import InputError
+from consensim.common.wording import counted, listed, quoted
 from topologies import hops, limits
 from topologies.attributes import Attributes, names_from, positions_from
-from topologies.errors import InputError
 from topologies.geography import Origin
 from topologies.proximity import close_pairs
-from topologies.wording import counted, listed, quoted
 
 if TYPE_CHECKING:
     import networkx as nx

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.sparse import csgraph
 
-from topologies.stages import stage
+from consensim.common.stages import stage
 
 Sparse: TypeAlias = Any  # scipy.sparse.csr_array, which ships no type information
 

@@ -1,6 +1,6 @@
 """Limits on input, far above real use, so that a wrong file is refused before memory runs out."""
 
-from topologies.errors import InputError
+from consensim.common.errors import InputError
 
 MAX_FILE_BYTES = 128 * 2**20  # also after decompression
 MAX_ITEMS = 20_000_000  # cells of a table; values, words or elements of a graph file

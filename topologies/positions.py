@@ -8,9 +8,9 @@ from scipy.linalg import orthogonal_procrustes
 from scipy.sparse import csgraph, eye_array
 from scipy.sparse.linalg import cg
 
+from consensim.common.wording import counted, listed
 from topologies.graph import Topology
 from topologies.hops import Sparse, hops_from
-from topologies.wording import counted, listed
 
 Points = NDArray[np.float64]  # (nodes, 2 or 3)
 

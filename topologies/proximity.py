@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.sparse import csgraph, csr_array
 
+from consensim.common.errors import InputError
 from topologies import limits
-from topologies.errors import InputError
 
 # Points typed as 0.1 apart must be linked at radius 0.1, whichever way the subtraction rounds.
 _SLACK = 1 + 1e-9

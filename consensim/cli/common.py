@@ -8,7 +8,7 @@ from typing import Annotated, Any
 
 import typer
 
-from topologies.errors import InputError
+from consensim.common.errors import InputError
 
 FAILED, BAD_INPUT, INTERRUPTED = 1, 2, 130
 
@@ -57,7 +57,7 @@ def guarded() -> Iterator[None]:
 @contextmanager
 def ending_in_summary() -> Iterator[None]:
     """For a run or a study, whose summary says how it ended."""
-    from node.plan import RunError
+    from consensim.common.errors import RunError
 
     try:
         yield
@@ -66,7 +66,7 @@ def ending_in_summary() -> Iterator[None]:
 
 
 def complain(message: str) -> None:
-    from topologies.wording import printable
+    from consensim.common.wording import printable
 
     for line in message.splitlines():
         print(printable(line if line[:1] == " " else f"error: {line}"), file=sys.stderr)

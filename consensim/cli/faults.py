@@ -6,7 +6,7 @@ from typing import Annotated, Any
 import typer
 
 from consensim.cli import common
-from topologies.errors import InputError, suggest
+from consensim.common.errors import InputError, suggest
 
 
 def inject(

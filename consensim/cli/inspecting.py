@@ -6,9 +6,9 @@ from typing import Annotated
 import typer
 
 from consensim.cli import common
+from consensim.common.errors import InputError, suggest
+from consensim.common.stages import stage
 from topologies import bundled
-from topologies.errors import InputError, suggest
-from topologies.stages import stage
 
 
 def check(
@@ -18,7 +18,7 @@ def check(
     with common.guarded():
         from consensim.terminal import summaries
         from launch.scenario.describe import describe, notice_facts
-        from launch.scenario.scenario import load
+        from launch.scenario.loading import load
         from launch.studies.variants import case_notices, load_variants
 
         loaded = load(scenario, common.changes(set))

@@ -6,9 +6,9 @@ from typing import Annotated
 import typer
 
 from consensim.cli import common, watching
+from consensim.common.errors import InputError
 from launch.engines.garbage import lasting
 from launch.engines.processes.server_process import head_start
-from topologies.errors import InputError
 
 
 def run(
@@ -55,7 +55,7 @@ def run(
                 from consensim.terminal.text import say
                 from launch.results.recorder import usual_dt
                 from launch.run import Run
-                from launch.scenario.scenario import load
+                from launch.scenario.loading import load
 
             if port is not None and not watch:
                 raise InputError("--port sets the live page's port; add --watch")

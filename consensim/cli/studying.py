@@ -5,7 +5,7 @@ from typing import Annotated, Any
 import typer
 
 from consensim.cli import common
-from topologies.errors import InputError
+from consensim.common.errors import InputError
 
 
 def study(

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from consensim.cli import common
-from topologies.errors import InputError
+from consensim.common.errors import InputError
 
 if TYPE_CHECKING:
     from consensim.live.viewer import Viewer

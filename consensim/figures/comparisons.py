@@ -8,6 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.colors import LogNorm, Normalize
 from matplotlib.ticker import EngFormatter
 
+from consensim.common.arrays import Array
 from consensim.figures.naming import Looks
 from consensim.figures.sheet import (
     TIME,
@@ -23,7 +24,6 @@ from consensim.figures.sheet import (
 from consensim.terminal.text import number
 from consensim.viewing import palette
 from consensim.viewing.series import extent, strided, tame
-from network.arrays import Array
 
 _POINTS = 2_000  # of a curve
 _DWARFS = 8  # the ratio of two errors from which a linear axis hides the smaller ones

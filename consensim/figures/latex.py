@@ -4,11 +4,11 @@ import math
 import unicodedata
 from collections.abc import Sequence
 
+from consensim.common.errors import InputError
+from consensim.common.wording import printable
 from consensim.figures.naming import quantity_of
 from launch.scenario.validation import chosen
 from launch.studies.outcome import Case, as_typed, dominated, flat
-from topologies.errors import InputError
-from topologies.wording import printable
 
 _HEADINGS = {
     "rmse": "RMSE",

@@ -3,9 +3,9 @@
 from collections.abc import Sequence
 from typing import Any
 
+from consensim.common.wording import counted
 from consensim.figures.sheet import style
 from launch.studies.outcome import Case, as_typed
-from topologies.wording import counted
 
 _ALGORITHM = "filter.algorithm"
 _QUANTITIES = {

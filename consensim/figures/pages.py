@@ -7,13 +7,13 @@ from typing import NamedTuple
 
 from jinja2 import Environment
 
+from consensim.common.wording import printable
 from consensim.figures.sheet import Chart
-from topologies.wording import printable
 
 _IN_A_CELL = 2  # figures
 
 
-class Table(NamedTuple):
+class ReportTable(NamedTuple):
     """The first `labels` columns are text, and the others figures."""
 
     header: Sequence[str]
@@ -25,7 +25,7 @@ class Section(NamedTuple):
     title: str
     texts: Sequence[str]
     warnings: Sequence[str]
-    tables: Sequence[Table]
+    tables: Sequence[ReportTable]
     charts: Sequence[Chart]
 
 

@@ -8,13 +8,14 @@ from typing import Any
 
 import numpy as np
 
+from consensim.common.wording import counted
 from consensim.figures import comparisons
 from consensim.figures.comparisons import Point
-from consensim.figures.pages import Section, Table
+from consensim.figures.pages import ReportTable, Section
 from consensim.figures.sheet import Chart
 from consensim.figures.studies import withheld
 from consensim.figures.tables import with_interval
-from consensim.papers.base import Experiment, Row
+from consensim.papers.base import Experiment, PaperFigure
 from consensim.papers.reproduction import PAPERS
 from consensim.results import read_study
 from consensim.terminal.text import number
@@ -22,7 +23,6 @@ from consensim.viewing.palette import YARDSTICKS
 from consensim.viewing.series import tame
 from consensim.viewing.wording import reference_label, with_unit
 from launch.results.summary import to_json
-from topologies.wording import counted
 
 Found = dict[str, Any]
 
@@ -48,7 +48,7 @@ def _warnings(found: Found) -> list[str]:
     return [f"{diverged:,} runs diverged."] * bool(diverged) + [*found.get("warnings", ())]
 
 
-def _table(found: Found) -> Table:
+def _table(found: Found) -> ReportTable:
     rows = [
         [
             row["label"],
@@ -60,7 +60,7 @@ def _table(found: Found) -> Table:
         for row in found["rows"]
     ]
     beside = [name.replace("_", " ") for name in found["beside"]]
-    return Table(["", "paper", "consensim", "difference", *beside], rows)
+    return ReportTable(["", "paper", "consensim", "difference", *beside], rows)
 
 
 def _figures(experiment: Experiment, found: Found) -> Iterator[Chart]:
@@ -112,7 +112,7 @@ def _above_rounding(by_step: Found, series: str) -> Found:
     return by_step | {series: np.maximum(by_step[series], 1e-15)}
 
 
-def _parts(row: Row) -> Sequence[str]:
+def _parts(row: PaperFigure) -> Sequence[str]:
     """A row that scores its own components ends its label with what they are."""
     if "metrics.components" not in row.changes:
         return row.label, ""

@@ -3,6 +3,7 @@
 from contextlib import closing
 from pathlib import Path
 
+from consensim.common.errors import InputError
 from consensim.figures import pages, papers, runs, studies
 from consensim.figures.pages import Section
 from consensim.results import read_study
@@ -12,7 +13,6 @@ from launch.results.folder import refusing, unreplaced
 from launch.results.journal import JOURNAL, records
 from launch.results.lock import starting
 from launch.signals import uninterrupted
-from topologies.errors import InputError
 
 REPORT, FIGURES, TABLE = "report.html", "figures", "table.tex"
 

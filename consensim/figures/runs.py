@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
 from consensim.figures import maps
-from consensim.figures.pages import Section, Table
+from consensim.figures.pages import ReportTable, Section
 from consensim.figures.sheet import TIME, Chart, Sheet, is_wide, label, legend, logarithmic, sheet
 from consensim.figures.tables import fault_table, metric_table, remarks
 from consensim.terminal.summaries import headline
@@ -40,7 +40,7 @@ def section(summary: dict[str, Any], history: History) -> Section:
     scenario, metrics = summary["scenario"], summary["metrics"]
     facts = f"Run {summary['run']} of seed {summary['seed']}: {len(history):,} steps, "
     facts += f"{summary['status']}."
-    tables: list[Table] = [*metric_table(metrics, {}, scenario), *fault_table(metrics)]
+    tables: list[ReportTable] = [*metric_table(metrics, {}, scenario), *fault_table(metrics)]
     texts = [history.header["description"] or "", facts]
     return Section(headline(scenario), texts, remarks(summary), tables, charts(history))
 

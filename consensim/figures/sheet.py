@@ -14,11 +14,11 @@ from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 from matplotlib.transforms import Bbox
 from numpy.typing import ArrayLike
 
+from consensim.common.errors import InputError
+from consensim.common.wording import printable
 from consensim.viewing import palette
 from consensim.viewing.series import extent
 from launch.scenario.validation import chosen
-from topologies.errors import InputError
-from topologies.wording import printable
 
 WIDTH = 6.8  # inches: the text width of a two-column paper
 TIME = "time (s)"

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from consensim.common.wording import counted
 from consensim.figures import comparisons
 from consensim.figures.comparisons import Point
 from consensim.figures.naming import Naming, quantity_of
@@ -17,7 +18,6 @@ from consensim.viewing.palette import MUTED, YARDSTICKS
 from consensim.viewing.series import strided
 from consensim.viewing.wording import reference_label, with_unit
 from launch.studies.outcome import Case, dominated
-from topologies.wording import counted
 
 _CURVES = 12  # in one figure
 _ROWS = 40  # cases side by side

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from consensim.figures.pages import Table
+from consensim.figures.pages import ReportTable
 from consensim.terminal.summaries import fault_rows
 from consensim.terminal.text import number, plus_minus
 from consensim.viewing.series import tame
@@ -47,7 +47,7 @@ def remarks(summary: Summary) -> list[str]:
     return [summary["error"], *found] if "error" in summary else found
 
 
-def metric_table(metrics: Summary, intervals: Summary, scenario: Summary) -> Iterator[Table]:
+def metric_table(metrics: Summary, intervals: Summary, scenario: Summary) -> Iterator[ReportTable]:
     limit = reference_label("limit", scenario)
     rows = [
         [_heading(name, scenario), meaning.format(limit=limit), value]
@@ -56,15 +56,17 @@ def metric_table(metrics: Summary, intervals: Summary, scenario: Summary) -> Ite
         and (intervals or name != "rmse_run_median")
     ]
     if rows:
-        yield Table(["metric", "meaning", "value"], rows, labels=2)
+        yield ReportTable(["metric", "meaning", "value"], rows, labels=2)
 
 
-def fault_table(metrics: Summary) -> Iterator[Table]:
+def fault_table(metrics: Summary) -> Iterator[ReportTable]:
     if rows := fault_rows(metrics.get("faults", ())):
-        yield Table(["fault", "when", "RMSE before", "during", "steps to recover"], rows, labels=2)
+        yield ReportTable(
+            ["fault", "when", "RMSE before", "during", "steps to recover"], rows, labels=2
+        )
 
 
-def case_table(cases: Sequence[Case], scenario: Summary) -> Iterator[Table]:
+def case_table(cases: Sequence[Case], scenario: Summary) -> Iterator[ReportTable]:
     keys = list(dict.fromkeys(key for case in cases for key in case.swept))
     labels = ["case"] * any(case.label for case in cases) + keys
     names = [n for n in (*_COMPARED, "diverged_runs") if any(n in c.metrics for c in cases)]
@@ -77,7 +79,9 @@ def case_table(cases: Sequence[Case], scenario: Summary) -> Iterator[Table]:
         for case in cases
     ]
     if rows:
-        yield Table([*labels, *(_heading(name, scenario) for name in names)], rows, len(labels))
+        yield ReportTable(
+            [*labels, *(_heading(name, scenario) for name in names)], rows, len(labels)
+        )
 
 
 def _heading(name: str, scenario: Summary) -> str:

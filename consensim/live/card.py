@@ -15,10 +15,10 @@ from bokeh.models import (
 )
 from bokeh.plotting import figure
 
+from consensim.common.arrays import Array
 from consensim.viewing import palette
 from consensim.viewing.series import extent
 from launch.results.journal import Record
-from network.arrays import Array
 
 _FONT = "system-ui, sans-serif"
 _NO_OUTLINE = ".bk-Canvas { --outline-style: none; }"  # Bokeh dots the edge of a clicked plot.

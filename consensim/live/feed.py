@@ -4,10 +4,10 @@ import time
 from contextlib import ExitStack, suppress
 from pathlib import Path
 
+from consensim.common.errors import InputError
 from consensim.viewing.history import History, summary_of, undamaged
-from launch.results.journal import Record, Span, Tail
+from launch.results.journal import JournalReader, Record, Span
 from launch.results.lock import is_running
-from topologies.errors import InputError
 
 _BUDGET = 0.03  # seconds of reading, after which the pages get their turn
 
@@ -18,7 +18,7 @@ class Feed:
     def __init__(self, folder: Path) -> None:
         self.folder, self.behind, self.status = folder, True, "running"
         self._spans: list[Span] = []
-        summary, self._tail = summary_of(folder), Tail(folder)
+        summary, self._tail = summary_of(folder), JournalReader(folder)
         with ExitStack() as failure, undamaged(folder):
             failure.callback(self._tail.close)
             if not (first := next(self._tail.fresh(), None)):

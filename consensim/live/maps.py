@@ -8,20 +8,20 @@ from bokeh.events import DoubleTap, Tap
 from bokeh.models import HoverTool, PanTool, ResetTool, WheelZoomTool
 from bokeh.transform import linear_cmap
 
+from consensim.common.wording import printable
 from consensim.live.card import Card, Key, canvas
 from consensim.live.feed import Feed
 from consensim.live.player import Player
 from consensim.live.sensing import Footprints, Trails
 from consensim.viewing import palette
 from consensim.viewing.history import History
-from consensim.viewing.layout import Layout
+from consensim.viewing.layout import NodePlaces
 from consensim.viewing.moment import Moment
 from consensim.viewing.series import strided
-from consensim.viewing.site import Site
+from consensim.viewing.site import Scenery
 from consensim.viewing.wording import node_label
 from launch.results.journal import Record
 from node.exchange import CENTER
-from topologies.wording import printable
 
 _MEMORY = 10  # steps over which a link's loss and delay are taken
 _TRACK = 800  # points
@@ -29,7 +29,7 @@ _LABELLED = 60  # nodes, beyond which names would cover the map
 _ENDS = "x0", "y0", "x1", "y1"
 
 
-class Target:
+class TargetGlyphs:
     """The tracks, and every node's estimate with its ellipse."""
 
     def __init__(self, card: Card, history: History, memory: int | None = None) -> None:
@@ -69,7 +69,7 @@ class CloseUp(Card):
         plot = canvas(site.label(0), site.label(1), square=True)
         hint = "Each node's 95% confidence ellipse."
         super().__init__("close-up", "The target, close up", hint, plot)
-        self._site, self._target, self._half = site, Target(self, history, memory=30), 0.0
+        self._site, self._target, self._half = site, TargetGlyphs(self, history, memory=30), 0.0
         self._frame = self.source("frame", "x y")
         _range_over(plot, plot.scatter("x", "y", source=self._frame, alpha=0))
 
@@ -81,7 +81,7 @@ class CloseUp(Card):
         self._frame.data = {"x": [x, x], "y": [y - self._half, y + self._half]}
 
 
-class Network(Card):
+class NetworkMap(Card):
     """For a target that moves in a plane, this is the map."""
 
     def __init__(self, feed: Feed, player: Player) -> None:
@@ -103,7 +103,7 @@ class Network(Card):
             self._layers.append(Trails(self, feed.history))
         self._dead: list[str] | None = None
         links, nodes = self._draw_links(), self._draw_nodes()
-        self._target = Target(self, feed.history) if site.planar else None
+        self._target = TargetGlyphs(self, feed.history) if site.planar else None
         frame = plot.scatter(*site.frame.T.copy(), alpha=0)  # Moving nodes must not shake the map.
         _range_over(plot, frame, nodes, *([self._target.path] if self._target else []))
         shares = "@name: @lost{0%} lost, @delayed{0%} delayed"
@@ -123,7 +123,7 @@ class Network(Card):
         names = [printable(id) for id in site.nodes]
         self._links, self._cuts = self.source("links", ""), self.source("cuts", " ".join(_ENDS))
         self._links.data = {
-            **self._link_places(Layout(site)),
+            **self._link_places(NodePlaces(site)),
             **{name: np.zeros(len(site.edges)) for name in ("lost", "delayed", "halo", "alpha")},
             "name": [
                 f"{names[a]} {'→' if one_way else '–'} {names[b]}"
@@ -139,7 +139,7 @@ class Network(Card):
         plot.segment(*_ENDS, source=self._cuts, color=palette.FAULT, line_dash=[4, 5], line_width=2)
         return drawn
 
-    def _link_places(self, layout: Layout) -> dict[str, Any]:
+    def _link_places(self, layout: NodePlaces) -> dict[str, Any]:
         """A link that is out of range is nowhere, so that it shows no tooltip either."""
         heads, angles = layout.arrows
         ends = np.where(layout.in_range, layout.segments.reshape(-1, 4).T, np.nan)
@@ -223,7 +223,7 @@ def _range_over(plot: Any, *renderers: Any) -> None:
     plot.x_range.renderers = plot.y_range.renderers = list(renderers)
 
 
-def _keys(site: Site) -> Iterator[Key]:
+def _keys(site: Scenery) -> Iterator[Key]:
     if site.planar:
         yield Key("star", palette.TRUTH, "true target")
         yield Key("ring", palette.ESTIMATE, "each node's estimate")

@@ -10,18 +10,18 @@ from bokeh.document import Document
 from bokeh.events import ConnectionLost, DocumentReady
 from bokeh.models import CustomJS
 
+from consensim.common.wording import printable
 from consensim.live import timelines
 from consensim.live.card import Card
 from consensim.live.controls import Controls
 from consensim.live.feed import Feed
-from consensim.live.maps import CloseUp, Network
+from consensim.live.maps import CloseUp, NetworkMap
 from consensim.live.player import Player
 from consensim.live.remote import Remote
 from consensim.live.rounds import Spread, Values
 from consensim.live.status import Status
 from consensim.terminal.summaries import headline
 from launch.results.journal import Record
-from topologies.wording import printable
 
 _PERIOD = 50  # milliseconds between refreshes
 _PATIENCE = 5.0  # seconds to wait for a browser to say that it has drawn a frame
@@ -90,9 +90,11 @@ class Page:
 
 def _cards(feed: Feed, player: Player) -> list[Card]:
     """The first is the large one."""
-    history, network = feed.history, Network(feed, player)
+    history, network = feed.history, NetworkMap(feed, player)
     main, second = (
-        (network, CloseUp(history)) if history.site.planar else (timelines.State(history), network)
+        (network, CloseUp(history))
+        if history.site.planar
+        else (timelines.StatePlot(history), network)
     )
     cards: list[Card] = [main]
     if history.scenario["protocol"] and history.site.peers > 1:

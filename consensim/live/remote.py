@@ -3,8 +3,8 @@
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
+from consensim.common.errors import InputError
 from launch.engines.control_channel import Message, ask
-from topologies.errors import InputError
 
 
 class Remote:

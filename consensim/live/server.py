@@ -20,11 +20,11 @@ from bokeh.server.tornado import BokehTornado
 from tornado.httpserver import HTTPServer
 from tornado.ioloop import IOLoop
 
+from consensim.common.errors import InputError
 from consensim.live.feed import Feed
 from consensim.live.page import Page
 from consensim.live.remote import Remote
 from consensim.live.viewer import HOST
-from topologies.errors import InputError
 
 _NAP = 0.04  # seconds
 

@@ -6,13 +6,13 @@ from html import escape
 
 from bokeh.models import Div
 
+from consensim.common.wording import printable
 from consensim.live.feed import Feed
 from consensim.live.player import Player
 from consensim.live.remote import Remote
 from consensim.terminal.text import number
 from consensim.viewing import palette
 from launch.results.journal import Record
-from topologies.wording import printable
 
 _NOTICE = 3.0  # seconds
 _STYLE = f"""

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from bokeh.models import BoxAnnotation, FixedTicker
 
+from consensim.common.arrays import Array
 from consensim.live.card import Card, Key, canvas, fit, fit_log, span
 from consensim.live.feed import Feed
 from consensim.viewing import palette
@@ -15,7 +16,6 @@ from consensim.viewing.series import smoothed, strided, thinned
 from consensim.viewing.theory import nees_band
 from consensim.viewing.wording import reference_label, with_unit
 from launch.results.journal import Record
-from network.arrays import Array
 
 _POINTS = 500  # of a line
 _MARKS = 100  # faults
@@ -42,7 +42,7 @@ class FaultMarks:
                 source.data = data
 
 
-class Timeline(Card):
+class SeriesPlot(Card):
     """Series of the history, from the first step to the one that is shown."""
 
     def __init__(
@@ -84,7 +84,7 @@ class Timeline(Card):
 def error(history: History) -> Card:
     known, unit = history.header["known"], history.scenario["unit"]
     title = "Distance from the truth" if known else "Disagreement between the nodes"
-    card = Timeline(history, "error", title, "", with_unit("RMS", unit))
+    card = SeriesPlot(history, "error", title, "", with_unit("RMS", unit))
     card.always = [0]
     if known:
         card.draw("error", palette.ESTIMATE, "error")
@@ -99,7 +99,7 @@ def error(history: History) -> Card:
 
 def honesty(history: History) -> Card:
     title, hint = "Is the covariance right? (NEES)", "Above the band, the filter is overconfident."
-    card = Timeline(history, "nees", title, hint, "NEES / dimension", log=True)
+    card = SeriesPlot(history, "nees", title, hint, "NEES / dimension", log=True)
     low, high = card.always = list(nees_band(len(history.header["known"])))
     band = {"fill_color": palette.HONEST, "fill_alpha": 0.13, "line_alpha": 0, "level": "underlay"}
     card.plot.add_layout(BoxAnnotation(bottom=low, top=high, **band))
@@ -109,7 +109,7 @@ def honesty(history: History) -> Card:
 
 
 def delays(history: History) -> Card:
-    card = Timeline(history, "delays", "How often is a reading stale?", "", "probability")
+    card = SeriesPlot(history, "delays", "How often is a reading stale?", "", "probability")
     card.always, card.window = [0, 1], 10
     card.draw("delay_probability", palette.ESTIMATE, "the nodes' estimate, 10-step mean")
     card.draw("true_delay_probability", palette.TRUTH, "true", dashed=True)
@@ -118,14 +118,14 @@ def delays(history: History) -> Card:
 
 def ages(history: History) -> Card:
     hint = "Age of the newest packet from each node."
-    card = Timeline(history, "ages", "How old is the center's data?", hint, "age (steps)")
+    card = SeriesPlot(history, "ages", "How old is the center's data?", hint, "age (steps)")
     card.always = [0, 1]
     card.draw("oldest_age", palette.ORANGE, "oldest")
     card.draw("mean_age", palette.ESTIMATE, "mean")
     return card
 
 
-class State(Card):
+class StatePlot(Card):
     """In place of the map, for a state that has no position in a plane."""
 
     def __init__(self, history: History) -> None:

@@ -11,7 +11,7 @@ from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import NamedTuple
 
-from topologies.errors import InputError
+from consensim.common.errors import InputError
 
 HOST = "127.0.0.1"
 

@@ -6,7 +6,7 @@ from typing import Any, Literal
 
 
 @dataclass(frozen=True)
-class Row:
+class PaperFigure:
     """One figure: the `metric` of the scenario with these `changes`, times `scale`.
 
     In a sweep, `at` is the swept value or pair of values, and `label` names the curve. With
@@ -34,7 +34,7 @@ class Experiment:
     title: str
     scenario: str
     runs: int
-    rows: Sequence[Row]
+    rows: Sequence[PaperFigure]
     quantity: str = "RMSE (m)"
     beside: Sequence[str] = ()
     axes: Sequence[str] = ()

@@ -1,6 +1,6 @@
 """Out-of-sequence estimates from four Kalman filters."""
 
-from consensim.papers.base import Experiment, Paper, Row
+from consensim.papers.base import Experiment, Paper, PaperFigure
 
 _LOSSES = (0.0, 0.2, 0.4, 0.6, 0.8)
 
@@ -14,11 +14,11 @@ PAPER = Paper(
             "cv-oose4",
             200,
             [
-                Row("oose, sequential", {"filter.fusion": "sequential"}, "mae", 5.9116),
-                Row("oose, batch", {}, "mae"),
-                Row("oose, one step smoothed", {"filter.lag": 1}, "mae"),
-                Row("oosm", {"filter.algorithm": "oosm"}, "mae", 16.8403),
-                Row("ci", {"filter.algorithm": "ci"}, "mae"),
+                PaperFigure("oose, sequential", {"filter.fusion": "sequential"}, "mae", 5.9116),
+                PaperFigure("oose, batch", {}, "mae"),
+                PaperFigure("oose, one step smoothed", {"filter.lag": 1}, "mae"),
+                PaperFigure("oosm", {"filter.algorithm": "oosm"}, "mae", 16.8403),
+                PaperFigure("ci", {"filter.algorithm": "ci"}, "mae"),
             ],
             "mean absolute error (m)",
             beside=["anees"],
@@ -31,7 +31,9 @@ PAPER = Paper(
             "cv-oose4",
             200,
             [
-                Row(name, {"filter.algorithm": name, "links.uplink.loss": loss}, "mae", at=(loss,))
+                PaperFigure(
+                    name, {"filter.algorithm": name, "links.uplink.loss": loss}, "mae", at=(loss,)
+                )
                 for name in ("oose", "oosm", "ci")
                 for loss in _LOSSES
             ],

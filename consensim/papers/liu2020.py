@@ -1,6 +1,6 @@
 """Finite-time consensus on six radars."""
 
-from consensim.papers.base import Experiment, Paper, Row
+from consensim.papers.base import Experiment, Paper, PaperFigure
 
 
 def _experiment(name: str, scenario: str, rounds: int, hankel: int) -> Experiment:
@@ -19,7 +19,10 @@ def _experiment(name: str, scenario: str, rounds: int, hankel: int) -> Experimen
         f"The {name} graph",
         scenario,
         200,
-        [Row(k, case | {"metrics.reference": True}, "rmse_time_mean") for k, case in cases.items()],
+        [
+            PaperFigure(k, case | {"metrics.reference": True}, "rmse_time_mean")
+            for k, case in cases.items()
+        ],
         beside=["reference_distance", "messages", "bytes"],
         curves=["rmse", "distance"],
         remark=f"The paper has curves only, and allows fcukf {hankel} rounds. The reference is "

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from consensim.papers import ge2010, liu2020, tao2023, yang2016, zhang2015
-from consensim.papers.base import Experiment, Row
+from consensim.papers.base import Experiment, PaperFigure
 from launch.scoring.intervals import of_median
 from launch.studies.outcome import Case, dominated
 from launch.studies.study import Study
@@ -61,7 +61,7 @@ class Reproduction:
             "confidence interval, and may be far too low"
         ]
 
-    def _figures(self, row: Row, case: Case) -> dict[str, Any]:
+    def _figures(self, row: PaperFigure, case: Case) -> dict[str, Any]:
         ours, interval = case.metrics[row.metric], case.intervals.get(row.metric, ())
         if row.components:
             by_run = np.hypot.reduce([case.by_run[f"rmse_{name}"] for name in row.components])

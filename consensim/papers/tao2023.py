@@ -1,6 +1,6 @@
 """Robust steady-state fusion of a moving-average signal."""
 
-from consensim.papers.base import Experiment, Paper, Row
+from consensim.papers.base import Experiment, Paper, PaperFigure
 
 TABLE = {
     "1": ((1.7146, 1.2113), (0.6788, 0.4412), (0.6081, 0.3966), (0.5990, 0.3904)),
@@ -29,7 +29,7 @@ PAPER = Paper(
             "ma-robust3",
             500,
             [
-                Row(
+                PaperFigure(
                     f"{'center' if len(node) > 1 else 'sensor ' + node}, N = {lag}, {kind}",
                     {"filter.lag": lag, "metrics.nodes": [node]},
                     f"variance_{kind}",
@@ -49,7 +49,7 @@ PAPER = Paper(
             "ma-robust3",
             1,
             [
-                Row("center", _fluctuating(a, b), "variance_guaranteed", at=(a, b))
+                PaperFigure("center", _fluctuating(a, b), "variance_guaranteed", at=(a, b))
                 for a in _HUNDREDTHS
                 for b in _HUNDREDTHS
             ],

@@ -2,16 +2,16 @@
 
 from typing import Any
 
-from consensim.papers.base import Experiment, Paper, Row
+from consensim.papers.base import Experiment, Paper, PaperFigure
 
 
-def _row(label: str, paper: float | None, algorithm: str, **changes: Any) -> Row:
-    return Row(label, {"filter.algorithm": algorithm, **changes}, "rmse_time_mean", paper)
+def _row(label: str, paper: float | None, algorithm: str, **changes: Any) -> PaperFigure:
+    return PaperFigure(label, {"filter.algorithm": algorithm, **changes}, "rmse_time_mean", paper)
 
 
 _ALONE = {"ukf": 8.9998, "osukf": 7.9767, "gedpf": 7.8218, "gamdf": 7.6192}
 _FUSED = [
-    Row(
+    PaperFigure(
         "ci over osukf",
         {"filter.algorithm": "ci", "filter.local": "osukf"},
         "rmse_time_mean",

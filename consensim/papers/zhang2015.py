@@ -4,7 +4,7 @@ import math
 from dataclasses import replace
 from typing import Any
 
-from consensim.papers.base import Experiment, Paper, Row
+from consensim.papers.base import Experiment, Paper, PaperFigure
 
 # By the depth that the filter assumes: position (m), velocity (m/s) and turn rate (°/s).
 _TABLE = {
@@ -65,7 +65,7 @@ PAPER = Paper(
             "turn-delay3",
             250,
             [
-                Row(
+                PaperFigure(
                     f"s = {depth}, {part}",
                     {"filter.depth": depth, "metrics.components": components},
                     "rmse_run_median",
@@ -86,7 +86,7 @@ PAPER = Paper(
                 "turn-delay3",
                 250,
                 [
-                    Row(rule, _noisier(mu, rule), "rmse_run_median", at=(mu,))
+                    PaperFigure(rule, _noisier(mu, rule), "rmse_run_median", at=(mu,))
                     for rule in ("taylor", "unscented", "cubature")
                     for mu in (0.01, 0.1, 0.25, 0.5, 0.75, 1.0)
                 ],
@@ -102,7 +102,7 @@ PAPER = Paper(
                 "turn-delay3",
                 250,
                 [
-                    Row("multistep", _two_steps(p1, p2), "rmse_run_median", at=(p1, p2))
+                    PaperFigure("multistep", _two_steps(p1, p2), "rmse_run_median", at=(p1, p2))
                     for p1 in _TENTHS
                     for p2 in _TENTHS
                 ],

@@ -2,8 +2,8 @@
 
 from typing import Any
 
+from consensim.common.wording import counted
 from consensim.terminal.text import number, plus_minus, say, show, table
-from topologies.wording import counted
 
 Summary = dict[str, Any]
 

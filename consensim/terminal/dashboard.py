@@ -10,12 +10,12 @@ from rich.progress_bar import ProgressBar
 from rich.table import Table
 from rich.text import Text
 
+from consensim.common.wording import counted, listed, printable
 from consensim.terminal.text import number
 from consensim.viewing.series import strided, tame
 from consensim.viewing.theory import convergence, nees_band
 from launch.results.journal import Record
 from network.frames import unpack_array
-from topologies.wording import counted, listed, printable
 
 _WIDTH = 50
 _MARGIN = 48  # columns for the names and the figures

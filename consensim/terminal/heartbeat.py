@@ -6,8 +6,8 @@ import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 
-from topologies import stages
-from topologies.wording import printable
+from consensim.common import stages
+from consensim.common.wording import printable
 
 _PATIENCE = 3.0  # seconds of silent work before a line
 _LONGEST = 10  # times that, between the lines of work that goes on and on

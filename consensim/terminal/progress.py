@@ -9,15 +9,15 @@ from typing import Any
 from rich.live import Live
 from rich.progress import BarColumn, Progress, TaskProgressColumn, TimeRemainingColumn
 
+from consensim.common.stages import stage
+from consensim.common.wording import counted
 from consensim.terminal.dashboard import Dashboard, news
 from consensim.terminal.heartbeat import note_sign_of_life
 from consensim.terminal.summaries import introduce
 from consensim.terminal.text import console, number, say
 from consensim.viewing.history import undamaged
-from launch.results.journal import Record, Tail
+from launch.results.journal import JournalReader, Record
 from launch.results.lock import is_running
-from topologies.stages import stage
-from topologies.wording import counted
 
 _NAP = 0.1  # seconds
 
@@ -77,7 +77,7 @@ def own_run_view(scenario: dict[str, Any]) -> Iterator[Callable[[Record], None]]
 
 def follow(folder: Path, scenario: dict[str, Any]) -> None:
     """Show another process's run until it ends."""
-    with undamaged(folder), closing(Tail(folder)) as tail:
+    with undamaged(folder), closing(JournalReader(folder)) as tail:
         introduce(scenario)
         with run_view(scenario) as view:
             while True:

@@ -5,9 +5,9 @@ from collections.abc import Iterable, Iterator
 from datetime import UTC, datetime
 from typing import Any
 
+from consensim.common.wording import counted, in_bytes
 from consensim.terminal.text import facts, number, plus_minus, say, show, table
 from launch.studies.outcome import as_typed
-from topologies.wording import counted, in_bytes
 
 Summary = dict[str, Any]
 

@@ -9,7 +9,7 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from topologies.wording import printable
+from consensim.common.wording import printable
 
 
 def console(*, stderr: bool = False) -> Console:

@@ -9,18 +9,18 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from consensim.viewing.layout import Layout
+from consensim.common.arrays import Array
+from consensim.common.errors import InputError
+from consensim.viewing.layout import NodePlaces
 from consensim.viewing.moment import Moment
 from consensim.viewing.palette import YARDSTICKS
-from consensim.viewing.routes import Routes
+from consensim.viewing.routes import NodeTracks
 from consensim.viewing.series import tame
-from consensim.viewing.site import Site
+from consensim.viewing.site import Scenery
 from consensim.viewing.theory import contraction
 from launch.results.journal import FORMAT, Record
 from launch.results.lock import REPLACING, is_running, starting
 from launch.results.summary import SUMMARY, read_summary
-from network.arrays import Array
-from topologies.errors import InputError
 
 _SCORES = ("step", "time", "error", "disagreement", "nees")
 _DELAYS = ("delay_probability", "true_delay_probability")
@@ -74,9 +74,9 @@ class History:
     def __init__(
         self, header: Record, scenario: dict[str, Any], records: Iterable[Record] = ()
     ) -> None:
-        self.header, self.scenario, self.site = header, scenario, Site(header)
+        self.header, self.scenario, self.site = header, scenario, Scenery(header)
         self.events: list[Event] = []
-        self.routes = Routes()
+        self.routes = NodeTracks()
         self.pace: Record = {"paused": False, "speed": None}
         self.recent: deque[Record] = deque(maxlen=_RECENT)
         self._table, self._length = np.empty((len(_COLUMNS), 64)), 0
@@ -138,7 +138,7 @@ class History:
         if "seeing" in record:
             row["seeing"] = len(record["seeing"])
         if "out_of_range" in record and self.site.peer_arcs:
-            row["groups"] = Layout(self.site, record).groups()
+            row["groups"] = NodePlaces(self.site, record).groups()
         if record["step"] > self.header["lag"]:
             row |= self._tracks(Moment(self.site, record))
         return row

@@ -6,18 +6,18 @@ import numpy as np
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
-from consensim.viewing.site import Site
+from consensim.common.arrays import Array, Mask
+from consensim.viewing.site import Scenery
 from launch.results.journal import Record
-from network.arrays import Array, Mask
 from network.frames import unpack_array
 
 _ARC = np.linspace(-0.5, 0.5, 49)
 
 
-class Layout:
+class NodePlaces:
     """`places` is `(nodes, 2)`, with the center last. `headings` has the peers only."""
 
-    def __init__(self, site: Site, record: Record | None = None) -> None:
+    def __init__(self, site: Scenery, record: Record | None = None) -> None:
         self._site, self._record = site, record or {}
         self.places, self.headings = site.places, site.headings
         if "poses" in self._record:

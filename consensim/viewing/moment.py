@@ -6,18 +6,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from consensim.viewing.layout import Layout
+from consensim.common.arrays import Array, Mask
+from consensim.viewing.layout import NodePlaces
 from consensim.viewing.series import extent, tame
-from consensim.viewing.site import Site
+from consensim.viewing.site import Scenery
 from consensim.viewing.theory import ELLIPSE_SCALE
 from launch.results.journal import Record
-from network.arrays import Array, Mask
 from network.frames import unpack_array
 from node.gaussian import linalg as la
 from node.gaussian.belief import packed_size
 
 
-class Traffic(NamedTuple):
+class EdgeTraffic(NamedTuple):
     """For each edge: whether it carried packets, the shares lost and delayed, whether it is cut."""
 
     used: Mask
@@ -29,7 +29,7 @@ class Traffic(NamedTuple):
 class Moment:
     """`truth`, `means` `(nodes, axes)` and `covariances` cover the site's axes only."""
 
-    def __init__(self, site: Site, record: Record) -> None:
+    def __init__(self, site: Scenery, record: Record) -> None:
         self.site, self.record = site, record
         self.nodes: list[str] = record["nodes"]
         n, axes = site.dimension, site.axes
@@ -39,8 +39,8 @@ class Moment:
         self.truth = tame(record["truth"] or [np.nan] * n)[axes]
 
     @cached_property
-    def layout(self) -> Layout:
-        return Layout(self.site, self.record)
+    def layout(self) -> NodePlaces:
+        return NodePlaces(self.site, self.record)
 
     @property
     def rounds(self) -> Array:
@@ -71,7 +71,7 @@ class Moment:
             return middle, self.site.spacing
         return middle, float(np.nanquantile(reach, 0.9))
 
-    def traffic(self, since: Record | None = None) -> Traffic:
+    def traffic(self, since: Record | None = None) -> EdgeTraffic:
         """From an earlier step, or else from the start."""
         site, edges = self.site, len(self.site.edges)
         counts = np.array(self.record["links"], float) - (since["links"] if since else 0)
@@ -79,7 +79,7 @@ class Moment:
         cut = np.zeros(edges, bool)
         cut[site.edge_of[self.record["down"]]] = True
         lost, late = np.clip(np.array([lost, late]) / np.maximum(sent, 1), 0, 1)
-        return Traffic(sent > 0, lost, late, cut)
+        return EdgeTraffic(sent > 0, lost, late, cut)
 
 
 def journeys(steps: Iterable[Record]) -> tuple[Array, Array, Mask]:

@@ -2,14 +2,14 @@
 
 import numpy as np
 
+from consensim.common.arrays import Array
 from launch.results.journal import Record
-from network.arrays import Array
 from network.frames import unpack_array
 
 _KEPT = 1_000  # steps
 
 
-class Routes:
+class NodeTracks:
     """Keeps every step of a short run, and evenly spaced steps of a long one."""
 
     def __init__(self) -> None:

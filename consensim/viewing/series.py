@@ -5,7 +5,7 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from network.arrays import Array
+from consensim.common.arrays import Array
 
 
 def tame(values: ArrayLike) -> Array:

@@ -4,13 +4,13 @@ from functools import cached_property
 
 import numpy as np
 
+from consensim.common.arrays import Array, Mask
 from consensim.viewing.wording import with_unit
 from launch.results.journal import Record
-from network.arrays import Array, Mask
 from node.exchange import CENTER
 
 
-class Site:
+class Scenery:
     """`axes` are the state components that are drawn: two on a map, else one against time.
 
     `edges` are the links as drawn, as pairs of node indices; both ways of an undirected link make

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
+from consensim.common.arrays import Array
 from launch.studies.outcome import Case
-from network.arrays import Array
 
 
 def stored_cases(folder: Path, summary: dict[str, Any]) -> list[Case]:

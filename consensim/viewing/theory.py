@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.special import chdtri
 
-from network.arrays import Array
+from consensim.common.arrays import Array
 
 _MOST_NODES = 1_000  # Beyond this, a dense eigenvalue problem takes many seconds.
 ELLIPSE_SCALE = float(np.sqrt(chdtri(2, 0.05)))

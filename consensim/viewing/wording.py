@@ -3,8 +3,8 @@
 from collections.abc import Mapping
 from typing import Any
 
+from consensim.common.wording import printable
 from node.exchange import CENTER
-from topologies.wording import printable
 
 _LIMITS = {"bound": "Cramér–Rao bound", "particles": "particle filter"}
 

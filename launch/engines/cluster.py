@@ -14,9 +14,8 @@ from importlib import import_module
 from importlib.metadata import PackageNotFoundError, version
 from typing import Any
 
+from consensim.common.errors import InputError, RunError
 from network.user_code.plugins import describe
-from node.plan import RunError
-from topologies.errors import InputError
 
 PATIENCE = 10.0  # seconds without a heartbeat, after which a worker counts as lost
 _TIMEOUT = 10  # seconds to connect, and to wait for a first worker

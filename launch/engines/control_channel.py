@@ -12,8 +12,8 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
+from consensim.common.errors import InputError
 from launch.results.lock import CONTROL, LISTENING, Lock, is_running
-from topologies.errors import InputError
 
 Message = dict[str, Any]
 

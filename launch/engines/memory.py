@@ -6,10 +6,10 @@ from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
 
+from consensim.common.errors import InputError
+from consensim.common.wording import counted, in_bytes
 from launch.scenario.cost.memory import footprint
 from launch.scenario.scenario import Scenario
-from topologies.errors import InputError
-from topologies.wording import counted, in_bytes
 
 _NODE_PROCESS = 5e6  # bytes that a forked node does not share with the others
 _WORKER = 100e6  # an interpreter with the numeric modules

@@ -4,6 +4,7 @@ import math
 import time
 from collections.abc import Callable
 
+from consensim.common.errors import InputError
 from launch.engines.control_channel import Message
 from launch.scenario.build.faults import Fault, named_nodes
 from launch.scenario.describe import fault_facts
@@ -12,7 +13,6 @@ from launch.scenario.schema import FaultTable
 from launch.scenario.validation import validated, within
 from launch.world.timeline import Timeline
 from node.models.base import Tick
-from topologies.errors import InputError
 
 _NAP = 0.02  # seconds
 ENDINGS = ("restart", "heal")

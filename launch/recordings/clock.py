@@ -3,13 +3,13 @@
 import numpy as np
 from numpy.typing import NDArray
 
+from consensim.common.arrays import Array
+from consensim.common.errors import InputError
 from launch.recordings import limits
 from launch.recordings.own_files import PRIOR_TIME, is_own, on_grid
 from launch.recordings.selection import Selection
 from launch.recordings.series import Ticks
 from launch.recordings.times import CALENDAR
-from network.arrays import Array
-from topologies.errors import InputError
 from topologies.files.tables import Table
 
 Steps = NDArray[np.int64]

@@ -2,10 +2,10 @@
 
 import numpy as np
 
+from consensim.common.arrays import Array
+from consensim.common.wording import naming, quoted
 from launch.recordings.selection import Selection
-from network.arrays import Array
 from topologies.files.units import parse_title, to_si
-from topologies.wording import naming, quoted
 
 
 def course_as_heading(selection: Selection, column: int, role: str, unit: str) -> Array | None:

@@ -6,14 +6,14 @@ from typing import Any
 
 import numpy as np
 
+from consensim.common.arrays import Array
+from consensim.common.errors import InputError
+from consensim.common.wording import naming, quoted
 from launch.recordings.selection import Selection
-from network.arrays import Array
 from node.models.base import Sensor
-from topologies.errors import InputError
 from topologies.files.axes import GLOBE, PLANE, axis_columns, coordinate_factor
 from topologies.files.units import parse_title
 from topologies.geography import Origin, off_earth, project
-from topologies.wording import naming, quoted
 
 
 def degree_columns(selection: Selection, rest: Iterable[int]) -> dict[str, int]:

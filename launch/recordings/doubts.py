@@ -5,13 +5,13 @@ from collections.abc import Iterable, Iterator, Mapping
 import numpy as np
 from numpy.typing import NDArray
 
+from consensim.common.arrays import Array
+from consensim.common.errors import Notice
+from consensim.common.wording import counted, listed, quoted
 from launch.recordings.layout import SAMPLE, TARGETS, title_of
 from launch.recordings.selection import Selection
-from network.arrays import Array
-from topologies.errors import Notice
 from topologies.files.cells import is_gap
 from topologies.files.tables import from_cell
-from topologies.wording import counted, listed, quoted
 
 Readings = Mapping[str, tuple[NDArray[np.intp], Array]]
 """For each node, the table's rows that hold its readings, and those `(rows, components)`."""

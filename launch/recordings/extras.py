@@ -6,17 +6,17 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 
+from consensim.common.arrays import Array
+from consensim.common.errors import InputError
+from consensim.common.wording import naming, quoted
 from launch.recordings.courses import course_as_heading
 from launch.recordings.layout import NODE_TITLES
 from launch.recordings.selection import Selection
-from network.arrays import Array
 from node.models.base import Sensor
-from topologies.errors import InputError
 from topologies.files.cells import number, plain_name
 from topologies.files.tables import from_cell
 from topologies.files.units import Kind, factor, kind_of, parse_title
 from topologies.limits import MAX_COORDINATE
-from topologies.wording import naming, quoted
 
 POSE = ("sensor_x", "sensor_y", "sensor_z", "sensor_heading")
 

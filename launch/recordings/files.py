@@ -4,12 +4,12 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
+from consensim.common.stages import stage
+from consensim.common.wording import naming
 from launch.recordings.selection import Selection, select
 from topologies import limits
 from topologies.files.tables import Table, parse_table
 from topologies.files.text import read_text_with_notes
-from topologies.stages import stage
-from topologies.wording import naming
 
 
 def read_texts(

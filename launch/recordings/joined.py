@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from network.arrays import Array, Mask
-from topologies.errors import InputError
+from consensim.common.arrays import Array, Mask
+from consensim.common.errors import InputError
+from consensim.common.wording import listed
 from topologies.files.tables import Table
-from topologies.wording import listed
 
 Part = tuple[Table, Sequence[int]]
 """A file's table, and where it has each of the first file's columns."""

@@ -6,11 +6,11 @@ from itertools import islice
 import numpy as np
 from numpy.typing import NDArray
 
+from consensim.common.arrays import Array
+from consensim.common.errors import Notice
+from consensim.common.wording import counted
 from launch.recordings.joined import place
 from launch.recordings.selection import Selection
-from network.arrays import Array
-from topologies.errors import Notice
-from topologies.wording import counted
 
 Rows = NDArray[np.intp]
 Series = Mapping[str, tuple[Rows, Array]]

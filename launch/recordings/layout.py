@@ -9,13 +9,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from consensim.common.errors import InputError
+from consensim.common.wording import counted, listed, quoted
 from launch.recordings.selection import Selection
 from node.models.base import Sensor
-from topologies.errors import InputError
 from topologies.files.cells import number, plain_name
 from topologies.files.tables import from_cell
 from topologies.files.units import Title, kind_of, parse_title
-from topologies.wording import counted, listed, quoted
 
 TARGETS = frozenset({"tag", "tagid", "target", "track", "object", "vehicle", "robot", "drone"})
 """Words in the title of a column that tells one target from another."""

@@ -7,17 +7,17 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.typing import NDArray
 
+from consensim.common.arrays import Array
+from consensim.common.errors import InputError, suggest
+from consensim.common.wording import listed, quoted
 from launch.recordings import doubts, layout
 from launch.recordings.courses import course_as_heading
 from launch.recordings.extras import POSE, Extras
 from launch.recordings.layout import Column, Part
 from launch.recordings.selection import Selection
-from network.arrays import Array
 from node.models.base import Sensor
-from topologies.errors import InputError, suggest
 from topologies.files.tables import from_cell
 from topologies.files.units import Kind, factor, si_unit, to_si, unit_kind
-from topologies.wording import listed, quoted
 
 _LENGTHS = ("range", "tdoa", "x", "y", "z")
 _PLURALS = {"m": "metres", "rad": "radians"}

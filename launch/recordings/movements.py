@@ -8,11 +8,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from network.arrays import Array
+from consensim.common.arrays import Array
+from consensim.common.errors import InputError
+from consensim.common.wording import counted, listed, quoted
 from topologies import limits
-from topologies.errors import InputError
 from topologies.files.cells import number
-from topologies.wording import counted, listed, quoted
 
 _SIGN = re.compile(r'^[ \t]*(?:\$ns_?\s+at\s+\S+\s+["{]\s*)?\\?\$node_\(', re.MULTILINE)
 _TIMED = re.compile(r'\$ns_?\s+at\s+(\S+)\s+["{](.*)["}]')

@@ -12,9 +12,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from consensim.common.arrays import Array
 from launch.recordings.joined import files_of
 from launch.recordings.selection import Selection
-from network.arrays import Array
 from topologies.files.cells import number
 from topologies.files.tables import Table
 

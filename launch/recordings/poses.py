@@ -5,20 +5,20 @@ from dataclasses import replace
 
 import numpy as np
 
+from consensim.common.arrays import Array
+from consensim.common.errors import InputError, suggest
+from consensim.common.wording import listed, quoted
 from launch.recordings.clock import elapsed
 from launch.recordings.joined import place
 from launch.recordings.layout import NODE_TITLES
 from launch.recordings.selection import Selection
 from launch.recordings.tracks import read_track
-from network.arrays import Array
 from node.gaussian.rule import linear_map
 from node.models.base import Fixed, Motion
-from topologies.errors import InputError, suggest
 from topologies.files.cells import plain_name
 from topologies.files.tables import from_cell
 from topologies.geography import Origin
 from topologies.limits import MAX_COORDINATE
-from topologies.wording import listed, quoted
 
 POSE = ("x", "y", "z", "heading")
 # A pose is read like the true track of a target with this state.

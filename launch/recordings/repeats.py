@@ -2,12 +2,12 @@
 
 import numpy as np
 
+from consensim.common.arrays import Array, Mask
+from consensim.common.wording import counted
 from launch.recordings.joined import file_numbers, place
 from launch.recordings.jumps import Rows, Series, in_order, unwrapped
 from launch.recordings.own_files import is_own
 from launch.recordings.selection import Selection
-from network.arrays import Array, Mask
-from topologies.wording import counted
 
 
 def on_one_clock(

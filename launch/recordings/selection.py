@@ -8,12 +8,12 @@ from typing import Any
 
 import numpy as np
 
+from consensim.common.arrays import Array, Mask
+from consensim.common.errors import InputError, Notice, suggest
+from consensim.common.wording import listed, quoted
 from launch.recordings.joined import join
-from network.arrays import Array, Mask
-from topologies.errors import InputError, Notice, suggest
 from topologies.files.cells import number
 from topologies.files.tables import Table, from_cell
-from topologies.wording import listed, quoted
 
 Value = str | float
 """What a cell is compared with. A number matches however it is written."""

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from network.arrays import Array
+from consensim.common.arrays import Array
 from network.sensing import Reading
 from node.models.base import Tick
 

@@ -4,14 +4,14 @@ import re
 
 import numpy as np
 
+from consensim.common.arrays import Array
+from consensim.common.errors import InputError, Notice
+from consensim.common.wording import quoted
 from launch.recordings.own_files import PRIOR_TIME, TAKEN, is_own
 from launch.recordings.selection import Selection
-from network.arrays import Array
-from topologies.errors import InputError, Notice
 from topologies.files.cells import IDENTITY, TIME, is_gap, number, plain_name
 from topologies.files.tables import Table
 from topologies.files.units import Title, factor, parse_title, to_si, unit_kind
-from topologies.wording import quoted
 
 CALENDAR = 1e8  # seconds: a larger time is a date
 

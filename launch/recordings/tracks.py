@@ -5,6 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from consensim.common.arrays import Array
+from consensim.common.errors import InputError
+from consensim.common.wording import counted, listed, quoted
 from launch.recordings.clock import elapsed
 from launch.recordings.courses import course_as_heading
 from launch.recordings.degrees import degree_columns, projected
@@ -13,15 +16,12 @@ from launch.recordings.repeats import on_one_clock
 from launch.recordings.selection import Selection
 from launch.recordings.series import Ticks
 from launch.recordings.times import time_and_rest
-from network.arrays import Array
 from network.user_code.plugins import describe
 from node.models.base import Motion, Sensor
-from topologies.errors import InputError
 from topologies.files.axes import GLOBE, PLANE, titled
 from topologies.files.tables import from_cell
 from topologies.files.units import factor, kind_of, parse_title, si_unit, to_si, unit_kind
 from topologies.geography import Origin
-from topologies.wording import counted, listed, quoted
 
 
 @dataclass(frozen=True)

@@ -7,7 +7,7 @@ from base64 import b64encode
 from collections.abc import Iterator
 from pathlib import Path
 
-from launch.results.manifest import MANIFEST, Manifest, State, is_plain
+from launch.results.manifest import MANIFEST, FileDigest, Manifest, is_plain
 
 _STATUSES = ("running", "finished", "interrupted", "failed")
 _REPORT_TITLE = " · consensim</title>".encode()
@@ -31,7 +31,7 @@ _BEGINNINGS = {
 def manifest_of(folder: Path) -> Manifest:
     """The folder's own manifest or, for a result of the first release, one made from its files."""
     names = () if os.path.lexists(folder / MANIFEST) else _written(folder)
-    return Manifest(folder, {name: [State.of_file(folder / name)] for name in names})
+    return Manifest(folder, {name: [FileDigest.of_file(folder / name)] for name in names})
 
 
 def _written(folder: Path) -> Iterator[str]:

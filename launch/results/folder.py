@@ -10,17 +10,18 @@ from datetime import datetime
 from pathlib import Path
 from typing import Self
 
+from consensim.common.errors import InputError, RunError
 from launch.results.first_release import manifest_of
 from launch.results.inputs import sources, stored_files
 from launch.results.lock import REPLACING, RESERVE, Lock, is_running, starting
 from launch.results.manifest import MANIFEST, InTheWayError, is_plain
 from launch.results.monitor import monitored
 from launch.results.summary import SUMMARY, Summary, write_summary
-from launch.scenario.scenario import Scenario, load
+from launch.scenario.loading import load
+from launch.scenario.scenario import Scenario
 from launch.signals import uninterrupted
 from network.user_code.plugins import describe
-from node.plan import LESS_MEMORY, RunError
-from topologies.errors import InputError
+from node.plan import LESS_MEMORY
 
 TRACEBACK = "traceback.txt"
 

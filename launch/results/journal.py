@@ -11,7 +11,7 @@ from typing import Any
 
 import msgpack
 
-from topologies.errors import InputError
+from consensim.common.errors import InputError
 
 FORMAT = 1
 """The version of a result's files."""
@@ -24,7 +24,7 @@ Span = tuple[int, int]
 _CHUNK = 1 << 18  # bytes
 
 
-class Tail:
+class JournalReader:
     """Reads a journal that may still be growing."""
 
     def __init__(self, folder: Path) -> None:
@@ -73,6 +73,6 @@ class Tail:
 
 def records(folder: Path) -> Iterator[Record]:
     """Every whole record. A crash may have cut the last one short; that one is left out."""
-    with closing(Tail(folder)) as tail:
+    with closing(JournalReader(folder)) as tail:
         for _, record in tail.fresh():
             yield record

@@ -10,8 +10,8 @@ from functools import partial
 from pathlib import Path
 from typing import IO, Any
 
+from consensim.common.errors import InputError
 from launch.results.manifest import InTheWayError
-from topologies.errors import InputError
 
 CONTROL, _LOCK = ".control", "lock"
 LISTENING, REPLACING, RESERVE = "listening", "replacing", "reserve"

@@ -19,7 +19,7 @@ _HEADING = b"# consensim wrote these files: SHA-256 of the first N bytes, N, lar
 _CHUNK = 1 << 20  # bytes
 
 
-class State(NamedTuple):
+class FileDigest(NamedTuple):
     """The first `size` bytes have this `digest`. Writing may have gone on up to `limit`."""
 
     digest: str
@@ -27,11 +27,11 @@ class State(NamedTuple):
     limit: int
 
     @classmethod
-    def of(cls, data: bytes) -> "State":
+    def of(cls, data: bytes) -> "FileDigest":
         return cls(hashlib.sha256(data).hexdigest(), len(data), len(data))
 
     @classmethod
-    def of_file(cls, path: Path) -> "State":
+    def of_file(cls, path: Path) -> "FileDigest":
         size = path.stat().st_size
         return cls(_digest(path, size), size, size)
 
@@ -50,7 +50,7 @@ class InTheWayError(FileExistsError):
 class Manifest:
     """Names are relative to `folder`. `adopted` stands in for a list that the folder lacks."""
 
-    def __init__(self, folder: Path, adopted: dict[str, list[State]] | None = None) -> None:
+    def __init__(self, folder: Path, adopted: dict[str, list[FileDigest]] | None = None) -> None:
         self.folder, self._path = folder, folder / MANIFEST
         self._stored = os.path.lexists(self._path)
         self._states = self._read() if self._stored else adopted or {}
@@ -80,16 +80,16 @@ class Manifest:
     def write(self, name: str, data: bytes) -> None:
         """A reader, or a full disk, finds the old content or the new, never a part."""
         self.check(name)
-        path, state, turn = self.folder / name, State.of(data), self._turns.get(name, False)
+        path, state, turn = self.folder / name, FileDigest.of(data), self._turns.get(name, False)
         # Two lines take turns, so that one always describes the file as it is.
         self._note((name, turn), name, state)
-        self._note(self._draft, self._draft, State.of(b"")._replace(limit=len(data)))
+        self._note(self._draft, self._draft, FileDigest.of(b"")._replace(limit=len(data)))
         self._states[name] = [state, *self._states.get(name, ())]
         path.parent.mkdir(parents=True, exist_ok=True)
         self._replace(path, data)
         self._states[name], self._turns[name] = [state], not turn
 
-    def amend(self, name: str, state: State) -> None:
+    def amend(self, name: str, state: FileDigest) -> None:
         """Describe anew a file that `write` made and that is growing."""
         self._note((name, not self._turns[name]), name, state)
         self._states[name] = [state]
@@ -109,7 +109,7 @@ class Manifest:
             os.close(self._file)
         self._file, self._offsets = None, {}
 
-    def _note(self, line: Hashable, name: str, state: State) -> None:
+    def _note(self, line: Hashable, name: str, state: FileDigest) -> None:
         """Add a line, or rewrite the one that was added under this key, which needs no space."""
         if not self._stored:
             self._store()
@@ -139,17 +139,19 @@ class Manifest:
         finally:
             draft.unlink(missing_ok=True)
 
-    def _read(self) -> dict[str, list[State]]:
+    def _read(self) -> dict[str, list[FileDigest]]:
         heading, *lines = self._path.read_bytes().split(b"\n") if is_plain(self._path) else [b""]
         if heading.rstrip() != _HEADING:
             raise InTheWayError(self._path)
-        states: dict[str, list[State]] = {}
+        states: dict[str, list[FileDigest]] = {}
         for line in lines:
             with suppress(ValueError, TypeError):  # A full disk may have cut a line short.
                 digest, size, limit, quoted = line.decode().split(" ", 3)
                 name = PurePosixPath(json.loads(quoted))
                 if name.parts and not name.is_absolute() and ".." not in name.parts:
-                    states.setdefault(str(name), []).insert(0, State(digest, int(size), int(limit)))
+                    states.setdefault(str(name), []).insert(
+                        0, FileDigest(digest, int(size), int(limit))
+                    )
         return states
 
 
@@ -173,7 +175,7 @@ class GrowingFile:
             self._note(before)
             raise
         self._hash.update(data)
-        self._note(State(self._hash.hexdigest(), size, size))
+        self._note(FileDigest(self._hash.hexdigest(), size, size))
 
     def rewrite(self, data: bytes) -> None:
         self.close()
@@ -186,9 +188,9 @@ class GrowingFile:
         self._manifest.write(self._name, data)
         self._file = (self._manifest.folder / self._name).open("ab", buffering=0)
         self._hash = hashlib.sha256(data)
-        self._note(State.of(data))
+        self._note(FileDigest.of(data))
 
-    def _note(self, state: State) -> None:
+    def _note(self, state: FileDigest) -> None:
         self._state = state
         self._manifest.amend(self._name, state)
 
@@ -198,7 +200,7 @@ def is_plain(path: Path) -> bool:
     return path.is_file() and not path.is_symlink()
 
 
-def _line(name: str, state: State) -> bytes:
+def _line(name: str, state: FileDigest) -> bytes:
     return f"\n{state.digest} {state.size:015} {state.limit:015} {json.dumps(name)}".encode()
 
 

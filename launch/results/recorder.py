@@ -9,6 +9,8 @@ from typing import Any
 import msgpack
 import numpy as np
 
+from consensim.common.arrays import Array
+from consensim.common.stages import stage
 from launch.engines.garbage import collecting_seldom
 from launch.recordings.extras import titles as extra_titles
 from launch.recordings.own_files import PRIOR_TIME, TAKEN, marked, on_grid
@@ -18,7 +20,6 @@ from launch.results.journal import FORMAT, JOURNAL, Record
 from launch.results.manifest import GrowingFile, Manifest
 from launch.scenario.scenario import Scenario
 from launch.simulation import Simulation, Step
-from network.arrays import Array
 from network.counts import COUNTED, Counts
 from network.frames import pack_array
 from network.laws import Law
@@ -27,7 +28,6 @@ from node.gaussian.belief import Gaussian, side_by_side
 from node.models.base import Sensor, Tick
 from node.plan import link_of
 from topologies.files.tables import to_cell
-from topologies.stages import stage
 
 _GROWING = ("estimates.csv", "measurements.csv", "truth.csv", JOURNAL)
 FILES = (*_GROWING, "links.csv")

@@ -7,13 +7,13 @@ from typing import Any
 
 import numpy as np
 
+from consensim.common.arrays import Array
+from consensim.common.errors import InputError
 from launch.results.journal import Record
 from launch.results.summary import SUMMARY, read_summary
-from network.arrays import Array
 from network.frames import unpack_array
 from node.gaussian import linalg as la
 from node.gaussian.belief import packed_size
-from topologies.errors import InputError
 
 
 @dataclass(frozen=True)

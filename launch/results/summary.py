@@ -8,10 +8,10 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
+from consensim.common.errors import InputError
 from launch.results.journal import FORMAT, records
 from launch.results.lock import Lock, has_ended
 from launch.results.manifest import Manifest
-from topologies.errors import InputError
 
 SUMMARY = "summary.json"
 Summary = dict[str, Any]

@@ -12,13 +12,13 @@ from collections.abc import Callable
 from itertools import pairwise
 from typing import Any
 
-from launch.scenario.validation import Table, keys_of
+from launch.scenario.validation import TomlTable, keys_of
 
 
-def table_meanings(table: type[Table]) -> dict[str, str]:
+def table_meanings(table: type[TomlTable]) -> dict[str, str]:
     """By the key's name in a file, inherited keys included."""
     meanings = {}
-    for base in reversed(table.__mro__[: table.__mro__.index(Table)]):
+    for base in reversed(table.__mro__[: table.__mro__.index(TomlTable)]):
         (definition,) = ast.parse(inspect.getsource(base)).body
         for pair in pairwise(ast.iter_child_nodes(definition)):
             match pair:

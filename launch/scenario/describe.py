@@ -6,6 +6,7 @@ from typing import Any
 
 import tomli_w
 
+from consensim.common.errors import Notice
 from launch.scenario.build.faults import Fault
 from launch.scenario.cost.summary import cost_facts
 from launch.scenario.keys import Document
@@ -14,7 +15,6 @@ from launch.scenario.scenario import Scenario
 from launch.scenario.schema import ModelTable, given
 from network.user_code.plugins import in_memory, is_plugin
 from node.exchange import CENTER
-from topologies.errors import Notice
 
 
 def fault_facts(fault: Fault) -> dict[str, Any]:

@@ -1,28 +1,25 @@
 """Notices about delays after which a packet can no longer be used."""
 
 from collections.abc import Iterator
-from typing import TYPE_CHECKING
 
+from consensim.common.errors import Notice
+from consensim.common.wording import counted, listed
 from launch.scenario.build.links import Link
+from launch.scenario.scenario import Scenario
 from network.laws import LinkModel
 from network.spec import LinkSpec, possible_values
-from topologies.errors import Notice
-from topologies.wording import counted, listed
-
-if TYPE_CHECKING:
-    from launch.scenario.scenario import Scenario
 
 NOTHING_DELIVERED = "nothing-delivered"
 
 
-def expiry_notices(scenario: "Scenario") -> Iterator[Notice]:
+def expiry_notices(scenario: Scenario) -> Iterator[Notice]:
     if scenario.algorithm.peers and not scenario.sends_anything:
         yield from _peer_packets(scenario)
     if "max_age" in scenario.algorithm.keys:
         yield from _estimates(scenario)
 
 
-def _changed(scenario: "Scenario", kind: str) -> Iterator[tuple[Link, LinkSpec]]:
+def _changed(scenario: Scenario, kind: str) -> Iterator[tuple[Link, LinkSpec]]:
     """The links of a class, as each link-change that sets their timing leaves them."""
     for fault in scenario.faults:
         timing = fault.table.delay is not None or fault.table.reorder or fault.table.bandwidth
@@ -35,7 +32,7 @@ def _least(delay: LinkModel | None) -> int:
     return min(possible_values(delay))
 
 
-def _peer_packets(scenario: "Scenario") -> Iterator[Notice]:
+def _peer_packets(scenario: Scenario) -> Iterator[Notice]:
     """A packet is of use only within the exchange in which it was sent."""
     table = scenario.settings.filter
     own = table.algorithm if scenario.algorithm.own_rounds else table.trigger and "filter.trigger"
@@ -72,7 +69,7 @@ def _fatal(spec: LinkSpec, rounds: int) -> bool:
     return min(delays, default=0) >= rounds
 
 
-def _estimates(scenario: "Scenario") -> Iterator[Notice]:
+def _estimates(scenario: Scenario) -> Iterator[Notice]:
     table = scenario.settings.filter
     uplinks = [
         *scenario.links.uplink.items(),

@@ -10,7 +10,7 @@ from launch.scenario import schema
 from launch.scenario.build import link_models as laws
 from launch.scenario.build.faults import KINDS
 from launch.scenario.declarations import builder_meanings, table_meanings
-from launch.scenario.validation import Table, keys_of
+from launch.scenario.validation import TomlTable, keys_of
 from node.consensus.registry import PROTOCOLS
 from node.gaussian.rules import RULES
 from node.models.custom import custom_sensor, custom_target
@@ -63,7 +63,7 @@ def json_schema() -> Schema:
     return {"$schema": _ForToml.schema_dialect, "title": "consensim topology file"} | root
 
 
-def _of(model: type[Table]) -> Schema:
+def _of(model: type[TomlTable]) -> Schema:
     found = model.model_json_schema(schema_generator=_ForToml)
     for table in (found, *found.get("$defs", {}).values()):
         table.pop("title", None)

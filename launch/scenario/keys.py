@@ -7,7 +7,7 @@ from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
-from topologies.errors import InputError
+from consensim.common.errors import InputError
 from topologies.generators import GENERATORS
 from topologies.limits import check_nesting
 

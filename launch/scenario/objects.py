@@ -12,11 +12,11 @@ from typing import Any
 
 import numpy as np
 
+from consensim.common.errors import InputError
 from launch.scenario.keys import LOGS, dotted, parts, plain
 from launch.scenario.schema import RecordedTable
 from network.user_code.pickled import Pickled
 from network.user_code.plugins import describe
-from topologies.errors import InputError
 from topologies.files.memory import as_csv, as_node_link, is_graph
 from topologies.limits import check_nesting
 

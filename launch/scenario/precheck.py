@@ -6,6 +6,7 @@ The keys at fault are left out of the settings, so that the rest can still be bu
 from collections.abc import Callable, Iterator, Mapping
 from typing import Any
 
+from consensim.common.errors import suggest
 from launch.scenario import limits
 from launch.scenario.build.faults import KINDS
 from launch.scenario.build.link_models import build_law
@@ -26,7 +27,6 @@ from node.consensus.registry import PROTOCOLS
 from node.gaussian.rules import RULES
 from node.models.custom import custom_sensor, custom_target
 from node.models.registry import SENSORS, TARGETS
-from topologies.errors import suggest
 
 
 def precheck(document: Document, problems: Problems) -> Settings:

@@ -10,7 +10,7 @@ from typing import Annotated, Any, Literal
 from pydantic import AfterValidator, BeforeValidator, Field, WithJsonSchema
 
 from launch.scenario import limits
-from launch.scenario.validation import Table, probability_mend
+from launch.scenario.validation import TomlTable, probability_mend
 from node.models.matrices import Matrix
 
 
@@ -66,7 +66,7 @@ def _opening(angle: float) -> float:
     return angle
 
 
-class TopologyTable(Table):
+class TopologyTable(TomlTable):
     file: str | None = None
     """A graph file, or a table of node positions."""
     edges: list[Pair] | None = None
@@ -113,28 +113,28 @@ class TopologyTable(Table):
     """Fixes the random positions of a `geometric` graph. Default: 0."""
 
 
-class GainTable(Table):
+class MultiplicativeTable(TomlTable):
     variance: Annotated[float, Field(ge=0)]
     """The variance of the multiplicative noise."""
     correlation: float | list[float] = 0.0
     """Its correlation with the additive noise: one number, or one for each component."""
 
 
-class ModelTable(Table, extra="allow"):
+class ModelTable(TomlTable, extra="allow"):
     model: str | None = None
     """The name of a built-in model, or `"my.py:name"` for your own."""
-    multiplicative: GainTable | None = None
+    multiplicative: MultiplicativeTable | None = None
     """Noise that multiplies the model's value, such as `{ variance = 0.1 }`."""
 
 
-class OutliersTable(Table):
+class OutliersTable(TomlTable):
     rate: Probability
     """The share of readings that are outliers."""
     scale: Annotated[float, Field(gt=0, le=1e12)]
     """What the standard deviation of an outlier's additive noise is multiplied by."""
 
 
-class ManoeuvreTable(Table):
+class ManoeuvreTable(TomlTable):
     at: Annotated[int, Field(ge=1)] = 1
     """The first step of the manoeuvre."""
     until: Annotated[int, Field(ge=1)] | None = None
@@ -177,7 +177,7 @@ class TargetTable(ModelTable):
     """A list of accelerations and turns that the filters do not know of."""
 
 
-class LinkTable(Table):
+class LinkTable(TomlTable):
     delay: LinkModelKeys | None = None
     """The packet arrives this many ticks late. It keeps its time stamp and may be overtaken. Give a
     number or a link model.
@@ -228,14 +228,14 @@ class EdgeTable(LinkTable):
     """The receiver, for one direction of a link."""
 
 
-class AttributeTable(Table):
+class AttributeTable(TomlTable):
     name: str
     """The name of the edge attribute."""
     scale: Positive = 1.0
     """What its values are multiplied by, such as 0.01 for percent."""
 
 
-class AttributesTable(Table):
+class AttributesTable(TomlTable):
     delay: AttributeTable | str | None = None
     """The edge attribute that holds the delay, in rounds."""
     loss: AttributeTable | str | None = None
@@ -254,7 +254,7 @@ class AttributesTable(Table):
     """The edge attribute that holds the length of the queue, in bytes."""
 
 
-class LinksTable(Table):
+class LinksTable(TomlTable):
     sensing: SensingTable = SensingTable()
     """The link from each sensor to its node. One tick is one step."""
     peer: LinkTable = LinkTable()
@@ -267,7 +267,7 @@ class LinksTable(Table):
     """A list of tables, each of which overrides `[links.peer]` for one link."""
 
 
-class NodeTable(Table):
+class NodeTable(TomlTable):
     position: Annotated[list[float], Field(min_length=2, max_length=3)] | None = None
     """The node's x, y and perhaps z, in metres. Default: from the graph, else laid out."""
     heading: float | None = None
@@ -311,7 +311,7 @@ class FaultTable(EdgeTable):
     """
 
 
-class FilterTable(Table):
+class FilterTable(TomlTable):
     algorithm: str = "dgif"
     """The estimator: a built-in algorithm, or `"my.py:Name"` for your own."""
     rule: str = "unscented"
@@ -389,7 +389,7 @@ class FilterTable(Table):
     """Keys on top of every node's sensor: what the filters believe, where the world differs."""
 
 
-class ConsensusTable(Table):
+class ConsensusTable(TomlTable):
     protocol: str | None = None
     """How the nodes average: a built-in protocol, or `"my.py:Name"` for your own.
     If you set none of `protocol`, `rounds` and `threshold`, and 20 rounds
@@ -410,7 +410,7 @@ class ConsensusTable(Table):
     """
 
 
-class MetricsTable(Table):
+class MetricsTable(TomlTable):
     nodes: Annotated[NodeIds, Field(min_length=1)] | None = None
     """The nodes whose errors count. Default: the center if there is one, else all."""
     components: Components | None = None
@@ -427,7 +427,7 @@ class MetricsTable(Table):
     """The number of particles for that limit."""
 
 
-class RecordedTable(Table):
+class RecordedTable(TomlTable):
     file: str | Annotated[list[str], Field(min_length=1)]
     """A path, a list of paths, or a pattern such as `"logs/*.csv"`. Several files are one log."""
     sheet: str | Annotated[int, Field(ge=1)] | None = None
@@ -459,7 +459,7 @@ class RecordedTable(Table):
     """
 
 
-class ReplayTable(Table):
+class ReplayTable(TomlTable):
     measurements: str | RecordedTable | None = None
     """A file of recorded readings, which replace the simulated ones; or a table of the keys below.
     """
@@ -508,14 +508,14 @@ class MobilityTable(RecordedTable):
     """
 
 
-class CaseTable(Table):
+class CaseTable(TomlTable):
     label: str
     """The case's name in tables and legends."""
     set: dict[str, Any] = Field(default_factory=dict)
     """What it changes, by key, such as `{ filter.algorithm = "dgif" }`."""
 
 
-class Settings(Table):
+class Settings(TomlTable):
     """A whole topology file."""
 
     format: Literal[1] = 1
@@ -562,6 +562,6 @@ class Settings(Table):
     """Recorded data in place of the simulated world."""
 
 
-def given(table: Table) -> dict[str, Any]:
+def given(table: TomlTable) -> dict[str, Any]:
     """The keys that have a value."""
     return table.model_dump(exclude_none=True, by_alias=True)

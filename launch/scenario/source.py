@@ -9,15 +9,15 @@ from itertools import islice
 from pathlib import Path
 from typing import Any
 
+from consensim.common.errors import InputError, Notice, suggest
+from consensim.common.wording import naming, quoted
 from launch.scenario import keys
 from launch.scenario.objects import CODE_KEYS, Memory
 from network.user_code.plugins import Plugin, PluginError, in_memory
 from topologies import bundled, limits
-from topologies.errors import InputError, Notice, suggest
 from topologies.files.memory import MemoryFile
 from topologies.files.text import read_text_with_notes
 from topologies.readers import is_graph_file
-from topologies.wording import naming, quoted
 
 _MAX_MATCHES = 10_000
 _PATH_KEYS = ("file", "replay.measurements", "replay.truth", *CODE_KEYS)

@@ -5,23 +5,21 @@ that a scenario may lack, such as stale readings; `_NEEDS` lists them.
 """
 
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
+from consensim.common.errors import Notice
 from launch.scenario.build.faults import Fault
 from launch.scenario.build.models import sensor_table
 from launch.scenario.keys import dotted
+from launch.scenario.scenario import Scenario
 from launch.scenario.schema import Settings, given
-from launch.scenario.validation import Table
+from launch.scenario.validation import TomlTable
 from network.precision import FULL
 from network.spec import LinkSpec, packed, possible_values
 from network.user_code.plugins import is_plugin
 from node.exchange import CENTER
 from node.gaussian.rules import RULE_OF_KEY
 from node.programs.algorithm import RULE_KEYS
-from topologies.errors import Notice
-
-if TYPE_CHECKING:
-    from launch.scenario.scenario import Scenario
 
 UNUSED_KEY, IDLE_FAULT = "unused-key", "idle-fault"
 
@@ -34,7 +32,7 @@ _OF_SIGHT = ("reach", "field_of_view", "detection", "outliers")
 _AS_RECEIVED = "replay.measurements was written by a run, so it holds what the nodes received"
 
 
-def reasons_unused(scenario: "Scenario", written: Settings) -> dict[str, str]:
+def reasons_unused(scenario: Scenario, written: Settings) -> dict[str, str]:
     """For each key and fault that is set: why it has no effect, or an empty text."""
     found = [
         *((f"filter.{key}", _filter_key(key, scenario)) for key in _set(written.filter)),
@@ -64,17 +62,17 @@ def unused_notices(cases: Sequence[Mapping[str, str]]) -> list[Notice]:
     return [Notice(UNUSED_KEY, "; ".join([*clauses, mend]))] * bool(clauses) + faults
 
 
-def _set(table: Table) -> list[str]:
+def _set(table: TomlTable) -> list[str]:
     """The keys that differ from their defaults. A stored scenario spells every default out."""
     return list(table.model_dump(exclude_defaults=True, exclude_none=True, by_alias=True))
 
 
-def _subject(scenario: "Scenario") -> str:
+def _subject(scenario: Scenario) -> str:
     name = scenario.settings.filter.algorithm
     return "your algorithm" if is_plugin(name) else name
 
 
-def _filter_key(key: str, scenario: "Scenario") -> str:
+def _filter_key(key: str, scenario: Scenario) -> str:
     read = scenario.filter_keys | _OF_THE_MODEL | ({"local"} if CENTER in scenario.plans else set())
     if scenario.settings.metrics.reference:
         read |= _OF_THE_REFERENCE
@@ -86,7 +84,7 @@ def _filter_key(key: str, scenario: "Scenario") -> str:
     return next(lacking, "")
 
 
-def _consensus_key(key: str, scenario: "Scenario") -> str:
+def _consensus_key(key: str, scenario: Scenario) -> str:
     algorithm, consensus = scenario.algorithm, scenario.consensus
     if key == "epsilon" and algorithm.default_epsilon:
         return ""
@@ -100,7 +98,7 @@ def _consensus_key(key: str, scenario: "Scenario") -> str:
     return f"{consensus.name} has no such setting here"
 
 
-def _specs(scenario: "Scenario", kind: str) -> list[LinkSpec]:
+def _specs(scenario: Scenario, kind: str) -> list[LinkSpec]:
     """The links of a class as they begin, and what each fault on that class sets."""
     changes = (
         next((c for link, c in f.links.items() if link[0] == kind), {}) for f in scenario.faults
@@ -108,17 +106,17 @@ def _specs(scenario: "Scenario", kind: str) -> list[LinkSpec]:
     return [*scenario.links.specs(kind), *(LinkSpec().changed(c) for c in changes if c)]
 
 
-def _nonlinear_sensor(scenario: "Scenario") -> bool:
+def _nonlinear_sensor(scenario: Scenario) -> bool:
     sensors = [*scenario.sensors.values(), *(scenario.mismatch.sensors or {}).values()]
     return any(sensor.h.matrix is None or sensor.angles for sensor in sensors)
 
 
-def _multiplicative(scenario: "Scenario") -> bool:
+def _multiplicative(scenario: Scenario) -> bool:
     believed = scenario.mismatch.target or scenario.target
     return believed.multiplicative(scenario.mismatch.sensors or scenario.sensors)
 
 
-def _needs_a_rule(scenario: "Scenario") -> bool:
+def _needs_a_rule(scenario: Scenario) -> bool:
     """A user's program may pass anything through it, and a delay filter its noises too."""
     targets = filter(None, (scenario.target, scenario.mismatch.target))
     motions, tick = [target.motion for target in targets], next(scenario.ticks())
@@ -127,30 +125,30 @@ def _needs_a_rule(scenario: "Scenario") -> bool:
     return bool(nonlinear or other or _nonlinear_sensor(scenario))
 
 
-def _late_readings(scenario: "Scenario") -> bool:
+def _late_readings(scenario: Scenario) -> bool:
     raw = not (scenario.recording and scenario.recording.as_received)
     kinds = ["sensing", "uplink"] if "window" in scenario.algorithm.keys else ["sensing"]
     return not raw or any(spec.lateness for kind in kinds for spec in _specs(scenario, kind))
 
 
-def _locals_differ(scenario: "Scenario") -> bool:
+def _locals_differ(scenario: Scenario) -> bool:
     """The built-in Gaussian filters differ only in how they treat these."""
     special = scenario.algorithm.has_fixed_gains or "gate" not in scenario.local.keys
     return bool(special or scenario.routes.stale or _multiplicative(scenario))
 
 
-def _learns(scenario: "Scenario") -> bool:
+def _learns(scenario: Scenario) -> bool:
     table = scenario.settings.filter
     by_default = scenario.algorithm.recognises_repeats and table.stale is not None
     return by_default if table.learn_delay is None else table.learn_delay
 
 
-def _old_estimates(scenario: "Scenario") -> bool:
+def _old_estimates(scenario: Scenario) -> bool:
     dies = any(fault.dead for fault in scenario.faults)
     return dies or not all(spec.punctual for spec in _specs(scenario, "uplink"))
 
 
-_NEEDS: tuple[tuple[str, Callable[["Scenario"], Any], str], ...] = (
+_NEEDS: tuple[tuple[str, Callable[[Scenario], Any], str], ...] = (
     ("rule kappa order recovery", _needs_a_rule, "every model is linear"),
     ("iterations", _nonlinear_sensor, "every sensor is linear"),
     ("multiplicative", _multiplicative, "no model has multiplicative noise"),
@@ -168,7 +166,7 @@ _NEEDS: tuple[tuple[str, Callable[["Scenario"], Any], str], ...] = (
 )
 
 
-def _link_class(kind: str, scenario: "Scenario") -> str:
+def _link_class(kind: str, scenario: Scenario) -> str:
     """Why nothing that is set for a class of links can matter."""
     if kind not in scenario.algorithm.links:
         lacking = "sends nothing between nodes" if kind == "peer" else "has no fusion center"
@@ -182,7 +180,7 @@ def _link_class(kind: str, scenario: "Scenario") -> str:
     return ""
 
 
-def _link_key(key: str, kind: str, scenario: "Scenario") -> str:
+def _link_key(key: str, kind: str, scenario: Scenario) -> str:
     if key not in ("queue", "fifo", "hold"):
         return ""
     specs = _specs(scenario, kind)
@@ -197,9 +195,9 @@ def _link_key(key: str, kind: str, scenario: "Scenario") -> str:
     return ""
 
 
-def _link_keys(scenario: "Scenario", written: Settings) -> Reasons:
+def _link_keys(scenario: Scenario, written: Settings) -> Reasons:
     links = written.links
-    tables: list[tuple[tuple[str | int, ...], str, Table]] = [
+    tables: list[tuple[tuple[str | int, ...], str, TomlTable]] = [
         *((("links", kind), kind, getattr(links, kind)) for kind in ("sensing", "peer", "uplink")),
         (("links", "attributes"), "peer", links.attributes),
         *((("links", "edge", i), "peer", table) for i, table in enumerate(links.edge)),
@@ -223,7 +221,7 @@ def _as_perfect(key: str, value: object) -> bool:
     return value == FULL if key == "bits" else key != "queue" and value in (0, "none")
 
 
-def _world_keys(scenario: "Scenario", written: Settings) -> Reasons:
+def _world_keys(scenario: Scenario, written: Settings) -> Reasons:
     recording = scenario.recording
     for key in {"start", "manoeuvres"} & {*_set(written.target)}:
         yield f"target.{key}", "a replay follows its recording" if recording else ""
@@ -232,7 +230,7 @@ def _world_keys(scenario: "Scenario", written: Settings) -> Reasons:
         dotted(["nodes", id, "sensor"]): node.sensor for id, node in written.nodes.items()
     }
     for name, table in sensors.items():
-        keys = _set(table) if isinstance(table, Table) else []
+        keys = _set(table) if isinstance(table, TomlTable) else []
         yield from ((f"{name}.{key}", recorded) for key in _OF_SIGHT if key in keys)
     for id in (id for id, node in written.nodes.items() if node.heading):
         yield dotted(["nodes", id, "heading"]), _heading(id, scenario)
@@ -243,7 +241,7 @@ def _world_keys(scenario: "Scenario", written: Settings) -> Reasons:
         )
 
 
-def _heading(id: str, scenario: "Scenario") -> str:
+def _heading(id: str, scenario: Scenario) -> str:
     if id not in scenario.sensors:
         return "that node has no sensor"
     settings = scenario.settings
@@ -257,7 +255,7 @@ def _heading(id: str, scenario: "Scenario") -> str:
     return 'its sensor has no field_of_view and no bearing_from = "heading"'
 
 
-def _fault(fault: Fault, scenario: "Scenario") -> str:
+def _fault(fault: Fault, scenario: Scenario) -> str:
     if fault.table.at > scenario.steps:
         return f"it begins at step {fault.table.at}, and the last step is {scenario.steps}"
     if fault.dead:
@@ -272,7 +270,7 @@ def _fault(fault: Fault, scenario: "Scenario") -> str:
     return ""
 
 
-def _changes_nothing(fault: Fault, scenario: "Scenario") -> bool:
+def _changes_nothing(fault: Fault, scenario: Scenario) -> bool:
     others: Iterable[Fault] = (other for other in scenario.faults if other is not fault)
     return all(
         packed(getattr(scenario.links.spec(link), key)) == value

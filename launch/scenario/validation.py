@@ -11,9 +11,9 @@ from typing import Any, TypeVar, get_args, get_type_hints
 from pydantic import BaseModel, ConfigDict, ValidationError, create_model
 from pydantic_core import ErrorDetails
 
+from consensim.common.errors import InputError, suggest
 from launch.scenario.keys import dotted
 from network.user_code.plugins import PluginError
-from topologies.errors import InputError, suggest
 
 T = TypeVar("T")
 M = TypeVar("M", bound=BaseModel)
@@ -25,7 +25,7 @@ Mistakes = dict[Place, str]
 MISSING = "is missing; add it"
 
 
-class Table(BaseModel):
+class TomlTable(BaseModel):
     """A TOML table in which every key is known and every value has exactly its type."""
 
     model_config = ConfigDict(extra="forbid", strict=True, allow_inf_nan=False, frozen=True)
@@ -131,14 +131,14 @@ def built(
 
 
 @cache
-def keys_of(builder: Callable[..., Any]) -> type[Table]:
+def keys_of(builder: Callable[..., Any]) -> type[TomlTable]:
     hints = get_type_hints(builder, include_extras=True)
     fields: dict[str, Any] = {
         name: (hints[name], ... if p.default is p.empty else p.default)
         for name, p in inspect.signature(builder).parameters.items()
         if p.kind is p.KEYWORD_ONLY
     }
-    return create_model(builder.__name__, __base__=Table, **fields)
+    return create_model(builder.__name__, __base__=TomlTable, **fields)
 
 
 def chosen(key: str, name: Any, registry: Mapping[str, T]) -> T:

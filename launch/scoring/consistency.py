@@ -5,8 +5,8 @@ Every tolerance is a share of a component's own size, so none depends on the uni
 
 import numpy as np
 
+from consensim.common.arrays import Array, Mask
 from launch.world.truth import RESOLUTION
-from network.arrays import Array, Mask
 from node.gaussian import linalg as la
 
 _EXACT = 1e-12  # A standard deviation below this share of the filter's first is rounding error.

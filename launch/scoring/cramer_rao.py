@@ -13,11 +13,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from consensim.common.arrays import Array
 from launch.scenario.limits import MAX_DELAY
 from launch.scenario.scenario import Scenario
 from launch.scoring.sums import Sums
 from launch.world.world import Scene
-from network.arrays import Array
 from network.spec import LinkSpec
 from node.gaussian import information
 from node.gaussian import linalg as la
@@ -29,7 +29,7 @@ from node.models.base import Tick
 _TERMS = ("F", "FQF", "HRH")
 
 
-class _Past(NamedTuple):
+class _EarlierStep(NamedTuple):
     """A step's true state and process noise, and the bound before it."""
 
     truth: Array
@@ -45,7 +45,7 @@ class Bound:
         self._nearby = 0.01 * (scenario.target.prior.cov + scenario.target.first_Q[:, :, None])
         # Only a single run can have delays injected that the scenario does not know of.
         lateness = MAX_DELAY if self._runs == 1 else _scripted_lateness(scenario)
-        self._past: deque[_Past] = deque(maxlen=1 + lateness)
+        self._past: deque[_EarlierStep] = deque(maxlen=1 + lateness)
         steps = {name: np.zeros((scenario.steps, n, n)) for name in _TERMS}
         self.sums = Sums({"diverged": np.zeros(self._runs)}, steps)
 
@@ -53,15 +53,15 @@ class Bound:
         """Add a step, and return the bound on its RMSE from this batch alone."""
         assert scene.truth is not None
         sums, now, oldest = self.sums.steps, scene.tick.step, 0
-        F = self._slope(self._scenario.true_motion.at(scene.tick), self._x)
+        F = self._jacobian(self._scenario.true_motion.at(scene.tick), self._x)
         Q = _process_noise(self._scenario, scene.tick)
         sums["F"][now - 1], sums["FQF"][now - 1] = F.sum(-1), _weighted(F, Q).sum(-1)
         self._x = scene.truth
-        self._past.append(_Past(scene.truth, Q, self._P))
+        self._past.append(_EarlierStep(scene.truth, Q, self._P))
         for id, age, y in self._credited(scene):
             sensor = self._scenario.sensors[id].at(now - age)
             noise = Innovation(y, Gaussian(np.zeros(y.shape), sensor.noise.cov[:, :, None]))
-            H = self._slope(sensor.h, self._past[-1 - age].truth)
+            H = self._jacobian(sensor.h, self._past[-1 - age].truth)
             sums["HRH"][now - 1 - age] += self._worth(id) * la.gram(noise.whiten(H)).sum(axis=-1)
             oldest = max(oldest, age)
         self._P = self._past[-1 - oldest].P
@@ -87,9 +87,9 @@ class Bound:
                 for step, values in scene.readings.get(id, ()):
                     yield id, min(scene.tick.step - step, len(self._past) - 1), values[0]
 
-    def _slope(self, g: Map, x: Array) -> Array:
-        slope = Taylor().propagate(g, Gaussian(x, self._nearby)).slope()
-        return np.broadcast_to(slope, (*slope.shape[:2], self._runs))
+    def _jacobian(self, g: Map, x: Array) -> Array:
+        jacobian = Taylor().propagate(g, Gaussian(x, self._nearby)).jacobian()
+        return np.broadcast_to(jacobian, (*jacobian.shape[:2], self._runs))
 
 
 def bound_by_step(sums: Sums, scenario: Scenario) -> Array:

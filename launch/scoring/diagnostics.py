@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
+from consensim.common.arrays import Mask
 from launch.scenario.scenario import Scenario
 from launch.scoring.sums import Sums
-from network.arrays import Mask
 from network.user_code.plugins import is_plugin
 from node.exchange import CENTER
 

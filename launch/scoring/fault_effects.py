@@ -7,9 +7,9 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import fdtri
 
+from consensim.common.arrays import Array
 from launch.scenario.build.faults import Fault
 from launch.scoring.sums import Sums
-from network.arrays import Array
 
 Steps = NDArray[np.intp]
 

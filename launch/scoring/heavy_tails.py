@@ -9,11 +9,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from consensim.common.arrays import Array, Mask
+from consensim.common.wording import counted
 from launch.scenario.scenario import Scenario
 from launch.scoring.sums import Sums
-from network.arrays import Array, Mask
 from node.models.base import Tick
-from topologies.wording import counted
 
 MEANS = ("rmse", "rmse_time_mean", "rmse_run_mean", "mae", "anees")
 
@@ -29,20 +29,20 @@ _ASTRAY = 5  # times the median run's ANEES
 _FEW = 10  # runs that in effect make up a step's mean
 
 
-class Tail(NamedTuple):
+class HeavyTail(NamedTuple):
     """The `sign` of a heavy tail, in words, and the `metrics` that it dominates."""
 
     sign: str = ""
     metrics: tuple[str, ...] = ()
 
 
-def heavy_tail(sums: Sums, scenario: Scenario) -> Tail:
+def heavy_tail(sums: Sums, scenario: Scenario) -> HeavyTail:
     runs = sums.runs
     if diverged := int(runs["diverged"].sum()):
-        return Tail(f"{diverged:,} of {counted(len(runs['diverged']), 'run')} diverged", MEANS)
+        return HeavyTail(f"{diverged:,} of {counted(len(runs['diverged']), 'run')} diverged", MEANS)
     scored = np.flatnonzero(runs["samples"])
     if len(scored) < _FEWEST_RUNS:
-        return Tail()
+        return HeavyTail()
     squared, nees = (runs[name][scored] / runs["samples"][scored] for name in ("squared", "nees"))
 
     def worst(name: str, values: Array) -> str:
@@ -50,19 +50,21 @@ def heavy_tail(sums: Sums, scenario: Scenario) -> Tail:
         return f"run {run} has an {name} of {values.max():.3g}, against a median of {median:.3g}"
 
     if not np.median(squared):  # Exact sensors leave most runs no error, and the rest rounding.
-        return Tail()
+        return HeavyTail()
     if _skewed(squared) and _outlying(squared):
-        return Tail(worst("RMSE", np.sqrt(squared)), MEANS)
+        return HeavyTail(worst("RMSE", np.sqrt(squared)), MEANS)
     # A study may hold no lost run at all. Runs that are on their way there give the filter away.
     slipping = _overconfident(nees, _SLIPPING_NEES)
     slipping &= bool(squared.max() > _SLIPPING_SQUARE * np.median(squared))
     if slipping and _skewed(squared) and not _linear(scenario):
-        return Tail(f"{worst('ANEES', nees)}, a sign that the filter can lose the target", MEANS)
+        return HeavyTail(
+            f"{worst('ANEES', nees)}, a sign that the filter can lose the target", MEANS
+        )
     if _skewed(nees) and (
         _outlying(nees) or (_overconfident(nees, _ASTRAY) and not _linear(scenario))
     ):
-        return Tail(worst("ANEES", nees), ("anees",))
-    return Tail()
+        return HeavyTail(worst("ANEES", nees), ("anees",))
+    return HeavyTail()
 
 
 def dominated_steps(sums: Sums) -> Mask:

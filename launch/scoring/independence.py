@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
+from consensim.common.arrays import Array
 from launch.scenario.scenario import Scenario
 from launch.scoring.sums import Sums
-from network.arrays import Array
 from node.gaussian.belief import Gaussian
 
 _SPANS = 128  # A longer run's steps are added up in this many spans, to bound the memory.

@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 from scipy.special import chdtri
 
-from network.arrays import Array, Mask, PerRun
+from consensim.common.arrays import Array, Mask, PerRun
 from node.filters.innovations import COMPONENTS, NIS
 
 _CHANCE = 1e-4  # that a run which fits its model passes the chi-squared quantile

@@ -3,10 +3,10 @@
 import numpy as np
 from scipy.special import ndtri, stdtrit
 
-from launch.scoring.heavy_tails import MEANS, Tail, dominated_steps, skewness
+from consensim.common.arrays import Array
+from launch.scoring.heavy_tails import MEANS, HeavyTail, dominated_steps, skewness
 from launch.scoring.metrics import run_rmse, step_series
 from launch.scoring.sums import Sums
-from network.arrays import Array
 
 Interval = tuple[float, float]
 
@@ -15,7 +15,7 @@ _UNKNOWN = (np.nan, np.nan)
 _ROUNDING = 1e-9  # Runs whose figures differ by less than this share are one run.
 
 
-def intervals(sums: Sums, metrics: dict[str, float], tail: Tail) -> dict[str, Interval]:
+def intervals(sums: Sums, metrics: dict[str, float], tail: HeavyTail) -> dict[str, Interval]:
     """Empty if the runs are alike. The ends are NaN for the metrics that the `tail` dominates."""
     runs, by_run = sums.runs, run_rmse(sums)
     if _alike(sums) or not runs["samples"].any():
@@ -42,7 +42,7 @@ def intervals(sums: Sums, metrics: dict[str, float], tail: Tail) -> dict[str, In
     return found | dict.fromkeys(tail.metrics, _UNKNOWN)
 
 
-def rmse_band(sums: Sums, tail: Tail) -> tuple[Array, Array]:
+def rmse_band(sums: Sums, tail: HeavyTail) -> tuple[Array, Array]:
     """The interval of the RMSE at each step; NaN if the runs are alike or a few dominate."""
     square, variance, freedom = _step_squares(sums)
     half = stdtrit(freedom, _UPPER) * np.sqrt(variance)

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from consensim.common.arrays import Array
 from launch.scenario.build.faults import Fault
 from launch.scenario.describe import fault_facts
 from launch.scenario.scenario import Scenario
@@ -15,7 +16,6 @@ from launch.scoring.independence import differences
 from launch.scoring.omissions import omissions
 from launch.scoring.overconfidence import anees_threshold
 from launch.scoring.sums import Sums
-from network.arrays import Array
 
 
 def _ratio(total: Array, count: Array) -> Array:

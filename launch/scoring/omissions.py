@@ -5,16 +5,16 @@ from typing import Any
 
 import numpy as np
 
+from consensim.common.arrays import Array
+from consensim.common.errors import Notice
+from consensim.common.wording import counted, listed
 from launch.scenario.build.faults import Fault
 from launch.scenario.build.links import Link
 from launch.scenario.expiry import NOTHING_DELIVERED
 from launch.scenario.scenario import Scenario
 from launch.scenario.unused import IDLE_FAULT
 from launch.scoring.sums import METRICS, OWN, Sums
-from network.arrays import Array
 from network.counts import COUNTED, Counts
-from topologies.errors import Notice
-from topologies.wording import counted, listed
 
 _CLASSES = ("sensing", "peer", "uplink")
 _FATES = {

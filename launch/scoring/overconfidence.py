@@ -8,9 +8,9 @@ steps are independent. The mean of R runs is taken to be χ²(ν) / ν, with ν 
 import numpy as np
 from scipy.special import chdtri, ndtri, stdtrit
 
+from consensim.common.arrays import Array
 from launch.scenario.scenario import Scenario
 from launch.scoring.sums import Sums
-from network.arrays import Array
 
 _CHANCE = 0.002  # that an exact filter exceeds the quantile
 _TOLERANCE = 0.1  # An excess that is too small to matter, however certain it is.

@@ -6,10 +6,10 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import ndtri
 
+from consensim.common.arrays import Array
 from launch.scenario.scenario import Scenario
 from launch.world.detection import Detector
 from launch.world.world import Scene
-from network.arrays import Array
 from network.laws import Law
 from network.random_streams import Batch
 from node.filters.particles import moments, moved, normalised

@@ -6,7 +6,7 @@ from itertools import islice
 
 import numpy as np
 
-from fusion_center.base import Network
+from fusion_center.base import CenterSetup
 from fusion_center.centralized import Centralized
 from fusion_center.cgif import Cgif
 from launch.scenario.build.models import Target
@@ -79,7 +79,7 @@ class CentralizedReference:
             setup.options, depth=max(depth, setup.options.window), staleness=None
         )
         setup = replace(setup, options=self._options)
-        self._center = (Cgif if depth else Centralized)(Network(sensors, options, prior), setup)
+        self._center = (Cgif if depth else Centralized)(CenterSetup(sensors, options, prior), setup)
 
     def widen(self, lateness: Lateness) -> None:
         self._center.widen(self._options.allowing(lateness))

@@ -9,10 +9,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from consensim.common.arrays import Array, Mask, PerRun
 from launch.scenario.build.metrics import Scoring
 from launch.scoring.consistency import indefinite, squared_whitened
 from launch.scoring.innovations import Innovations
-from network.arrays import Array, Mask, PerRun
 from node.exchange import CENTER
 from node.filters.base import Estimate
 from node.gaussian import linalg as la

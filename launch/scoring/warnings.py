@@ -4,12 +4,12 @@ import math
 from collections.abc import Iterator
 from typing import Any
 
+from consensim.common.errors import Notice
+from consensim.common.wording import counted, listed, quoted
 from launch.scenario.scenario import Scenario
 from launch.scoring.diagnostics import BLOWN_UP, LEFT_OUT
 from launch.scoring.omissions import omission_notices
 from network.user_code.plugins import is_plugin
-from topologies.errors import Notice
-from topologies.wording import counted, listed, quoted
 
 Metrics = dict[str, Any]
 

@@ -8,6 +8,8 @@ from typing import Any
 
 import numpy as np
 
+from consensim.common.arrays import Array
+from consensim.common.errors import Notice
 from launch.results.csv_files import csv_text
 from launch.scenario.keys import plain
 from launch.scenario.scenario import Scenario
@@ -16,8 +18,6 @@ from launch.scoring.intervals import Interval, intervals, rmse_band
 from launch.scoring.metrics import metrics, reference_series, run_rmse, step_series
 from launch.scoring.sums import Sums
 from launch.studies.variants import Variant
-from network.arrays import Array
-from topologies.errors import Notice
 from topologies.files.tables import to_cell
 
 TABLES = ("study.csv", "steps.csv", "runs.csv")

@@ -14,6 +14,7 @@ from functools import partial
 import loky
 from threadpoolctl import threadpool_limits
 
+from consensim.common.errors import RunError
 from launch.engines.processes.server_process import ONE_THREAD
 from launch.scenario.scenario import Scenario
 from launch.scoring.sums import Sums
@@ -21,7 +22,6 @@ from launch.signals import uninterrupted
 from launch.studies.batches import Job, run_batch
 from network.random_streams import Batch
 from network.user_code.plugins import refuse_breakpoints
-from node.plan import RunError
 
 Progress = Callable[[Job, int], None]
 """Told a job and the step that it has reached."""

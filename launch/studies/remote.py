@@ -15,6 +15,7 @@ from typing import Any
 
 from threadpoolctl import threadpool_limits
 
+from consensim.common.errors import RunError
 from launch.engines.cluster import Cluster
 from launch.scenario.scenario import Scenario
 from launch.scoring.sums import Sums
@@ -24,7 +25,6 @@ from launch.studies.pool import Finished
 from network.random_streams import Batch
 from network.user_code.pickled import dumps
 from network.user_code.plugins import describe
-from node.plan import RunError
 
 _DESERTED = 60.0  # seconds that a study waits for a worker to come back
 _AT_ONCE = 3.0  # seconds within which lost workers count as one loss

@@ -13,6 +13,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from consensim.common.arrays import Array
+from consensim.common.errors import RunError
+from consensim.common.stages import Stage, stage
 from launch.engines.base import Readings
 from launch.engines.inline.engine import Inline
 from launch.scenario.cost.compiling import worth_compiling
@@ -21,15 +24,13 @@ from launch.scoring.independence import Cause, Fingerprint, note_difference
 from launch.scoring.sums import Sums
 from launch.simulation import Simulation, Step
 from launch.world.world import World
-from network.arrays import Array
 from network.messages import Packet
 from network.random_streams import Batch
 from network.user_code.plugins import is_plugin
 from node.gaussian.belief import Gaussian
 from node.models.base import Tick
-from node.plan import Report, RunError
+from node.plan import Report
 from node.runner import Rounds
-from topologies.stages import Stage, stage
 
 _MATERIAL = 1e-3  # standard deviations; a solver's tolerance or single precision stays below it
 _NUDGE = 1 + 1e-12

@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from consensim.common.errors import InputError
 from launch.engines.cluster import connect
 from launch.results.folder import ResultFolder, concluding, files_to_store
 from launch.results.inputs import sources
@@ -35,7 +36,6 @@ from launch.studies.outcome import (
 from launch.studies.pool import locally
 from launch.studies.remote import remotely
 from launch.studies.variants import case_notices, load_variants
-from topologies.errors import InputError
 
 
 class Study:

@@ -4,14 +4,15 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from consensim.common.errors import InputError, Notice
 from launch.scenario import keys, limits
+from launch.scenario.loading import load
 from launch.scenario.objects import by_name
-from launch.scenario.scenario import Scenario, load
+from launch.scenario.scenario import Scenario
 from launch.scenario.schema import CaseTable
 from launch.scenario.source import Source, read_source
 from launch.scenario.unused import IDLE_FAULT, UNUSED_KEY, unused_notices
 from launch.scenario.validation import validated, within
-from topologies.errors import InputError, Notice
 
 Changes = Mapping[str, Any]
 

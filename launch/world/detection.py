@@ -2,8 +2,8 @@
 
 from collections.abc import Iterable
 
+from consensim.common.arrays import Array, Mask
 from launch.scenario.scenario import Scenario
-from network.arrays import Array, Mask
 from network.random_streams import Batch
 
 

@@ -6,8 +6,9 @@ import numpy as np
 from scipy.linalg import block_diag
 from scipy.special import ndtri
 
+from consensim.common.arrays import Array
+from consensim.common.errors import RunError
 from launch.scenario.scenario import Scenario
-from network.arrays import Array
 from network.random_streams import Batch, Stream
 from network.sensing import Reading
 from network.user_code.plugins import describe
@@ -15,7 +16,6 @@ from node.gaussian import linalg as la
 from node.gaussian.belief import wrapped
 from node.models.base import Noise, Sensor, Tick
 from node.models.structure import Structure
-from node.plan import RunError
 
 Readings = dict[str, tuple[Reading, ...]]
 

@@ -6,12 +6,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from consensim.common.arrays import Array, Mask
+from consensim.common.errors import RunError
 from launch.scenario.build.faults import Fault
 from launch.scenario.scenario import Scenario
 from launch.world.detection import Detector
 from launch.world.timeline import Conditions
 from launch.world.truth import RecordedReadings, RecordedTrack, SimulatedTarget, normal
-from network.arrays import Array, Mask
 from network.counts import Counts
 from network.random_streams import Batch
 from network.sensing import Reading, SensingLink, only
@@ -19,7 +20,6 @@ from network.user_code.plugins import describe
 from node.gaussian import linalg as la
 from node.gaussian.belief import Gaussian, difference
 from node.models.base import Tick
-from node.plan import RunError
 
 
 class Scene(NamedTuple):

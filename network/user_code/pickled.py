@@ -17,8 +17,8 @@ from typing import Any
 
 import cloudpickle
 
+from consensim.common.errors import USER_PREFIX
 from network.user_code.imports import is_installed
-from network.user_code.snapshot import PREFIX
 
 _COPY = "consensim:"
 _CACHED = type(lru_cache(print))
@@ -105,7 +105,7 @@ def _own_module(name: str) -> ModuleType | None:
     if name == "__main__":
         return module
     file = getattr(module, "__file__", None) or ""
-    own = file.endswith(".py") and not name.startswith(PREFIX) and not is_installed(name, file)
+    own = file.endswith(".py") and not name.startswith(USER_PREFIX) and not is_installed(name, file)
     return module if own else None
 
 

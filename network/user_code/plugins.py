@@ -12,8 +12,9 @@ from pathlib import Path
 from types import FrameType
 from typing import Any
 
+from consensim.common.errors import USER_PREFIX
 from network.user_code.pickled import Pickled
-from network.user_code.snapshot import PREFIX, Snapshot
+from network.user_code.snapshot import Snapshot
 
 
 class PluginError(ValueError):
@@ -107,7 +108,7 @@ def is_users(frame: FrameType) -> bool:
     """Whether it runs a user's file, or a copy of their object, whose globals are no module's."""
     name = frame.f_globals.get("__name__") or ""
     copied = "__spec__" not in frame.f_globals and "__package__" in frame.f_globals
-    return copied or name.startswith(PREFIX)
+    return copied or name.startswith(USER_PREFIX)
 
 
 def refuse_breakpoints(where: str, mend: str) -> None:
@@ -123,7 +124,7 @@ def refuse_breakpoints(where: str, mend: str) -> None:
 def describe(error: BaseException) -> str:
     """An exception in one line, with the innermost place in a user's file that it came through."""
     text = str(error) if isinstance(error, Breakpoint) else f"{type(error).__name__}: {error}"
-    text = re.sub(rf"{PREFIX}\w+\.", "", text).removesuffix(": ")
+    text = re.sub(rf"{USER_PREFIX}\w+\.", "", text).removesuffix(": ")
     for frame, line in reversed(list(traceback.walk_tb(error.__traceback__))):
         if is_users(frame):
             return f"{text} ({Path(frame.f_code.co_filename).name}, line {line})"

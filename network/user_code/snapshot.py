@@ -14,9 +14,9 @@ from pathlib import Path
 from types import CodeType, ModuleType
 from typing import Any
 
+from consensim.common.errors import USER_PREFIX
 from network.user_code.imports import Imports, Module
 
-PREFIX = "consensim_user_"
 _FILE = "_file_"
 
 
@@ -42,7 +42,7 @@ class Snapshot:
 
     def module(self) -> ModuleType:
         """The file's own module, which is run once in each process."""
-        package = PREFIX + self.digest
+        package = USER_PREFIX + self.digest
         if package not in _importer.snapshots or f"{package}.{_FILE}" not in sys.modules:
             return _importer.run(package, self)
         return importlib.import_module(f"{package}.{_FILE}")

@@ -7,9 +7,9 @@ from typing import ClassVar, NamedTuple
 
 import numpy as np
 
-from network.arrays import Array, Mask, PerRun
+from consensim.common.arrays import Array, Mask, PerRun
+from consensim.common.errors import Notice
 from node.exchange import Exchange, Place, only
-from topologies.errors import Notice
 
 ROUNDS = 20
 """The default of `consensus.rounds`."""
@@ -27,7 +27,7 @@ class Average(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Settings:
+class ProtocolSettings:
     """The `[consensus]` table with its defaults filled in, and the graph's diameter."""
 
     rounds: int
@@ -76,11 +76,13 @@ class Protocol(ABC):
     extra_numbers: ClassVar[int] = 0
     """How many numbers a message has besides the value, such as a weight."""
 
-    def __init__(self, place: Place, settings: Settings) -> None:
+    def __init__(self, place: Place, settings: ProtocolSettings) -> None:
         self.place, self.settings = place, settings
 
     @classmethod
-    def for_network(cls, places: Mapping[str, Place], settings: Settings) -> dict[str, "Protocol"]:
+    def for_network(
+        cls, places: Mapping[str, Place], settings: ProtocolSettings
+    ) -> dict[str, "Protocol"]:
         """Every node's part. This is where a protocol may look at the whole graph."""
         return {id: cls(place, settings) for id, place in places.items()}
 

@@ -6,16 +6,16 @@ from typing import Any
 
 import numpy as np
 
-from network.arrays import Array
+from consensim.common.arrays import Array
 from network.user_code.plugins import Plugin
-from node.consensus.base import Average, Protocol, Settings
+from node.consensus.base import Average, Protocol, ProtocolSettings
 from node.exchange import Exchange, Place
 
 
 class UserProtocol(Protocol):
     """The user's instance is made at first use, so each start of a node has a new one."""
 
-    def __init__(self, place: Place, settings: Settings, plugin: Plugin) -> None:
+    def __init__(self, place: Place, settings: ProtocolSettings, plugin: Plugin) -> None:
         super().__init__(place, settings)
         self._plugin = plugin
 

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from network.arrays import Array
+from consensim.common.arrays import Array
 from network.random_streams import Batch
 from node.consensus.base import Average, Protocol
 from node.consensus.flood import Flood, rounds_under_loss

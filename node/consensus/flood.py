@@ -9,12 +9,12 @@ from functools import partial
 
 import numpy as np
 
-from network.arrays import Array
+from consensim.common.arrays import Array
+from consensim.common.errors import Notice
+from consensim.common.wording import counted
 from network.messages import ORIGIN_BYTES, Bundle
 from node.consensus.base import Average, Load, Protocol, Volume
 from node.exchange import Broadcast, Exchange
-from topologies.errors import Notice
-from topologies.wording import counted
 
 
 def rounds_under_loss(diameter: int) -> int:

@@ -14,9 +14,9 @@ from dataclasses import replace
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from network.arrays import Array
+from consensim.common.arrays import Array
 from network.random_streams import Batch
-from node.consensus.base import Average, Load, Protocol, Settings, Volume
+from node.consensus.base import Average, Load, Protocol, ProtocolSettings, Volume
 from node.consensus.exact import Exact, InexactError, require_average, trial_values
 from node.exchange import Broadcast, Delivery, Exchange, Inbox, Place
 
@@ -61,7 +61,9 @@ class Hankel(Exact):
         return Volume(load.arcs * rounds, 8 * numbers * load.arcs * rounds)
 
     @classmethod
-    def for_network(cls, places: Mapping[str, Place], settings: Settings) -> dict[str, Protocol]:
+    def for_network(
+        cls, places: Mapping[str, Place], settings: ProtocolSettings
+    ) -> dict[str, Protocol]:
         """A dry run shows how long the nodes must relay, and whether they get the average."""
         if settings.diameter > _LONGEST:
             raise InexactError(f"its recurrence would have more than {_LONGEST} terms")

@@ -8,7 +8,7 @@ every weight is 1 / N.
 
 import numpy as np
 
-from network.arrays import Array
+from consensim.common.arrays import Array
 from network.random_streams import Stream
 from node.consensus.base import Average, Protocol
 from node.exchange import Exchange

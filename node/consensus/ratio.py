@@ -13,10 +13,10 @@ from functools import partial
 
 import numpy as np
 
-from network.arrays import Array
+from consensim.common.arrays import Array
+from consensim.common.errors import Notice
 from node.consensus.base import Average, Protocol, moved
 from node.exchange import Broadcast, Exchange
-from topologies.errors import Notice
 
 NO_MASS = 1e-280
 

@@ -11,7 +11,7 @@ from functools import partial
 
 import numpy as np
 
-from network.arrays import Array
+from consensim.common.arrays import Array
 from node.consensus.base import Average, Protocol
 from node.consensus.ratio import read_out, with_unit_weight
 from node.consensus.weighted import Newest

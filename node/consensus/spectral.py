@@ -13,8 +13,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from network.arrays import Array
-from node.consensus.base import Average, Protocol, Settings
+from consensim.common.arrays import Array
+from node.consensus.base import Average, Protocol, ProtocolSettings
 from node.consensus.exact import Exact, InexactError, require_average, trial_values
 from node.exchange import Broadcast, Exchange, Place
 
@@ -25,12 +25,16 @@ class Spectral(Exact):
     directed = False
     magnifies_rounding = True
 
-    def __init__(self, place: Place, settings: Settings, eigenvalues: tuple[float, ...]) -> None:
+    def __init__(
+        self, place: Place, settings: ProtocolSettings, eigenvalues: tuple[float, ...]
+    ) -> None:
         super().__init__(place, replace(settings, rounds=len(eigenvalues)))
         self._eigenvalues = eigenvalues
 
     @classmethod
-    def for_network(cls, places: Mapping[str, Place], settings: Settings) -> dict[str, Protocol]:
+    def for_network(
+        cls, places: Mapping[str, Place], settings: ProtocolSettings
+    ) -> dict[str, Protocol]:
         if len(places) > _LARGEST:
             raise InexactError(f"the spectrum is computed for at most {_LARGEST:,} nodes")
         L = np.diag([float(place.out_degree) for place in places.values()])

@@ -12,8 +12,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from network.arrays import Array
-from node.consensus.base import Average, Load, Protocol, Settings, Volume
+from consensim.common.arrays import Array
+from node.consensus.base import Average, Load, Protocol, ProtocolSettings, Volume
 from node.consensus.exact import Exact
 from node.consensus.ratio import with_unit_weight
 from node.exchange import Exchange, Place, Send
@@ -32,13 +32,19 @@ class Tree(Exact):
     matrix_form = True
 
     def __init__(
-        self, place: Place, settings: Settings, receivers: Mapping[int, Sequence[str]], climb: int
+        self,
+        place: Place,
+        settings: ProtocolSettings,
+        receivers: Mapping[int, Sequence[str]],
+        climb: int,
     ) -> None:
         super().__init__(place, settings)
         self.receivers, self.climb = receivers, climb
 
     @classmethod
-    def for_network(cls, places: Mapping[str, Place], settings: Settings) -> dict[str, Protocol]:
+    def for_network(
+        cls, places: Mapping[str, Place], settings: ProtocolSettings
+    ) -> dict[str, Protocol]:
         root = _middle(places)
         up = _search(root, lambda id: places[id].sources)
         down = _search(root, lambda id: places[id].neighbours)

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from network.arrays import Array, PerRun, Where, both
+from consensim.common.arrays import Array, PerRun, Where, both
 from node.consensus.base import Average, Load, Protocol, Volume, moved
 from node.exchange import Broadcast, Exchange, Inbox, Place
 

@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple, Protocol, Self
 
-from network.arrays import Array, PerRun
+from consensim.common.arrays import Array, PerRun
 from node.gaussian.belief import Gaussian
 from node.models.base import Sensor, Tick
 

@@ -24,7 +24,7 @@ from functools import partial
 
 import numpy as np
 
-from network.arrays import Array
+from consensim.common.arrays import Array
 from node.filters.base import Estimate, Observation
 from node.filters.innovations import Events, nis_counts
 from node.filters.multistep import JITTER
@@ -76,12 +76,14 @@ class Gamdf:
         predicted, staleness = staleness.weigh(y, candidates, sensor)  # 4 and 5
 
         noise = sensor.noise.joint  # 6. Cross-covariances
-        late_with_x = la.product(late.cross[:, :n], la.transpose(x.slope()))
+        late_with_x = la.product(late.cross[:, :n], la.transpose(x.jacobian()))
         with_x = p * on_time.cross + p_late * late_with_x
         with_noise = p * (la.outer(on_time.mean, noise[0]) + noise[1:])
         innovation = Innovation(y, predicted, sensor.angles)
         joint = condition(prior, np.concatenate([with_x, with_noise], axis=1), innovation)  # 7
-        if (where := prior.delicate | cancels(on_time, sensor.noise.lost_in(on_time.cov))).any():
+        if (
+            where := prior.ill_conditioned | cancels(on_time, sensor.noise.lost_in(on_time.cov))
+        ).any():
             exact = self._on_roots(sensor, prior.mean, x, late, weights, innovation.residual)
             joint = select(where, exact, joint)
         counts = nis_counts(sensor, innovation)
@@ -116,10 +118,10 @@ class Gamdf:
 def _with_noise(belief: Gaussian, sensor: Sensor) -> Gaussian:
     noise = sensor.noise.joint
     joint = join(belief, Gaussian(np.zeros((len(noise), 1)), noise))
-    if not belief.delicate.any():
+    if not belief.ill_conditioned.any():
         return joint
     L = belief.root()
-    return factored(joint, belief.delicate, la.stacked(L, _after(L, la.cholesky(noise))))
+    return factored(joint, belief.ill_conditioned, la.stacked(L, _after(L, la.cholesky(noise))))
 
 
 def _after(others: Array, root: Array) -> Array:

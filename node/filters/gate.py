@@ -12,7 +12,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from network.arrays import Array, PerRun
+from consensim.common.arrays import Array, PerRun
 from node.filters.base import Estimate, Filter, Observation
 from node.filters.ukf import observation, predict
 from node.gaussian import linalg as la

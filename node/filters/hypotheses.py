@@ -16,7 +16,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from network.arrays import Array
+from consensim.common.arrays import Array
 from node.filters.base import Estimate, Observation
 from node.filters.innovations import Events, nis_counts
 from node.filters.multistep import Stack

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from network.arrays import PerRun
+from consensim.common.arrays import PerRun
 from node.gaussian.belief import Innovation
 from node.models.base import Sensor
 

@@ -18,7 +18,7 @@ from typing import Any, cast
 
 import numpy as np
 
-from network.arrays import Array, Mask
+from consensim.common.arrays import Array, Mask
 from node.filters.base import Estimate, Filter, Observation
 from node.filters.ukf import predict
 from node.gaussian import linalg as la
@@ -39,8 +39,8 @@ CONVERGED = 1e-3
 def relinearised(h: Map, about: Gaussian, belief: Gaussian) -> Moments:
     """The moments under `belief` of h's tangent at the mean of `about`."""
     near = Taylor().propagate(h, about)
-    value = near.mean + la.apply(near.slope(), belief.mean - about.mean)
-    return affine(value, near.slope(), belief)
+    value = near.mean + la.apply(near.jacobian(), belief.mean - about.mean)
+    return affine(value, near.jacobian(), belief)
 
 
 def squared_distance(y: Array, predicted: Gaussian, sensor: Sensor | None = None) -> Array:

@@ -18,7 +18,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from network.arrays import Array, Mask
+from consensim.common.arrays import Array, Mask
 from node.filters.base import Estimate, Observation
 from node.filters.innovations import Events, nis_counts
 from node.filters.staleness import Staleness, jittered
@@ -63,14 +63,14 @@ class Stack(NamedTuple):
         x = transition(self.state, motion, rule, tick)
         z = observation(x.belief, sensor.at(tick.step), rule)
         kept = slice(self.n, -self.m)
-        x_with_past = la.product(x.slope(), self.joint.cov[: self.n, kept])
-        with_past = np.concatenate([x_with_past, la.product(z.slope(), x_with_past)])
+        x_with_past = la.product(x.jacobian(), self.joint.cov[: self.n, kept])
+        with_past = np.concatenate([x_with_past, la.product(z.jacobian(), x_with_past)])
         now = join(x.belief, z.belief, z.cross)
         past = Gaussian(self.joint.mean[kept], self.joint.cov[kept, kept])
         joint = join(now, past, la.transpose(with_past))
-        where = x.belief.delicate | cancels(z, sensor.noise.lost_in(z.cov))
+        where = x.belief.ill_conditioned | cancels(z, sensor.noise.lost_in(z.cov))
         if isinstance(self.joint, Factored):
-            where = where | self.joint.delicate & self._swamps(sensor)
+            where = where | self.joint.ill_conditioned & self._swamps(sensor)
         if where.any():
             L = self.joint.root()
             state = x.rows(L[: self.n])
@@ -84,14 +84,14 @@ class Stack(NamedTuple):
 
         `weights` are the probabilities of the reading's delays.
         """
-        if not self.joint.delicate.any():
+        if not self.joint.ill_conditioned.any():
             return self._replace(joint=usual)
         L, blocks = self.joint.root(), [self._block(delay) for delay in range(len(weights))]
         means, rows = [self.joint.mean[block] for block in blocks], [L[block] for block in blocks]
         noise = la.cholesky(jitter * sensor.noise.cov[:, :, None])
         z = la.beside(mixed(weights, means, rows, sensor.angles), noise)
         exact = conditioned(self.joint.mean, L, z, residual)
-        return self._replace(joint=select(self.joint.delicate, exact, usual))
+        return self._replace(joint=select(self.joint.ill_conditioned, exact, usual))
 
     def _swamps(self, sensor: Sensor) -> Mask:
         """The runs in which some reading's variance leaves no digits for the sensor's noise."""

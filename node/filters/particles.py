@@ -5,7 +5,7 @@ A cloud is `(ages, n, points, runs)`: the newest state first, then those before 
 
 import numpy as np
 
-from network.arrays import Array
+from consensim.common.arrays import Array
 from node.gaussian import linalg as la
 from node.gaussian.belief import Gaussian, Innovation
 from node.gaussian.rule import Moments

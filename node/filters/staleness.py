@@ -13,7 +13,7 @@ from itertools import compress
 
 import numpy as np
 
-from network.arrays import Array
+from consensim.common.arrays import Array
 from network.laws import Law
 from node.gaussian.belief import Gaussian, Innovation, mixture
 from node.models.base import Sensor

@@ -15,7 +15,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from network.arrays import Array
+from consensim.common.arrays import Array
 from node.gaussian.belief import Gaussian
 
 

@@ -2,7 +2,8 @@
 
 The model is x_k = (1 + α) f(x_{k−1}) + w and z_k = (1 + β) h(x_k) + v (Yang et al. 2016,
 eqs. 1-2). The rule takes a function g and a belief N(x̂, P) to a mean ḡ, a covariance P_gg and a
-slope A = P_gx P⁻¹. With Var α = c, Cov w = Q and E[α w] = J, and s, R and L likewise for a sensor:
+Jacobian A = P_gx P⁻¹. With Var α = c, Cov w = Q and E[α w] = J, and s, R and L likewise for a
+sensor:
 
     transition    x̂ = f̄      P = P_ff + c (P_ff + f̄ f̄ᵀ) + f̄ Jᵀ + J f̄ᵀ + Q      (eqs. 15-16)
     observation   ẑ = h̄      S = P_hh + s (P_hh + h̄ h̄ᵀ) + h̄ Lᵀ + L h̄ᵀ + R
@@ -14,7 +15,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from network.arrays import Array
+from consensim.common.arrays import Array
 from node.filters.base import Estimate, Observation
 from node.filters.innovations import Events, added, nis_counts
 from node.gaussian import linalg as la
@@ -33,9 +34,9 @@ def transition(belief: Gaussian, motion: Motion, rule: Rule, tick: Tick) -> Mome
     moved = rule.propagate(f, belief)
     x = moved.plus(noise.covariance_at(moved))
     faint = la.NEGLIGIBLE * la.diagonal(x.cov) > noise.cov.diagonal()[:, None]
-    if not (la.some(faint) or la.some(belief.delicate)):
+    if not (la.some(faint) or la.some(belief.ill_conditioned)):
         return x
-    where = belief.delicate | faint.any(axis=0)
+    where = belief.ill_conditioned | faint.any(axis=0)
     if not la.some(where := where & ~la.factor(x.cov)[1]):
         return x
     return x._replace(exact=factored(x.belief, where, x.rows(belief.root())))

@@ -1,7 +1,7 @@
 """A joint belief over the latest states, newest first: xᵃ = (x_k, x_{k−1}, …, x_{k−depth}).
 
-Each reading informs the state that it measured, however late it comes. With A the slope of f, the
-prediction has Cov(x_k, x_j) = A Cov(x_{k−1}, x_j). At depth 1 this is the augmented state of
+Each reading informs the state that it measured, however late it comes. With A the Jacobian of f,
+the prediction has Cov(x_k, x_j) = A Cov(x_{k−1}, x_j). At depth 1 this is the augmented state of
 Yang et al. (2016), section 4.
 """
 
@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from network.arrays import Array
+from consensim.common.arrays import Array
 from node.filters.ukf import observation, transition
 from node.gaussian import information
 from node.gaussian import linalg as la
@@ -49,12 +49,12 @@ class Window(NamedTuple):
         if not self.depth:
             return Window(x.belief, self.n)
         past = self.joint.marginal(slice(-self.n))
-        cross = x.cross if self.depth == 1 else la.product(x.slope(), past.cov[: self.n])
-        joint, where = join(x.belief, past, la.transpose(cross)), x.belief.delicate
+        cross = x.cross if self.depth == 1 else la.product(x.jacobian(), past.cov[: self.n])
+        joint, where = join(x.belief, past, la.transpose(cross)), x.belief.ill_conditioned
         if la.some(
-            past.delicate
+            past.ill_conditioned
         ):  # States that far outweigh the noise between them are near copies.
-            where = where | past.delicate & motion.noise(tick).lost_in(x.cov)
+            where = where | past.ill_conditioned & motion.noise(tick).lost_in(x.cov)
         if la.some(where):
             L = past.root()
             joint = factored(joint, where, la.stacked(x.rows(L[: self.n]), L))
@@ -63,7 +63,9 @@ class Window(NamedTuple):
     def updated(self, sensor: Sensor, rule: Rule, y: Array, lag: int) -> tuple["Window", Gaussian]:
         """Conditioned on a reading that is `lag` steps old; and the prediction of that reading."""
         z = observation(self.state(lag), sensor, rule)
-        cross = la.product(z.slope(), self.joint.cov[self._block(lag)]) if self.depth else z.cross
+        cross = (
+            la.product(z.jacobian(), self.joint.cov[self._block(lag)]) if self.depth else z.cross
+        )
         innovation, lost = Innovation(y, z.belief, sensor.angles), sensor.noise.lost_in(z.cov)
         joint = updated(self.joint, cross, innovation, z, lost, self._block(lag))
         return Window(joint, self.n), z.belief
@@ -72,13 +74,13 @@ class Window(NamedTuple):
         """The posterior, given the information (Σ i, Σ I) about the whole window."""
         return Window(information.absorb(self.joint, evidence), self.n)
 
-    def joint_slope(self, slopes: Mapping[int, Array]) -> Array:
-        """The slope with respect to the whole window, from those for the states at some lags."""
+    def joint_jacobian(self, jacobians: Mapping[int, Array]) -> Array:
+        """The Jacobian with respect to the whole window, from those for the states at some lags."""
         if not self.depth:
-            return slopes[0]
-        H = np.zeros((len(next(iter(slopes.values()))), *self.joint.mean.shape))
-        for lag, slope in slopes.items():
-            H[:, self._block(lag)] = slope
+            return jacobians[0]
+        H = np.zeros((len(next(iter(jacobians.values()))), *self.joint.mean.shape))
+        for lag, jacobian in jacobians.items():
+            H[:, self._block(lag)] = jacobian
         return H
 
     def _block(self, lag: int) -> slice:

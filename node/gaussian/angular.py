@@ -9,7 +9,7 @@ from functools import cache
 import numpy as np
 from scipy.special import ndtri
 
-from network.arrays import Array, Mask
+from consensim.common.arrays import Array, Mask
 from node.gaussian import linalg as la
 
 _BEHIND = np.pi / 2  # from the angle at the mean

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from network.arrays import Array, Mask, PerRun
+from consensim.common.arrays import Array, Mask, PerRun
 from node.gaussian import linalg as la
 
 Angles = tuple[int, ...]
@@ -34,7 +34,7 @@ class Gaussian(NamedTuple):
         return la.cholesky(self.cov)
 
     @property
-    def delicate(self) -> Mask:
+    def ill_conditioned(self) -> Mask:
         """The runs in which the root holds digits that `cov` has lost."""
         return _NOWHERE
 
@@ -93,7 +93,7 @@ class Factored(Gaussian):
         return np.where(self._where, self._lower, super().root())
 
     @property
-    def delicate(self) -> Mask:
+    def ill_conditioned(self) -> Mask:
         return self._where
 
 
@@ -125,9 +125,9 @@ def select(where: Mask | np.bool_, first: Gaussian, second: Gaussian) -> Gaussia
     )
     if not isinstance(first, Factored) and not isinstance(second, Factored):
         return chosen
-    delicate = np.where(where, first.delicate, second.delicate)
+    ill_conditioned = np.where(where, first.ill_conditioned, second.ill_conditioned)
     lower = np.where(where, first.root(), second.root())
-    return Factored.carrying(chosen, lower, np.broadcast_to(delicate, chosen.mean.shape[1:]))
+    return Factored.carrying(chosen, lower, np.broadcast_to(ill_conditioned, chosen.mean.shape[1:]))
 
 
 def join(first: Gaussian, second: Gaussian, cross: Array | float = 0.0) -> Gaussian:

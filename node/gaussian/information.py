@@ -5,7 +5,7 @@ One is a `(n + n(n+1)/2, runs)` array: the vector i, then the upper triangle of 
 
 import numpy as np
 
-from network.arrays import Array, Mask
+from consensim.common.arrays import Array, Mask
 from node.gaussian import linalg as la
 from node.gaussian.belief import Gaussian, Innovation, Rooted, packed_size, select
 from node.gaussian.roots import conditioned
@@ -53,9 +53,9 @@ def absorb(prior: Gaussian, information: Array) -> Gaussian:
     pull = information[:n] - la.apply(matrix, prior.mean)
     usual = Gaussian(prior.mean + la.apply(cov, pull), cov)
     swamped = la.NEGLIGIBLE * la.diagonal(gain) > 1
-    if not (la.some(swamped) or la.some(prior.delicate)):
+    if not (la.some(swamped) or la.some(prior.ill_conditioned)):
         return usual
-    where = prior.delicate | swamped.any(axis=0)
+    where = prior.ill_conditioned | swamped.any(axis=0)
     # With I = C Cᵀ, the information is that of a reading of Cᵀ x in unit noise.
     C = la.cholesky(matrix)
     z = la.beside(la.product(la.transpose(C), L), la.identity(n))

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.linalg import lapack
 
-from network.arrays import Array, Mask
+from consensim.common.arrays import Array, Mask
 
 _SINGULAR = 1e-13
 """A pivot this far below its diagonal entry is rounding error: the direction has no variance."""

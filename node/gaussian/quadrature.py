@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from network.arrays import Array, Mask
+from consensim.common.arrays import Array, Mask
 from node.gaussian import linalg as la
 from node.gaussian.angular import many_points, misread
 from node.gaussian.belief import Gaussian, difference
@@ -18,7 +18,7 @@ _STRAIGHT = 0.1  # radians, by which an angle that counts as linear may leave it
 
 
 class _Points(NamedTuple):
-    """As matrices that all runs share. Values at the `places` times `regression` give a slope."""
+    """Matrices that all runs share. Values at the `places` times `regression` give a Jacobian."""
 
     places: Array  # (n, count, 1)
     weights: Array  # (count, 1)
@@ -72,7 +72,7 @@ def _on_many_points(g: Map, mean: Array, root: Array, wild: Mask) -> Moments:
 def _moments(centre: Array, spread: Array, points: _Points, root: Array) -> Moments:
     shift = la.product(spread, points.weights[..., None])
     spread -= shift
-    B = la.product(spread, points.regression)  # The slope, times the root.
+    B = la.product(spread, points.regression)  # The Jacobian, times the root.
 
     def covariance(values: Array) -> Array:
         return la.product(values * points.weights, la.transpose(values))

@@ -1,7 +1,7 @@
 """Recovery from a belief that has grown far wider than the scene.
 
-Points that far out see a range or a bearing from all sides at once and find no slope, so the
-filter would never use a reading again. The slope is then taken from a narrowed belief.
+Points that far out see a range or a bearing from all sides at once and find no Jacobian, so the
+filter would never use a reading again. The Jacobian is then taken from a narrowed belief.
 """
 
 from dataclasses import dataclass, replace
@@ -9,7 +9,7 @@ from functools import reduce
 
 import numpy as np
 
-from network.arrays import Array, PerRun
+from consensim.common.arrays import Array, PerRun
 from node.gaussian import linalg as la
 from node.gaussian.belief import Gaussian
 from node.gaussian.rule import Map, Moments, Rule, affine
@@ -51,11 +51,11 @@ class Recovering(Rule):
         self.acted = self.acted | lost.reshape(-1, self.runs).any(axis=0)
         narrowed = Gaussian(belief.mean, belief.cov * np.minimum(1, _NARROWED**2 * scene / spread))
         near = self.rule.approximate(g, narrowed)
-        wide = affine(near.mean, near.slope(), belief).plus(near.unexplained())
+        wide = affine(near.mean, near.jacobian(), belief).plus(near.unexplained())
         return Moments(
             np.where(lost, wide.mean, usual.mean),
             np.where(lost, wide.cov, usual.cov),
             np.where(lost, wide.cross, usual.cross),
-            lambda: np.where(lost, wide.slope(), usual.slope()),
+            lambda: np.where(lost, wide.jacobian(), usual.jacobian()),
             lambda: np.where(lost, wide.unexplained(), usual.unexplained()),
         )

@@ -9,7 +9,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from network.arrays import Array, Mask
+from consensim.common.arrays import Array, Mask
 from node.gaussian import linalg as la
 from node.gaussian.belief import (
     Angles,
@@ -62,7 +62,7 @@ def updated(
     in which the sensor's noise is negligible in them.
     """
     usual = condition(prior, cross, innovation)
-    if not la.some(where := prior.delicate | cancels(z, lost)):
+    if not la.some(where := prior.ill_conditioned | cancels(z, lost)):
         return usual
     L = prior.root()
     return select(where, conditioned(prior.mean, L, z.rows(L[part]), innovation.residual), usual)

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from network.arrays import Array
+from consensim.common.arrays import Array
 from node.gaussian import linalg as la
 from node.gaussian.belief import Angles, Gaussian
 
@@ -31,7 +31,7 @@ def linear_map(matrix: Array) -> Map:
 class Moments(NamedTuple):
     """The mean and covariance of g(x), and `cross` = Cov(g, x).
 
-    `slope()` gives A with A P = `cross`; it costs a solve that most filters do not need.
+    `jacobian()` gives A with A P = `cross`; it costs a solve that most filters do not need.
     `scatter()` gives `cov` − A P Aᵀ without that subtraction. `exact` is the belief about g, where
     it carries its root.
     """
@@ -39,7 +39,7 @@ class Moments(NamedTuple):
     mean: Array
     cov: Array
     cross: Array
-    slope: Callable[[], Array]
+    jacobian: Callable[[], Array]
     scatter: Callable[[], Array] | None = None
     exact: Gaussian | None = None
 
@@ -51,11 +51,11 @@ class Moments(NamedTuple):
         """The covariance of g about its regression line on x."""
         if self.scatter:
             return self.scatter()
-        return self.cov - la.product(self.cross, la.transpose(self.slope()))
+        return self.cov - la.product(self.cross, la.transpose(self.jacobian()))
 
     def rows(self, x: Array) -> Array:
         """A square root of `cov` whose first columns are those of `x`, a square root of P."""
-        return la.beside(la.product(self.slope(), x), la.cholesky(self.unexplained()))
+        return la.beside(la.product(self.jacobian(), x), la.cholesky(self.unexplained()))
 
     def patched(self, runs: NDArray[np.intp], other: "Moments") -> "Moments":
         """With `other` in these runs, which are all that it has."""
@@ -69,14 +69,18 @@ class Moments(NamedTuple):
             merged(self.mean, other.mean),
             merged(self.cov, other.cov),
             merged(self.cross, other.cross),
-            lambda: merged(self.slope(), other.slope()),
+            lambda: merged(self.jacobian(), other.jacobian()),
             lambda: merged(self.unexplained(), other.unexplained()),
         )
 
     def plus(self, noise: Array) -> "Moments":
         """The moments after adding noise of this covariance, uncorrelated with x."""
         return Moments(
-            self.mean, self.cov + noise, self.cross, self.slope, lambda: self.unexplained() + noise
+            self.mean,
+            self.cov + noise,
+            self.cross,
+            self.jacobian,
+            lambda: self.unexplained() + noise,
         )
 
 

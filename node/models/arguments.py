@@ -4,7 +4,7 @@ import inspect
 from collections.abc import Callable, Collection, Iterator
 from typing import Any
 
-from topologies.errors import InputError, Notice
+from consensim.common.errors import InputError, Notice
 
 _EXPECTED = ("step", "time", "dt", "round", "position", "t", "tick", "node")
 """Names of what the simulation knows. Any other argument with a default is just a setting."""

@@ -8,15 +8,15 @@ from typing import Generic, NamedTuple, TypeVar
 
 import numpy as np
 
-from network.arrays import Array, Mask
+from consensim.common.arrays import Array, Mask
 from node.gaussian import linalg as la
 from node.gaussian.belief import Angles, difference
 from node.gaussian.rule import Map, Moments
-from node.models.course import Course, Stance
+from node.models.course import Course, SensorPose
 from node.models.structure import Coupling, Structure
 
 T = TypeVar("T")
-Mount = Callable[[Stance], Callable[[Array], Array]]
+Mount = Callable[[SensorPose], Callable[[Array], Array]]
 """Gives the function of a sensor that stands so."""
 
 
@@ -29,7 +29,7 @@ class Tick(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Gain:
+class MultiplicativeNoise:
     """Multiplicative noise: its variance, and its correlation with each additive component."""
 
     variance: float = 0.0
@@ -41,7 +41,7 @@ class Noise:
     """Additive noise of covariance `cov`, `(m, m)`, and the multiplicative noise beside it."""
 
     cov: Array
-    gain: Gain = Gain()
+    gain: MultiplicativeNoise = MultiplicativeNoise()
 
     @cached_property
     def cross(self) -> Array:
@@ -93,7 +93,7 @@ class Motion:
     position: tuple[int, ...]
     scored: tuple[int, ...]
     units: tuple[str, ...] = ()
-    gain: Gain = Gain()
+    gain: MultiplicativeNoise = MultiplicativeNoise()
     structure: Structure | None = None
     angles: Angles = ()
     timed_Q: Callable[[Tick], Array] | None = None
@@ -102,7 +102,7 @@ class Motion:
         return Noise(self.timed_Q(tick) if self.timed_Q else self.Q(tick.dt), self.gain)
 
     def additive(self) -> "Motion":
-        return replace(self, gain=Gain())
+        return replace(self, gain=MultiplicativeNoise())
 
 
 def with_angles(motion: Motion, angles: Angles) -> Motion:
@@ -152,22 +152,22 @@ class Sensor:
     timed: bool = False
     course: Course | None = None
     step: int = 0
-    varying_R: Callable[[Stance], Array] | None = None
+    varying_R: Callable[[SensorPose], Array] | None = None
 
     def at(self, step: int, row: int = 0) -> "Sensor":
         """The sensor as it stands in this step. A log may give each `row` its own pose and sd."""
         if self.course is None:
             return self
-        stance, cov = self.course.at(step, row)
+        pose, cov = self.course.at(step, row)
         if cov is None and self.varying_R:
-            cov = self.varying_R(stance)
+            cov = self.varying_R(pose)
         return replace(
             self,
-            h=self.h._replace(function=self.mount(stance)) if self.mount else self.h,
+            h=self.h._replace(function=self.mount(pose)) if self.mount else self.h,
             noise=self.noise if cov is None else Noise(cov, self.noise.gain),
-            origin=self.origin and stance.position,
-            reference=self.reference and self.reference._replace(origin=stance.reference),
-            heading=stance.heading,
+            origin=self.origin and pose.position,
+            reference=self.reference and self.reference._replace(origin=pose.reference),
+            heading=pose.heading,
             step=step,
         )
 
@@ -196,9 +196,9 @@ def _calibrated(h: Callable[[Array], Array], scale: Array, bias: Array, x: Array
 
 
 def _calibrated_mount(
-    mount: Mount, scale: Array, bias: Array, stance: Stance
+    mount: Mount, scale: Array, bias: Array, pose: SensorPose
 ) -> Callable[[Array], Array]:
-    return partial(_calibrated, mount(stance), scale, bias)
+    return partial(_calibrated, mount(pose), scale, bias)
 
 
 class Site(NamedTuple):

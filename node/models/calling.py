@@ -10,9 +10,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from network.arrays import Array
+from consensim.common.arrays import Array
+from consensim.common.errors import InputError, Notice
 from network.user_code.plugins import describe
-from topologies.errors import InputError, Notice
 
 Model = Callable[[Array], Any]
 Way = Callable[[Model, Array], Array]

@@ -6,10 +6,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from network.arrays import Array
+from consensim.common.arrays import Array
 
 
-class Stance(NamedTuple):
+class SensorPose(NamedTuple):
     """All that a reading depends on besides the state. `reference` is a second sensor's place."""
 
     position: tuple[float, ...]
@@ -52,15 +52,15 @@ class Course:
     def __deepcopy__(self, memo: dict[int, Any]) -> "Course":
         return self
 
-    def at(self, step: int, row: int) -> tuple[Stance, Array | None]:
-        """For this row of the step's reading: the stance, and the covariance if it has its own."""
+    def at(self, step: int, row: int) -> tuple[SensorPose, Array | None]:
+        """For this row of the step's reading: the pose, and the covariance if it has its own."""
         step = min(max(step, 1), len(self.times))
         pose, cov = _of_step(self.poses, step), None
         if (logged := self.logged) and (index := logged.find(step, row)) is not None:
             pose = logged.poses[index].tolist()
             cov = None if logged.covs is None else logged.covs[index]
         other = () if self.reference is None else tuple(_of_step(self.reference, step)[:3])
-        return Stance(
+        return SensorPose(
             tuple(pose[: self.size]), pose[3], other, step, self.times.item(step - 1)
         ), cov
 

@@ -13,15 +13,15 @@ from typing import Any, NamedTuple, cast
 
 import numpy as np
 
-from network.arrays import Array
+from consensim.common.arrays import Array
+from consensim.common.errors import InputError, Notice, suggest
 from network.user_code.plugins import Plugin, describe
 from node.gaussian.rule import Map
 from node.models.arguments import arguments_of, never_passed
 from node.models.base import Fixed, Motion, Noise, Sensor, Site, Tick, numbered
 from node.models.calling import Model, Trial, Way, at_once, tried
-from node.models.course import Stance
+from node.models.course import SensorPose
 from node.models.matrices import Matrix, covariance, numbers
-from topologies.errors import InputError, Notice, suggest
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,8 +72,8 @@ class UserFunction:
             return self
         return replace(self, offered=dict(now))
 
-    def mounted(self, stance: Stance) -> Callable[[Array], Array]:
-        now = _offered(stance)
+    def mounted(self, pose: SensorPose) -> Callable[[Array], Array]:
+        now = _offered(pose)
         return partial(self.made_for(now), **now)
 
     def bound(self, now: Mapping[str, Any]) -> Model:
@@ -95,9 +95,9 @@ class UserFunction:
         return getattr(own, name, None) if given is None else given
 
 
-def _offered(stance: Stance) -> dict[str, Any]:
+def _offered(pose: SensorPose) -> dict[str, Any]:
     """What a sensor may ask for."""
-    position, heading, _, step, time = stance
+    position, heading, _, step, time = pose
     return {"position": np.array(position), "heading": heading, "step": step, "time": time}
 
 
@@ -186,8 +186,8 @@ def _Q_over(Q: _OwnNoise, n: int, dt: float) -> Array:
     return _Q_at(Q, n, Tick(1, dt, dt))
 
 
-def _R_at(R: _OwnNoise, size: int, stance: Stance) -> Array:
-    return covariance(R.value(_offered(stance)), "R", size)
+def _R_at(R: _OwnNoise, size: int, pose: SensorPose) -> Array:
+    return covariance(R.value(_offered(pose)), "R", size)
 
 
 def custom_target(
@@ -249,7 +249,9 @@ def custom_sensor(
         R: The covariance of the measurement noise. Default: the class's `R`.
         angles: The components that are angles, by name or index. Default: the class's `angles`.
     """
-    stances = [Stance(site.position, site.heading, (), step, time) for step, time, _ in probe.ticks]
+    stances = [
+        SensorPose(site.position, site.heading, (), step, time) for step, time, _ in probe.ticks
+    ]
     moments = [*map(_offered, stances)]
     untried = _made(UserFunction(plugin, params or {}, offered := moments[0]))
     if (given := untried.attribute("R", R)) is None:

@@ -16,12 +16,12 @@ from typing import Literal
 
 import numpy as np
 
-from network.arrays import Array
+from consensim.common.arrays import Array
+from consensim.common.errors import InputError, suggest
 from node.gaussian.rule import Map
 from node.models.base import Noise, Reference, Sensor, Site
-from node.models.course import Stance
+from node.models.course import SensorPose
 from node.models.matrices import Matrix, covariance
-from topologies.errors import InputError, suggest
 
 BearingFrom = Literal["x-axis", "north", "heading"]
 
@@ -75,8 +75,8 @@ class _View:
 _Reads = Callable[[_View, Array], Array]
 
 
-def _mounted(view: _View, reads: _Reads, stance: Stance) -> Callable[[Array], Array]:
-    moved = _View(stance.position, view.axes, view.bearing_from, stance.heading, stance.reference)
+def _mounted(view: _View, reads: _Reads, pose: SensorPose) -> Callable[[Array], Array]:
+    moved = _View(pose.position, view.axes, view.bearing_from, pose.heading, pose.reference)
     return partial(reads, moved)
 
 

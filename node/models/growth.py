@@ -4,11 +4,11 @@ from functools import partial
 
 import numpy as np
 
-from network.arrays import Array
+from consensim.common.arrays import Array
+from consensim.common.errors import InputError
 from node.gaussian.rule import Map
 from node.models.base import Fixed, Motion, Noise, Sensor, Site, Tick
 from node.models.matrices import Matrix, covariance
-from topologies.errors import InputError
 
 
 def growth_target(n: int, *, Q: Matrix, a: float = 0.5, b: float = 2.5) -> Motion:

@@ -10,11 +10,11 @@ from math import factorial
 
 import numpy as np
 
-from network.arrays import Array
+from consensim.common.arrays import Array
+from consensim.common.errors import InputError
 from node.gaussian.rule import Map, linear_map
 from node.models.base import Fixed, Motion, Tick
 from node.models.matrices import Matrix, covariance
-from topologies.errors import InputError
 
 _DERIVATIVES = (("", "m"), ("v", "m/s"), ("a", "m/s²"))
 

@@ -11,12 +11,12 @@ from typing import Any
 
 import numpy as np
 
-from network.arrays import Array
+from consensim.common.arrays import Array
+from consensim.common.errors import InputError
 from node.gaussian.rule import linear_map
 from node.models.base import Fixed, Motion, Noise, Sensor, Site, numbered
 from node.models.matrices import Matrix, bound, covariance, matrix, numbers
 from node.models.structure import Coupling, Disturbance, Structure
-from topologies.errors import InputError
 
 
 def linear_target(

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from network.arrays import Array
+from consensim.common.arrays import Array
 from node.gaussian.rule import Map
 from node.models.base import Motion, Tick
 

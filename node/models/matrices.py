@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from network.arrays import Array
-from topologies.errors import InputError
+from consensim.common.arrays import Array
+from consensim.common.errors import InputError
 
 Matrix = float | list[float] | list[list[float]]
 

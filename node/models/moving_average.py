@@ -11,12 +11,12 @@ from itertools import product
 import numpy as np
 from scipy.linalg import block_diag
 
-from network.arrays import Array
+from consensim.common.arrays import Array
+from consensim.common.errors import InputError
 from node.models.base import Motion, Sensor, Site, numbered
 from node.models.linear import coupled, disturbance, structured
 from node.models.matrices import Matrix, bound, covariance, numbers
 from node.models.structure import Disturbance, Structure
-from topologies.errors import InputError
 
 Blocks = list[float | list[list[float]]]
 

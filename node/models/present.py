@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from network.arrays import Array
+from consensim.common.arrays import Array
 from node.models.base import Sensor
 
 

@@ -5,7 +5,7 @@ x(t+1) = (F + Σ α_k F_k) x + (G + Σ β_k G_k) w        z = (H + Σ α_k H_k) 
 
 from typing import NamedTuple
 
-from network.arrays import Array
+from consensim.common.arrays import Array
 
 
 class Disturbance(NamedTuple):

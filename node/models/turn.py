@@ -4,11 +4,11 @@ from functools import partial
 
 import numpy as np
 
-from network.arrays import Array
+from consensim.common.arrays import Array
+from consensim.common.errors import InputError
 from node.gaussian.rule import Map
 from node.models.base import Motion, Tick
 from node.models.kinematic import density, white_noise
-from topologies.errors import InputError
 
 
 def coordinated_turn(n: int, *, q: float, q_turn: float = 1.75e-4) -> Motion:

@@ -4,10 +4,10 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
+from consensim.common.errors import Notice
 from network.user_code.plugins import Plugin
 from node.gaussian.belief import packed_size
 from node.programs.base import Options, Program, Setup
-from topologies.errors import Notice
 
 MAX_JOINT = 500
 """The most state components that one belief may hold, over all the states in it."""

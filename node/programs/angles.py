@@ -8,7 +8,7 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from network.arrays import Array
+from consensim.common.arrays import Array
 from node.consensus.base import Average
 from node.exchange import Exchange
 from node.filters.window import Window

@@ -5,19 +5,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from network.arrays import Array
+from consensim.common.arrays import Array
 from network.sensing import Reading
 from node.exchange import Exchange
 from node.filters.base import Estimate
 from node.filters.window import Window
 from node.gaussian.belief import Gaussian, packed_size
 from node.models.base import Tick
-from node.programs.algorithm import (
-    FILTER_KEYS,
-    STALENESS_KEYS,
-    Algorithm,
-    Sizes,
-)
+from node.programs.algorithm import FILTER_KEYS, STALENESS_KEYS, Algorithm, Sizes
 from node.programs.angles import circular_average
 from node.programs.base import KeepsHistory, Options, Setup, Windowed
 from node.programs.local import Local

@@ -1,7 +1,7 @@
 """What one sensor's readings add to the information about a window of states.
 
 Yang et al. (2016), section 4. For a reading that is of the state at lag d with probability p_d,
-where h has the slope H_d, and with ŷ and S the mixture's moments as in GAMDF:
+where h has the Jacobian H_d, and with ŷ and S the mixture's moments as in GAMDF:
 
     𝓗 = [p_0 H_0, p_1 H_1, …]      V = S − 𝓗 P 𝓗ᵀ
     I = 𝓗ᵀ V⁻¹ 𝓗                   i = 𝓗ᵀ V⁻¹ (y − ŷ + 𝓗 x̂)
@@ -15,7 +15,7 @@ from typing import Any
 
 import numpy as np
 
-from network.arrays import Array
+from consensim.common.arrays import Array
 from network.sensing import Reading
 from node.filters.iterated import relinearised, squared_distance, without_wrapping
 from node.filters.window import Window
@@ -24,12 +24,7 @@ from node.gaussian import linalg as la
 from node.gaussian.belief import Gaussian, Innovation, difference, mixture
 from node.gaussian.rule import Moments
 from node.models.base import Tick
-from node.programs.algorithm import (
-    FILTER_KEYS,
-    STALENESS_KEYS,
-    Algorithm,
-    Sizes,
-)
+from node.programs.algorithm import FILTER_KEYS, STALENESS_KEYS, Algorithm, Sizes
 from node.programs.reading_screen import ReadingScreen, Usable
 
 
@@ -88,20 +83,20 @@ class Contribution:
         return information.of_measurement(H, self._prior.joint.mean, innovation)
 
     def _linearised(self, found: Usable, moments: list[Moments]) -> tuple[Array, list[Array]]:
-        """𝓗, and for each lag the noise and what that lag's slope explains beyond 𝓗.
+        """𝓗, and for each lag the noise and what that lag's Jacobian explains beyond 𝓗.
 
         Summing these gives V without the subtraction that a wide prior would drown R in.
         """
         prior, noises = self._prior, _noises(found, moments)
         if not found.staleness:
-            return prior.joint_slope({found.age: moments[0].slope()}), noises
-        slopes = {lag: z.slope() for lag, z in zip(found.lags, moments, strict=True)}
+            return prior.joint_jacobian({found.age: moments[0].jacobian()}), noises
+        jacobians = {lag: z.jacobian() for lag, z in zip(found.lags, moments, strict=True)}
         weights = found.staleness.weights
-        weighted = {lag: weights[lag - found.age] * slope for lag, slope in slopes.items()}
-        H = prior.joint_slope(weighted)
+        weighted = {lag: weights[lag - found.age] * jacobian for lag, jacobian in jacobians.items()}
+        H = prior.joint_jacobian(weighted)
         return H, [
-            noise + la.sandwich(prior.joint_slope({lag: slope}) - H, prior.joint.cov)
-            for (lag, slope), noise in zip(slopes.items(), noises, strict=True)
+            noise + la.sandwich(prior.joint_jacobian({lag: jacobian}) - H, prior.joint.cov)
+            for (lag, jacobian), noise in zip(jacobians.items(), noises, strict=True)
         ]
 
 
@@ -119,7 +114,7 @@ def _on_one_turn(
     """The tangents with their angles on the reading's turn, and with the variance of their error.
 
     That error is about r² for an angle that is r off. Left out, it would let a sensor close to a
-    wrong point, whose slope is steep, hold the estimate there.
+    wrong point, whose Jacobian is steep, hold the estimate there.
     """
     sensor, rows = found.sensor, list(found.sensor.angles)
     values = [then.h.function(point.state(lag).mean) for lag, then in found.views()]

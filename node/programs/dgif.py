@@ -21,7 +21,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from network.arrays import Array, Mask
+from consensim.common.arrays import Array, Mask
 from network.sensing import Reading
 from node.consensus.base import Average
 from node.consensus.node_count import EffectiveCount, probe_count
@@ -32,9 +32,7 @@ from node.gaussian import information
 from node.gaussian import linalg as la
 from node.gaussian.belief import select
 from node.models.base import Tick
-from node.programs.algorithm import (
-    Sizes,
-)
+from node.programs.algorithm import Sizes
 from node.programs.angles import circular_average, shifted_information
 from node.programs.base import Setup, Windowed
 from node.programs.contribution import Contribution, information_filter
@@ -134,9 +132,9 @@ def _updated(own: Window, shared: _SharedPrior | None, evidence: Array) -> Windo
     if shared is None:
         return own.with_information(evidence)
     joint, accurate = information.to_belief(shared.information + evidence, own.joint.mean)
-    if la.some(delicate := ~(accurate & shared.regular)):
+    if la.some(ill_conditioned := ~(accurate & shared.regular)):
         careful = _agreed_prior(own, shared).with_information(evidence)
-        joint = select(delicate, careful.joint, joint)
+        joint = select(ill_conditioned, careful.joint, joint)
     return Window(joint, own.n)
 
 

@@ -23,9 +23,7 @@ from node.filters.window import Window
 from node.gaussian import information
 from node.gaussian.belief import Gaussian, select
 from node.models.base import Tick
-from node.programs.algorithm import (
-    Sizes,
-)
+from node.programs.algorithm import Sizes
 from node.programs.angles import circular_average, shifted_information
 from node.programs.base import Setup, Windowed
 from node.programs.contribution import Contribution, information_filter

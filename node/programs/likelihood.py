@@ -19,7 +19,8 @@ from functools import cache
 import numpy as np
 from scipy.special import ndtri
 
-from network.arrays import Array
+from consensim.common.arrays import Array
+from consensim.common.errors import InputError, Notice
 from network.sensing import Reading
 from node.exchange import Exchange
 from node.filters.base import Estimate
@@ -29,15 +30,11 @@ from node.filters.window import Window
 from node.gaussian import linalg as la
 from node.gaussian.belief import Gaussian, mixture, packed_size
 from node.models.base import Tick
-from node.programs.algorithm import (
-    Deployment,
-    Sizes,
-)
+from node.programs.algorithm import Deployment, Sizes
 from node.programs.averaging import averaged
 from node.programs.base import KeepsHistory, Options, Setup
 from node.programs.contribution import information_filter
 from node.programs.reading_screen import ReadingScreen
-from topologies.errors import InputError, Notice
 
 _MOST_DIMENSIONS = 4
 _WIDER = 1.5

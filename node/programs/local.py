@@ -10,7 +10,7 @@ from functools import partial
 
 import numpy as np
 
-from network.arrays import Mask, PerRun
+from consensim.common.arrays import Mask, PerRun
 from network.sensing import Reading
 from node.filters.base import Estimate, Filter
 from node.filters.gamdf import Gamdf
@@ -18,24 +18,19 @@ from node.filters.gate import Gated
 from node.filters.hypotheses import Hypotheses
 from node.filters.iterated import Iterated
 from node.filters.multistep import Multistep
-from node.filters.refilter import Refilter, rows_present
+from node.filters.out_of_sequence import OutOfSequenceFilter, rows_present
 from node.filters.staleness import Staleness
 from node.filters.ukf import Ukf
 from node.gaussian.belief import Gaussian
 from node.gaussian.rule import Rule
 from node.models.base import Motion, Sensor, Tick
-from node.programs.algorithm import (
-    FILTER_KEYS,
-    STALENESS_KEYS,
-    Algorithm,
-    Sizes,
-)
+from node.programs.algorithm import FILTER_KEYS, STALENESS_KEYS, Algorithm, Sizes
 from node.programs.base import KeepsHistory, Options, Setup
 
 DelayFilter = Callable[[Gaussian, Staleness, Motion, Sensor, Rule], Filter]
 
 
-def refiltering(start: Filter, sensors: Mapping[str, Sensor], setup: Setup) -> Refilter:
+def refiltering(start: Filter, sensors: Mapping[str, Sensor], setup: Setup) -> OutOfSequenceFilter:
     """A filter made ready for late readings and, if there is a gate, for outliers."""
     options = setup.options
     if options.iterations > 1:
@@ -44,7 +39,7 @@ def refiltering(start: Filter, sensors: Mapping[str, Sensor], setup: Setup) -> R
     if options.gate:
         depth = options.staleness.depth if options.staleness else 0
         start = Gated(start, setup.motion, setup.rule, options.gate, depth)
-    return Refilter(start, sensors, options.window)
+    return OutOfSequenceFilter(start, sensors, options.window)
 
 
 class Local(KeepsHistory):

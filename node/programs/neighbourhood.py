@@ -15,7 +15,8 @@ from functools import partial
 
 import numpy as np
 
-from network.arrays import Array
+from consensim.common.arrays import Array
+from consensim.common.errors import Notice
 from network.sensing import Reading
 from node.exchange import Broadcast, Delivery, Exchange, Inbox
 from node.filters.base import Estimate
@@ -23,15 +24,11 @@ from node.filters.window import Window
 from node.gaussian import linalg as la
 from node.gaussian.belief import Gaussian
 from node.models.base import Tick
-from node.programs.algorithm import (
-    Deployment,
-    Sizes,
-)
+from node.programs.algorithm import Deployment, Sizes
 from node.programs.angles import shifted_information, whole_turns
 from node.programs.base import Setup, Windowed
 from node.programs.contribution import Contribution, information_filter
 from node.programs.reading_screen import ReadingScreen
-from topologies.errors import Notice
 
 
 class Neighbourhood(Windowed):

@@ -5,11 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from network.arrays import Array, PerRun
+from consensim.common.arrays import Array, PerRun
 from network.sensing import Reading
 from node.filters.gate import Gate
 from node.filters.innovations import added, nis_counts
-from node.filters.refilter import rows_present
+from node.filters.out_of_sequence import rows_present
 from node.filters.staleness import Staleness
 from node.gaussian.belief import Gaussian, Innovation
 from node.gaussian.rule import Rule

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from network.arrays import Array, Mask
+from consensim.common.arrays import Array, Mask
 from node.filters.iterated import CONVERGED, LineSearch
 from node.filters.window import Window
 from node.gaussian import linalg as la

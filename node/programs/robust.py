@@ -7,15 +7,13 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from network.arrays import Array, PerRun
+from consensim.common.arrays import Array, PerRun
 from network.sensing import Reading
 from node.filters.base import Estimate
-from node.filters.refilter import rows_present
+from node.filters.out_of_sequence import rows_present
 from node.filters.steady_state import Gains, SteadyStateFilter
 from node.models.base import Tick
-from node.programs.algorithm import (
-    Algorithm,
-)
+from node.programs.algorithm import Algorithm
 from node.programs.base import Setup
 
 

@@ -14,7 +14,7 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from network.arrays import Array
+from consensim.common.arrays import Array
 from network.sensing import Reading
 from node.exchange import Broadcast, Exchange, Place
 from node.filters.base import Estimate

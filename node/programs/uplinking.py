@@ -9,7 +9,7 @@ import numpy as np
 from network.sensing import Reading
 from node.exchange import Exchange, Uplink
 from node.filters.base import Estimate
-from node.filters.refilter import rows_present
+from node.filters.out_of_sequence import rows_present
 from node.gaussian.belief import Gaussian, join
 from node.models.base import Tick
 from node.programs.base import KeepsHistory, Options, Program, Setup

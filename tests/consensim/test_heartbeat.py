@@ -3,10 +3,10 @@ import threading
 import pytest
 
 import consensim
+from consensim.common import stages
 from consensim.terminal.heartbeat import heartbeat
 from tests.support.commands import saved, started, until
 from tests.support.scenarios import inline, walk
-from topologies import stages
 
 WAITING = """
 import pathlib, time

@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 from matplotlib.path import Path
 
-from consensim.viewing.layout import Layout
-from consensim.viewing.routes import Routes
-from consensim.viewing.site import Site
+from consensim.viewing.layout import NodePlaces
+from consensim.viewing.routes import NodeTracks
+from consensim.viewing.site import Scenery
 from launch.results.journal import records
 from network.frames import pack_array
 from tests.support.scenarios import inline
@@ -15,7 +15,7 @@ from tests.support.scenarios import inline
 def journal(name, changes, folder):
     inline(name, {"warmup": 0, **changes}, out=folder)
     header, *rest = records(folder)
-    return Site(header), [record for record in rest if record["kind"] == "step"]
+    return Scenery(header), [record for record in rest if record["kind"] == "step"]
 
 
 @pytest.mark.parametrize(
@@ -25,14 +25,14 @@ def test_the_nodes_that_see_the_target_are_those_whose_footprint_holds_it(name, 
     site, steps = journal(name, {"steps": 12, "sensor.detection": 1, **changes}, tmp_path)
     assert any(step["seeing"] for step in steps)
     for step in steps:
-        target, views = np.array(step["truth"])[site.axes], Layout(site, step).footprints()
+        target, views = np.array(step["truth"])[site.axes], NodePlaces(site, step).footprints()
         covering = [site.nodes[i] for i, view in views.items() if Path(view).contains_point(target)]
         assert covering == step["seeing"]
 
 
 def test_the_links_drawn_are_those_within_the_radius(tmp_path):
     site, steps = journal("drones8", {"steps": 30}, tmp_path)
-    layouts = [Layout(site, step) for step in steps]
+    layouts = [NodePlaces(site, step) for step in steps]
     for layout in layouts:
         near = np.linalg.norm(layout.places[:, None] - layout.places, axis=2) <= 160
         assert (
@@ -48,11 +48,11 @@ def test_fixed_nodes_that_see_everything_add_nothing_to_the_journal(tmp_path):
     assert not (site.moving)
     assert not (site.limited_sight)
     assert not ({"poses", "seeing", "out_of_range"} & {*step})
-    assert Layout(site, step).in_range.all()
+    assert NodePlaces(site, step).in_range.all()
 
 
 def test_a_long_route_is_thinned_evenly_and_never_runs_ahead():
-    routes = Routes()
+    routes = NodeTracks()
     for step in range(1, 3001):
         routes.add({"step": step, "poses": pack_array(np.array([[step, 0.0, 0, 0]]))})
     assert routes.leading_to(2001, np.array([[2001, 0]]))[0, :, 0].tolist() == [*range(1, 2002, 4)]

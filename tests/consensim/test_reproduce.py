@@ -7,7 +7,7 @@ import pytest
 import consensim
 from consensim.papers.reproduction import PAPERS, reproduce
 from consensim.terminal.comparisons import show_experiment
-from launch.scenario.scenario import load
+from launch.scenario.loading import load
 from tests.support.commands import cli
 from tests.support.scenarios import studied
 

@@ -26,7 +26,7 @@ from consensim.viewing.history import History
 from consensim.viewing.moment import Moment, journeys
 from consensim.viewing.series import thinned
 from consensim.viewing.theory import convergence
-from launch.results.journal import JOURNAL, Tail, records
+from launch.results.journal import JOURNAL, JournalReader, records
 from tests.support.commands import (
     alive,
     assert_all_end,
@@ -107,7 +107,10 @@ def test_what_cannot_be_watched_is_refused(tmp_path):
 def test_a_journal_that_grows_by_fragments_gives_each_record_once(tmp_path):
     inline(field(), out=tmp_path)
     whole, data, found = list(records(tmp_path)), (tmp_path / JOURNAL).read_bytes(), []
-    with (tmp_path / JOURNAL).open("wb", buffering=0) as file, closing(Tail(tmp_path)) as tail:
+    with (
+        (tmp_path / JOURNAL).open("wb", buffering=0) as file,
+        closing(JournalReader(tmp_path)) as tail,
+    ):
         for start in range(0, len(data), 97):
             file.write(data[start : start + 97])
             found += tail.fresh()
@@ -157,8 +160,8 @@ def test_disagreement_shrinks_at_the_rate_of_the_spectrum(topology, protocol, ro
     consensus = {"protocol": protocol, "rounds": rounds, "threshold": 0}
     history = history_of(linear(topology, steps=1, consensus=consensus), tmp_path)
     spread, _ = convergence(Moment(history.site, history.recent[-1]).rounds, None)
-    slope = np.polyfit(np.arange(8, rounds + 1), np.log(spread[8:]), 1)[0]
-    assert np.exp(slope) == pytest.approx(history.rate, rel=0.02)
+    jacobian = np.polyfit(np.arange(8, rounds + 1), np.log(spread[8:]), 1)[0]
+    assert np.exp(jacobian) == pytest.approx(history.rate, rel=0.02)
 
 
 def test_an_ellipse_is_the_95_percent_contour_of_its_covariance(tmp_path):

@@ -69,7 +69,7 @@ def test_every_rule_is_exact_on_an_affine_function(rule, runs):
     found = rule.propagate(Map(lambda x: A @ x + 5), prior)
     np.testing.assert_allclose(found.mean, A @ prior.mean + 5, atol=1e-9)
     np.testing.assert_allclose(runs_first(found.cov), A @ runs_first(prior.cov) @ A.T, atol=1e-7)
-    np.testing.assert_allclose(runs_first(found.slope()), [A] * runs, atol=1e-8)
+    np.testing.assert_allclose(runs_first(found.jacobian()), [A] * runs, atol=1e-8)
 
 
 @pytest.mark.parametrize("name", ["unscented", "gauss-hermite"])

@@ -45,8 +45,8 @@ def test_a_compass_fixes_a_heading_whose_points_wind_round():
 
 def test_taylor_finds_the_tangent_under_a_prior_far_wider_than_the_distance():
     prior = Gaussian(np.array([[3.0], [4.0]]), 1e12 * la.identity(2))
-    slope = RULES["taylor"](None, 3).propagate(BEARING.h, prior).slope()
-    np.testing.assert_allclose(slope.ravel(), [-4 / 25, 3 / 25], rtol=1e-5)
+    jacobian = RULES["taylor"](None, 3).propagate(BEARING.h, prior).jacobian()
+    np.testing.assert_allclose(jacobian.ravel(), [-4 / 25, 3 / 25], rtol=1e-5)
 
 
 @pytest.mark.parametrize("algorithm", ["ci", "oose"])

@@ -40,10 +40,10 @@ def scalar_gamdf(ys, *, a, h, Q, R, c, s, J, L, stay, x, P):
         z0, S0, C0 = 0.0, 1.0, 0.0
         if mean is not None:  # z = h x + h β x + v, a quadratic form in a Gaussian.
             A = np.array([[0, h / 2, 0], [h / 2, 0, 0], [0, 0, 0]])
-            slope = np.array([h, 0, 1]) + 2 * A @ mean
+            jacobian = np.array([h, 0, 1]) + 2 * A @ mean
             z0 = h * mean[0] + mean[2] + mean @ A @ mean + np.trace(A @ cov)
-            S0 = slope @ cov @ slope + 2 * np.trace(A @ cov @ A @ cov)
-            C0 = a * cov[0] @ slope
+            S0 = jacobian @ cov @ jacobian + 2 * np.trace(A @ cov @ A @ cov)
+            C0 = a * cov[0] @ jacobian
         predicted = p * z1 + (1 - p) * z0
         S = p * S1 + (1 - p) * S0 + p * (1 - p) * (z1 - z0) ** 2
         C = np.array([p * h * Pp + (1 - p) * C0, p * (s * z1 + L), p * (L * z1 + R)])

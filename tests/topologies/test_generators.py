@@ -4,8 +4,8 @@ import networkx as nx
 import numpy as np
 import pytest
 
+from consensim.common.errors import InputError
 from topologies.checks import connected
-from topologies.errors import InputError
 from topologies.generators import generate
 
 

@@ -2,9 +2,9 @@ import networkx as nx
 import numpy as np
 import pytest
 
+from consensim.common.errors import InputError
 from topologies import limits
 from topologies.checks import connected
-from topologies.errors import InputError
 from topologies.generators import generate
 from topologies.graph import Topology, from_edges, from_networkx, with_direction, within_radius
 from topologies.proximity import connecting_radius

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from scipy.spatial import KDTree
 
-from topologies.errors import InputError
+from consensim.common.errors import InputError
 from topologies.generators import generate
 from topologies.geography import project
 from topologies.graph import from_networkx

@@ -1,7 +1,7 @@
 import networkx as nx
 import pytest
 
-from topologies.errors import InputError
+from consensim.common.errors import InputError
 from topologies.readers import read_graph
 
 

@@ -8,7 +8,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from topologies.errors import InputError
+from consensim.common.errors import InputError
 from topologies.readers import is_graph_file, read_graph
 
 seeded = settings(derandomize=True, deadline=None, database=None, max_examples=40)

@@ -2,9 +2,9 @@
 
 from collections.abc import Mapping
 
-from topologies.errors import InputError
+from consensim.common.errors import InputError
+from consensim.common.wording import listed
 from topologies.files.units import factor, parse_title, unit_kind
-from topologies.wording import listed
 
 PLANE = ("x", "y")
 GLOBE = ("longitude", "latitude")

@@ -7,10 +7,10 @@ from collections.abc import Iterator
 from itertools import islice
 from typing import NamedTuple
 
+from consensim.common.errors import InputError
+from consensim.common.stages import counting
 from topologies import limits
-from topologies.errors import InputError
 from topologies.files.cells import number
-from topologies.stages import counting
 
 SPACES = " "
 _SEPARATORS = ("\t", ";", "|", ",")  # the comma is last because it may be a decimal mark

@@ -13,8 +13,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
+from consensim.common.errors import InputError
 from topologies import limits
-from topologies.errors import InputError
 from topologies.files import dialect
 from topologies.files.cells import is_gap
 from topologies.files.dialect import SPACES, Row

@@ -11,7 +11,7 @@ _SAMPLE = 200
 _CERTAIN = ({"source", "target"}, {"from", "to"}, {"src", "dst"}, {"x", "y"}, {"time"}, {"step"})
 
 
-class Parts(NamedTuple):
+class SortedRows(NamedTuple):
     """A table's rows, sorted by their role."""
 
     titles: list[Row]
@@ -19,18 +19,18 @@ class Parts(NamedTuple):
     body: list[Row]
 
 
-def parts(table: Split) -> Parts:
+def parts(table: Split) -> SortedRows:
     """Separate the rows of a table that has at least one."""
     start = _named_header(table.rows)
     if start is not None:
-        return Parts(table.rows[:start], table.rows[start], table.rows[start + 1 :])
+        return SortedRows(table.rows[:start], table.rows[start], table.rows[start + 1 :])
     start = _count_titles(table)
     titles, first, rest = table.rows[:start], table.rows[start], table.rows[start + 1 :]
     if _lacks_corner(first, rest):
-        return Parts(titles, Row(first.line, ["", *first.cells]), rest)
+        return SortedRows(titles, Row(first.line, ["", *first.cells]), rest)
     if _heads_values(first, rest):
-        return Parts(titles, first, rest)
-    return Parts(titles, _commented_header(table.comments, first), [first, *rest])
+        return SortedRows(titles, first, rest)
+    return SortedRows(titles, _commented_header(table.comments, first), [first, *rest])
 
 
 def _filled(row: Row) -> list[str]:

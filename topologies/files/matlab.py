@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from consensim.common.errors import InputError, suggest
+from consensim.common.wording import listed, quoted
 from topologies import limits
-from topologies.errors import InputError, suggest
 from topologies.files.exports import csv_text
-from topologies.wording import listed, quoted
 
 Variables = dict[str, Any]
 

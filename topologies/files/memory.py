@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
+from consensim.common.errors import InputError
 from topologies import limits
-from topologies.errors import InputError
 from topologies.files.cells import number
 from topologies.files.tables import to_cell
 

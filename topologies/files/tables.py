@@ -12,8 +12,10 @@ from urllib.parse import quote, unquote
 import numpy as np
 from numpy.typing import NDArray
 
+from consensim.common.errors import InputError
+from consensim.common.stages import stage
+from consensim.common.wording import counted, naming, quoted
 from topologies import limits
-from topologies.errors import InputError
 from topologies.files import dialect, headers
 from topologies.files.cells import (
     SECONDS,
@@ -27,8 +29,6 @@ from topologies.files.cells import (
 )
 from topologies.files.dialect import Row
 from topologies.files.text import read_text_with_notes
-from topologies.stages import stage
-from topologies.wording import counted, naming, quoted
 
 if TYPE_CHECKING:
     from topologies.files.grids import Grid

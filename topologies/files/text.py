@@ -8,11 +8,11 @@ import zlib
 from pathlib import Path
 from typing import Any
 
+from consensim.common.errors import InputError, suggest
+from consensim.common.wording import listed, naming, quoted
 from topologies import limits
-from topologies.errors import InputError, suggest
 from topologies.files import codepages, matlab, workbooks
 from topologies.files.codepages import decodes
-from topologies.wording import listed, naming, quoted
 
 # The little-endian mark of UTF-32 begins with that of UTF-16, so it comes first.
 _MARKS = {

@@ -8,8 +8,8 @@ from typing import Literal, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from topologies.errors import InputError
-from topologies.wording import quoted
+from consensim.common.errors import InputError
+from consensim.common.wording import quoted
 
 Kind = Literal["time", "length", "angle", "speed", "turn rate", "acceleration", "power"]
 

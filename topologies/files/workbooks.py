@@ -8,10 +8,10 @@ from collections.abc import Iterator
 from datetime import date, time, timedelta
 from typing import Any
 
+from consensim.common.errors import InputError, suggest
+from consensim.common.wording import listed, quoted
 from topologies import limits
-from topologies.errors import InputError, suggest
 from topologies.files.exports import csv_text
-from topologies.wording import listed, quoted
 
 _NOT_CALCULATED = re.compile(rb'fullCalcOnLoad="(1|true)"|calcOnSave="(0|false)"')
 _ZEROS = 0, time(0), timedelta(0)  # as a number, a date and a duration

@@ -8,15 +8,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from topologies.errors import InputError, suggest
+from consensim.common.errors import InputError, suggest
+from consensim.common.wording import counted, naming, quoted
 from topologies.files.tables import JSON_TITLE
 from topologies.files.text import read_content
 from topologies.graph import Topology, assemble, with_direction, within_radius
 from topologies.proximity import connecting_radius
 from topologies.readers import adjacency, dot, edges, gexf, gml, graphml, node_link, positions
-from topologies.readers.draft import Draft, Source
+from topologies.readers.draft import Draft, GraphFile
 from topologies.readers.tabular import reader
-from topologies.wording import counted, naming, quoted
 
 __all__ = ["FORMATS", "is_graph_file", "read_graph"]
 
@@ -24,7 +24,7 @@ __all__ = ["FORMATS", "is_graph_file", "read_graph"]
 class Format(NamedTuple):
     """A reader, its suffixes, and a pattern that recognises a file with any other suffix."""
 
-    read: Callable[[Source], Draft]
+    read: Callable[[GraphFile], Draft]
     suffixes: tuple[str, ...] = ()
     signature: str | None = None
 
@@ -69,7 +69,7 @@ def read_graph(
     with naming(path):
         if isinstance(content, str):
             read = FORMATS[format].read if format else _reader_for(path, content)
-            draft = read(Source(path, content, radius, directed, position_attributes))
+            draft = read(GraphFile(path, content, radius, directed, position_attributes))
         elif format in (None, "adjacency"):
             draft = adjacency.from_matrix(content, None, directed)
         else:
@@ -96,7 +96,7 @@ def _suffix(path: Path) -> str:
     return Path(path.name.lower().removesuffix(".gz")).suffix
 
 
-def _reader_for(path: Path, text: str) -> Callable[[Source], Draft]:
+def _reader_for(path: Path, text: str) -> Callable[[GraphFile], Draft]:
     for kind in FORMATS.values():
         if _suffix(path) in kind.suffixes:
             return kind.read

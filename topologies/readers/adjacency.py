@@ -5,15 +5,15 @@ from collections import Counter
 import numpy as np
 from scipy import sparse
 
+from consensim.common.errors import InputError
+from consensim.common.wording import counted, listed
 from topologies import limits
-from topologies.errors import InputError
 from topologies.files.cells import is_gap, number
 from topologies.files.tables import Table, from_cell
-from topologies.readers.draft import Draft, Source
-from topologies.wording import counted, listed
+from topologies.readers.draft import Draft, GraphFile
 
 
-def read(table: Table, source: Source) -> Draft:
+def read(table: Table, source: GraphFile) -> Draft:
     """Read a matrix with labels on top, at the left, on both or on neither."""
     ids, columns = _labels(table)
     matrix = np.nan_to_num(np.column_stack([table.numbers(column) for column in columns]))

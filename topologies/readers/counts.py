@@ -4,14 +4,14 @@ from dataclasses import replace
 
 import numpy as np
 
+from consensim.common.wording import counted
 from topologies.files.cells import number
 from topologies.files.tables import Table
 from topologies.readers import edges, positions
-from topologies.readers.draft import Draft, Source
-from topologies.wording import counted
+from topologies.readers.draft import Draft, GraphFile
 
 
-def read(table: Table, source: Source) -> Draft | None:
+def read(table: Table, source: GraphFile) -> Draft | None:
     """None unless the first row is two whole numbers, and the rows below bear them out."""
     first = [cell for cell in table.rows[0] if cell]
     values = [number(cell) or 0.0 for cell in first]

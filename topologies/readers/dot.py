@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from itertools import pairwise, product
 
 from topologies import limits
-from topologies.readers.draft import Draft, Source
+from topologies.readers.draft import Draft, GraphFile
 from topologies.readers.tokens import Tokens
 
 _TOKEN = re.compile(
@@ -64,7 +64,7 @@ class _Graph:
         return self.draft
 
 
-def read(source: Source) -> Draft:
+def read(source: GraphFile) -> Draft:
     """Read one graph or digraph, with its subgraphs flattened."""
     tokens = Tokens(source.text, _TOKEN, "DOT")
     strict = bool(tokens.accept("strict"))

@@ -4,16 +4,16 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
+from consensim.common.errors import InputError
+from consensim.common.wording import counted, listed, quoted
 from topologies import limits
 from topologies.attributes import Attributes
-from topologies.errors import InputError
 from topologies.files.cells import number
 from topologies.graph import Link
-from topologies.wording import counted, listed, quoted
 
 
 @dataclass(frozen=True)
-class Source:
+class GraphFile:
     """A file's text, and the keys of `[topology]` that bear on how it is read."""
 
     path: Path

@@ -4,11 +4,11 @@ import ast
 
 import numpy as np
 
-from topologies.errors import InputError
+from consensim.common.errors import InputError
+from consensim.common.wording import listed, quoted
 from topologies.files.cells import SOURCE, TARGET, TARGET_ALSO, is_gap, number, plain_name
 from topologies.files.tables import Table, from_cell
-from topologies.readers.draft import Draft, Source, flag
-from topologies.wording import listed, quoted
+from topologies.readers.draft import Draft, GraphFile, flag
 
 
 def end_columns(table: Table) -> tuple[int, int] | None:
@@ -17,7 +17,7 @@ def end_columns(table: Table) -> tuple[int, int] | None:
     return None if source is None or target is None else (source, target)
 
 
-def read(table: Table, source: Source) -> Draft:
+def read(table: Table, source: GraphFile) -> Draft:
     """Read each row as an edge, or as an arc if `topology.directed` or a Type column says so."""
     draft = Draft(directed=bool(source.directed))
     a, b = end_columns(table) or _first_two(table, draft)
@@ -88,7 +88,7 @@ def _dictionary(cell: str, line: int) -> dict[str, object]:
         ) from None
 
 
-def _note_reversals(draft: Draft, source: Source) -> None:
+def _note_reversals(draft: Draft, source: GraphFile) -> None:
     pairs = {(a, b) for (a, b, _), stated in draft.edges if stated is None and a != b}
     if source.directed is None and any((b, a) in pairs for a, b in pairs):
         draft.notes.append(

@@ -3,11 +3,11 @@
 from xml.etree.ElementTree import Element
 
 from topologies.attributes import DRAWN
-from topologies.readers.draft import Draft, Source, flag
+from topologies.readers.draft import Draft, GraphFile, flag
 from topologies.readers.markup import only_graph, parse_xml
 
 
-def read(source: Source) -> Draft:
+def read(source: GraphFile) -> Draft:
     """Read a graph of any GEXF version."""
     graph = only_graph(parse_xml(source.text, "gexf"))
     draft = Draft(flag(graph.get("defaultedgetype", "undirected"), "defaultedgetype"))

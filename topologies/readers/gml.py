@@ -3,10 +3,10 @@
 import html
 import re
 
+from consensim.common.errors import InputError
 from topologies import limits
 from topologies.attributes import DRAWN
-from topologies.errors import InputError
-from topologies.readers.draft import Draft, Source, flag
+from topologies.readers.draft import Draft, GraphFile, flag
 from topologies.readers.tokens import Tokens
 
 Pairs = list[tuple[str, "str | Pairs"]]
@@ -15,7 +15,7 @@ _TOKEN = re.compile(r'\s+|#.*|(?P<string>"[^"]*")|(?P<mark>[\[\]])|(?P<word>[^\s
 _ENTITY = re.compile(r"&(?:#\d{1,7}|#x[0-9a-fA-F]{1,6}|\w+);")
 
 
-def read(source: Source) -> Draft:
+def read(source: GraphFile) -> Draft:
     """Read a graph, named by its labels if every node has a different one."""
     tokens = Tokens(source.text, _TOKEN, "GML")
     document = _pairs(tokens, 0)

@@ -2,13 +2,13 @@
 
 from xml.etree.ElementTree import Element
 
+from consensim.common.errors import InputError
 from topologies.attributes import DRAWN
-from topologies.errors import InputError
-from topologies.readers.draft import Draft, Source, flag
+from topologies.readers.draft import Draft, GraphFile, flag
 from topologies.readers.markup import only_graph, parse_xml
 
 
-def read(source: Source) -> Draft:
+def read(source: GraphFile) -> Draft:
     """Read the nodes and edges at every level of nesting."""
     top = parse_xml(source.text, "graphml")
     graph = only_graph(top)

@@ -3,9 +3,9 @@
 from xml.etree.ElementTree import Element, TreeBuilder
 from xml.parsers import expat
 
+from consensim.common.errors import InputError
+from consensim.common.wording import quoted
 from topologies import limits
-from topologies.errors import InputError
-from topologies.wording import quoted
 
 _VALUES_PER_ELEMENT = 4  # an element takes about the memory of this many cells
 

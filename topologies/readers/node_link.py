@@ -4,10 +4,10 @@ import json
 import re
 from typing import Any
 
+from consensim.common.errors import InputError
+from consensim.common.wording import quoted
 from topologies import limits
-from topologies.errors import InputError
-from topologies.readers.draft import Draft, Source, flag
-from topologies.wording import quoted
+from topologies.readers.draft import Draft, GraphFile, flag
 
 _SHAPE = '{"nodes": [{"id": "a"}, {"id": "b"}], "edges": [{"source": "a", "target": "b"}]}'
 _STRING_OR_BRACKET = re.compile(r'"(?:[^"\\]++|\\.)*+"?|([\[{])|([\]}])')
@@ -17,7 +17,7 @@ class _Number(str):
     """A JSON number as it was typed, so that the id 1.10 does not become 1.1."""
 
 
-def read(source: Source) -> Draft:
+def read(source: GraphFile) -> Draft:
     """Read "nodes", and "edges" or "links"."""
     document = _parse(source.text)
     if not isinstance(document, dict) or not document.keys() & {"nodes", "edges", "links"}:

@@ -2,16 +2,16 @@
 
 import math
 
-from topologies.errors import InputError
+from consensim.common.errors import InputError
+from consensim.common.wording import listed, naming, quoted
 from topologies.files.axes import axis_columns, coordinate_factor, in_degrees, titled
 from topologies.files.cells import IDENTITY
 from topologies.files.tables import Table, from_cell
 from topologies.files.units import parse_title
-from topologies.readers.draft import Draft, Source
-from topologies.wording import listed, naming, quoted
+from topologies.readers.draft import Draft, GraphFile
 
 
-def coordinate_columns(table: Table, source: Source) -> dict[str, int]:
+def coordinate_columns(table: Table, source: GraphFile) -> dict[str, int]:
     """The columns that the header names as coordinates; empty if it names none."""
     chosen = source.position_attributes
     if chosen and table.header and not isinstance(chosen, str):
@@ -23,7 +23,7 @@ def coordinate_columns(table: Table, source: Source) -> dict[str, int]:
     return axes | {"z": up[0]} if axes and up else axes
 
 
-def read(table: Table, source: Source) -> Draft:
+def read(table: Table, source: GraphFile) -> Draft:
     """Read one node from each row. `topology.radius` links them afterwards."""
     draft = Draft()
     axes = coordinate_columns(table, source) or _by_order(table, draft)

@@ -3,24 +3,24 @@
 from collections.abc import Callable
 from dataclasses import replace
 
+from consensim.common.errors import InputError
+from consensim.common.wording import listed
 from topologies.checks import parts
-from topologies.errors import InputError
 from topologies.files.cells import is_gap, number
 from topologies.files.tables import Table, parse_table
 from topologies.graph import from_edges
 from topologies.readers import adjacency, counts, edges, positions
-from topologies.readers.draft import Draft, Source
-from topologies.wording import listed
+from topologies.readers.draft import Draft, GraphFile
 
-TableReader = Callable[[Table, Source], Draft]
+TableReader = Callable[[Table, GraphFile], Draft]
 
 _SETTLE = 'set topology.radius if it holds positions, or topology.format = "edges" if edges'
 
 
-def reader(read: TableReader | None) -> Callable[[Source], Draft]:
+def reader(read: TableReader | None) -> Callable[[GraphFile], Draft]:
     """A reader of files for one kind of table, or for whichever kind the file turns out to be."""
 
-    def read_file(source: Source) -> Draft:
+    def read_file(source: GraphFile) -> Draft:
         table = parse_table(source.text, source.path)
         if not table.rows:
             raise InputError("has a header but no rows; add the data")
@@ -83,7 +83,7 @@ def _without_remarks(table: Table) -> Table:
     return matrix if _is_labelled_matrix(matrix) else table
 
 
-def _choose(table: Table, source: Source) -> tuple[TableReader, list[str]]:
+def _choose(table: Table, source: GraphFile) -> tuple[TableReader, list[str]]:
     if _is_labelled_matrix(table):
         return adjacency.read, []
     if edges.end_columns(table):
@@ -177,7 +177,7 @@ def _positions_or_edges(table: Table) -> tuple[TableReader, list[str]]:
     return _undecided, []
 
 
-def _undecided(table: Table, source: Source) -> Draft:
+def _undecided(table: Table, source: GraphFile) -> Draft:
     draft = positions.read(table, source)
     draft.doubt = f"could be positions (id x y) or weighted edges; {_SETTLE}"
     return draft

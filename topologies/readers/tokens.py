@@ -3,9 +3,9 @@
 import re
 from collections.abc import Iterator
 
+from consensim.common.errors import InputError
+from consensim.common.wording import quoted
 from topologies import limits
-from topologies.errors import InputError
-from topologies.wording import quoted
 
 
 class Tokens:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping
 
+from consensim.common.stages import Stage, counting, stage
 from launch.engines.base import Ends, Engine, Readings
 from launch.engines.inline.tuned.path import TunedPath
 from launch.world.timeline import Conditions
@@ -12,7 +13,6 @@ from node.gaussian.belief import Gaussian
 from node.models.base import Tick
 from node.plan import Edge, Frames, NodePlan, Report, Situation, uneven_rounds
 from node.runner import Rounds, Runner
-from topologies.stages import Stage, counting, stage
 
 
 class Inline(Engine):

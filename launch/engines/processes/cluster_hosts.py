@@ -14,13 +14,13 @@ from urllib.parse import urlsplit
 
 import zmq
 
+from consensim.common.errors import RunError
 from launch.engines import cluster
 from launch.engines.cluster import WorkerLostError
 from launch.engines.processes import worker_nodes
 from launch.engines.processes.supervisor import Death
 from network.sockets import any_port
 from network.user_code.plugins import describe
-from node.plan import RunError
 from node.process import NodeProcess
 
 _LEASE = 0.7

@@ -10,6 +10,8 @@ from typing import Any
 import msgpack
 import zmq
 
+from consensim.common.errors import RunError
+from consensim.common.stages import counting, stage
 from launch.engines.base import Ends, Engine, Readings
 from launch.engines.processes.lock_step import LockStep, turns
 from launch.engines.processes.supervisor import Death, Hosts
@@ -21,9 +23,8 @@ from node import control
 from node.exchange import CENTER
 from node.gaussian.belief import Gaussian
 from node.models.base import Tick
-from node.plan import Edge, NodePlan, Report, RunError, Situation
+from node.plan import Edge, NodePlan, Report, Situation
 from node.process import NodeProcess
-from topologies.stages import counting, stage
 
 _SILENCE = 120.0  # seconds, while nodes start or are killed
 _CROWD = 4  # nodes per core, from which the half that has its turn keeps every core busy

@@ -3,9 +3,10 @@
 import time
 from collections.abc import Collection, Mapping
 
+from consensim.common.errors import RunError
 from network.sockets import Turn
 from node.exchange import CENTER
-from node.plan import NodePlan, RunError, uneven_rounds
+from node.plan import NodePlan, uneven_rounds
 
 _STALL = 60.0  # seconds
 

@@ -12,12 +12,11 @@ from typing import NamedTuple, Protocol
 
 import zmq
 
+from consensim.common.errors import InputError, RunError
 from launch.engines.processes.server_process import allow_open_files, take_server
 from network.sockets import any_port
 from network.user_code.pickled import dumps
-from node.plan import RunError
 from node.process import NodeProcess
-from topologies.errors import InputError
 
 MAX_PROCESSES = 2000
 _LONGEST_FOLDER = 85  # Leaves room for a socket's name within the 103 to 107 bytes of an ipc path.

@@ -4,8 +4,8 @@ import threading
 import time
 from contextlib import suppress
 
+from consensim.common.errors import RunError
 from launch.engines.processes.supervisor import Death, Supervisor, check_capacity
-from node.plan import RunError
 from node.process import NodeProcess
 
 _FORSAKEN = 15.0  # seconds without word from the launcher, after which a worker ends its nodes

@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
+from consensim.common.arrays import Array
 from launch.recordings.links.traces import LinkTrace
-from network.arrays import Array
 
 
 def fit(trace: LinkTrace, tick: float | None, states: int) -> dict[str, Any]:

@@ -4,8 +4,8 @@ import re
 
 import numpy as np
 
-from network.arrays import Array
-from topologies.errors import InputError
+from consensim.common.arrays import Array
+from consensim.common.errors import InputError
 
 WRAP = 2**16
 

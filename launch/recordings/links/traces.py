@@ -5,14 +5,14 @@ from pathlib import Path
 
 import numpy as np
 
+from consensim.common.arrays import Array, Mask
+from consensim.common.errors import InputError
+from consensim.common.wording import naming
 from launch.recordings import limits
 from launch.recordings.links import ping
-from network.arrays import Array, Mask
-from topologies.errors import InputError
 from topologies.files.cells import plain_name
 from topologies.files.tables import Table, parse_table
 from topologies.files.text import read_text_with_notes
-from topologies.wording import naming
 
 _DELAY_NAMES = ("delay", "rtt", "latency", "ping", "roundtrip")
 _SEQUENCE_NAMES = ("seq", "sequence", "seq no", "sequence number", "icmp_seq", "packet", "n")

@@ -2,12 +2,12 @@
 
 from collections.abc import Mapping
 
+from consensim.common.errors import InputError
 from launch.scenario.build.metrics import Scoring
 from launch.scenario.build.models import Target
 from launch.scenario.schema import Settings
 from node.models.base import Sensor
 from node.models.matrices import is_singular
-from topologies.errors import InputError
 
 
 def limit_kind(

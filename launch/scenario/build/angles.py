@@ -5,10 +5,10 @@ from dataclasses import replace
 
 import numpy as np
 
+from consensim.common.errors import InputError
 from launch.scenario.build.models import Target
 from node.gaussian import linalg as la
 from node.models.base import Sensor
-from topologies.errors import InputError
 
 
 def with_wrapping(sensors: Mapping[str, Sensor], target: Target) -> dict[str, Sensor]:

@@ -5,13 +5,13 @@ import re
 from collections.abc import Iterator
 from statistics import fmean
 
+from consensim.common.errors import InputError, suggest
+from consensim.common.wording import counted, quoted
 from launch.scenario import limits
 from launch.scenario.schema import AttributesTable, AttributeTable, EdgeTable
 from launch.scenario.validation import Problems
-from topologies.errors import InputError, suggest
 from topologies.files.cells import is_gap, number, plain_name, without_unit
 from topologies.graph import Edge, Topology
-from topologies.wording import counted, quoted
 
 _RANGES = {
     "delay": (0, limits.MAX_DELAY, f"a delay is 0 to {limits.MAX_DELAY:,} rounds"),

@@ -4,6 +4,8 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 
+from consensim.common.errors import InputError
+from consensim.common.wording import counted
 from launch.scenario.build.graph import check_node
 from launch.scenario.build.links import NO_DISTANCE, Link, Links, link_fields, named_arcs
 from launch.scenario.schema import FaultTable, LinkTable, given
@@ -13,9 +15,7 @@ from network.spec import Changes, LinkSpec, packed
 from network.user_code.plugins import Plugin, is_plugin
 from node.exchange import CENTER
 from node.models.base import Sensor
-from topologies.errors import InputError
 from topologies.graph import Topology
-from topologies.wording import counted
 
 _NODES, _ARCS = ("node", "nodes"), ("between", "from", "to")
 _TAMPERS = ("replay", "scale", "bias", "model")

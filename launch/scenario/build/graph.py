@@ -6,13 +6,13 @@ from itertools import pairwise
 
 import numpy as np
 
+from consensim.common.errors import InputError, suggest
 from launch.scenario.keys import GRAPH_SOURCES, NETWORKX_KEYS, dotted
 from launch.scenario.schema import SensorTable, Settings, TopologyTable, given
 from launch.scenario.source import Source
 from launch.scenario.validation import Problems
 from node.exchange import CENTER
 from topologies.checks import connected
-from topologies.errors import InputError, suggest
 from topologies.generators import generate
 from topologies.geography import Origin, off_earth
 from topologies.graph import Topology, from_edges, from_networkx, with_direction, within_radius

@@ -4,11 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from consensim.common.errors import InputError
+from consensim.common.wording import counted
 from launch.scenario.build.mobility import Poses
 from topologies.changing import ChangingGraph
-from topologies.errors import InputError
 from topologies.graph import Edge, Topology
-from topologies.wording import counted
 
 
 @dataclass(frozen=True)

@@ -15,6 +15,7 @@ from typing import Annotated, Any
 import numpy as np
 from pydantic import Field
 
+from consensim.common.errors import InputError, Notice, suggest
 from launch.recordings.links.traces import read_trace
 from launch.scenario import limits
 from launch.scenario.schema import LinkModelKeys, Positive, Probability, Whole
@@ -27,7 +28,6 @@ from network.random_streams import Batch
 from network.traces import Trace
 from network.user_code.plugins import describe, is_plugin
 from node.models.arguments import never_passed
-from topologies.errors import InputError, Notice, suggest
 
 _OFFERED = ("step", "round", "distance")
 

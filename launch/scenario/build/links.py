@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
+from consensim.common.errors import InputError, suggest
 from launch.scenario.build.edge_attributes import edge_tables
 from launch.scenario.build.graph import check_node
 from launch.scenario.build.link_models import build_model
@@ -13,7 +14,6 @@ from launch.scenario.schema import EdgeTable, LinkTable, SensingTable, Settings,
 from launch.scenario.source import Source
 from launch.scenario.validation import Problems
 from network.spec import LinkSpec
-from topologies.errors import InputError, suggest
 from topologies.graph import Edge, Topology
 
 _MODELS = ("delay", "loss", "stale")

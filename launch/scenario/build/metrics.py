@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from consensim.common.errors import InputError
 from launch.recordings.clock import elapsed
 from launch.scenario.build.graph import check_node
 from launch.scenario.build.replay import Recording
@@ -12,7 +13,6 @@ from node.exchange import CENTER
 from node.models.base import Motion, Tick
 from node.models.custom import indices
 from node.models.matrices import covariance
-from topologies.errors import InputError
 from topologies.graph import Topology
 
 

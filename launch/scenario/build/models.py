@@ -6,24 +6,24 @@ from typing import Any
 
 import numpy as np
 
+from consensim.common.arrays import Array
+from consensim.common.errors import InputError, Notice
+from consensim.common.wording import listed
 from launch.scenario.build.defaults import STEPS
 from launch.scenario.keys import dotted
-from launch.scenario.schema import GainTable, NodeTable, SensorTable, Settings, given
+from launch.scenario.schema import MultiplicativeTable, NodeTable, SensorTable, Settings, given
 from launch.scenario.source import Source
 from launch.scenario.validation import Problems, built, chosen, loading, within
-from network.arrays import Array
 from network.random_streams import Batch
 from network.user_code.plugins import Plugin, is_plugin
 from node.gaussian import linalg as la
 from node.gaussian.belief import Gaussian
-from node.models.base import Gain, Motion, Noise, Sensor, Site, Tick, with_angles
+from node.models.base import Motion, MultiplicativeNoise, Noise, Sensor, Site, Tick, with_angles
 from node.models.calling import Trial
 from node.models.custom import Probe, custom_sensor, custom_target, indices
 from node.models.matrices import covariance, smallest_eigenvalue
 from node.models.registry import SENSORS, TARGETS
-from topologies.errors import InputError, Notice
 from topologies.graph import Topology
-from topologies.wording import listed
 
 
 @dataclass(frozen=True)
@@ -227,13 +227,13 @@ def _report(trial: Trial, source: Source, notes: list[str]) -> None:
     notes += [note for note in trial.notes if note not in notes]
 
 
-def _gain(table: GainTable | None, cov: Array, name: str) -> Gain:
+def _gain(table: MultiplicativeTable | None, cov: Array, name: str) -> MultiplicativeNoise:
     if table is None:
-        return Gain()
+        return MultiplicativeNoise()
     rho, key = table.correlation, "multiplicative.correlation"
     if isinstance(rho, list) and len(rho) != len(cov):
         raise InputError(f"{key} has {len(rho)} numbers; give one, or one per row of {name}")
-    gain = Gain(table.variance, tuple(rho) if isinstance(rho, list) else rho)
+    gain = MultiplicativeNoise(table.variance, tuple(rho) if isinstance(rho, list) else rho)
     if smallest_eigenvalue(Noise(cov, gain).joint[:, :, 0]) < -1e-9:
         raise InputError(
             f"{key} is too strong for {name}: no pair of noises has these covariances; "

@@ -8,6 +8,10 @@ from typing import Any
 
 import numpy as np
 
+from consensim.common.arrays import Array
+from consensim.common.errors import InputError, Notice
+from consensim.common.stages import stage
+from consensim.common.wording import counted, listed
 from launch.recordings.clock import assign_steps, step_numbers
 from launch.recordings.degrees import in_metres
 from launch.recordings.files import read_selection, read_texts
@@ -23,12 +27,8 @@ from launch.scenario.build.models import Target
 from launch.scenario.schema import ReplayTable, Settings, given
 from launch.scenario.source import Source
 from launch.scenario.validation import Problems
-from network.arrays import Array
 from node.models.base import Sensor
-from topologies.errors import InputError, Notice
 from topologies.geography import Origin
-from topologies.stages import stage
-from topologies.wording import counted, listed
 
 _JITTER = 0.1  # the share by which the steps of an even clock may differ
 

@@ -5,11 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from consensim.common.arrays import Array, Mask
+from consensim.common.errors import InputError
 from launch.scenario.build.models import sensor_table
 from launch.scenario.schema import SensorTable, Settings
-from network.arrays import Array, Mask
 from node.models.base import Motion
-from topologies.errors import InputError
 
 
 class Sight(NamedTuple):

@@ -3,11 +3,11 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
+from consensim.common.errors import InputError
 from launch.scenario.build.faults import Fault
 from network.tampering import Tampering
 from node.exchange import CENTER
 from node.plan import NodePlan
-from topologies.errors import InputError
 
 
 def with_tampering(

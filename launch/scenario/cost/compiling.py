@@ -1,9 +1,6 @@
 """Which jobs on `inline` are large enough to pay for loading Numba, and not too large for it."""
 
-from typing import TYPE_CHECKING
-
-if TYPE_CHECKING:
-    from launch.scenario.scenario import Scenario
+from launch.scenario.scenario import Scenario
 
 MOST_FATES = 2**27
 """Packets of one step of a batch that the compiled loops take on, at two bytes each."""
@@ -12,7 +9,7 @@ _LARGE = 200_000
 """Messages of a lone run that take a few times as long as loading the compiled loops."""
 
 
-def worth_compiling(scenario: "Scenario", runs: int) -> bool:
+def worth_compiling(scenario: Scenario, runs: int) -> bool:
     """It depends on the batch alone, not on what is loaded, so that a job repeats bit for bit."""
     messages = scenario.steps * scenario.consensus.settings.rounds * scenario.links.arcs
     # A packet of a batch is split by its fates, and then costs more with each run.

@@ -6,16 +6,14 @@ sets the estimates beside real peaks.
 
 from collections import Counter
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 from launch.scenario.cost.compiling import MOST_FATES, worth_compiling
 from launch.scenario.cost.traffic import Traffic
+from launch.scenario.scenario import Scenario
 from network.spec import LinkSpec, possible_values
 from node.exchange import CENTER
 from node.gaussian.belief import packed_size
-
-if TYPE_CHECKING:
-    from launch.scenario.scenario import Scenario
 
 _NODE = 8_000  # bytes
 _LINK = 300  # its counts, which is all that a link has while its rounds are a matrix product
@@ -42,7 +40,7 @@ class Footprint(NamedTuple):
         return self.fixed + runs * self.per_run
 
 
-def footprint(scenario: "Scenario", *, recorded: bool = False, runs: int = 0) -> Footprint:
+def footprint(scenario: Scenario, *, recorded: bool = False, runs: int = 0) -> Footprint:
     """With every fault at its worst. A `recorded` one is a single run that writes its files.
 
     Given the `runs` of a batch on `inline`, it counts Numba if that batch would load it.
@@ -124,7 +122,7 @@ def _held(traffic: Traffic) -> Iterator[Footprint]:
         yield Footprint(fixed, per_run, cause)
 
 
-def _worst_specs(scenario: "Scenario", kind: str) -> list[tuple[LinkSpec, int]]:
+def _worst_specs(scenario: Scenario, kind: str) -> list[tuple[LinkSpec, int]]:
     """The slowest that faults make each link of a class, and how many links are like that."""
     links = scenario.links
     own = links.sensing if kind == "sensing" else links.uplink

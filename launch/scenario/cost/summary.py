@@ -1,23 +1,21 @@
 """What a run will cost, for `check`, and warnings where another choice costs far less."""
 
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
+from consensim.common.errors import Notice
+from consensim.common.wording import in_bytes
 from launch.scenario.cost.memory import footprint
 from launch.scenario.cost.traffic import Traffic
+from launch.scenario.scenario import Scenario
 from node.consensus.tree import Tree, tree_traffic
-from topologies.errors import Notice
-from topologies.wording import in_bytes
-
-if TYPE_CHECKING:
-    from launch.scenario.scenario import Scenario
 
 # Either of these in one step takes seconds, and no radio network would carry it.
 _EXCESSIVE_MESSAGES = 2_000_000
 _EXCESSIVE_BYTES = 10**9
 
 
-def cost_facts(scenario: "Scenario") -> dict[str, Any]:
+def cost_facts(scenario: Scenario) -> dict[str, Any]:
     """One run's `messages` and `bytes`, None if unknown, and its bytes of `memory` on `inline`."""
     traffic = Traffic(scenario)
     messages, size = map(round, traffic.of_run()) if traffic.known else (None, None)
@@ -26,7 +24,7 @@ def cost_facts(scenario: "Scenario") -> dict[str, Any]:
     return {"cost": facts}
 
 
-def cost_notices(scenario: "Scenario") -> Iterator[Notice]:
+def cost_notices(scenario: Scenario) -> Iterator[Notice]:
     traffic, last = Traffic(scenario), scenario.steps
     if not (traffic.known and scenario.algorithm.uses_protocol):
         return

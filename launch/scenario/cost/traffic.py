@@ -5,12 +5,12 @@ from copy import copy
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from itertools import pairwise
-from typing import TYPE_CHECKING
 
 import numpy as np
 
+from consensim.common.arrays import Array
 from fusion_center.base import Fusion
-from network.arrays import Array
+from launch.scenario.scenario import Scenario
 from network.spec import possible_values
 from node.consensus.base import Load, Protocol, Volume
 from node.consensus.exact import Exact
@@ -20,9 +20,6 @@ from node.handover import handover_rounds
 from node.programs.base import Options
 from topologies.hops import hops_from
 
-if TYPE_CHECKING:
-    from launch.scenario.scenario import Scenario
-
 _SAMPLE = 32  # nodes from which flood's spread is followed
 
 
@@ -30,7 +27,7 @@ _SAMPLE = 32  # nodes from which flood's spread is followed
 class Traffic:
     """Dead nodes and threshold silences are not taken off, so with them it is an upper bound."""
 
-    scenario: "Scenario"
+    scenario: Scenario
 
     @property
     def arcs(self) -> int:

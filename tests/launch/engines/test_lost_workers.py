@@ -15,11 +15,11 @@ from distributed import Client
 
 import consensim
 import launch.engines.cluster
+from consensim.common.errors import RunError
 from launch.engines.processes import cluster_hosts as remote
 from launch.engines.processes.cluster_hosts import ClusterHosts
 from launch.studies import remote as remote_study
 from launch.studies.checkpoints import Checkpoints
-from node.plan import RunError
 from tests.support.cluster import cluster
 from tests.support.commands import assert_all_end, summary, until
 from tests.support.scenarios import assert_same, field, inline

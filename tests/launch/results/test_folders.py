@@ -12,14 +12,14 @@ import pytest
 import scipy
 
 import consensim
+from consensim.common.errors import RunError
 from consensim.figures.sheet import Sheet
-from consensim.papers.base import Experiment, Paper, Row
+from consensim.papers.base import Experiment, Paper, PaperFigure
 from consensim.papers.reproduction import PAPERS
 from launch.engines.processes.engine import Processes
 from launch.results.folder import ResultFolder
 from launch.results.manifest import MANIFEST
 from launch.studies import study as studies
-from node.plan import RunError
 from tests.support.commands import cli, saved, summary
 from tests.support.scenarios import field, walk
 
@@ -197,7 +197,7 @@ def test_of_many_who_start_at_once_one_gets_the_folder(tmp_path):
 
 
 def test_reproduce_refuses_before_it_replaces_anything(tmp_path, quick_figures, monkeypatch):
-    rows = [Row("short", {"steps": 2})]
+    rows = [PaperFigure("short", {"steps": 2})]
     parts = [Experiment(name, name, "radar-ring6", 2, rows) for name in ("first", "second")]
     monkeypatch.setitem(PAPERS, "ge2010", Paper("A short paper", parts))
     arguments = "reproduce", "ge2010", "--runs", 2, "--workers", 1, "--out", tmp_path, "--overwrite"

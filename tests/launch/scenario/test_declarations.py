@@ -8,13 +8,13 @@ import consensim
 from launch.scenario import schema
 from launch.scenario.declarations import builder_meanings, table_meanings
 from launch.scenario.json_schema import json_schema
-from launch.scenario.validation import Table
+from launch.scenario.validation import TomlTable
 
 DOCS = Path(__file__).resolve().parents[3] / "docs"
 PAGE = (DOCS / "topology-file.md").read_text("utf-8")
 
 
-class Radio(Table):
+class Radio(TomlTable):
     power: float = 1.0
     """The power
     in watts.

@@ -15,7 +15,7 @@ import pytest
 import consensim
 from fusion_center.registry import FUSIONS
 from launch.scenario.schema import Settings
-from launch.scenario.validation import Table
+from launch.scenario.validation import TomlTable
 from launch.scoring.metrics import metrics
 from launch.studies.batches import run_batch
 from network.random_streams import Batch
@@ -60,7 +60,7 @@ def keys_of(table, prefix=""):
     """Each key that holds a plain value, with the values to try that its type allows."""
     for name, field in table.model_fields.items():
         kinds = typing.get_args(field.annotation) or [field.annotation]
-        inner = [kind for kind in kinds if isinstance(kind, type) and issubclass(kind, Table)]
+        inner = [kind for kind in kinds if isinstance(kind, type) and issubclass(kind, TomlTable)]
         if inner and typing.get_origin(field.annotation) not in (list, dict):
             yield from keys_of(inner[0], f"{prefix}{name}.")
         elif values := [v for v in (*VALUES, *choices(field.annotation)) if allows(field, v)]:

@@ -1,7 +1,7 @@
 import pytest
 
+from consensim.common.errors import InputError
 from launch.scenario.parts import Parts, part
-from topologies.errors import InputError
 
 
 class Mast(Parts):

@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 import consensim
-from launch.scenario.scenario import load
+from consensim.common.errors import InputError
+from launch.scenario.loading import load
 from tests.support.scenarios import DATA, needs_data
-from topologies.errors import InputError
 
 STEPS = 8
 PLACES = {"a": [0.0, 0.0], "b": [40.0, 0.0], "c": [20.0, 30.0]}

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from topologies.errors import InputError
+from consensim.common.errors import InputError
 from topologies.files import tables
 
 ROWS = 700

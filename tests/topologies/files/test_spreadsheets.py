@@ -1,7 +1,7 @@
 import pytest
 
+from consensim.common.errors import InputError
 from tests.support.scenarios import DATA, needs_data
-from topologies.errors import InputError
 from topologies.files.tables import parse_table
 from topologies.graph import assemble
 from topologies.readers import read_graph

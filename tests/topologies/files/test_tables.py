@@ -7,8 +7,8 @@ import pytest
 from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
+from consensim.common.errors import InputError
 from topologies import limits
-from topologies.errors import InputError
 from topologies.files.tables import from_cell, parse_table, read_table, to_cell
 
 seeded = settings(derandomize=True, deadline=None, database=None, max_examples=150)

@@ -2,8 +2,8 @@ import gzip
 
 import pytest
 
+from consensim.common.errors import InputError
 from topologies import limits
-from topologies.errors import InputError
 from topologies.files.text import read_text_with_notes
 
 

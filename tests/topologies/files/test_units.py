@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from topologies.errors import InputError
+from consensim.common.errors import InputError
 from topologies.files.units import factor, parse_title
 from topologies.readers import read_graph
 

@@ -13,10 +13,10 @@ from scipy import sparse
 from scipy.io import savemat
 
 import consensim
+from consensim.common.errors import InputError
 from launch.recordings.links.traces import read_trace
 from launch.recordings.selection import select
 from launch.recordings.times import time_and_rest
-from topologies.errors import InputError
 from topologies.files.tables import read_table
 from topologies.files.workbooks import sheet_text
 from topologies.readers import read_graph

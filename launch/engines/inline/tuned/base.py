@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 from numpy.typing import NDArray
 
-from network.arrays import Array, Mask, PerRun
+from consensim.common.arrays import Array, Mask, PerRun
 from network.counts import Counts
 from node.plan import Edge
 
@@ -35,7 +35,7 @@ class Outcome(NamedTuple):
     shown: Array
 
 
-class Network(ABC):
+class Averager(ABC):
     """The live nodes and their links, for as long as no fault begins or ends and no link changes.
 
     The averages of a step leave no mark until it is `finish`ed, so the step can still be handed

@@ -8,8 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.sparse import csr_array
 
-from launch.engines.inline.tuned.base import Inputs, Network, Outcome, delivered
-from network.arrays import Array
+from consensim.common.arrays import Array
+from launch.engines.inline.tuned.base import Averager, Inputs, Outcome, delivered
 from network.counts import Counts
 from node.consensus.weighted import Dynamic, Laplacian
 from node.plan import Edge
@@ -18,7 +18,7 @@ _DENSE = 64  # nodes
 _CHUNK = 2**14  # numbers iterated together, so that they stay in the cache
 
 
-class MatrixNetwork(Network):
+class MatrixNetwork(Averager):
     def __init__(self, protocols: Mapping[str, Laplacian], runs: int, *, traced: bool) -> None:
         first, size = next(iter(protocols.values())), len(protocols)
         self._settings, self._driven = first.settings, isinstance(first, Dynamic)

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
-from network.arrays import Array, Mask, Where
+from consensim.common.arrays import Array, Mask, Where
 from node.consensus.base import Average, Protocol
 from node.exchange import Exchange, Inbox, Uplink
 from node.plan import Frames

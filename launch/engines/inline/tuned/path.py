@@ -9,7 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from launch.engines.inline.tuned.base import Inputs, Network
+from consensim.common.errors import RunError
+from launch.engines.inline.tuned.base import Averager, Inputs
 from launch.engines.inline.tuned.matrix import MatrixNetwork
 from launch.engines.inline.tuned.offers import Answer, Offer, Offering
 from launch.engines.inline.tuned.tree import TreeNetwork
@@ -23,7 +24,7 @@ from node.consensus.running_sum import RunningSum
 from node.consensus.tree import Tree
 from node.consensus.weighted import Laplacian
 from node.exchange import CENTER
-from node.plan import Edge, RunError
+from node.plan import Edge
 from node.runner import Rounds, Runner
 
 _ITERATED = Laplacian, Ratio, RunningSum, Flood
@@ -38,7 +39,7 @@ class TunedPath:
     ) -> None:
         self._runners, self._batch, self._compiled, self._traced = runners, batch, compiled, traced
         self.nodes: dict[str, Offering] = {}
-        self._network: Network | None = None
+        self._network: Averager | None = None
         self._counted: dict[Edge, Counts] = {}
         self._failures = self._rests_until = 0
 
@@ -99,7 +100,7 @@ class TunedPath:
             _add(self._counted, self._network.counts())
             self._network = None
 
-    def _new_network(self, step: int, live: Sequence[str]) -> Network | None:
+    def _new_network(self, step: int, live: Sequence[str]) -> Averager | None:
         protocols: dict[str, Any] = {id: _at_work(self.nodes[id].protocol) for id in live}
         first = protocols[live[0]]
         by_numpy = first.place.reliable and isinstance(first, Laplacian | Tree)

@@ -5,14 +5,14 @@ from collections.abc import Iterator, Mapping
 
 import numpy as np
 
-from launch.engines.inline.tuned.base import Inputs, Network, Outcome, delivered
-from network.arrays import Array
+from consensim.common.arrays import Array
+from launch.engines.inline.tuned.base import Averager, Inputs, Outcome, delivered
 from network.counts import Counts
 from node.consensus.tree import Tree
 from node.plan import Edge
 
 
-class TreeNetwork(Network):
+class TreeNetwork(Averager):
     def __init__(self, protocols: Mapping[str, Tree], runs: int, *, traced: bool) -> None:
         first = next(iter(protocols.values()))
         self._climb, self._used, self._traced = first.climb, Counter[Edge](), traced

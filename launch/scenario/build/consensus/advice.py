@@ -6,13 +6,13 @@ from dataclasses import dataclass
 
 from scipy.sparse import csgraph, csr_array
 
+from consensim.common.errors import Notice
+from consensim.common.wording import counted
 from launch.scenario.build.consensus.mixing import Mixing, Needed
 from launch.scenario.build.faults import Fault
 from launch.scenario.build.layout import Layout
 from launch.scenario.limits import MAX_ROUNDS
 from node.consensus.base import Protocol
-from topologies.errors import Notice
-from topologies.wording import counted
 
 # The unevenness beyond which `check` warns. Where the sum is the mean times N it makes the
 # covariances too small; elsewhere it only costs accuracy. `dynamic` is uneven by design.

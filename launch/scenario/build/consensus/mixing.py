@@ -15,10 +15,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.sparse import csgraph, csr_array, diags_array
 
+from consensim.common.arrays import Array
 from launch.scenario.build.faults import Fault
 from launch.scenario.build.layout import Layout
 from launch.scenario.build.links import Links
-from network.arrays import Array
 from network.laws import Chain, DistanceLoss, Law, LinkModel
 from network.random_streams import Batch
 from network.spec import LinkSpec

@@ -3,6 +3,8 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
+from consensim.common.errors import InputError, Notice
+from consensim.common.wording import counted
 from launch.scenario.build.consensus import advice
 from launch.scenario.build.consensus.mixing import EVEN, worst_mixing
 from launch.scenario.build.faults import Fault
@@ -12,7 +14,7 @@ from launch.scenario.schema import ConsensusTable, FilterTable
 from launch.scenario.source import Source
 from launch.scenario.validation import chosen, loading
 from network.user_code.plugins import is_plugin
-from node.consensus.base import ROUNDS, Protocol, Settings
+from node.consensus.base import ROUNDS, Protocol, ProtocolSettings
 from node.consensus.custom import UserProtocol
 from node.consensus.exact import Exact, InexactError
 from node.consensus.flood import Flood
@@ -20,8 +22,6 @@ from node.consensus.registry import PROTOCOLS
 from node.consensus.tree import Tree
 from node.exchange import Place
 from node.programs.algorithm import Algorithm
-from topologies.errors import InputError, Notice
-from topologies.wording import counted
 
 _MAX_FLOOD_NODES = 100  # nodes; dgif's messages on a state of four components then reach 25 kB
 
@@ -49,7 +49,7 @@ class Consensus:
         return next(iter(self.protocols.values()))
 
     @property
-    def settings(self) -> Settings:
+    def settings(self) -> ProtocolSettings:
         return self.protocol.settings
 
     @property
@@ -98,7 +98,9 @@ def build_consensus(
     estimable = "node_count" in algorithm.keys
     if not algorithm.uses_protocol:  # One that never runs carries the algorithm's rounds and gain.
         epsilon = algorithm.default_epsilon and (table.epsilon or algorithm.default_epsilon)
-        idle = Flood.for_network(by_node, Settings(algorithm.own_rounds, epsilon or 0.0, 0.0, 0))
+        idle = Flood.for_network(
+            by_node, ProtocolSettings(algorithm.own_rounds, epsilon or 0.0, 0.0, 0)
+        )
         return Consensus("", idle, exact=False)
     if is_plugin(name):
         if filter.trigger:
@@ -179,7 +181,7 @@ def _own(
             "directed; use another"
         )
     rounds = ROUNDS if table.rounds is None else table.rounds
-    settings = Settings(rounds, table.epsilon or 0.0, table.threshold, layout.diameter)
+    settings = ProtocolSettings(rounds, table.epsilon or 0.0, table.threshold, layout.diameter)
     return Consensus(
         name, {id: UserProtocol(p, settings, plugin) for id, p in by_node.items()}, exact=False
     )
@@ -206,7 +208,9 @@ def _built(
         )
     diameter = layout.diameter
     rounds = kind.default_rounds(diameter, reliable) if table.rounds is None else table.rounds
-    settings = Settings(rounds, _epsilon(name, table.epsilon, layout), table.threshold, diameter)
+    settings = ProtocolSettings(
+        rounds, _epsilon(name, table.epsilon, layout), table.threshold, diameter
+    )
     try:
         protocols = kind.for_network(by_node, settings)
     except InexactError as why:

@@ -4,6 +4,8 @@ from collections.abc import Mapping, Sequence
 from copy import copy
 from dataclasses import dataclass, replace
 
+from consensim.common.errors import InputError, Notice
+from consensim.common.wording import counted
 from fusion_center.base import Fusion
 from launch.scenario import limits
 from launch.scenario.build.consensus.protocols import Consensus
@@ -25,8 +27,6 @@ from node.models.base import Sensor
 from node.models.matrices import is_singular
 from node.programs.algorithm import MAX_JOINT, Algorithm
 from node.programs.base import Options, Setup
-from topologies.errors import InputError, Notice
-from topologies.wording import counted
 
 
 def _expecting_silence(protocol: Protocol) -> Protocol:
@@ -97,11 +97,11 @@ class Assumptions:
             for id, protocol in protocols.items()
         }
 
-    def stale_law(self, id: str, *, told: bool = False) -> Law | None:
+    def stale_law(self, id: str, *, true_law: bool = False) -> Law | None:
         """The link's true law, unless `filter.stale` states another."""
-        if self.table.stale is None or told:
+        if self.table.stale is None or true_law:
             true = self.links.sensing[id].stale
-            return (true.memoryless() if told else true) if isinstance(true, Law) else None
+            return (true.memoryless() if true_law else true) if isinstance(true, Law) else None
         with within("filter"):
             stated = build_law("stale", self.table.stale)
         if stated and self.links.sensing[id].lateness:
@@ -135,7 +135,7 @@ class Assumptions:
     def _staleness(self, algorithm: Algorithm, name: str) -> dict[str, Staleness]:
         most, beliefs, deepest = algorithm.depth, {}, 0
         for id in self.sensors:
-            if law := self.stale_law(id, told=algorithm.knows_true_delay_law):
+            if law := self.stale_law(id, true_law=algorithm.knows_true_delay_law):
                 wanted = law.largest if self.table.depth is None else self.table.depth
                 deepest = max(deepest, wanted)
                 if depth := wanted if most is None else min(wanted, most):

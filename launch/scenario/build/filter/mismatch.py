@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from consensim.common.errors import InputError
 from launch.scenario.build.angles import with_wrapping
 from launch.scenario.build.models import Target, build_sensors, build_target, sensor_table
 from launch.scenario.schema import ManoeuvreTable, OutliersTable, Settings, TargetTable, given
@@ -15,7 +16,6 @@ from launch.scenario.source import Source
 from launch.scenario.validation import within
 from node.models.base import Motion, Sensor, numbered
 from node.models.manoeuvres import Manoeuvre, manoeuvring
-from topologies.errors import InputError
 from topologies.graph import Topology
 
 _OF_THE_WORLD = {

@@ -5,7 +5,8 @@ from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any
 
-from fusion_center.base import Fusion, Network
+from consensim.common.errors import InputError
+from fusion_center.base import CenterSetup, Fusion
 from fusion_center.registry import FUSIONS
 from launch.scenario.build.filter.assumptions import Assumptions
 from launch.scenario.build.filter.robust import design_gains
@@ -14,7 +15,7 @@ from launch.scenario.schema import FilterTable
 from launch.scenario.source import Source
 from launch.scenario.validation import chosen, loading
 from network.user_code.plugins import is_plugin
-from node.consensus.base import Settings
+from node.consensus.base import ProtocolSettings
 from node.consensus.flood import Flood
 from node.consensus.weighted import weights_at
 from node.exchange import CENTER, Place
@@ -25,7 +26,6 @@ from node.programs.base import Setup
 from node.programs.registry import ALGORITHMS
 from node.programs.triggered import Triggered
 from node.programs.uplinking import Uplinking
-from topologies.errors import InputError
 
 
 def choose_algorithms(table: FilterTable, source: Source) -> tuple[Algorithm, Algorithm]:
@@ -114,7 +114,7 @@ class Planner:
         if not algorithm.sends_estimates:
             setups = assumptions.setups(algorithm, table.algorithm)
         self._check(algorithm, table.local or algorithm.local, setups)
-        network = Network(
+        network = CenterSetup(
             {id: setup.sensor for id, setup in setups.items() if setup.sensor},
             {id: setup.options for id, setup in setups.items()},
             assumptions.target.prior,
@@ -123,7 +123,7 @@ class Planner:
             table.lag,
         )
         place = Place(CENTER, len(setups), len(setups), tuple(setups), (), {})
-        silent = Flood(place, Settings(0, 0.0, 0.0, 0))
+        silent = Flood(place, ProtocolSettings(0, 0.0, 0.0, 0))
         setup = replace(next(iter(setups.values())), place=place, sensor=None, protocol=silent)
         setup = replace(setup, options=replace(setup.options, staleness=None))
         return NodePlan(partial(self._program(algorithm, CENTER), network), setup, {})

@@ -2,15 +2,15 @@
 
 import numpy as np
 
+from consensim.common.errors import InputError, Notice
 from fusion_center.design import Channel, design, spectral_radius
 from launch.scenario import limits
 from launch.scenario.build.filter.assumptions import Assumptions
 from network.laws import Law, LinkModel
 from node.exchange import CENTER
 from node.filters.steady_state import Gains
-from node.models.base import Gain, Motion, Tick
+from node.models.base import Motion, MultiplicativeNoise, Tick
 from node.models.structure import Coupling, Disturbance, Structure
-from topologies.errors import InputError, Notice
 
 
 def design_gains(assumptions: Assumptions, id: str) -> Gains:
@@ -46,7 +46,7 @@ def _general_linear_model(
         raise _refusal("linear sensors without bias or scale")
     if len(target.F) > limits.MAX_ROBUST_STATE:
         raise _refusal(f"a state of at most {limits.MAX_ROBUST_STATE} components")
-    gains: list[tuple[Gain, int]] = [(motion.gain, -1)]
+    gains: list[tuple[MultiplicativeNoise, int]] = [(motion.gain, -1)]
     for gain, owner in gains + [(sensor.noise.gain, i) for i, sensor in enumerate(sensors)]:
         if gain.variance:
             if np.any(gain.correlation):

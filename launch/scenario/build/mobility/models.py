@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from network.arrays import Array
+from consensim.common.arrays import Array
+from consensim.common.errors import InputError, suggest
 from network.user_code.plugins import describe
-from topologies.errors import InputError, suggest
 from topologies.limits import MAX_COORDINATE
 
 _MAX_LEGS = 200_000

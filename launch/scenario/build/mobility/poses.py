@@ -7,6 +7,8 @@ from pathlib import Path
 
 import numpy as np
 
+from consensim.common.arrays import Array
+from consensim.common.errors import InputError
 from launch.recordings.files import read_selection, read_texts
 from launch.recordings.movements import is_movements, read_movements
 from launch.recordings.poses import read_poses
@@ -17,9 +19,7 @@ from launch.scenario.build.replay import Recording
 from launch.scenario.schema import MobilityTable, NodeTable, RecordedTable, Settings, given
 from launch.scenario.source import Source
 from launch.scenario.validation import Problems, chosen, loading, within
-from network.arrays import Array
 from network.user_code.plugins import is_plugin
-from topologies.errors import InputError
 from topologies.graph import Topology
 from topologies.limits import MAX_COORDINATE
 

@@ -5,15 +5,15 @@ from dataclasses import replace
 
 import numpy as np
 
+from consensim.common.arrays import Array
+from consensim.common.errors import InputError, Notice
 from launch.recordings.extras import POSE
 from launch.scenario.build.links import Links
 from launch.scenario.build.mobility.poses import Poses
 from launch.scenario.schema import NodeTable, SensorTable, Settings, given
-from network.arrays import Array
 from node.models.base import Sensor
 from node.models.course import Course, Logged
 from node.programs.algorithm import Algorithm, UserProgram
-from topologies.errors import InputError, Notice
 
 
 def on_course(sensors: Mapping[str, Sensor], poses: Poses, settings: Settings) -> dict[str, Sensor]:

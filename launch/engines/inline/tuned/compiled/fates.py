@@ -11,8 +11,8 @@ from numba import types
 from numba.extending import intrinsic
 from numpy.typing import NDArray
 
+from consensim.common.arrays import Array, Mask
 from launch.engines.inline.tuned.compiled.kernel import inlined, kernel
-from network.arrays import Array, Mask
 from network.laws import BLOCK
 
 Whole = NDArray[Any]

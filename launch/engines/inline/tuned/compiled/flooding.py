@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 
+from consensim.common.arrays import Array
 from launch.engines.inline.tuned.compiled.fates import Whole
 from launch.engines.inline.tuned.compiled.kernel import inlined, kernel
-from network.arrays import Array
 
 _ONE = np.uint64(1)
 

@@ -14,9 +14,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from consensim.common.arrays import Array
 from launch.engines.inline.tuned.compiled.fates import Whole
 from launch.engines.inline.tuned.compiled.kernel import inlined, kernel
-from network.arrays import Array
 from node.consensus.ratio import NO_MASS
 from node.consensus.running_sum import LEAST_WEIGHT
 

@@ -7,8 +7,8 @@ from typing import Any, TypeVar, cast
 
 import numba
 
+from consensim.common.stages import stage
 from launch.signals import uninterrupted
-from topologies.stages import stage
 
 F = TypeVar("F", bound=Callable[..., Any])
 

@@ -4,10 +4,10 @@ from collections.abc import Iterator, Mapping
 
 import numpy as np
 
+from consensim.common.arrays import Mask, PerRun
 from launch.engines.inline.tuned.compiled.fates import SEVERED, SILENT, TALLIED, Whole, draw, tally
 from launch.engines.inline.tuned.compiled.samplers import LONGEST, Samplers, are_built_in
 from launch.scenario.cost.compiling import MOST_FATES
-from network.arrays import Mask, PerRun
 from network.counts import COUNTED, Counts
 from network.link import Outlet
 from network.random_streams import Batch
@@ -19,7 +19,7 @@ _MOST_DUE = 2**24  # counts of packets in flight: runs × edges × the longest d
 Outlets = Mapping[str, Mapping[str, Outlet]]
 
 
-class Links:
+class CompiledLinks:
     """The edges into node i are `starts[i]` to `starts[i + 1]`, in the order of its sources.
 
     Edges into dead nodes come last. `senders` gives each edge's node; a dead one's edges have

@@ -7,11 +7,11 @@ from typing import Any
 import numba
 import numpy as np
 
-from launch.engines.inline.tuned.base import Inputs, Network, Outcome
+from consensim.common.arrays import Array, PerRun
+from launch.engines.inline.tuned.base import Averager, Inputs, Outcome
 from launch.engines.inline.tuned.compiled.fates import Whole
-from launch.engines.inline.tuned.compiled.links import Links, Outlets
+from launch.engines.inline.tuned.compiled.links import CompiledLinks, Outlets
 from launch.scenario.cost.compiling import MOST_FATES
-from network.arrays import Array, PerRun
 from network.counts import Counts
 from network.messages import ORIGIN_BYTES
 from network.random_streams import Batch
@@ -24,20 +24,20 @@ from node.plan import Edge
 
 def network(
     protocols: Mapping[str, Protocol], outlets: Outlets, batch: Batch, step: int, *, traced: bool
-) -> Network | None:
+) -> Averager | None:
     """None if Numba is turned off, a link has a user's model, or the fates need too much memory."""
     first, places = next(iter(protocols.values())), {id: p.place for id, p in protocols.items()}
     edges = sum(len(place.sources) for place in places.values())
     if numba.config.DISABLE_JIT or batch.runs * edges * first.settings.rounds > MOST_FATES:
         return None
-    if not (links := Links(places, outlets, batch, step)).borrow():
+    if not (links := CompiledLinks(places, outlets, batch, step)).borrow():
         return None
     kind = _Flooding if isinstance(first, Flood) else _Iterating
     return kind(list(protocols.values()), links, traced=traced)
 
 
-class _Compiled(Network):
-    def __init__(self, protocols: Sequence[Any], links: Links, *, traced: bool) -> None:
+class _Compiled(Averager):
+    def __init__(self, protocols: Sequence[Any], links: CompiledLinks, *, traced: bool) -> None:
         self._protocols, self._links, self._traced = protocols, links, traced
         self._bytes: Any = 0
 
@@ -75,7 +75,7 @@ class _Compiled(Network):
 
 
 class _Iterating(_Compiled):
-    def __init__(self, protocols: Sequence[Any], links: Links, *, traced: bool) -> None:
+    def __init__(self, protocols: Sequence[Any], links: CompiledLinks, *, traced: bool) -> None:
         super().__init__(protocols, links, traced=traced)
         if isinstance(protocols[0], Laplacian):
             self._own = np.array([protocol.weights[0] for protocol in protocols])

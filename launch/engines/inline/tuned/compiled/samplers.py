@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from consensim.common.arrays import Array
 from launch.engines.inline.tuned.compiled.fates import PLAYBACK
-from network.arrays import Array
 from network.laws import BLOCK, Chain, Law, Losses, Sampler, Walk
 from network.traces import Playback
 
@@ -16,7 +16,7 @@ LONGEST = np.iinfo(np.int16).max
 Pair = tuple[Sampler | None, Sampler | None]
 
 
-class Row(NamedTuple):
+class SamplerLayout(NamedTuple):
     """A sampler has `size` values from `first_value` on, and its thresholds begin at `table`.
 
     Those of the next state are `stride` further, which is 0 for independent draws. Round 1's draw
@@ -37,17 +37,17 @@ def are_built_in(pairs: Sequence[Pair]) -> bool:
 class Samplers:
     """Each link's loss and delay, from this step until a law begins a new period.
 
-    Each has a `Row` in `table`, Philox's key in `keys`, and in `states`, which is
+    Each has a `SamplerLayout` in `table`, Philox's key in `keys`, and in `states`, which is
     `(runs, links, 2)`, its state at the last tick.
     """
 
     def __init__(self, pairs: Sequence[Pair], runs: int, step: int) -> None:
         self._samplers = [one for pair in pairs for one in pair]
         self._thresholds, self._values = list[float](), [0]
-        self._stored: dict[object, Row] = {}
+        self._stored: dict[object, SamplerLayout] = {}
         self._periods: dict[int, tuple[Law, Chain]] = {}
         rows = [self._row(sampler, step) for sampler in self._samplers]
-        self.table = np.array(rows, np.int64).reshape(-1, 2, len(Row._fields))
+        self.table = np.array(rows, np.int64).reshape(-1, 2, len(SamplerLayout._fields))
         self.thresholds = np.array(self._thresholds, float)
         self.values = np.minimum(self._values, LONGEST).astype(np.int16)
         keys = (s.stream.key if isinstance(s, Walk | Losses) else bytes(16) for s in self._samplers)
@@ -71,7 +71,7 @@ class Samplers:
             if isinstance(sampler, Walk | Playback):
                 sampler.state = state
 
-    def _row(self, sampler: Sampler | None, step: int) -> Row:
+    def _row(self, sampler: Sampler | None, step: int) -> SamplerLayout:
         if isinstance(sampler, Walk):
             chain = sampler.enter(step)
             self._periods[id(sampler.law)] = sampler.law, chain
@@ -83,10 +83,12 @@ class Samplers:
         if isinstance(sampler, Playback):
             trace = sampler.trace
             return self._stored.get(trace) or self._store(trace, trace.values, None, 0)
-        return Row(1, 0, PLAYBACK, 0, 0)
+        return SamplerLayout(1, 0, PLAYBACK, 0, 0)
 
-    def _store(self, model: object, values: Sequence[int], rows: Array | None, place: int) -> Row:
-        row = Row(len(values), len(self._values), PLAYBACK, 0, place)
+    def _store(
+        self, model: object, values: Sequence[int], rows: Array | None, place: int
+    ) -> SamplerLayout:
+        row = SamplerLayout(len(values), len(self._values), PLAYBACK, 0, place)
         self._values += values
         if rows is not None:
             row = row._replace(table=len(self._thresholds), stride=rows.shape[1] * (len(rows) > 1))

@@ -10,7 +10,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from network.arrays import Array, PerRun
+from consensim.common.arrays import Array, PerRun
 from network.sensing import Reading
 from node.filters.base import Estimate, Filter, Observation
 from node.filters.innovations import Events, added
@@ -25,7 +25,7 @@ class _Past:
     counts: Events = field(default_factory=dict)
 
 
-class Refilter:
+class OutOfSequenceFilter:
     """Wraps any filter. Its result is that of in-order arrival, for readings within `window`."""
 
     def __init__(self, start: Filter, sensors: Mapping[str, Sensor], window: int) -> None:

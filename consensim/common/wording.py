@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 
-from topologies.errors import InputError
+from consensim.common.errors import InputError
 
 
 def printable(text: str) -> str:
