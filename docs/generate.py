@@ -24,7 +24,7 @@ from node.models.custom import custom_sensor, custom_target
 from node.models.registry import SENSORS, TARGETS
 from topologies.generators import GENERATORS
 
-PAGE = Path(__file__).with_name("topology-file.md")
+PAGE = Path(__file__).parent / "reference/topology-file.md"
 SCHEMA = Path(__file__).with_name("topology.schema.json")
 
 _BLOCK = re.compile(r"(<!-- generated: (\w+) -->\n).*?(<!-- end -->)", re.DOTALL)

@@ -38,7 +38,7 @@ class Notice(NamedTuple):
     """How an experiment differs from what was written, or why a figure is not to be trusted."""
 
     code: str
-    """A stable name for its kind, such as `unused-key`. docs/warnings.md lists them."""
+    """A stable name for its kind, such as `unused-key`. docs/reference/warnings.md lists them."""
     text: str
     """The cause, and the mend."""
 

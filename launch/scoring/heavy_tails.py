@@ -1,7 +1,7 @@
 """Whether a few runs dominate a study's means, so that their intervals would be false.
 
 The thresholds separate `turn-delay3`, which loses its target in about one run of a hundred, from
-the bundled examples that keep theirs. docs/statistics.md has the measurements.
+the bundled examples that keep theirs. docs/theory/statistics.md has the measurements.
 """
 
 import math

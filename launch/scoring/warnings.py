@@ -1,4 +1,4 @@
-"""What a result should warn its reader of. docs/warnings.md explains each warning."""
+"""What a result should warn its reader of. docs/reference/warnings.md explains each warning."""
 
 import math
 from collections.abc import Iterator

@@ -1,4 +1,4 @@
-"""docs/api.md and the code name the same things."""
+"""docs/reference/api.md and the code name the same things."""
 
 import dataclasses
 import doctest
@@ -14,7 +14,7 @@ from network.random_streams import Random
 from node.exchange import Delivery
 from tests.support.scenarios import field
 
-PAGE = (Path(__file__).resolve().parents[2] / "docs" / "api.md").read_text(encoding="utf-8")
+PAGE = (Path(__file__).resolve().parents[2] / "docs/reference/api.md").read_text(encoding="utf-8")
 SECTIONS = dict(re.findall(r"^### `(\w+)`\n(.*?)(?=^##|\Z)", PAGE, re.M | re.S))
 PUBLIC = {name: getattr(consensim, name) for name in consensim.__all__} | {
     "Delivery": Delivery,

@@ -13,7 +13,7 @@ import consensim
 from tests.support.scenarios import FAULTY, assert_a_batch_is_its_runs, assert_engines_agree, field
 
 ROOT = Path(__file__).resolve().parents[2]
-PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").rglob("*.md"))]
 PACKAGES = ("consensim", "launch", "fusion_center", "node", "network", "topologies")
 
 
@@ -28,7 +28,9 @@ def save_files(page, folder):
             (folder / named[1]).write_text(block)
 
 
-@pytest.mark.parametrize("name", ["tutorial", "faults", "your-own-code"])
+@pytest.mark.parametrize(
+    "name", ["start/1-a-network-and-its-faults", "how-to/faults", "how-to/your-own-code"]
+)
 def test_the_commands_of_a_page_succeed(name, tmp_path):
     page = ROOT / "docs" / f"{name}.md"
     save_files(page, tmp_path)
@@ -43,16 +45,18 @@ def test_the_commands_of_a_page_succeed(name, tmp_path):
 
 def test_the_python_example_and_the_example_file_work(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    exec(blocks(ROOT / "docs" / "outputs.md", "python")[0], names := {})
+    exec(blocks(ROOT / "docs/reference/outputs.md", "python")[0], names := {})
     assert names["same"].means.shape == (5, 25, 4)
     assert (
-        consensim.load(tomllib.loads(blocks(ROOT / "docs" / "topology-file.md", "toml")[0])).steps
+        consensim.load(
+            tomllib.loads(blocks(ROOT / "docs/reference/topology-file.md", "toml")[0])
+        ).steps
         == 200
     )
 
 
 def test_the_guides_algorithm_runs_on_both_engines_under_faults(tmp_path):
-    save_files(ROOT / "docs" / "your-own-code.md", tmp_path)
+    save_files(ROOT / "docs/how-to/your-own-code.md", tmp_path)
     scenario = field(
         filter={"algorithm": f"{tmp_path}/diffusion.py:Diffusion", "params": {"rounds": 3}},
         links={"peer": FAULTY | {"duplicate": 0.2, "corrupt": 0.1}, "sensing": {"loss": 0.2}},

@@ -11,7 +11,7 @@ from launch.scenario.json_schema import json_schema
 from launch.scenario.validation import TomlTable
 
 DOCS = Path(__file__).resolve().parents[3] / "docs"
-PAGE = (DOCS / "topology-file.md").read_text("utf-8")
+PAGE = (DOCS / "reference/topology-file.md").read_text("utf-8")
 
 
 class Radio(TomlTable):

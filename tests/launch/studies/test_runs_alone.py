@@ -122,7 +122,7 @@ def test_no_program_of_the_manual_is_warned_of(tmp_path, monkeypatch):
         save_files(page, tmp_path)
         names |= set(re.findall(r"filter\.algorithm=(\w+\.py:\w+)", "".join(blocks(page, "sh"))))
     assert "diffusion.py:Diffusion" in names
-    assert "jammer.py:jammed" in (ROOT / "docs" / "your-own-code.md").read_text()
+    assert "jammer.py:jammed" in (ROOT / "docs/how-to/your-own-code.md").read_text()
     jammed = {"links.peer.loss": {"model": "jammer.py:jammed", "params": {"period": 4}}}
     cases = [(faulty, {"filter.algorithm": name}) for name in sorted(names)]
     for scenario, changes in [*cases, (faulty, jammed), ("doppler.toml", {"steps": 4})]:
