@@ -6,22 +6,27 @@ BIN := .venv/bin
 OLDEST := .venv-oldest
 NEWEST := .venv-newest
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --editable
+PYTEST := $(BIN)/python -m pytest --numprocesses auto --maxprocesses 4 --dist worksteal --quiet \
+	--ignore tests/oldest
 
-.PHONY: demo test test-oldest test-newest lint bench docs images install
+.PHONY: demo test test-long test-oldest test-newest lint bench docs images install
 
 demo: .venv/.product
 	$(BIN)/consensim run field25
 
 test: .venv/.test
-	$(BIN)/python -m pytest --numprocesses auto --maxprocesses 4 --dist worksteal --quiet \
-		--ignore tests/oldest
+	$(PYTEST) -m "not long"
+
+test-long: .venv/.test
+	$(PYTEST) -m long
 
 # The oldest releases have wheels only for the Pythons of their day: use PYTHON=python3.11.
 test-oldest: $(OLDEST)/.installed
 	$(OLDEST)/bin/python -m pytest --quiet --disable-warnings tests/oldest
 
 test-newest: $(NEWEST)/.installed
-	$(NEWEST)/bin/python -m pytest --quiet -p no:cacheprovider tests/topologies tests/launch/recordings
+	$(NEWEST)/bin/python -m pytest --quiet -p no:cacheprovider -m "not long" \
+		tests/topologies tests/launch/recordings
 
 lint: .venv/.lint
 	$(BIN)/ruff check .

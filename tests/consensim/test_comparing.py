@@ -79,6 +79,7 @@ def test_a_key_that_is_both_set_by_a_case_and_swept_is_refused():
         consensim.study(field(), runs=2, cases=ROUNDS, sweep={"consensus.rounds": [1, 2]})
 
 
+@pytest.mark.long
 def test_the_example_runs_in_a_jupyter_kernel(tmp_path, monkeypatch):
     script = (ROOT / "examples" / "compare_filters.py").read_text()
     assert len(script.splitlines()) <= 50

@@ -52,6 +52,7 @@ def test_the_papers_row_comes_out_as_it_was_published(printed):
     assert measured == pytest.approx(actual, rel=0.05)
 
 
+@pytest.mark.long
 def test_the_new_filter_is_less_confident_than_icf_and_more_than_posteriors(printed, monkeypatch):
     study = consensim.study
 

@@ -94,6 +94,7 @@ def test_a_class_sees_a_variable_that_changed_since_the_last_run():
         assert_same(inline(sensing({"model": names["S"]})), inline(sensing(built_in)))
 
 
+@pytest.mark.long
 def test_a_script_and_its_module_reach_node_processes_and_workers(tmp_path):
     (tmp_path / "helper.py").write_text("class Gain:\n    value = 2\n")
     (tmp_path / "main.py").write_text(f"""

@@ -17,6 +17,7 @@ def loss(u, round):
 """
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("verb", [("run", "--engine", "inline"), ("study", "--runs", 1)])
 def test_a_long_step_shows_its_round_on_stderr_while_it_lasts(tmp_path, verb):
     go = tmp_path / "go"

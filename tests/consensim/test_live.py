@@ -167,6 +167,7 @@ def handshake(url, origin):
         return connection.getresponse().status
 
 
+@pytest.mark.long
 def test_controls_need_the_token_and_the_pages_own_origin(browser, network):
     url, out = network
     port = urlsplit(url).port
@@ -184,6 +185,7 @@ def test_controls_need_the_token_and_the_pages_own_origin(browser, network):
     assert (noted(out, "injection"), len(noted(out, "pace"))) == ([], 1)
 
 
+@pytest.mark.long
 def test_a_finished_run_plays_back_and_seeks(browser, tmp_path):
     crash = [{"kind": "crash", "node": "2", "at": 40}]
     truth = inline("cv-oose4", {"faults": crash}, out=tmp_path).truth
@@ -206,6 +208,7 @@ def test_a_finished_run_plays_back_and_seeks(browser, tmp_path):
         until(lambda: shown(page) == 100)
 
 
+@pytest.mark.long
 def test_a_node_moves_and_takes_its_link_and_its_sight_of_the_target_away(browser, tmp_path):
     (tracks := tmp_path / "tracks.csv").write_text(
         "time,node,x,y\n0,b,50,0\n10,b,50,0\n20,b,250,0\n"

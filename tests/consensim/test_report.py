@@ -123,6 +123,7 @@ def test_a_limit_is_drawn_and_tabulated_under_its_own_name():
     assert name in curves(inline(scenario).plot("error"))
 
 
+@pytest.mark.long
 def test_reproduce_draws_the_papers_figures(tmp_path):
     done = cli("reproduce", "ge2010", "--runs", 2, "--workers", 1, "--out", tmp_path)
     assert "report.html" in done.stdout

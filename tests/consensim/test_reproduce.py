@@ -19,6 +19,7 @@ def test_every_row_is_a_valid_scenario(paper):
             assert load(experiment.scenario, row.changes).steps
 
 
+@pytest.mark.long
 def test_reproduce_shows_the_papers_figure_beside_that_of_an_ordinary_study(tmp_path):
     done = cli("reproduce", "ge2010", "--runs", 2, "--workers", 1, "--json", "--out", tmp_path)
     row = json.loads(done.stdout)["papers"]["ge2010"]["experiments"][0]["rows"][0]
@@ -27,6 +28,7 @@ def test_reproduce_shows_the_papers_figure_beside_that_of_an_ordinary_study(tmp_
     assert (tmp_path / "ge2010-methods" / "study.csv").exists()
 
 
+@pytest.mark.long
 def test_the_yang_papers_figures_and_their_order():
     rows = [row for experiment in PAPERS["yang2016"].experiments for row in experiment.rows]
     ours = {row.label: studied("growth-grid9", row.changes, runs=250)[row.metric] for row in rows}
@@ -37,6 +39,7 @@ def test_the_yang_papers_figures_and_their_order():
     assert ours["dgif over laplacian"] <= 6.4
 
 
+@pytest.mark.long
 def test_the_zhang_papers_figure_and_worse_ones_at_smaller_depths():
     medians = [
         studied("turn-delay3", {"filter.depth": depth}, runs=250)["rmse_run_median"]

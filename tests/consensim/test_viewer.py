@@ -49,6 +49,7 @@ def viewer_of(process):
     return next(child for child in children if "consensim.live.server" in child.cmdline())
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("mishap", [signal.SIGSTOP, signal.SIGKILL])
 def test_a_stalled_or_dead_viewer_neither_holds_up_nor_changes_a_run(mishap, tmp_path):
     file, out = saved(field(), tmp_path), tmp_path / "out"

@@ -1,6 +1,5 @@
 """Drawn graphs, algorithms, links and faults. CHAOS_CASES=2000 runs more of them."""
 
-import os
 import random
 from functools import partial
 from itertools import count
@@ -11,6 +10,7 @@ import pytest
 
 import consensim
 from tests.support import oracle
+from tests.support.draws import seeds
 from tests.support.scenarios import (
     P0,
     F,
@@ -159,11 +159,7 @@ def assert_the_living_have_estimates(result, scenario):
         assert finite.tolist() == [id not in dead for id in result.nodes]
 
 
-def seeds(usual):
-    return pytest.mark.parametrize("seed", range(int(os.environ.get("CHAOS_CASES", usual))))
-
-
-@seeds(12)
+@seeds(3, 12, "CHAOS_CASES")
 def test_no_hang_no_nan_one_result_and_every_packet_accounted_for(seed, tmp_path):
     scenario, _ = next(accepted(seed, partial(drawn_world, algorithm=IN_TURN[seed % len(IN_TURN)])))
     real, simulated = (
@@ -258,7 +254,7 @@ def assert_honest_and_no_worse_than_prediction(scenario, document):
             assert rmse**2 <= 2 * np.trace(P), (step, document)
 
 
-@seeds(40)
+@seeds(10, 40, "CHAOS_CASES")
 def test_the_estimate_is_the_kalman_filters_or_honest(seed, tmp_path):
     """No bound holds where `check` predicts overconfidence, so the seed goes on to another draw."""
     for index, (scenario, document) in enumerate(accepted(seed, drawn_linear)):

@@ -82,6 +82,7 @@ def folder(tmp_path_factory):
     return tmp_path_factory.mktemp("properties")
 
 
+@pytest.mark.long
 @settings(seeded, max_examples=400)
 @given(st.data())
 def test_a_changed_topology_file_loads_or_is_refused(data):

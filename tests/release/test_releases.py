@@ -112,6 +112,7 @@ def test_a_stored_study_opens_with_its_cases_steps_and_runs(stored):
         assert found.to_pandas(table)["rmse"].tolist() == [row["rmse"] for row in rows]
 
 
+@pytest.mark.long
 @each_run("study")
 def test_a_stored_result_gets_a_report_with_its_rmse(stored, name):
     summary = read_json(stored / name / "summary.json")
@@ -156,6 +157,7 @@ def test_a_stored_study_runs_again_to_the_same_numbers(release, stored):
         assert ours.intervals.keys() >= theirs.intervals.keys()
 
 
+@pytest.mark.long
 @each_release
 def test_a_program_against_a_released_api_prints_the_same_numbers(release, tmp_path):
     printed = python(release.folder / "program" / "main.py", cwd=tmp_path)

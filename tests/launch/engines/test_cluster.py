@@ -22,6 +22,8 @@ from tests.support.cluster import cluster
 from tests.support.commands import assert_all_end, cli, running, saved, started, summary, until
 from tests.support.scenarios import FAULTY, assert_same, field, inline
 
+pytestmark = pytest.mark.long
+
 CRASH = [{"kind": "crash", "node": 3, "at": 4, "until": 7}]
 NOISY = field(links={"peer": FAULTY}, faults=CRASH)
 

@@ -31,6 +31,7 @@ def assert_readable(folder, steps):
     assert len(rows(folder / "estimates.csv")) >= 4 * len(result.times)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("number", "code", "status", "said"),
     [

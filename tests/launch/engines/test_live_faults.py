@@ -71,6 +71,7 @@ def test_a_request_of_another_user_is_refused(tmp_path):
         assert "faults" not in finish(process, out)["metrics"]
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("number", "changes", "victim", "said"),
     [
@@ -132,6 +133,7 @@ def test_speed_holds_a_run_back():
     assert time.monotonic() - began >= 0.5
 
 
+@pytest.mark.long
 def test_in_real_time_nobody_waits_for_a_slow_node(tmp_path):
     (tmp_path / "own.py").write_text(
         "import os, time\nimport consensim\n"

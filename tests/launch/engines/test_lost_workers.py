@@ -24,6 +24,8 @@ from tests.support.cluster import cluster
 from tests.support.commands import assert_all_end, summary, until
 from tests.support.scenarios import assert_same, field, inline
 
+pytestmark = pytest.mark.long
+
 FEW_FILES = "sh", "-c", 'ulimit -Sn 256 && exec "$@"', "sh"
 RING = field(
     steps=8,

@@ -25,6 +25,7 @@ from network.counts import COUNTED
 from network.frames import unpack_array
 from network.random_streams import Batch
 from tests.support import oracle
+from tests.support.draws import seeds
 from tests.support.scenarios import (
     DIGRAPH,
     FAULTY,
@@ -193,11 +194,7 @@ def drawn_batch(draw):
     return Batch(draw.randrange(1000), draw.choice([0, 5, 2**20]), draw.choice([1, 1, 2, 5]))
 
 
-def seeds(usual):
-    return pytest.mark.parametrize("seed", range(int(os.environ.get("TUNED_CASES", usual))))
-
-
-@seeds(42)
+@seeds(21, 42, "TUNED_CASES")
 def test_any_averages_on_any_links_equal_the_messages_in_values_and_in_every_count(seed):
     draw = random.Random(seed)
     scenario = drawn(draw, [*ITERATED, "tree"][seed % 7])
@@ -210,7 +207,7 @@ def test_any_averages_on_any_links_equal_the_messages_in_values_and_in_every_cou
     assert_paths_agree(scenario, drawn_batch(draw), lambda setup: Averaging(setup, **options))
 
 
-@seeds(14)
+@seeds(7, 14, "TUNED_CASES")
 def test_the_algorithms_estimates_equal_those_of_the_messages(seed):
     draw = random.Random(seed)
     name = draw.choice(["dgif", "dgif", "gcf", "fcukf", "wacukf", "icf", "hcmci", "cm", "peer-ci"])

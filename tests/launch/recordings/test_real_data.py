@@ -91,6 +91,7 @@ def test_gate_and_recovery_are_alike_on_both_engines_and_in_a_batch():
     assert_a_batch_is_its_runs(scenario, changes)
 
 
+@pytest.mark.long
 @needs_data
 def test_the_plaza_robot_is_found_again_after_its_outage():
     assert studied(DATA / "plaza1" / "scenario.toml", runs=1)["rmse"] <= 2.0
@@ -112,6 +113,7 @@ def uwb_biases(seconds):
     return biases
 
 
+@pytest.mark.long
 @needs_data
 def test_calibration_and_the_gate_halve_the_uwb_error():
     changes = uwb_biases(30) | {"warmup": 30, "filter.gate": 3}

@@ -76,6 +76,7 @@ def test_a_cell_that_is_no_number_is_refused_with_its_line(replaying):
     assert "line 3" in refusal(replaying("time,node,z\n0,1,1\n1,1,oops\n"))
 
 
+@pytest.mark.long
 @needs_data
 def test_the_uwb_trolley_is_tracked_as_well_as_by_a_centralized_filter():
     result = inline(DATA / "uwb" / "scenario.toml")

@@ -23,6 +23,8 @@ from node.consensus.registry import PROTOCOLS
 from node.gaussian.rules import RULES
 from node.programs.registry import ALGORITHMS
 
+pytestmark = pytest.mark.long
+
 EVERY = ALGORITHMS | FUSIONS
 VALUES = [True, False, 0.4, 1, 0, 2, 16, 40.0, 900.0, [0.5], *RULES, "ukf", "ratio", "tree"]
 COIN = {"model": "iid", "pmf": [0.5, 0.3, 0.2]}

@@ -206,6 +206,7 @@ def test_a_model_can_unpickle_an_object_of_a_module_beside_it(tmp_path):
     assert gains(inline(file)) == [4, 4]
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     "command", [["run"], ["study", "--runs=2", "--workers=2", "--sweep=dt=1,2"]]
 )

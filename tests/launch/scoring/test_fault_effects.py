@@ -28,6 +28,7 @@ def test_recovery_is_counted_from_when_the_error_stays_down():
     assert fault["steps_to_recover"] == high[-1] + 1
 
 
+@pytest.mark.long
 def test_noise_long_after_a_fault_does_not_delay_one_runs_recovery():
     typical = case(OVERSHOOT).metrics["faults"][0]["steps_to_recover"]
     faults = [inline(OVERSHOOT, {"steps": 200}, run=k).metrics["faults"][0] for k in range(7)]
