@@ -28,8 +28,12 @@ _STEP_SERIES = ("time", "error", "disagreement", "nees", "reference", "limit")
 class Result(result.Result):
     """The steps that a run completed. NaN stands for a missing truth or estimate.
 
-    `times` is `(steps,)`, `truth` `(steps, n)`, `means` `(steps, nodes, n)`, `covariances`
-    `(steps, nodes, n, n)`, and each of `details` `(steps, nodes)`.
+    Attributes:
+        times: The time of each step, `(steps,)`.
+        truth: The true state, `(steps, n)`.
+        means: The estimates, `(steps, nodes, n)`.
+        covariances: Their covariances, `(steps, nodes, n, n)`.
+        details: What the programs recorded, by name, each `(steps, nodes)`.
     """
 
     _history: History = field(repr=False, compare=False)

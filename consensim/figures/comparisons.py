@@ -23,7 +23,7 @@ from consensim.figures.sheet import (
 )
 from consensim.terminal.text import number
 from consensim.viewing import palette
-from consensim.viewing.series import extent, strided, tame
+from consensim.viewing.series import extent, plottable, strided
 
 _POINTS = 2_000  # of a curve
 _DWARFS = 8  # the ratio of two errors from which a linear axis hides the smaller ones
@@ -31,13 +31,17 @@ _TICKS = 12  # along a heat map
 
 
 class Point(NamedTuple):
-    """A `value` with its 95% interval, on the curve `name`, where the swept keys are `at`."""
+    """One value in a figure."""
 
     name: str
+    """The curve that it lies on."""
     at: tuple[float, ...]
+    """The values of the swept keys."""
     value: float
     low: float = np.nan
+    """The lower end of its 95% interval."""
     high: float = np.nan
+    """The upper end."""
 
 
 Curves = Mapping[str, Mapping[str, Array]]
@@ -57,7 +61,7 @@ def over_time(
         drawn = [_curve(axes, name, curves[name], series, own[i]) for i, name in enumerate(curves)]
         levels = [np.median(values[np.isfinite(values)]) for values in drawn if extent(values)]
         for name, text in references.items():
-            drawn += _yardstick(axes, name, text, curves, own)
+            drawn += _reference(axes, name, text, curves, own)
         if series == "anees":
             axes.axhline(1, color=palette.MUTED, linewidth=0.8, label="honest", zorder=1)
         if is_wide(*drawn) or is_wide(levels, ratio=_DWARFS):
@@ -76,20 +80,20 @@ def _curve(
     axes: Axes, name: str, by_step: Mapping[str, Array], series: str, look: dict[str, Any]
 ) -> Array:
     kept = strided(len(by_step["time"]), _POINTS)
-    time, values = by_step["time"][kept], tame(by_step[series][kept])
+    time, values = by_step["time"][kept], plottable(by_step[series][kept])
     axes.plot(time, values, label=_entry(name), **look)
     if f"{series}_low" in by_step:
-        low, high = (tame(by_step[f"{series}_{end}"][kept]) for end in ("low", "high"))
+        low, high = (plottable(by_step[f"{series}_{end}"][kept]) for end in ("low", "high"))
         # An interval that reaches zero would stretch a logarithmic axis without end.
         low = np.maximum(low, 0.1 * values)
         axes.fill_between(time, low, high, color=look["color"], alpha=0.15, linewidth=0)
     return values
 
 
-def _yardstick(
+def _reference(
     axes: Axes, name: str, text: str, curves: Curves, looks: Sequence[dict[str, Any]]
 ) -> list[Array]:
-    """Once if all cases share it, else in each case's colour."""
+    """Draw a reference series: once if all cases share it, else in each case's colour."""
     having = {
         index: by_step
         for index, by_step in enumerate(curves.values())
@@ -102,9 +106,9 @@ def _yardstick(
         axes.plot([], [], color=palette.INK, label=text + own, **look)
     for index, by_step in list(having.items())[: 1 if shared else None]:
         kept, colour = strided(len(by_step[name]), _POINTS), looks[index]["color"]
-        values = tame(by_step[name][kept])
+        values = plottable(by_step[name][kept])
         axes.plot(by_step["time"][kept], values, color=palette.INK if shared else colour, **look)
-    return [tame(by_step[name]) for by_step in having.values()]
+    return [plottable(by_step[name]) for by_step in having.values()]
 
 
 def sweep(
@@ -118,7 +122,7 @@ def sweep(
     for index, (name, curve) in enumerate(_by_name(points).items()):
         _with_bars(axes, sorted(curve, key=lambda p: p.at), name, _look(looks, name, index))
     _limits(axes, references)
-    if is_wide(tame([p.value for p in points]), ratio=_DWARFS):
+    if is_wide(plottable([p.value for p in points]), ratio=_DWARFS):
         logarithmic(axes)
     places = sorted({p.at[0] for p in points})
     # Values such as 1, 10, 100 are spread evenly only on a logarithmic axis.
@@ -132,7 +136,7 @@ def sweep(
 
 
 def against_bytes(points: Sequence[Point], y: str, looks: Looks | None = None) -> Sheet:
-    """Here `at` is the bytes."""
+    """Error against traffic. Each point's `at` is the bytes that it sent."""
     figure, (axes,) = sheet()
     for index, (name, curve) in enumerate(_by_name(points).items()):
         look = _look(looks, name, index) | {"markersize": 6}
@@ -140,7 +144,7 @@ def against_bytes(points: Sequence[Point], y: str, looks: Looks | None = None) -
     sent = [p.at[0] for p in points]
     if is_wide(sent, ratio=15) and min(sent) > 0:
         logarithmic(axes, "x")
-    if is_wide(tame([p.value for p in points]), ratio=_DWARFS):
+    if is_wide(plottable([p.value for p in points]), ratio=_DWARFS):
         logarithmic(axes)
     axes.xaxis.set_major_formatter(EngFormatter("B"))
     label(axes, "bytes sent in a run", y)
@@ -161,7 +165,9 @@ def side_by_side(
         places, (values, bars) = np.arange(len(points)), _bars(points)
         ours = name + ", with its 95% interval" * bool(np.isfinite(bars).any())
         axes.errorbar(values, places, xerr=bars, fmt="o", ms=4, c=palette.ESTIMATE, label=ours)
-        marks = [tame([figures.get(p.name, np.nan) for p in points]) for figures in others.values()]
+        marks = [
+            plottable([figures.get(p.name, np.nan) for p in points]) for figures in others.values()
+        ]
         for index, (text, mark) in enumerate(zip(others, marks, strict=True), 1):
             if np.isfinite(mark).any():
                 look = style(index, marked=True)
@@ -182,7 +188,7 @@ def heat_map(points: Sequence[Point], keys: Sequence[str], quantity: str) -> She
     down, across = (sorted({p.at[axis] for p in points}) for axis in (0, 1))
     grid = np.full((len(down), len(across)), np.nan)
     for point in points:
-        grid[down.index(point.at[0]), across.index(point.at[1])] = tame(point.value)
+        grid[down.index(point.at[0]), across.index(point.at[1])] = plottable(point.value)
     wide = is_wide(grid)
     scale = (LogNorm if wide else Normalize)(*extent(grid, positive=wide) or (0, 1))
     image = axes.imshow(grid, "viridis", scale, origin="lower", aspect="auto", interpolation="none")
@@ -209,7 +215,7 @@ def _by_name(points: Sequence[Point]) -> dict[str, list[Point]]:
 
 
 def _bars(points: Sequence[Point]) -> tuple[Array, Array]:
-    value, low, high = tame([point[2:] for point in points]).T
+    value, low, high = plottable([point[2:] for point in points]).T
     return value, np.maximum([value - low, high - value], 0)
 
 
@@ -222,7 +228,7 @@ def _with_bars(axes: Axes, curve: Sequence[Point], name: str, look: dict[str, An
 def _limits(axes: Axes, points: Sequence[Point]) -> None:
     for dash, (name, curve) in zip("-:", _by_name(points).items(), strict=False):
         pairs = sorted({(p.at[0], round(p.value, 9)) for p in curve})
-        places, values = tame(pairs).T
+        places, values = plottable(pairs).T
         # Where it differs from curve to curve, one line through all its values would zigzag.
         look = dash if len(set(places)) == len(places) else "x" if dash == "-" else "+"
         axes.plot(places, values, look, color=palette.INK, linewidth=0.9, label=name)

@@ -26,7 +26,12 @@ def quantity_of(key: str) -> str:
 
 
 class Naming:
-    """`keys` are the swept keys whose values differ. A colour stands for a label or algorithm."""
+    """Names and styles for a study's cases. Cases with one label or algorithm share a colour.
+
+    Attributes:
+        keys: The swept keys whose values differ between the cases.
+        labelled: Whether the cases have labels.
+    """
 
     def __init__(self, cases: Sequence[Case]) -> None:
         keys = dict.fromkeys(key for case in cases for key in case.swept)

@@ -14,11 +14,12 @@ _IN_A_CELL = 2  # figures
 
 
 class ReportTable(NamedTuple):
-    """The first `labels` columns are text, and the others figures."""
+    """A table of texts."""
 
     header: Sequence[str]
     rows: Sequence[Sequence[str]]
     labels: int = 1
+    """How many of the first columns are words. The others are numbers."""
 
 
 class Section(NamedTuple):

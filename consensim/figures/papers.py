@@ -19,8 +19,8 @@ from consensim.papers.base import Experiment, PaperFigure
 from consensim.papers.reproduction import PAPERS
 from consensim.results import read_study
 from consensim.terminal.text import number
-from consensim.viewing.palette import YARDSTICKS
-from consensim.viewing.series import tame
+from consensim.viewing.palette import REFERENCES
+from consensim.viewing.series import plottable
 from consensim.viewing.wording import reference_label, with_unit
 from launch.results.summary import to_json
 
@@ -65,7 +65,9 @@ def _table(found: Found) -> ReportTable:
 
 def _figures(experiment: Experiment, found: Found) -> Iterator[Chart]:
     rows, axes, quantity = found["rows"], found["axes"], experiment.quantity
-    points = [Point(r["label"], tuple(r["at"]), *tame([r["ours"], *r["interval"]])) for r in rows]
+    points = [
+        Point(r["label"], tuple(r["at"]), *plottable([r["ours"], *r["interval"]])) for r in rows
+    ]
     if len(axes) == 2:
         draw = partial(comparisons.heat_map, points, axes, quantity)
         yield Chart("heat-map", f"The {quantity} over {axes[0]} and {axes[1]}.", draw)
@@ -98,7 +100,7 @@ def _curves(experiment: Experiment, folder: Path) -> Iterator[Chart]:
             by_step = {k: v if k == "time" else row.scale * v for k, v in case.by_step.items()}
             name, part = _parts(row)
             panels.setdefault(part or quantity, {})[name] = _above_rounding(by_step, series)
-        references = {name: reference_label(name, scenario) for name in YARDSTICKS if rmse}
+        references = {name: reference_label(name, scenario) for name in REFERENCES if rmse}
         caption = (
             f"RMSE over the runs at each step, with 95% confidence bands.{withheld(study.cases)}"
             if rmse

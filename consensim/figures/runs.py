@@ -113,7 +113,7 @@ def _error(history: History) -> Sheet:
     _line(axes, history, "error", palette.ESTIMATE, "error")
     if history.site.peers > 1:
         _line(axes, history, "disagreement", palette.GREEN, "disagreement")
-    for name, colour in palette.YARDSTICKS.items():
+    for name, colour in palette.REFERENCES.items():
         _line(axes, history, name, colour, reference_label(name, history.scenario), "--")
     errors = history["error"][np.isfinite(history["error"])]
     if len(errors) and is_wide([np.median(errors), errors.max()]):

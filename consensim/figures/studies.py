@@ -14,7 +14,7 @@ from consensim.figures.pages import Section
 from consensim.figures.sheet import Chart, Sheet, literal
 from consensim.figures.tables import case_table, fault_table, metric_table, remarks
 from consensim.terminal.summaries import headline
-from consensim.viewing.palette import MUTED, YARDSTICKS
+from consensim.viewing.palette import MUTED, REFERENCES
 from consensim.viewing.series import strided
 from consensim.viewing.wording import reference_label, with_unit
 from launch.studies.outcome import Case, dominated
@@ -43,7 +43,7 @@ def charts(summary: dict[str, Any], cases: Sequence[Case]) -> list[Chart]:
         return []
     scenario = summary["scenario"]
     rmse = with_unit("RMSE", scenario["unit"])
-    references = {name: reference_label(name, scenario) for name in YARDSTICKS}
+    references = {name: reference_label(name, scenario) for name in REFERENCES}
     over_time, across = (
         _over_time(cases, scenario["unit"], references),
         _across(cases, rmse, references),

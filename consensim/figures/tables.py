@@ -8,7 +8,7 @@ import numpy as np
 from consensim.figures.pages import ReportTable
 from consensim.terminal.summaries import fault_rows
 from consensim.terminal.text import number, plus_minus
-from consensim.viewing.series import tame
+from consensim.viewing.series import plottable
 from consensim.viewing.wording import reference_label, with_unit
 from launch.studies.outcome import Case, as_typed
 
@@ -39,7 +39,7 @@ _COMPARED = ("rmse", "rmse_run_median", "reference_rmse", "limit_rmse", "anees",
 
 
 def with_interval(value: float | None, interval: Sequence[float | None]) -> str:
-    return number(value) + plus_minus(tame(np.array(interval)).tolist())
+    return number(value) + plus_minus(plottable(np.array(interval)).tolist())
 
 
 def remarks(summary: Summary) -> list[str]:

@@ -52,7 +52,7 @@ class Card(ABC):
 
 
 def canvas(x: str, y: str, *, log: bool = False, square: bool = False) -> figure:
-    """A `square` one has the same scale on both axes, and finds its own ranges."""
+    """An empty plot. If it is `square`, both axes have one scale and find their own ranges."""
     ranges = [DataRange1d(range_padding=0.14) if square else Range1d(0.1, 1) for _ in "xy"]
     options: dict[str, Any] = {"x_range": ranges[0], "y_range": ranges[1], "match_aspect": square}
     plot = figure(y_axis_type="log" if log else "linear", tools="", **options)

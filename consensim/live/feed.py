@@ -13,7 +13,12 @@ _BUDGET = 0.03  # seconds of reading, after which the pages get their turn
 
 
 class Feed:
-    """`behind` says that there is more to read. `status` is as in the summary."""
+    """A journal as far as it has been read.
+
+    Attributes:
+        behind: Whether there is more to read.
+        status: The run's status, as in its summary.
+    """
 
     def __init__(self, folder: Path) -> None:
         self.folder, self.behind, self.status = folder, True, "running"

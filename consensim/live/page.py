@@ -103,7 +103,7 @@ def _cards(feed: Feed, player: Player) -> list[Card]:
         cards += [timelines.Arrivals(feed), timelines.ages(history)]
     cards.append(second)
     if history.header["known"]:
-        cards.append(timelines.honesty(history))
+        cards.append(timelines.nees(history))
     if history.has("delay_probability"):
         cards.append(timelines.delays(history))
     return [*cards, timelines.error(history)]

@@ -8,7 +8,7 @@ _FLAT_OUT = 200.0  # steps a second in playback
 
 
 class Player:
-    """At the newest step of a running network it steers the run, and otherwise the playback."""
+    """The play buttons steer the run while the page shows its newest step, else the playback."""
 
     def __init__(self, feed: Feed, remote: Remote | None) -> None:
         header = feed.history.header

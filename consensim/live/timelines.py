@@ -90,14 +90,14 @@ def error(history: History) -> Card:
         card.draw("error", palette.ESTIMATE, "error")
     if history.site.peers > 1:
         card.draw("disagreement", palette.GREEN, "disagreement")
-    for name, colour in palette.YARDSTICKS.items():
+    for name, colour in palette.REFERENCES.items():
         if history.has(name):
             card.draw(name, colour, reference_label(name, history.scenario), dashed=True)
     card.keys.append(Key("band", palette.FAULT, "fault"))
     return card
 
 
-def honesty(history: History) -> Card:
+def nees(history: History) -> Card:
     title, hint = "Is the covariance right? (NEES)", "Above the band, the filter is overconfident."
     card = SeriesPlot(history, "nees", title, hint, "NEES / dimension", log=True)
     low, high = card.always = list(nees_band(len(history.header["known"])))

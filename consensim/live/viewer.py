@@ -17,8 +17,12 @@ HOST = "127.0.0.1"
 
 
 class Viewer(NamedTuple):
+    """A running server of the live page."""
+
     url: str
+    """The page's address, with the token that allows changes to the run."""
     doorway: str
+    """An address that leads there and is safe to pass as a command's argument."""
     process: "subprocess.Popen[bytes]"
 
 

@@ -7,40 +7,45 @@ from typing import Any, Literal
 
 @dataclass(frozen=True)
 class PaperFigure:
-    """One figure: the `metric` of the scenario with these `changes`, times `scale`.
-
-    In a sweep, `at` is the swept value or pair of values, and `label` names the curve. With
-    `components`, the figure is the median run's RMSE in those components of the state.
-    """
+    """One number of an experiment."""
 
     label: str
+    """Its name; in a sweep, the name of its curve."""
     changes: Mapping[str, Any]
+    """The keys that it changes in the experiment's scenario."""
     metric: str = "rmse"
+    """The metric that it is."""
     paper: float | None = None
+    """The paper's value, if the paper states one."""
     scale: float = 1.0
+    """What the metric is multiplied by, to have the paper's unit."""
     at: tuple[float, ...] = ()
+    """In a sweep, the swept value or pair of values."""
     components: Sequence[str] = ()
+    """If any are given, the number is the median run's RMSE in these state components."""
 
 
 @dataclass(frozen=True)
 class Experiment:
-    """`beside` are other metrics to show, and `axes` the names of what is swept.
-
-    `curves` are the series over time that its figures show. An experiment that `shares` the
-    runs of an earlier one names it, and needs no computing or folder of its own.
-    """
+    """A table or a figure of a paper."""
 
     name: str
     title: str
     scenario: str
     runs: int
+    """The number of runs that the paper took."""
     rows: Sequence[PaperFigure]
     quantity: str = "RMSE (m)"
+    """What the numbers measure, for an axis."""
     beside: Sequence[str] = ()
+    """Other metrics to show."""
     axes: Sequence[str] = ()
+    """The names of what is swept."""
     curves: Sequence[Literal["rmse", "distance"]] = field(default_factory=tuple)
+    """The series over time that its figures show."""
     remark: str = ""
     shares: str = ""
+    """The name of an earlier experiment whose runs it scores again, in place of its own."""
 
 
 @dataclass(frozen=True)

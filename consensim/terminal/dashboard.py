@@ -12,7 +12,7 @@ from rich.text import Text
 
 from consensim.common.wording import counted, listed, printable
 from consensim.terminal.text import number
-from consensim.viewing.series import strided, tame
+from consensim.viewing.series import plottable, strided
 from consensim.viewing.theory import convergence, nees_band
 from launch.results.journal import Record
 from network.frames import unpack_array
@@ -93,7 +93,7 @@ class Dashboard:
         low, high = nees_band(len(self._header["known"]))
         honest = f"{number(last['nees'], 3)} (expected: {low:.2g} to {high:.2g})"
         yield "nees", "red" if last["nees"] > high else "green", [r["nees"] for r in recent], honest
-        if (rounds := tame(unpack_array(last["rounds"]))).size:
+        if (rounds := plottable(unpack_array(last["rounds"]))).size:
             spread = convergence(rounds, None)[0]
             if len(known := spread[np.isfinite(spread)]):
                 shrunk = f"spread x {known[-1] / known[0]:.2g} in {counted(len(spread), 'round')}"

@@ -13,9 +13,9 @@ from consensim.common.arrays import Array
 from consensim.common.errors import InputError
 from consensim.viewing.layout import NodePlaces
 from consensim.viewing.moment import Moment
-from consensim.viewing.palette import YARDSTICKS
+from consensim.viewing.palette import REFERENCES
 from consensim.viewing.routes import NodeTracks
-from consensim.viewing.series import tame
+from consensim.viewing.series import plottable
 from consensim.viewing.site import Scenery
 from consensim.viewing.theory import contraction
 from launch.results.journal import FORMAT, Record
@@ -26,7 +26,7 @@ _SCORES = ("step", "time", "error", "disagreement", "nees")
 _DELAYS = ("delay_probability", "true_delay_probability")
 _NETWORK = ("mean_age", "oldest_age", "faulty", "seeing", "groups")
 _TRACKS = [f"{name}{axis}" for name in ("truth", "mean", "sd", "low", "high") for axis in (0, 1)]
-_COLUMNS = (*_SCORES, *YARDSTICKS, *_DELAYS, *_NETWORK, *_TRACKS)
+_COLUMNS = (*_SCORES, *REFERENCES, *_DELAYS, *_NETWORK, *_TRACKS)
 _INDEX = {name: index for index, name in enumerate(_COLUMNS)}
 _RECENT = 13  # step records kept whole
 
@@ -65,10 +65,14 @@ def undamaged(folder: Path) -> Iterator[None]:
 
 
 class History:
-    """`history[name]` is a series with a value for each step so far, NaN where there is none.
+    """A run's series. `history[name]` has a value for each step so far, NaN where there is none.
 
-    `mean0`, `sd0`, `low0` and `high0` sum up the scored nodes' estimates of the site's first axis.
-    `recent` holds the last few step records, and `scenario` is the summary's description.
+    The series `mean0`, `sd0`, `low0` and `high0` sum up the estimates of the first drawn component.
+
+    Attributes:
+        scenario: The summary's description of the scenario.
+        recent: The records of the last few steps.
+        events: The beginnings and ends of faults.
     """
 
     def __init__(
@@ -126,7 +130,7 @@ class History:
 
     def _row(self, record: Record) -> dict[str, float]:
         row = {name: record[name] for name in _SCORES} | {"faulty": bool(self._active)}
-        row |= {name: value for name, value in record["others"].items() if name in YARDSTICKS}
+        row |= {name: value for name, value in record["others"].items() if name in REFERENCES}
         for name in _DELAYS:
             if values := record["details"].get(name):
                 row[name] = sum(values.values()) / len(values)
@@ -158,8 +162,8 @@ class History:
     def _append(self, row: dict[str, float]) -> None:
         if self._length == self._table.shape[1]:
             self._table = np.hstack([self._table, np.empty_like(self._table)])
-        self._table[:, self._length] = tame([row.get(name, np.nan) for name in _COLUMNS])
+        self._table[:, self._length] = plottable([row.get(name, np.nan) for name in _COLUMNS])
         self._seen.update(
-            name for name, value in row.items() if value == value or name in YARDSTICKS
+            name for name, value in row.items() if value == value or name in REFERENCES
         )
         self._length += 1

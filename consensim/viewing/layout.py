@@ -15,7 +15,12 @@ _ARC = np.linspace(-0.5, 0.5, 49)
 
 
 class NodePlaces:
-    """`places` is `(nodes, 2)`, with the center last. `headings` has the peers only."""
+    """Where things are in one step; without a record, where they begin.
+
+    Attributes:
+        places: Each node's x and y, `(nodes, 2)`, with the center last.
+        headings: The heading of each node but the center.
+    """
 
     def __init__(self, site: Scenery, record: Record | None = None) -> None:
         self._site, self._record = site, record or {}

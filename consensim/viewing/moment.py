@@ -8,7 +8,7 @@ import numpy as np
 
 from consensim.common.arrays import Array, Mask
 from consensim.viewing.layout import NodePlaces
-from consensim.viewing.series import extent, tame
+from consensim.viewing.series import extent, plottable
 from consensim.viewing.site import Scenery
 from consensim.viewing.theory import ELLIPSE_SCALE
 from launch.results.journal import Record
@@ -18,25 +18,36 @@ from node.gaussian.belief import packed_size
 
 
 class EdgeTraffic(NamedTuple):
-    """For each edge: whether it carried packets, the shares lost and delayed, whether it is cut."""
+    """What each drawn edge has carried."""
 
     used: Mask
+    """Whether it carried any packet."""
     lost: Array
+    """The share of its packets that were dropped."""
     delayed: Array
+    """The share that were late."""
     cut: Mask
+    """Whether it is down."""
 
 
 class Moment:
-    """`truth`, `means` `(nodes, axes)` and `covariances` cover the site's axes only."""
+    """One step's record, reduced to the state components that are drawn.
+
+    Attributes:
+        nodes: The nodes that have an estimate.
+        truth: The true state, `(axes,)`.
+        means: Their estimates, `(nodes, axes)`.
+        covariances: Those estimates' covariances, `(nodes, axes, axes)`.
+    """
 
     def __init__(self, site: Scenery, record: Record) -> None:
         self.site, self.record = site, record
         self.nodes: list[str] = record["nodes"]
         n, axes = site.dimension, site.axes
-        packed = tame(unpack_array(record["estimates"])).reshape(-1, packed_size(n))
+        packed = plottable(unpack_array(record["estimates"])).reshape(-1, packed_size(n))
         self.means = packed[:, axes]
         self.covariances = la.unpack(packed[:, n:].T, n)[axes][:, axes].T
-        self.truth = tame(record["truth"] or [np.nan] * n)[axes]
+        self.truth = plottable(record["truth"] or [np.nan] * n)[axes]
 
     @cached_property
     def layout(self) -> NodePlaces:
@@ -45,7 +56,7 @@ class Moment:
     @property
     def rounds(self) -> Array:
         """`(nodes, rounds)`: what each node held as each round began, and at the end."""
-        values = tame(unpack_array(self.record["rounds"]))
+        values = plottable(unpack_array(self.record["rounds"]))
         return values if values.ndim == 2 else np.empty((0, 0))
 
     @property

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike, NDArray
 from consensim.common.arrays import Array
 
 
-def tame(values: ArrayLike) -> Array:
+def plottable(values: ArrayLike) -> Array:
     """With NaN for what a diverged filter leaves, which no axis can hold."""
     array = np.asarray(values, float)
     return np.where(np.abs(array) < 1e100, array, np.nan)

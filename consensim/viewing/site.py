@@ -11,10 +11,13 @@ from node.exchange import CENTER
 
 
 class Scenery:
-    """`axes` are the state components that are drawn: two on a map, else one against time.
+    """What stays the same throughout a run, from its journal's header.
 
-    `edges` are the links as drawn, as pairs of node indices; both ways of an undirected link make
-    one. `edge_of` has the edge of each link in the journal.
+    Attributes:
+        peers: The number of nodes, without the center.
+        axes: The state components that are drawn: two on a map, else one against time.
+        edges: The links as drawn, as pairs of node indices. Both ways of an undirected link make one.
+        edge_of: For each link in the journal, the index of its edge.
     """
 
     def __init__(self, header: Record) -> None:
