@@ -1,6 +1,7 @@
 """The journal: msgpack records, one after another, only ever appended to.
 
-The first is the header; docs/reference/outputs.md lists the fields. An array is [shape, float64 bytes].
+The first is the header; docs/reference/outputs.md lists the fields.
+An array is [shape, float64 bytes].
 """
 
 import os
