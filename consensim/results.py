@@ -11,9 +11,9 @@ from consensim.common.errors import InputError
 from consensim.viewing.history import History, summary_of, undamaged
 from consensim.viewing.stored import stored_cases
 from launch.engines.garbage import collecting_seldom
-from launch.results import result
 from launch.results.journal import records
 from launch.results.measurements import as_columns, read_measurements
+from launch.results.run_arrays import RunArrays, arrays_of
 from launch.scenario.validation import chosen
 from launch.studies import outcome
 
@@ -25,7 +25,7 @@ _STEP_SERIES = ("time", "error", "disagreement", "nees", "reference", "limit")
 
 
 @dataclass(frozen=True)
-class Result(result.Result):
+class Result(RunArrays):
     """The steps that a run completed. NaN stands for a missing truth or estimate.
 
     Attributes:
@@ -129,7 +129,7 @@ def read_result(folder: str | Path) -> Result:
     folder = Path(folder)
     with undamaged(folder):
         journal = list(records(folder))
-        found = result.result_of(folder, journal)
+        found = arrays_of(folder, journal)
         history = History(journal[0], found.summary["scenario"], journal)
     return Result(**vars(found), _history=history, _measured=read_measurements(folder))
 

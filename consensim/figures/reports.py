@@ -8,10 +8,10 @@ from consensim.figures import pages, papers, runs, studies
 from consensim.figures.pages import Section
 from consensim.results import read_study
 from consensim.viewing.history import History, summary_of, undamaged
-from launch.results.first_release import manifest_of
 from launch.results.folder import refusing, unreplaced
 from launch.results.journal import JOURNAL, records
 from launch.results.lock import starting
+from launch.results.no_manifest import manifest_of
 from launch.signals import uninterrupted
 
 REPORT, FIGURES, TABLE = "report.html", "figures", "table.tex"

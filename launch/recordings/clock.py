@@ -64,8 +64,10 @@ def _by_time(table: Table, times: Array, dt: float | None) -> tuple[Ticks, Steps
 def _by_step(
     table: Table, steps: Steps, times: Array, dt: float | None, count: int | None
 ) -> Ticks:
-    """A run's own file. That of a simulation, where time = step × dt, predicts first."""
-    if table.column(PRIOR_TIME) is None and (length := on_grid(steps, times, dt)):
+    """The steps of a run's own file. A simulation's prior holds at 0, so its step 1 predicts."""
+    prior = table.column(PRIOR_TIME)
+    from_zero = prior is None or not (table.numbers(prior) > 0).any()
+    if from_zero and (length := on_grid(steps, times, dt)):
         counted = np.arange(1.0, 1 + (count or int(steps.max())))
         return Ticks(counted * length, np.full(len(counted), float(length)))
     known, first = np.unique(steps, return_index=True)

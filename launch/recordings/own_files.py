@@ -1,7 +1,7 @@
-"""Telling a run's own measurements.csv and truth.csv from a user's log with the same titles.
+"""Telling a run's own measurements.csv and truth.csv from a user's log.
 
-A run puts quotes around one title that needs none, and leaves the first title bare. No CSV writer
-does that by chance, every CSV reader drops the quotes, and they travel with a copy of the file.
+A run says so with a column: `taken_step` in its measurements, and `prior_time` in its truth.
+Stored results whose files have neither column are recognised by `_is_own_without_column`.
 """
 
 import gzip
@@ -19,47 +19,51 @@ from topologies.files.cells import number
 from topologies.files.tables import Table
 
 TAKEN = "taken_step"
-"""The column that holds a late reading's time stamp."""
+"""The column with the step in which a reading was taken. It arrived in `step`."""
 PRIOR_TIME = "prior_time"
-"""The column with which a replay says that its times of dt, 2 dt, ... do not start from 0."""
+"""The column with the time at which the prior holds: 0 in a simulation."""
 
-_MARK = re.compile(rb'step(?:,[^\n]*)?,"\w+"(?=[,\r\n])')
-_LAST_PLAIN_TITLE = re.compile(r"\A(step(?:,[^\n]*)?,)(\w+)(?=[,\n])", re.ASCII)
+_QUOTED_TITLE = re.compile(rb'step(?:,[^\n]*)?,"\w+"(?=[,\r\n])')
 _SAMPLE = 50  # rows
-_ALL_DIGITS = 15  # characters, which a drawn number nearly always fills
-
-
-def marked(text: str) -> str:
-    r"""A CSV text that starts with the title step, marked as a run's own.
-
-    >>> marked("step,time,x\n1,1.0,2\n")
-    'step,time,"x"\n1,1.0,2\n'
-    """
-    return _LAST_PLAIN_TITLE.sub(r'\1"\2"', text)
+_ALL_DIGITS = 15  # characters, which a random float nearly always fills
 
 
 def is_own(selection: Selection) -> bool:
-    """Whether a run wrote this table, so that its steps stand and its readings were received."""
+    """Whether a run wrote this table. If so, its steps are kept, and no fault acts on it again."""
     table = files_of(selection.table)[0]
     header = table.header or ()
     if header[:2] != ("step", "time") or selection.columns or "time" in selection.units:
         return False
-    if TAKEN in header or PRIOR_TIME in header or _in_a_result(table.path):
-        return True
-    line = _first_line(table.path)
-    return bool(_MARK.match(line)) or (not line.endswith(b"\r\n") and _is_simulated(table))
+    return TAKEN in header or PRIOR_TIME in header or _is_own_without_column(table)
+
+
+def on_grid(steps: NDArray[Any], times: Array, dt: float | None = None) -> float | None:
+    """The dt for which each time is step × dt, as in a simulation, if there is one."""
+    length = dt or float(times[0] / steps[0])
+    return length if length > 0 and np.allclose(times, steps * length, rtol=1e-9, atol=0) else None
 
 
 def portable(path: Path) -> bytes:
-    """A log's content, with the mark if only its folder shows that a run wrote it."""
+    """A log's content for a copy. If only its folder shows that a run wrote it, add a column."""
     content = path.read_bytes()
-    if _in_a_result(path) and content.startswith(b"step,time,") and not _MARK.match(content):
-        return marked(content.decode("latin-1")).encode("latin-1")
-    return content
+    header = content.partition(b"\n")[0] + b"\n"
+    stated = TAKEN.encode() in header or PRIOR_TIME.encode() in header
+    in_folder = _in_a_result(path) and header.startswith(b"step,time,")
+    if stated or not in_folder or _QUOTED_TITLE.match(header):
+        return content
+    titles, *rows = content.splitlines()
+    return b"%b,%b\n" % (titles, PRIOR_TIME.encode()) + b"".join(row + b",\n" for row in rows)
+
+
+def _is_own_without_column(table: Table) -> bool:
+    """Whether it is in a result's folder, has a lone quoted title, or is a simulation's output."""
+    if _in_a_result(table.path):
+        return True
+    line = _first_line(table.path)
+    return bool(_QUOTED_TITLE.match(line)) or (not line.endswith(b"\r\n") and _is_simulated(table))
 
 
 def _in_a_result(path: Path) -> bool:
-    """The first release did not mark its files, but wrote them beside its journal."""
     named = path.name in ("measurements.csv", "truth.csv")
     return named and (path.parent / "journal.msgpack").is_file()
 
@@ -72,10 +76,7 @@ def _first_line(path: Path) -> bytes:
 
 
 def _is_simulated(table: Table) -> bool:
-    """Whether the rows are those of a simulation by the first release, to the last character.
-
-    It wrote the steps in order, their times as step × dt, and every float as Python's repr.
-    """
+    """Whether the steps are in order, each time is step × dt, and each float is Python's repr."""
     rows = [table.rows[i] for i in range(min(_SAMPLE, len(table.rows)))]
     start = 3 if (table.header or ())[2:3] == ("node",) else 2
     floats = [cell for row in rows for cell in (row[1], *row[start:]) if cell]
@@ -86,9 +87,3 @@ def _is_simulated(table: Table) -> bool:
     drawn = sum(any(len(cell) >= _ALL_DIGITS for cell in row[start:]) for row in rows)
     steps, times = np.array([row[:2] for row in rows], float).T
     return bool(2 * drawn > len(rows) and (np.diff(steps) >= 0).all() and on_grid(steps, times))
-
-
-def on_grid(steps: NDArray[Any], times: Array, dt: float | None = None) -> float | None:
-    """The dt for which each time is step × dt, as in a simulation, if there is one."""
-    length = dt or float(times[0] / steps[0])
-    return length if length > 0 and np.allclose(times, steps * length, rtol=1e-9, atol=0) else None

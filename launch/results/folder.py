@@ -11,11 +11,11 @@ from pathlib import Path
 from typing import Self
 
 from consensim.common.errors import InputError, RunError
-from launch.results.first_release import manifest_of
 from launch.results.inputs import sources, stored_files
 from launch.results.lock import REPLACING, RESERVE, Lock, is_running, starting
 from launch.results.manifest import MANIFEST, InTheWayError, is_plain
 from launch.results.monitor import monitored
+from launch.results.no_manifest import manifest_of
 from launch.results.summary import SUMMARY, Summary, write_summary
 from launch.scenario.loading import load
 from launch.scenario.scenario import Scenario

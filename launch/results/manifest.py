@@ -160,7 +160,10 @@ class GrowingFile:
 
     def __init__(self, manifest: Manifest, name: str) -> None:
         self._manifest, self._name = manifest, name
-        self._open(b"")
+        manifest.write(name, b"")
+        self._file = (manifest.folder / name).open("ab", buffering=0)
+        self._hash = hashlib.sha256()
+        self._note(FileDigest.of(b""))
 
     def append(self, data: bytes) -> None:
         """All of the data or, when the disk is full, none: no file ends in half a row."""
@@ -177,18 +180,8 @@ class GrowingFile:
         self._hash.update(data)
         self._note(FileDigest(self._hash.hexdigest(), size, size))
 
-    def rewrite(self, data: bytes) -> None:
-        self.close()
-        self._open(data)
-
     def close(self) -> None:
         self._file.close()
-
-    def _open(self, data: bytes) -> None:
-        self._manifest.write(self._name, data)
-        self._file = (self._manifest.folder / self._name).open("ab", buffering=0)
-        self._hash = hashlib.sha256(data)
-        self._note(FileDigest.of(data))
 
     def _note(self, state: FileDigest) -> None:
         self._state = state

@@ -29,6 +29,6 @@ def as_columns(text: str) -> dict[str, Any]:
         else:
             numbers = np.array([float(cell or "nan") for cell in cells])
             columns[from_cell(title)] = numbers.astype(int) if title in ("step", TAKEN) else numbers
-    # Only a run writes this column, so it tells a replay that these readings were received.
+    # A stored file may lack the column that tells a replay that a run wrote it.
     columns.setdefault(TAKEN, columns["step"].copy())
     return columns

@@ -1,9 +1,8 @@
 """Writes a run's files as it goes, a whole step at a time."""
 
-import csv
 from collections.abc import Callable, Iterable, Sequence
 from contextlib import ExitStack, closing
-from itertools import chain, compress
+from itertools import compress
 from typing import Any
 
 import msgpack
@@ -13,7 +12,7 @@ from consensim.common.arrays import Array
 from consensim.common.stages import stage
 from launch.engines.garbage import collecting_seldom
 from launch.recordings.extras import titles as extra_titles
-from launch.recordings.own_files import PRIOR_TIME, TAKEN, marked, on_grid
+from launch.recordings.own_files import PRIOR_TIME, TAKEN, on_grid
 from launch.results.csv_files import csv_text
 from launch.results.geometry import Geometry
 from launch.results.journal import FORMAT, JOURNAL, Record
@@ -74,12 +73,12 @@ def usual_dt(scenario: Scenario) -> float:
     return float(np.median(scenario.recording.ticks.lengths)) or 1.0
 
 
-def _prior_time(scenario: Scenario) -> list[Any]:
-    """A cell for each row, if a replay's times could be taken for those of a simulation."""
+def _looks_simulated(scenario: Scenario) -> bool:
+    """Whether a replay's times are dt, 2 dt, ..., although its prior holds at dt and not at 0."""
     ticks = scenario.recording.ticks if scenario.recording else None
     if not ticks or ticks[0].dt:
-        return []
-    return [ticks[0].time] if on_grid(np.arange(1, len(ticks) + 1), ticks.times) else []
+        return False
+    return bool(on_grid(np.arange(1, len(ticks) + 1), ticks.times))
 
 
 class Recorder:
@@ -99,9 +98,6 @@ class Recorder:
         self._deaths_noted = 0
         self._measured = list(dict.fromkeys(n for s in scenario.sensors.values() for n in s.names))
         self._measured += _extras_given(scenario)
-        late = scenario.routes.lateness(scenario.faults, scenario.steps, center=False).fresh
-        replayed = scenario.recording.readings.nodes.values() if scenario.recording else ()
-        self._stamped = bool(late) or any((rows.taken != rows.steps).any() for rows in replayed)
         self._edges = [(id, to) for id, plan in scenario.plans.items() for to in plan.links]
         self._arcs = [link_of(*edge) for edge in self._edges]
         self._geometry = Geometry(scenario, self._arcs)
@@ -110,13 +106,13 @@ class Recorder:
         }
         state = [to_cell(name) for name in scenario.target.motion.names]
         covariance = [f"P_{a}_{b}" for i, a in enumerate(state) for b in state[i:]]
-        self._prior_time = _prior_time(scenario)
-        prior = [PRIOR_TIME] if self._prior_time else []
-        measured = [*map(to_cell, self._measured), *prior, *([TAKEN] if self._stamped else [])]
+        first = next(iter(scenario.ticks()))
+        self._prior_time = first.time - first.dt
+        self._prior_column = {PRIOR_TIME: self._prior_time} if _looks_simulated(scenario) else {}
+        measured = [*map(to_cell, self._measured), *self._prior_column, TAKEN]
         self._write("estimates.csv", [["step", "time", "node", *state, *covariance]])
-        replayable = {"measurements.csv": ["node", *measured], "truth.csv": [*state, *prior]}
-        for name, titles in replayable.items():
-            self._files[name].append(marked(csv_text([["step", "time", *titles]])).encode())
+        self._write("measurements.csv", [["step", "time", "node", *measured]])
+        self._write("truth.csv", [["step", "time", *state, PRIOR_TIME]])
         self.note(self._header())
 
     def note(self, record: Record) -> None:
@@ -134,11 +130,9 @@ class Recorder:
         packed = _packed([report.estimate.belief for report in reports.values()])
         when, rows = _when(subject.tick), zip(reports, packed.tolist(), strict=True)
         self._write("estimates.csv", ([*when, self._ids[id], *row] for id, row in rows))
-        if simulation.conditions.lateness.fresh and not self._stamped:
-            self._add_stamps()
         self._write("measurements.csv", self._measurements(step))
         if truth is not None:
-            self._write("truth.csv", [[*tick[:2], *_cells(truth), *self._prior_time]])
+            self._write("truth.csv", [[*tick[:2], *_cells(truth), self._prior_time]])
         self._note_events(tick.step, simulation)
         details: dict[str, dict[str, float]] = {}
         for id, report in reports.items():
@@ -174,14 +168,6 @@ class Recorder:
             }
         )
 
-    def _add_stamps(self) -> None:
-        """An injected delay needs the column of stamps. All readings so far were on time."""
-        path, self._stamped = self._manifest.folder / "measurements.csv", True
-        with path.open(newline="", encoding="utf-8") as file:
-            header = next(rows := csv.reader(file))
-            text = csv_text(chain([[*header, TAKEN]], ([*row, row[0]] for row in rows)))
-        self._files[path.name].rewrite(marked(text).encode())
-
     def _note_events(self, step: int, simulation: Simulation) -> None:
         for node, _, how in simulation.deaths[self._deaths_noted :]:
             self.note({"kind": "death", "step": step, "node": node, "how": how})
@@ -208,18 +194,26 @@ class Recorder:
 
     def _measurements(self, step: Step) -> list[list[Any]]:
         tick, readings = step.scene.tick, step.scene.readings
-        rows, when = [], _when(tick)
+        rows, when, prior = [], _when(tick), self._prior_column.values()
         for id in self._ids:
             for stamp, values in readings.get(id, ()):
                 for row in range(len(values)):
                     sensor = self._scenario.sensors[id]
                     named = dict(zip(sensor.names, _cells(values[row]), strict=True))
                     named |= _extras(sensor, stamp, row)
-                    cells = [named.get(name, "") for name in self._measured] + self._prior_time
-                    rows.append([*when, self._ids[id], *cells, *[stamp][: self._stamped]])
+                    cells = [named.get(name, "") for name in self._measured]
+                    rows.append([*when, self._ids[id], *cells, *prior, stamp])
         if not rows and self._scenario.recording:  # An empty row keeps the step's time.
-            blank = [""] * len(self._measured) + self._prior_time + [tick.step][: self._stamped]
-            rows.append([*tick[:2], self._ids[next(iter(self._scenario.sensors))], *blank])
+            blank = [""] * len(self._measured)
+            rows.append(
+                [
+                    *tick[:2],
+                    self._ids[next(iter(self._scenario.sensors))],
+                    *blank,
+                    *prior,
+                    tick.step,
+                ]
+            )
         return rows
 
     def _header(self) -> Record:

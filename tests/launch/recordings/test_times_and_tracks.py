@@ -1,3 +1,4 @@
+import csv
 import shutil
 from pathlib import Path
 
@@ -7,7 +8,8 @@ import pytest
 import consensim
 from tests.support.scenarios import assert_same, field, inline, refusal, rows, walk
 
-RELEASED = Path(__file__).parents[2] / "release" / "results"
+RELEASED = Path(__file__).parents[2] / "release"
+ALONE = {"replay.measurements": None}
 LOG = "time,node,x,y\n0,1,0,0\n1,1,0,0"
 LOCATING = field(sensor={"model": "position", "R": 1})
 BIASED = {"faults": [{"kind": "sensor-bias", "node": 1, "bias": [5], "at": 1}]}
@@ -82,13 +84,43 @@ def test_a_runs_own_readings_give_its_estimates_wherever_they_are(replaying, tmp
         assert_same(inline(tmp_path / name), first, rtol=1e-12)
 
 
-@pytest.mark.parametrize(("name", "alone"), [("faults", True), ("center", True), ("replay", False)])
-def test_the_first_releases_readings_count_as_received(name, alone, tmp_path):
+@pytest.mark.parametrize("log", [None, "time,node,z\n1,1,3\n2,2,4\n3,1,5"])
+def test_a_runs_own_files_are_known_by_a_column_whatever_their_quotes(replaying, tmp_path, log):
+    scenario = replaying(log, "time,x\n1,2\n3,6") if log else walk(2, steps=3)
+    first = inline(scenario | BIASED, out=tmp_path / "first")
+    for key, column in {"measurements": "taken_step", "truth": "prior_time"}.items():
+        assert '"' not in (tmp_path / "first" / f"{key}.csv").read_text()
+        table = rows(tmp_path / "first" / f"{key}.csv")
+        assert list(table[0])[-1] == column
+        with (copy := tmp_path / "copy.csv").open("w", newline="") as file:
+            cells = [list(table[0]), *(row.values() for row in table)]
+            csv.writer(file, quoting=csv.QUOTE_ALL).writerows(cells)
+        changes = {f"replay.{key}": str(copy)} | ({} if key != "truth" else ALONE)
+        ticks = consensim.load(scenario, changes).recording.ticks
+        assert [tick.dt for tick in ticks] == [0 if log else 1, 1, 1]
+        assert_same(inline(scenario | BIASED, {f"replay.{key}": str(copy)}), first, rtol=1e-12)
+
+
+@pytest.mark.parametrize(
+    ("name", "alone"),
+    [
+        ("results/faults", True),
+        ("results/center", True),
+        ("results/replay", False),
+        *(
+            (f"bd964f3/results/{name}", alone)
+            for name in ("moving", "raw", "baseline")
+            for alone in (True, False)
+        ),
+    ],
+)
+def test_a_stored_results_readings_count_as_received(name, alone, tmp_path):
     file = RELEASED / name / "measurements.csv"
     file = shutil.copy(file, tmp_path / "copy.csv") if alone else file
     again = inline(RELEASED / name, {"replay.measurements": str(file)}, out=tmp_path / "again")
     assert_same(again, consensim.read_result(RELEASED / name))
     assert consensim.load(tmp_path / "again").recording.as_received
+    assert_same(inline(tmp_path / "again"), again, rtol=0)
 
 
 @pytest.mark.parametrize(

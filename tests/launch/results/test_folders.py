@@ -134,7 +134,7 @@ def test_nothing_is_written_through_a_link(tmp_path):
 
 
 @pytest.mark.parametrize("name", ["replay", "study"])
-def test_a_result_of_the_first_release_is_overwritten_but_for_the_users_files(name, tmp_path):
+def test_a_result_with_no_manifest_is_overwritten_but_for_the_users_files(name, tmp_path):
     out = shutil.copytree(RELEASED / name, tmp_path / name)
     (out / "inputs").mkdir(exist_ok=True)
     (out / "inputs" / "own.csv").write_text("mine")

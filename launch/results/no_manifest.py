@@ -1,4 +1,4 @@
-"""Recognising the files of a result from the first release, which kept no manifest."""
+"""Recognising consensim's files by their content, in a result's folder that has no manifest."""
 
 import json
 import os
@@ -29,7 +29,7 @@ _BEGINNINGS = {
 
 
 def manifest_of(folder: Path) -> Manifest:
-    """The folder's own manifest or, for a result of the first release, one made from its files."""
+    """The folder's manifest. If it has none, one that lists the files that are recognised."""
     names = () if os.path.lexists(folder / MANIFEST) else _written(folder)
     return Manifest(folder, {name: [FileDigest.of_file(folder / name)] for name in names})
 
@@ -42,7 +42,7 @@ def _written(folder: Path) -> Iterator[str]:
         described = "folder" in summary if kind == "papers" else "nodes" in summary["scenario"]
     except (ValueError, LookupError, TypeError, StopIteration):
         return
-    # A later result names its versions. Without its manifest, nothing vouches for its files.
+    # A summary with `versions` was written with a manifest. If that is gone, trust no file.
     if not ours or not described or "versions" in summary:
         return
     yield "summary.json"

@@ -17,22 +17,23 @@ from node.gaussian.belief import packed_size
 
 
 @dataclass(frozen=True)
-class Result:
-    """The steps that a run completed. NaN stands for a missing truth or estimate.
-
-    `times` is `(steps,)`, `truth` `(steps, n)`, `means` `(steps, nodes, n)`, `covariances`
-    `(steps, nodes, n, n)`, and each of `details` `(steps, nodes)`.
-    """
+class RunArrays:
+    """The steps that a run completed. NaN stands for a missing truth or estimate."""
 
     nodes: tuple[str, ...]
     state: tuple[str, ...]
     folder: Path | None
     summary: dict[str, Any] = field(repr=False)
     times: Array = field(repr=False)
+    """`(steps,)`"""
     truth: Array = field(repr=False)
+    """`(steps, n)`"""
     means: Array = field(repr=False)
+    """`(steps, nodes, n)`"""
     covariances: Array = field(repr=False)
+    """`(steps, nodes, n, n)`"""
     details: dict[str, Array] = field(repr=False)
+    """Each is `(steps, nodes)`."""
 
     @property
     def metrics(self) -> dict[str, Any]:
@@ -40,8 +41,8 @@ class Result:
         return metrics
 
 
-def result_of(folder: Path, journal: Sequence[Record]) -> Result:
-    """From the records of the folder's journal."""
+def arrays_of(folder: Path, journal: Sequence[Record]) -> RunArrays:
+    """The arrays in the records of the folder's journal."""
     if not journal or journal[0]["kind"] != "header":
         raise InputError(f"the journal in {folder} is empty or damaged")
     try:
@@ -65,6 +66,6 @@ def result_of(folder: Path, journal: Sequence[Record]) -> Result:
             details[name][k, [column[id] for id in values]] = list(values.values())
     times = np.array([record["time"] for record in steps])
     covariances = la.unpack(packed[:, :, n:].T, n).T
-    return Result(
+    return RunArrays(
         nodes, state, folder, summary, times, truth, packed[:, :, :n], covariances, details
     )
