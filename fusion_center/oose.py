@@ -26,7 +26,7 @@ from scipy.linalg import block_diag
 from consensim.common.arrays import Array, Mask, counted
 from consensim.common.errors import InputError, Notice
 from fusion_center.base import CenterSetup, Fusion
-from fusion_center.ci import intersection
+from fusion_center.ci import intersected
 from fusion_center.latest import LatestEstimates
 from network.messages import Packet
 from node.filters.base import Estimate
@@ -172,7 +172,7 @@ class Oose:
         exact = Gaussian(newest + la.apply(W, offsets), la.symmetric(cov))
         if self._exact.all():
             return exact
-        return select(self._exact, exact, intersection(latest, angles))
+        return select(self._exact, exact, intersected(latest, angles))
 
     def _widest(self) -> Array:
         """Each component's variance in the prior and in one step's noise, `(n, 1)`."""

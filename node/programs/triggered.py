@@ -21,6 +21,7 @@ from node.filters.base import Estimate
 from node.filters.window import Window
 from node.gaussian import linalg as la
 from node.gaussian.belief import Gaussian, select, side_by_side
+from node.gaussian.intersection import intersection
 from node.models.base import Tick
 from node.programs.angles import whole_turns
 from node.programs.base import Options, Setup, Windowed
@@ -68,7 +69,9 @@ class Triggered(Windowed):
         self._held = Window(side_by_side([select(news, own.joint, sent), *heard.values()]), n)
 
         beliefs = [own.joint, *(self._in_own_turns(belief, own) for belief in heard.values())]
-        self.window = Window(intersection(beliefs, self._weights), n)  # 4. Intersect
+        self.window = Window(
+            intersection(beliefs, np.array(self._weights)[:, None]), n
+        )  # 4. Intersect
         return Estimate(self.window.state(), screen.details, screen.counts)
 
     def _relink(self) -> bool:
@@ -97,13 +100,3 @@ def divergence(p: Gaussian, q: Gaussian) -> Array:
     pivots = np.where(free, np.maximum(la.diagonal(ratio), np.finfo(float).tiny), 1)
     squares = (ratio**2).sum(axis=(0, 1)) + (shift**2).sum(axis=(0, 1))
     return np.asarray(0.5 * (squares - free.sum(axis=0)) - np.log(pivots).sum(axis=0))
-
-
-def intersection(beliefs: Sequence[Gaussian], weights: Sequence[float]) -> Gaussian:
-    """P⁻¹ = Σ w_j P_j⁻¹, pair by pair as A (A + B)⁻¹ B, which a singular belief does not upset."""
-    mean, A = beliefs[0].mean, beliefs[0].cov / weights[0]
-    for (other, cov), weight in zip(beliefs[1:], weights[1:], strict=True):
-        B = cov / weight
-        gain = la.transpose(la.solve(A + B, A))
-        mean, A = mean + la.apply(gain, other - mean), la.symmetric(la.product(gain, B))
-    return Gaussian(mean, A)
