@@ -105,8 +105,8 @@ def study(
         scheduler=scheduler,
     )
     with nullcontext() if out is None else job.claim(Path(out), overwrite=overwrite) as folder:
-        found = StudyResult(**vars(job.execute(folder)))
-    return _warned(found)
+        found = job.execute(folder)
+    return _warned(StudyResult(job.runs, found, folder.path if folder else None, job.summary))
 
 
 def _warned(result: Found) -> Found:

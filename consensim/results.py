@@ -89,8 +89,23 @@ class Result(RunArrays):
 
 
 @dataclass(frozen=True)
-class StudyResult(outcome.StudyResult):
-    """`summary` is what `study --json` prints."""
+class StudyResult:
+    """What a study found."""
+
+    runs: int
+    """The number of runs of each case."""
+    cases: list[outcome.Case]
+    folder: Path | None
+    """Where its files are, if it wrote any."""
+    summary: dict[str, Any] = field(repr=False)
+    """What `study --json` prints."""
+
+    @property
+    def metrics(self) -> dict[str, Any]:
+        """The metrics of a study that sweeps nothing."""
+        if len(self.cases) != 1:
+            raise ValueError(f"this study has {len(self.cases)} cases; use cases[i].metrics")
+        return self.cases[0].metrics
 
     def plot(self, name: str | None = None, width: float | None = None) -> "Figure":
         """A figure of the report: "rmse", "anees", "sweep", "bytes" and so on, `width` inches wide.

@@ -99,8 +99,8 @@ def reproduce(
     study = study_of(experiment, runs, workers)
     with study.claim(folder, overwrite=overwrite) if folder else nullcontext() as claimed:
         found = study.execute(claimed, on_progress)
-    cases = dict(zip(_distinct(experiment), found.cases, strict=True))
-    return Reproduction(experiment, found.runs, [cases[repr(r.changes)] for r in experiment.rows])
+    cases = dict(zip(_distinct(experiment), found, strict=True))
+    return Reproduction(experiment, study.runs, [cases[repr(r.changes)] for r in experiment.rows])
 
 
 def _distinct(experiment: Experiment) -> dict[str, Mapping[str, Any]]:

@@ -14,7 +14,7 @@ import numpy as np
 from launch.engines.inline.engine import Inline
 from launch.engines.memory import fitting_workers
 from launch.scenario.cost.compiling import worth_compiling
-from launch.scenario.cost.memory import footprint
+from launch.scenario.cost.memory import runs_that_fit
 from launch.scenario.scenario import Scenario
 from launch.scoring.sums import Sums
 from launch.simulation import Simulation
@@ -23,7 +23,7 @@ from launch.world.world import World
 from network.random_streams import Batch
 
 _LARGEST = 2048  # runs; beyond this the arrays of a step fall out of the cache
-_NUMBERS = 2**25  # that one batch may hold, about 256 MB
+_ROOM = 2**28  # bytes that the runs of one batch may take
 
 
 class Job(NamedTuple):
@@ -35,8 +35,7 @@ class Job(NamedTuple):
 
 def batches(scenario: Scenario, runs: int) -> list[Batch]:
     """The cut depends on the study alone, so the workers cannot change a bit of the result."""
-    size = min(16 * math.isqrt(runs), _LARGEST, _NUMBERS // _numbers_per_run(scenario))
-    size = max(1, min(size, int(8 * _NUMBERS / footprint(scenario).per_run)))
+    size = min(16 * math.isqrt(runs), _LARGEST, runs_that_fit(scenario, _ROOM))
     count, settings = math.ceil(runs / size), scenario.settings
     edges = [runs * index // count for index in range(count + 1)]
     return [
@@ -50,21 +49,6 @@ def affordable_workers(scenarios: Sequence[Scenario], runs: int, asked: int | No
     wanted = min(asked or loky.cpu_count(), sum(map(len, cuts)))
     largest = [max(batch.runs for batch in cut) for cut in cuts]
     return fitting_workers(scenarios, largest, wanted, insist=asked is not None)
-
-
-def _numbers_per_run(scenario: Scenario) -> int:
-    """What a step works on, as the run begins. `footprint` adds what links and faults keep."""
-    setup, topology = next(iter(scenario.plans.values())).setup, scenario.topology
-    n = len(scenario.target.motion.names)
-    belief = (n * (setup.options.depth + 1) + 2) ** 2
-    held = 8 * belief * len(topology.nodes) + 2 * (belief + 8) * len(topology.edges)
-    if scenario.algorithm.uses_protocol and setup.protocol.keeps_every_value:
-        held += len(topology.nodes) ** 2 // 4
-    if scenario.algorithm.workspace:
-        held = scenario.algorithm.workspace(scenario.sizes, held)
-    points = scenario.settings.metrics.particles * (scenario.limit == "particles")
-    held += 8 * points * (n * (setup.options.depth + 2) + 4) * len(topology.nodes)
-    return held + 8 * n * setup.rule.evaluations(n)
 
 
 def keep_freed_memory() -> None:

@@ -48,23 +48,6 @@ class Case:
         return {key: value for key, value in self.set.items() if key not in self.own_keys}
 
 
-@dataclass(frozen=True)
-class StudyResult:
-    """`summary` is what `study --json` prints."""
-
-    runs: int
-    cases: list[Case]
-    folder: Path | None
-    summary: dict[str, Any] = field(repr=False)
-
-    @property
-    def metrics(self) -> dict[str, Any]:
-        """The metrics of a study that sweeps nothing."""
-        if len(self.cases) != 1:
-            raise ValueError(f"this study has {len(self.cases)} cases; use cases[i].metrics")
-        return self.cases[0].metrics
-
-
 def case_of(variant: Variant, scenario: Scenario, sums: Sums) -> Case:
     found, runs = metrics(sums, scenario, scenario.faults), sums.runs
     tail = heavy_tail(sums, scenario)

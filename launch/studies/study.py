@@ -23,16 +23,7 @@ from launch.scoring.sums import Sums, merged
 from launch.scoring.warnings import result_notices
 from launch.studies.batches import Job, affordable_workers, batches
 from launch.studies.checkpoints import Checkpoints
-from launch.studies.outcome import (
-    TABLES,
-    Case,
-    StudyResult,
-    as_json,
-    case_of,
-    tables,
-    tail_notices,
-    title,
-)
+from launch.studies.outcome import TABLES, Case, as_json, case_of, tables, tail_notices, title
 from launch.studies.pool import locally
 from launch.studies.remote import remotely
 from launch.studies.variants import case_notices, load_variants
@@ -59,11 +50,11 @@ class Study:
         _check_count("workers", 1 if workers is None else workers, limits.MAX_WORKERS)
         if scheduler and workers:
             raise InputError("workers and scheduler are both set; a cluster has its own workers")
-        self._runs, self._workers, self._scheduler = int(runs), workers, scheduler
+        self.runs, self._workers, self._scheduler = int(runs), workers, scheduler
         self.scenarios: list[Scenario]
         self._variants, self.scenarios = load_variants(scenario, changes or {}, cases, named)
         if not scheduler:
-            self._workers = affordable_workers(self.scenarios, self._runs, workers)
+            self._workers = affordable_workers(self.scenarios, self.runs, workers)
         first = self.scenarios[0]
         self._notices = case_notices(self._variants, self.scenarios)
         known = notice_facts(self._notices)
@@ -71,7 +62,7 @@ class Study:
             **new_summary(),
             "engine": "inline",
             "seed": first.settings.seed,
-            "runs": self._runs,
+            "runs": self.runs,
             "cases": [],
             **known,
             "scenario": describe(first) | memory_facts(self.scenarios) | known,
@@ -88,12 +79,12 @@ class Study:
             names=TABLES,
             stored=files_to_store(path, *self.scenarios),
             inputs=[file for scenario in self.scenarios for file in sources(scenario)],
-            resumable=lambda: Checkpoints(path, self.scenarios, self._runs).resumable,
+            resumable=lambda: Checkpoints(path, self.scenarios, self.runs).resumable,
         )
 
     def execute(
         self, folder: ResultFolder | None, on_progress: Callable[[float], None] = lambda share: None
-    ) -> StudyResult:
+    ) -> list[Case]:
         """Cases that were complete when it was cut short are still written."""
         summary, began, cases = self.summary, time.monotonic(), dict[int, Case]()
 
@@ -104,7 +95,7 @@ class Study:
                 notice.about(title(cases[i]))
                 for i in sorted(cases)
                 for notice in (
-                    *result_notices(cases[i].metrics, self.scenarios[i], self._runs),
+                    *result_notices(cases[i].metrics, self.scenarios[i], self.runs),
                     *tail_notices(cases[i]),
                 )
             ]
@@ -129,14 +120,14 @@ class Study:
             on_progress(share)
 
         path = folder.path if folder else None
-        kept = Checkpoints(path, self.scenarios, self._runs) if path else None
+        kept = Checkpoints(path, self.scenarios, self.runs) if path else None
         with concluding(folder, summary, conclude):
             if folder:
                 summary["folder"] = str(path)
                 if not folder.replacing:
                     begin()
             self._compute(cases, kept, advance, resume=bool(folder and folder.resuming))
-        return StudyResult(self._runs, [cases[i] for i in sorted(cases)], path, summary)
+        return [cases[index] for index in sorted(cases)]
 
     def _compute(
         self,
@@ -146,7 +137,7 @@ class Study:
         *,
         resume: bool,
     ) -> None:
-        cuts = [batches(scenario, self._runs) for scenario in self.scenarios]
+        cuts = [batches(scenario, self.runs) for scenario in self.scenarios]
         jobs = [Job(case, batch) for case, cut in enumerate(cuts) for batch in cut]
         meter = _Meter(jobs, [scenario.steps for scenario in self.scenarios], on_progress)
         parts: list[dict[Job, Sums]] = [{} for _ in cuts]

@@ -1,6 +1,6 @@
 """From `[links]` and its overrides to the faults of every link."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -41,20 +41,22 @@ class Links:
         by_node = self.sensing if kind == "sensing" else self.uplink
         return self.peer[sender][to] if kind == "peer" else by_node[sender]
 
-    def specs(self, kind: str) -> list[LinkSpec]:
-        """Those of a class of links. One that several links share is listed once."""
+    def each(self, kind: str) -> Iterator[LinkSpec]:
+        """The spec of every link of a class."""
         groups = {"peer": self.peer.values(), "sensing": [self.sensing], "uplink": [self.uplink]}
-        return list({id(spec): spec for each in groups[kind] for spec in each.values()}.values())
+        return (spec for group in groups[kind] for spec in group.values())
 
-    def full_precision(self, *others: Mapping[str, LinkSpec]) -> bool:
-        """Whether the peer links, and these others, carry all 64 bits."""
-        return all(
-            spec.verbatim for links in (*self.peer.values(), *others) for spec in links.values()
-        )
+    def specs(self, kind: str) -> list[LinkSpec]:
+        """The distinct specs of a class. Links with the same keys share one."""
+        return list({id(spec): spec for spec in self.each(kind)}.values())
+
+    def full_precision(self, *kinds: str) -> bool:
+        """Whether the links of these classes carry all 64 bits."""
+        return all(spec.verbatim for kind in kinds for spec in self.each(kind))
 
     @cached_property
     def use_distance(self) -> bool:
-        return any(spec.uses_distance for links in self.peer.values() for spec in links.values())
+        return any(spec.uses_distance for spec in self.each("peer"))
 
     @cached_property
     def arcs(self) -> int:
@@ -63,7 +65,7 @@ class Links:
 
     @property
     def reliable(self) -> bool:
-        return all(spec.punctual for links in self.peer.values() for spec in links.values())
+        return all(spec.punctual for spec in self.each("peer"))
 
 
 def link_fields(table: LinkTable, source: Source) -> dict[str, Any]:

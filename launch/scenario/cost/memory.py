@@ -15,60 +15,117 @@ from network.spec import LinkSpec, possible_values
 from node.exchange import CENTER
 from node.gaussian.belief import packed_size
 
-_NODE = 8_000  # bytes
+# The bytes of each of these objects.
+_NODE = 8_000
 _LINK = 300  # its counts, which is all that a link has while its rounds are a matrix product
-_RECORDED_LINK = 250  # what a run's files add
-_ENDS = 800  # an outlet and an inlet
+_RECORDED_LINK = 250  # what a run's files add to a link
+_LINK_ENDS = 800  # an outlet and an inlet
 _SAMPLER = 2_000
 _PACKET = 200
-_DOOMED = 70
-_PART = 80  # an entry of a bundle, and of the one that it replaces
+_EXPIRING_PACKET = 70  # one of an earlier step, which will only be counted
+_BUNDLE_ENTRY = 80  # with the entry that it replaces
 _NUMBA = 190_000_000  # at its peak, while it compiles
 
 
 class Footprint(NamedTuple):
-    """Bytes beyond the loaded scenario: `fixed`, and `per_run` more for each run of a batch.
-
-    `cause` says what takes most of them, and how to need less.
-    """
+    """The bytes that a batch of runs takes, beyond the loaded scenario."""
 
     fixed: float
+    """Those that do not depend on the number of runs."""
     per_run: float
+    """Those that each run adds."""
     cause: str
+    """What takes most of them, and how to need less."""
 
     def of(self, runs: int) -> float:
         return self.fixed + runs * self.per_run
 
 
 def footprint(scenario: Scenario, *, recorded: bool = False, runs: int = 0) -> Footprint:
-    """With every fault at its worst. A `recorded` one is a single run that writes its files.
+    """The estimate with every fault at its worst. A `recorded` run also writes its files.
 
     Given the `runs` of a batch on `inline`, it counts Numba if that batch would load it.
     """
     traffic = Traffic(scenario)
     parts = [_graph(traffic, recorded), _beliefs(traffic), *_held(traffic), *_bundles(traffic)]
     parts += _loops(traffic, runs)
+    if _keeps_neighbours_values(traffic):
+        parts.append(_neighbours_values(traffic))
     fixed, per_run = sum(part.fixed for part in parts), sum(part.per_run for part in parts)
     return Footprint(fixed, per_run, max(parts, key=lambda part: part.of(1)).cause)
 
 
+def runs_that_fit(scenario: Scenario, room: int) -> int:
+    """How many runs a batch may have within `room` bytes, and at least one.
+
+    As a margin, it counts the neighbours' values even where the nodes keep none.
+    """
+    traffic = Traffic(scenario)
+    margin = 0 if _keeps_neighbours_values(traffic) else _neighbours_values(traffic).per_run
+    return max(1, int(room / (footprint(scenario).per_run + margin)))
+
+
 def _graph(traffic: Traffic, recorded: bool) -> Footprint:
     scenario = traffic.scenario
-    idle = not scenario.algorithm.peers or scenario.consensus.protocol.matrix_form
-    idle = idle and not scenario.settings.filter.trigger
-    link = _LINK + _RECORDED_LINK * recorded + _ENDS * (not (traffic.reliable and idle))
+    matrix_product = not scenario.algorithm.peers or scenario.consensus.protocol.matrix_form
+    has_ends = scenario.settings.filter.trigger or not (traffic.reliable and matrix_product)
+    link = _LINK + _RECORDED_LINK * recorded + _LINK_ENDS * bool(has_ends)
     return Footprint(
-        _NODE * len(scenario.plans) + link * traffic.arcs,
+        _NODE * len(scenario.plans) + link * scenario.links.arcs,
         0,
-        f"the graph's {traffic.arcs:,} links; use fewer nodes or a sparser graph",
+        f"the graph's {scenario.links.arcs:,} links; use fewer nodes or a sparser graph",
     )
 
 
+def _belief_size(traffic: Traffic, node: str) -> int:
+    """The numbers in one belief of a node, or of the center, with some to spare."""
+    scenario = traffic.scenario
+    options = traffic.options(scenario.steps, node)
+    joint = scenario.algorithm.joint and (node == CENTER or CENTER not in scenario.plans)
+    states = 1 + (options.depth if joint else options.stale_depth)
+    return (scenario.sizes.state * states + 2) ** 2
+
+
+def _beliefs(traffic: Traffic) -> Footprint:
+    """A filter works on about eight beliefs, and keeps two for each step of its window."""
+    scenario, sizes = traffic.scenario, traffic.scenario.sizes
+    n, first = sizes.state, scenario.topology.nodes[0]
+    numbers = 0
+    for node, count in {first: sizes.nodes, CENTER: CENTER in scenario.plans}.items():
+        if count:
+            window = min(traffic.options(scenario.steps, node).window, scenario.steps)
+            numbers += count * (8 * _belief_size(traffic, node) + 2 * n * n * window)
+    if scenario.algorithm.workspace:
+        numbers = scenario.algorithm.workspace(sizes, numbers)
+    if scenario.limit == "particles":
+        numbers += 8 * scenario.settings.metrics.particles * (sizes.window + n + 4) * sizes.nodes
+    numbers += 8 * n * scenario.plans[first].setup.rule.evaluations(n)
+    cause = "the nodes' beliefs; lower filter.window, filter.depth or filter.points"
+    return Footprint(0, 8 * numbers, cause)
+
+
+def _keeps_neighbours_values(traffic: Traffic) -> bool:
+    """Whether a node must remember what it last heard, because a neighbour may be silent."""
+    scenario = traffic.scenario
+    may_be_silent = bool(scenario.settings.filter.trigger) or not traffic.reliable
+    return scenario.algorithm.peers and may_be_silent
+
+
+def _neighbours_values(traffic: Traffic) -> Footprint:
+    topology = traffic.scenario.topology
+    numbers = 2 * (_belief_size(traffic, topology.nodes[0]) + 8) * len(topology.edges)
+    cause = "the neighbours' values that the nodes keep; use a sparser graph or lower filter.window"
+    return Footprint(0, 8 * numbers, cause)
+
+
 def _loops(traffic: Traffic, runs: int) -> Iterator[Footprint]:
-    """The compiled loops keep two bytes for each packet of a step, and join those of exchanges."""
+    """The compiled loops keep two bytes for the fate of each packet of a step.
+
+    They keep twice that while they join the fates of several exchanges.
+    """
     scenario = traffic.scenario
     protocol, exchanges = traffic.protocol(scenario.steps), traffic.exchanges(scenario.steps)
-    fates = traffic.arcs * protocol.settings.rounds * len(exchanges)
+    fates = scenario.links.arcs * protocol.settings.rounds * len(exchanges)
     if not fates or (traffic.reliable and protocol.matrix_form):
         return
     if fates <= MOST_FATES:
@@ -76,24 +133,6 @@ def _loops(traffic: Traffic, runs: int) -> Iterator[Footprint]:
         yield Footprint(0, 2 * fates * min(2, len(exchanges)), cause)
     if runs and worth_compiling(scenario, runs):
         yield Footprint(_NUMBA, 0, "Numba, which a job of this size loads; allow more memory")
-
-
-def _beliefs(traffic: Traffic) -> Footprint:
-    scenario, numbers = traffic.scenario, 0
-    n, nodes = len(scenario.target.motion.names), len(scenario.topology.nodes)
-    holders = {None: nodes, CENTER: 1} if CENTER in scenario.plans else {None: nodes}
-    for holder, count in holders.items():
-        states = 1 + traffic.options(scenario.steps, holder).depth
-        joint = scenario.algorithm.joint and (holder == CENTER or CENTER not in holders)
-        numbers += count * (
-            4 * (n * states) ** 2 if joint else 2 * n * n * min(states, scenario.steps)
-        )
-    # A node has its own value, the one that it has sent, and the next.
-    numbers += 3 * nodes * max(traffic.exchanges(scenario.steps), default=0)
-    if scenario.settings.filter.trigger:  # It also holds each neighbour's last belief.
-        numbers += 2 * (nodes + traffic.arcs) * max(traffic.exchanges(scenario.steps))
-    cause = "the nodes' beliefs; lower filter.window, filter.depth or filter.points"
-    return Footprint(0, 8 * numbers, cause)
 
 
 def _held(traffic: Traffic) -> Iterator[Footprint]:
@@ -105,17 +144,17 @@ def _held(traffic: Traffic) -> Iterator[Footprint]:
         fixed, per_run, longest = 0.0, 0.0, 0
         ticks = rounds if kind == "peer" else steps  # for which a packet may keep its payload
         for spec, links in _worst_specs(scenario, kind):
-            whole = min(spec.lateness + (spec.stale.largest if spec.stale else 0), ticks)
-            doomed = min(spec.lateness, rounds * steps) if kind == "peer" else 0
+            held = min(spec.lateness + (spec.stale.largest if spec.stale else 0), ticks)
+            expiring = min(spec.lateness, rounds * steps) if kind == "peer" else 0
             # A packet is held once for each fate that it has in some run, with a mask of runs.
             fates = len(possible_values(spec.delay)) if spec.lateness else 0
             fates <<= sum(map(bool, (spec.reorder, spec.duplicate, spec.corrupt, spec.bandwidth)))
             samplers = bool(spec.loss) + bool(spec.delay)
-            fixed += links * (_SAMPLER * samplers + _PACKET * whole + _DOOMED * doomed)
-            per_run += links * (32 * samplers + fates * whole + doomed)
+            fixed += links * (_SAMPLER * samplers + _PACKET * held + _EXPIRING_PACKET * expiring)
+            per_run += links * (32 * samplers + fates * held + expiring)
             if kind != "peer":
-                per_run += links * whole * 8 * widest
-            longest = max(longest, whole)
+                per_run += links * held * 8 * widest
+            longest = max(longest, held)
         if kind == "peer":  # A node's links share its payloads.
             per_run += len(scenario.topology.nodes) * longest * 8 * max(exchanges, default=0)
         cause = f"the {kind} links' faults; shorten their delay or queue, or use fewer links"
@@ -124,15 +163,8 @@ def _held(traffic: Traffic) -> Iterator[Footprint]:
 
 def _worst_specs(scenario: Scenario, kind: str) -> list[tuple[LinkSpec, int]]:
     """The slowest that faults make each link of a class, and how many links are like that."""
-    links = scenario.links
-    own = links.sensing if kind == "sensing" else links.uplink
-    every = (
-        (s for to in links.peer.values() for s in to.values()) if kind == "peer" else own.values()
-    )
-    specs, counts = dict[int, LinkSpec](), Counter[int]()
-    for spec in every:
-        specs[id(spec)] = spec
-        counts[id(spec)] += 1
+    specs = {id(spec): spec for spec in scenario.links.specs(kind)}
+    counts = Counter(map(id, scenario.links.each(kind)))
     worst: dict[tuple[str, str], LinkSpec] = {}
     for fault in scenario.faults:
         if fault.table.kind != "link-change" or fault.table.at > scenario.steps:
@@ -140,7 +172,7 @@ def _worst_specs(scenario: Scenario, kind: str) -> list[tuple[LinkSpec, int]]:
         changed: dict[int, LinkSpec] = {}
         for (of, a, b), changes in fault.links.items():
             if of == kind:
-                before = worst.get((a, b)) or (links.peer[a][b] if kind == "peer" else own[a])
+                before = worst.get((a, b)) or scenario.links.spec((kind, a, b))
                 if id(before) not in changed:
                     changed[id(before)] = before.changed(changes)
                 if (after := changed[id(before)]).lateness >= before.lateness:
@@ -159,5 +191,7 @@ def _bundles(traffic: Traffic) -> Iterator[Footprint]:
         masks = nodes**2 * (2 + delayed) * any(not spec.perfect for spec, _ in faulty)
         cause = "flood's bundles, which hold every node's value at every node; choose another"
         yield Footprint(
-            _PART * nodes * traffic.flooded(rounds)[-1], masks, f"{cause} consensus.protocol"
+            _BUNDLE_ENTRY * nodes * traffic.flooded(rounds)[-1],
+            masks,
+            f"{cause} consensus.protocol",
         )

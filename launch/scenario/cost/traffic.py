@@ -29,10 +29,6 @@ class Traffic:
 
     scenario: Scenario
 
-    @property
-    def arcs(self) -> int:
-        return self.scenario.links.arcs
-
     @cached_property
     def reliable(self) -> bool:
         """Whether neither the links nor any fault keeps a packet from a peer."""
@@ -56,7 +52,7 @@ class Traffic:
         silences = silences or scenario.settings.filter.trigger
         if scenario.layout.changing:  # It counts every link that ever exists.
             return True
-        if not scenario.links.full_precision(scenario.links.sensing, scenario.links.uplink):
+        if not scenario.links.full_precision("peer", "sensing", "uplink"):
             return True
         if any(sight.limited for sight in scenario.sight.values()):
             return True
@@ -110,9 +106,10 @@ class Traffic:
         return np.asarray(reach[np.minimum(np.arange(rounds) // pace, len(reach) - 1)])
 
     def _exchange(self, step: int, numbers: int) -> Volume:
+        arcs = self.scenario.links.arcs
         if self.scenario.algorithm.own_rounds or self.scenario.settings.filter.trigger:
-            return Volume(self.arcs, 8 * numbers * self.arcs)
-        return self.protocol(step).traffic(Load(numbers, self.arcs, step == 1, self.flooded))
+            return Volume(arcs, 8 * numbers * arcs)
+        return self.protocol(step).traffic(Load(numbers, arcs, step == 1, self.flooded))
 
     def _handovers(self) -> Iterator[Volume]:
         """The beliefs that restarted nodes are offered."""
@@ -177,8 +174,7 @@ class Traffic:
     def _least_delay(self) -> int:
         if any(kind == "peer" for fault in self.scenario.faults for kind, *_ in fault.links):
             return 0
-        specs = (spec for links in self.scenario.links.peer.values() for spec in links.values())
-        delays = {id(spec.delay): spec.delay for spec in specs}
+        delays = {id(spec.delay): spec.delay for spec in self.scenario.links.each("peer")}
         return min((min(possible_values(delay)) for delay in delays.values()), default=0)
 
 

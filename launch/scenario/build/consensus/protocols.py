@@ -113,7 +113,7 @@ def build_consensus(
         consensus = replace(consensus, effective=True)
     if consensus.own or filter.trigger:
         return consensus
-    if consensus.protocol.magnifies_rounding and not links.full_precision():
+    if consensus.protocol.magnifies_rounding and not links.full_precision("peer"):
         raise InputError(
             f'consensus.protocol "{name}" magnifies rounding, so it needs all 64 bits; use "tree"'
         )
