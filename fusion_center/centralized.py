@@ -18,11 +18,11 @@ from network.messages import Packet
 from network.sensing import as_reading
 from node.filters.base import Estimate, Observation
 from node.filters.innovations import Events, added, nis_counts
-from node.filters.ukf import predict
+from node.filters.ukf import Ukf, predict
 from node.gaussian.belief import Gaussian, Innovation
 from node.gaussian.roots import updated
 from node.gaussian.rule import Map, Rule
-from node.models.base import Motion, Sensor, Tick
+from node.models.base import Sensor, Tick
 from node.programs.algorithm import FILTER_KEYS
 from node.programs.base import KeepsHistory, Options, Setup
 from node.programs.local import refiltering
@@ -59,18 +59,11 @@ def _all_of(sensors: Sequence[Sensor], x: Array) -> Array:
 
 
 @dataclass(frozen=True)
-class Stacked:
-    belief: Gaussian
-    motion: Motion
-    rule: Rule
-    groups: Mapping[str, int]
-    counts: Events = field(default_factory=dict)
+class StackedUkf(Ukf):
+    groups: Mapping[str, int] = field(kw_only=True)
+    """For each node, the number of the group of sensors that are stacked into one update."""
 
-    @property
-    def estimate(self) -> Estimate:
-        return Estimate(self.belief, counts=self.counts)
-
-    def advanced(self, tick: Tick, observations: Sequence[Observation]) -> "Stacked":
+    def advanced(self, tick: Tick, observations: Sequence[Observation]) -> "StackedUkf":
         belief = predict(self.belief, self.motion, self.rule, tick)
         nis = []
         for _, group in groupby(observations, lambda seen: self.groups[seen.sensor.node]):
@@ -82,7 +75,7 @@ class Stacked:
 class Centralized(KeepsHistory):
     def __init__(self, network: CenterSetup, setup: Setup) -> None:
         groups = {id: i // _TOGETHER for i, id in enumerate(network.sensors)}
-        start = Stacked(setup.prior, setup.motion, setup.rule, groups)
+        start = StackedUkf(setup.prior, setup.motion, setup.rule, groups=groups)
         self._filter = refiltering(start, network.sensors, setup)
 
     def widen(self, options: Options) -> None:

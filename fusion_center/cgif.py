@@ -35,8 +35,8 @@ class Cgif(Windowed):
         }
 
     def step(self, tick: Tick, packets: Sequence[Packet]) -> Estimate:
-        setup, self._first = self.setup, self._first or tick.step
-        prior = self.window.predicted(setup.motion, setup.rule, tick)  # 1. Predict
+        self._first = self._first or tick.step
+        prior = self.predicted(tick)  # 1. Predict
         # After a restart, the estimate that a node handed over may hold the earlier readings.
         early = [{"too_late": counted(p.where)} for p in packets if p.step < self._first]
         readings = readings_by_node(p for p in packets if p.step >= self._first)

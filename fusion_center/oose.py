@@ -18,7 +18,7 @@ matrix's square root is kept in its place.
 
 from collections import deque
 from collections.abc import Iterator, Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg import block_diag
@@ -47,6 +47,12 @@ class _Step(NamedTuple):
     Q: Array
     KH: Array
     KRK: Array
+
+    @classmethod
+    def of(cls, before: Array, F: Array, Q: Array, KH: list[Array], KRK: list[Array]) -> "_Step":
+        """From one node's F, the joint Q, and each node's K H and K R Kᵀ."""
+        blocks = np.kron(np.eye(len(KH)), F), Q, block_diag(*KH), block_diag(*KRK)
+        return cls(before, *(np.asarray(block)[:, :, None] for block in blocks))
 
     def applied(self, P: Array, updates: Array) -> Array:
         """The joint covariance after the step. `updates` is 1 in the rows of those that update."""
@@ -90,25 +96,25 @@ class Oose:
 
     def _propagate(self, tick: Tick) -> None:
         """Work out the step that every node's filter takes."""
-        n, KH, KRK = self._n, [], []
-        F, Q = np.eye(n), np.zeros((n, n))
+        F, Q = np.eye(self._n), np.zeros((self._n, self._n))
         if tick.dt:
             F, Q = np.asarray(self._motion.at(tick).matrix), self._motion.Q(tick.dt)
         if not self._rooted and self._needs_roots(F, Q):
             self._rooted, self._joint = True, la.cholesky(self._joint)
             self._history = deque(map(_rooted, self._history), self._history.maxlen)
-        if self._rooted:
-            self._propagate_roots(F, Q)
-            return
+        step = self._root_step(F, Q) if self._rooted else self._covariance_step(F, Q)
+        self._history.append(step)
+        after = step.applied(self._joint, np.ones((1, 1)))
+        self._joint = la.triangular(after) if self._rooted else la.symmetric(after)
+
+    def _covariance_step(self, F: Array, Q: Array) -> _Step:
+        KH, KRK = [], []
         for sensor, P in self._predictions(F, Q):
             H, R = np.asarray(sensor.h.matrix), sensor.noise.cov
             K = la.solve((H @ P @ H.T + R)[:, :, None], (H @ P)[:, :, None])[:, :, 0].T
             KH.append(K @ H)
             KRK.append(K @ R @ K.T)
-        everyone = np.kron(np.eye(self._nodes), F), np.tile(Q, (self._nodes,) * 2)
-        blocks: tuple[Any, ...] = (*everyone, block_diag(*KH), block_diag(*KRK))
-        self._history.append(_Step(self._joint, *(block[:, :, None] for block in blocks)))
-        self._joint = la.symmetric(self._history[-1].applied(self._joint, np.ones((1, 1))))
+        return _Step.of(self._joint, F, np.tile(Q, (self._nodes,) * 2), KH, KRK)
 
     def _predictions(self, F: Array, Q: Array) -> Iterator[tuple[Sensor, Array]]:
         """Each node's sensor and predicted covariance, F P_ii Fᵀ + Q."""
@@ -124,7 +130,7 @@ class Oose:
                 return True
         return False
 
-    def _propagate_roots(self, F: Array, Q: Array) -> None:
+    def _root_step(self, F: Array, Q: Array) -> _Step:
         n, KH, KR, noise = self._n, [], [], la.cholesky(Q[:, :, None])
         for i, sensor in enumerate(self._network.sensors.values()):
             H, R = np.asarray(sensor.h.matrix), la.cholesky(sensor.noise.cov[:, :, None])
@@ -132,10 +138,7 @@ class Oose:
             K = _gain(x, la.beside(la.product(H[:, :, None], x), R))[:, :, 0]
             KH.append(K @ H)
             KR.append(K @ R[:, :, 0])
-        everyone = np.kron(np.eye(self._nodes), F), np.tile(noise[:, :, 0], (self._nodes, 1))
-        blocks: tuple[Any, ...] = (*everyone, block_diag(*KH), block_diag(*KR))
-        self._history.append(_RootStep(self._joint, *(block[:, :, None] for block in blocks)))
-        self._joint = la.triangular(self._history[-1].applied(self._joint, np.ones((1, 1))))
+        return _RootStep.of(self._joint, F, np.tile(noise[:, :, 0], (self._nodes, 1)), KH, KR)
 
     def _fused(self, usable: Mask) -> Gaussian:
         latest, n = self._latest, self._n

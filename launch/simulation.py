@@ -72,7 +72,7 @@ class Simulation:
             {"unaided": PredictionOnly(scenario, world.prior)} if unaided else {}
         )
         scoring, runs = scenario.scoring, world.prior.mean.shape[-1]
-        self._errors_so_far = ErrorSums(scoring, scenario.steps, runs)
+        self._errors = ErrorSums(scoring, scenario.steps, runs)
         self._others: dict[str, ErrorSums] = {}
         if scenario.settings.metrics.reference:
             self._references["reference"] = CentralizedReference(scenario, world.true_prior)
@@ -95,11 +95,11 @@ class Simulation:
             reports = self.engine.step(tick, scene.readings)
             self._record_deaths(tick.step, reports)
             estimates = {id: report.estimate for id, report in reports.items()}
-            self._errors_so_far.count_events(estimates.values())
+            self._errors.count_events(estimates.values())
             subject = self._scenes[0] if len(self._scenes) == self._scenes.maxlen else None
             if subject is None:
                 return Step(scene, None, reports, NO_SCORE, {})
-            score = self._errors_so_far.add(subject.tick.step, subject.truth, estimates)
+            score = self._errors.add(subject.tick.step, subject.truth, estimates)
             return Step(scene, subject, reports, score, self._measure(subject, estimates))
 
     def links(self) -> dict[Link, Counts]:
@@ -112,16 +112,16 @@ class Simulation:
         totals = totals_by_class(links)
         total = sum(totals, Counts())
         self._contacts.look(self._contacts.untouched(faults, self._active or ()), links)
-        self._errors_so_far.record("fault_met", self._contacts.met(faults))
-        self._errors_so_far.record("link_counts", fate_table(totals, self.world.batch.runs))
-        self._errors_so_far.count("messages", total.sent)
+        self._errors.record("fault_met", self._contacts.met(faults))
+        self._errors.record("link_counts", fate_table(totals, self.world.batch.runs))
+        self._errors.count("messages", total.sent)
         for name in ("bytes", "dropped", "delayed", "reordered"):
-            self._errors_so_far.count(name, getattr(total, name))
+            self._errors.count(name, getattr(total, name))
         for name in ("duplicated", "corrupted"):
             if np.any(getattr(total, name)):
-                self._errors_so_far.count(name, getattr(total, name))
+                self._errors.count(name, getattr(total, name))
         others = {name: tally.sums for name, tally in self._others.items()}
-        sums = self._errors_so_far.sums
+        sums = self._errors.sums
         return replace(
             sums,
             runs=sums.runs | {"noise_lost_at": self.world.noise_lost_at},
@@ -168,15 +168,11 @@ class Simulation:
         scenario = self._scenario
         if not scenario.algorithm.joint:
             return self._unaided.window(step - 1, max(0, scenario.settings.filter.lag)).joint
-        options, center = (
-            next(reversed(scenario.plans.values())).setup.options,
-            CENTER in scenario.plans,
-        )
+        options = next(reversed(scenario.plans.values())).setup.options
+        lateness = partial(scenario.routes.lateness, center=CENTER in scenario.plans)
 
         def depth(at: int) -> int:
-            return options.allowing(
-                scenario.routes.lateness(self.timeline.faults, at, center=center)
-            ).depth
+            return options.allowing(lateness(self.timeline.faults, at)).depth
 
         # A window that has just been widened is padded with copies, and this one must match it.
         filled = min(depth(step - 1 - lag) + lag for lag in range(depth(step) + 1))
@@ -197,7 +193,6 @@ class Simulation:
                 raise RunError(f"the {name} failed at step {step}: {describe(error)}") from error
             errors[name] = self._others[name].add(step, scene.truth, {name: Estimate(belief)}).error
             if name == "reference":
-                errors["distance"] = (
-                    self._others["distance"].add(step, belief.mean, estimates).error
-                )
+                score = self._others["distance"].add(step, belief.mean, estimates)
+                errors["distance"] = score.error
         return errors

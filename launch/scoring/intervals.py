@@ -72,9 +72,8 @@ def _root_bias(sums: Sums) -> float:
     square, variance, _ = _step_squares(sums)
     scored = sums.steps["scored"] > 0
     known = (sums.steps["scored"] > 1) & (square > 0)
-    return float(
-        (variance[known] / square[known] / np.sqrt(square[known])).sum() / 8 / scored.sum()
-    )
+    curvature = variance[known] / square[known] / np.sqrt(square[known])
+    return float(curvature.sum() / 8 / scored.sum())
 
 
 def _around(value: float, shares: Array, bias: float = 0.0) -> Interval:

@@ -90,6 +90,7 @@ def _errors(sums: Sums, scenario: Scenario) -> dict[str, Any]:
     by_run = run_rmse(sums)
     components = np.sqrt(overall("components")).tolist()
     counts = {k.removeprefix("count:"): v for k, v in runs.items() if k.startswith("count:")}
+    anis = {"anis": float(overall("nis", "nis_components"))} if runs["nis_components"].any() else {}
     return {
         "rmse": overall_rmse(sums),
         "rmse_time_mean": _mean(step_series(sums)["rmse"][scoring.first_step - 1 :]),
@@ -97,11 +98,7 @@ def _errors(sums: Sums, scenario: Scenario) -> dict[str, Any]:
         "rmse_run_median": float(np.median(by_run)),
         "mae": float(overall("absolute")),
         "anees": float(overall("nees")),
-        **(
-            {"anis": float(overall("nis", "nis_components"))}
-            if runs["nis_components"].any()
-            else {}
-        ),
+        **anis,
         "availability": float(overall("present", "expected")),
         "disagreement": float(np.sqrt(overall("spread", "spread_steps"))),
         "rmse_components": {names[i]: v for i, v in zip(scoring.known, components, strict=True)},

@@ -106,7 +106,7 @@ class ErrorSums:
         self._alive = np.ones(runs, bool)
         self._innovations: Innovations | None = None
         by_run = ("samples", "squared", "absolute", "nees", "spread", "spread_steps", "influence")
-        signs = ("diverged", "indefinite", "worst", "travel", "steps")
+        signs = ("diverged", "indefinite", "worst", "travel", "steps", "present", "expected")
         by_step = ("runs", "scored", "squared", "fourth", "nees", "spread", "spread_runs")
         self._sums = Sums(
             {name: np.zeros(runs) for name in (*by_run, *signs)},
@@ -114,7 +114,6 @@ class ErrorSums:
         )
         self._sums.runs["components"] = np.zeros((len(self._known), runs))
         self._sums.runs["origin"] = np.full((len(self._components), runs), np.nan)
-        self._sums.runs |= {"present": np.zeros(runs), "expected": np.zeros(runs)}
         self._sums.steps["node_absent"] = np.zeros(len(scoring.nodes))
         self._steps_counted = 0
         self.count("too_late", 0)
@@ -140,9 +139,9 @@ class ErrorSums:
         self._innovations = self._innovations or Innovations(self._scoring.network, self._runs)
         for estimate in estimates:
             for name, amount in estimate.counts.items():
-                if not self._innovations.take(name, amount) and (
-                    amount if isinstance(amount, int) else amount.any()
-                ):
+                if self._innovations.take(name, amount):
+                    continue
+                if amount if isinstance(amount, int) else amount.any():
                     self.count(OWN + name if name in METRICS else name, amount)
         scored = self._steps_counted >= self._scoring.first_step
         self._innovations.end_step(self._alive, scored=scored)
@@ -152,9 +151,8 @@ class ErrorSums:
             self._count_presence(step, truth, estimates)
             return NO_SCORE
         means = np.array([estimate.belief.mean for estimate in estimates.values()])
-        values = {
-            "spread": self._spread(means[:-1] if CENTER in estimates and len(means) > 1 else means)
-        }
+        of_nodes = means[:-1] if CENTER in estimates and len(means) > 1 else means
+        values = {"spread": self._spread(of_nodes)}
         scored = {id: estimates[id].belief for id in self._scoring.nodes if id in estimates}
         scored = scored if truth is not None else {}
         improper = np.zeros(self._runs, bool)
@@ -182,9 +180,8 @@ class ErrorSums:
 
     def _offsets(self, states: Array, origin: Array) -> Array:
         """Of states `(nodes, n, runs)` from one, the short way round for angles."""
-        return difference(states.swapaxes(0, 1), origin[:, None], self._scoring.angles).swapaxes(
-            0, 1
-        )
+        offsets = difference(states.swapaxes(0, 1), origin[:, None], self._scoring.angles)
+        return offsets.swapaxes(0, 1)
 
     def _spread(self, means: Array) -> Array:
         if self._scoring.angles:

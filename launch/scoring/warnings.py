@@ -43,40 +43,32 @@ def result_notices(metrics: Metrics, scenario: Scenario, runs: int) -> Iterator[
     yield from _breakdowns(metrics, runs)
     yield from omission_notices(metrics, scenario)
     if overconfident := metrics["anees"] > metrics.get("anees_threshold", math.inf):
-        yield (
-            Notice(
-                "overconfident",
-                f"the estimates are overconfident: ANEES is {metrics['anees']:.3g}, so the squared "
-                "errors are that many times what the covariances claim",
-            )
+        yield Notice(
+            "overconfident",
+            f"the estimates are overconfident: ANEES is {metrics['anees']:.3g}, so the squared "
+            "errors are that many times what the covariances claim",
         )
     if misfit := metrics["health"]["misfit_runs"] >= _MISFITS * runs:
         yield Notice("misfit", _misfit(metrics, scenario, runs))
     yield from _lost_target(metrics, scenario, amiss=overconfident or misfit)
     yield from _left_out(metrics, scenario)
     if _saw_nothing(metrics, scenario):
-        yield (
-            Notice(
-                "no-reading-used",
-                "no reading was used in the scored steps, so the error is that of prediction "
-                "alone; check sensor.reach, field_of_view and detection, and the nodes' headings",
-            )
+        yield Notice(
+            "no-reading-used",
+            "no reading was used in the scored steps, so the error is that of prediction "
+            "alone; check sensor.reach, field_of_view and detection, and the nodes' headings",
         )
     if metrics.get("inexact") and "params" not in scenario.filter_keys:
-        yield (
-            Notice(
-                "fusion-replaced",
-                "a node's covariance was not the one that oose had worked out, as after a missed "
-                "reading or a restart, so from then on the center used ci",
-            )
+        yield Notice(
+            "fusion-replaced",
+            "a node's covariance was not the one that oose had worked out, as after a missed "
+            "reading or a restart, so from then on the center used ci",
         )
     if missed := metrics.get("late_reports"):
-        yield (
-            Notice(
-                "missed-deadline",
-                f"nodes missed the end of a step {counted(missed, 'time')}, and those estimates "
-                "are left out; a lower speed gives them more time",
-            )
+        yield Notice(
+            "missed-deadline",
+            f"nodes missed the end of a step {counted(missed, 'time')}, and those estimates "
+            "are left out; a lower speed gives them more time",
         )
 
 
@@ -114,29 +106,23 @@ def _breakdowns(metrics: Metrics, runs: int) -> Iterator[Notice]:
             "Stop before that step, make the target's model stable, or move the origin closer",
         )
     if count := metrics["diverged_runs"]:
-        yield (
-            Notice(
-                "diverged",
-                f"the filter diverged{_among(count, runs)}: the estimates stopped being finite, "
-                "and the figures cover only the steps before",
-            )
+        yield Notice(
+            "diverged",
+            f"the filter diverged{_among(count, runs)}: the estimates stopped being finite, "
+            "and the figures cover only the steps before",
         )
     if count := metrics["health"]["blown_up_runs"]:
         advice = "; the means include those runs, so read rmse_run_median" * (count < runs / 2)
-        yield (
-            Notice(
-                "blown-up",
-                f"the errors blew up{_among(count, runs)}, to over {BLOWN_UP:,} times the size of "
-                f"the scene{advice}",
-            )
+        yield Notice(
+            "blown-up",
+            f"the errors blew up{_among(count, runs)}, to over {BLOWN_UP:,} times the size of "
+            f"the scene{advice}",
         )
     if count := metrics["health"]["indefinite_runs"]:
-        yield (
-            Notice(
-                "indefinite-covariance",
-                f"a covariance was not positive semi-definite{_among(count, runs)}, so it "
-                "describes no error, and anees cannot be trusted",
-            )
+        yield Notice(
+            "indefinite-covariance",
+            f"a covariance was not positive semi-definite{_among(count, runs)}, so it "
+            "describes no error, and anees cannot be trusted",
         )
 
 
@@ -179,13 +165,11 @@ def _lost_target(metrics: Metrics, scenario: Scenario, *, amiss: bool) -> Iterat
     """A recording can come through an outage well, so it is warned only if something is `amiss`."""
     outage = any(fault.table.kind == "sensor-outage" for fault in scenario.faults)
     if metrics.get("recoveries") and (amiss or outage) and _linearises_once(scenario):
-        yield (
-            Notice(
-                "lost-target",
-                "the filter lost the target, as in an outage or under a wide P0, and one "
-                "linearisation can then leave it far off and sure of itself; set filter.iterations "
-                "= 15",
-            )
+        yield Notice(
+            "lost-target",
+            "the filter lost the target, as in an outage or under a wide P0, and one "
+            "linearisation can then leave it far off and sure of itself; set filter.iterations "
+            "= 15",
         )
 
 
@@ -219,12 +203,10 @@ def _left_out(metrics: Metrics, scenario: Scenario) -> Iterator[Notice]:
             f"{remedy}",
         )
     elif nodes := health.get("starved_nodes"):
-        yield (
-            Notice(
-                "readings-left-out",
-                f"most readings of node{'s' * (len(nodes) > 1)} {listed(nodes)} were too late or "
-                f"unused (too_late is {metrics['too_late']:,.0f}); {_REMEDIES['too_late']}",
-            )
+        yield Notice(
+            "readings-left-out",
+            f"most readings of node{'s' * (len(nodes) > 1)} {listed(nodes)} were too late or "
+            f"unused (too_late is {metrics['too_late']:,.0f}); {_REMEDIES['too_late']}",
         )
     if recording := scenario.recording:
         # Rows after the last step are left out on purpose, by `steps`.

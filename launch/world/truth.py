@@ -62,9 +62,8 @@ class _Shared:
     def moved(self, x: Array) -> Array:
         F, G, _, _, on_state, on_input, _ = self._structure
         on_x = _scaled(self._alpha, (d.matrix for d in on_state), x)
-        return (
-            F @ x + on_x + G @ self._w + _scaled(self._beta, (d.matrix for d in on_input), self._w)
-        )
+        on_w = _scaled(self._beta, (d.matrix for d in on_input), self._w)
+        return F @ x + on_x + G @ self._w + on_w
 
     def seen(self, sensor: Sensor, x: Array) -> Array | float:
         """What they add to a sensor's reading."""

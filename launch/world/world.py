@@ -45,7 +45,7 @@ class World:
     """`prior` is the filters' first estimate, and `true_prior` that of one that knows the model."""
 
     def __init__(self, scenario: Scenario, batch: Batch) -> None:
-        self._scenario, self._batch = scenario, batch
+        self._scenario, self.batch = scenario, batch
         target, recording = scenario.target, scenario.recording
         x0, P0 = (np.repeat(part, batch.runs, axis=-1) for part in target.prior)
         drawn = x0 + normal(batch.stream("start"), 0, la.cholesky(target.prior.cov))
@@ -62,7 +62,7 @@ class World:
             self._source = RecordedReadings(scenario, batch)
         else:
             self._source = (RecordedTrack if recording else SimulatedTarget)(scenario, batch, start)
-        self.batch, self.start = batch, start
+        self.start = start
         # A run's own log has been through the sensors' faults and the sensing links already.
         self._raw = not (recording and recording.as_received)
         self._links: dict[str, SensingLink] = {}
@@ -85,12 +85,12 @@ class World:
             link, spec = ("sensing", id, id), self._scenario.links.sensing[id]
             if id not in self._links and (not spec.perfect or link in conditions.links):
                 limited = id in self._detector.limited
-                self._links[id] = SensingLink(spec, self._batch, id, intermittent=limited)
+                self._links[id] = SensingLink(spec, self.batch, id, intermittent=limited)
             if id in self._links:
                 self._links[id].change(conditions.of_link(link))
 
     def scene(self, tick: Tick) -> Scene:
-        truth, readings = self._source.step(tick)
+        (truth, readings), dead = self._source.step(tick), self._conditions.dead
         detected, faulty = self._detector.detected(tick.step, truth), set()
         for fault in self._conditions.sensors if self._raw else ():
             for id in fault.sensors:
@@ -98,36 +98,28 @@ class World:
                     faulty.add(id)
                 if id in readings:
                     readings[id] = self._faulty(fault, id, readings[id])
-        working = [id for id in detected if readings[id] and id not in self._conditions.dead]
+        working = [id for id in detected if readings[id] and id not in dead]
         readings |= {id: only(readings[id], runs) for id, runs in detected.items()}
         sensed = (id for id, found in readings.items() if found)
-        seeing = frozenset(sensed).difference(self._conditions.dead)
+        seeing = frozenset(sensed).difference(dead)
         latest = {id: found[-1].values[-1] for id, found in readings.items() if found}
         for id in detected.keys() & latest.keys():
             latest[id] = np.where(detected[id], latest[id], self._latest.get(id, np.nan))
         self._latest |= latest
         for id, link in self._links.items():
-            silence = np.empty((0, len(self._scenario.sensors[id].names), self._batch.runs))
+            silence = np.empty((0, len(self._scenario.sensors[id].names), self.batch.runs))
             try:
                 values = readings[id][0].values if readings.get(id) else silence
                 readings[id] = link.carry(tick.step, values)
             except (Exception, SystemExit) as error:
                 why = f"the sensing link of node {id} failed at step {tick.step}"
                 raise RunError(f"{why}: {describe(error)}") from error
-        for id in self._conditions.dead:
+        for id in dead:
             readings.pop(id, None)
         if truth is not None and (angles := self._scenario.target.motion.angles):
             truth = difference(truth, np.zeros(1), angles)
         direct = tuple(id for id in working if id not in self._links)
-        return Scene(
-            tick,
-            truth,
-            readings,
-            seeing,
-            detected,
-            direct,
-            frozenset(faulty - self._conditions.dead),
-        )
+        return Scene(tick, truth, readings, seeing, detected, direct, frozenset(faulty - dead))
 
     def _faulty(self, fault: Fault, id: str, readings: tuple[Reading, ...]) -> tuple[Reading, ...]:
         """Biased; or stuck at the given value, else at the last one before the fault."""

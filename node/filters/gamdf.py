@@ -19,16 +19,15 @@ The node receives y_k = z_k if γ_k = 1, else z_{k−1}. The filter keeps a Gaus
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
 
 from consensim.common.arrays import Array
 from node.filters.base import Estimate, Observation
-from node.filters.innovations import Events, nis_counts
-from node.filters.multistep import JITTER
-from node.filters.staleness import Staleness, jittered
+from node.filters.innovations import nis_counts
+from node.filters.staleness import JITTER, DelayFilter, Staleness, jittered
 from node.filters.ukf import observation, transition
 from node.gaussian import linalg as la
 from node.gaussian.belief import Gaussian, Innovation, condition, join, select
@@ -38,21 +37,16 @@ from node.models.base import Motion, Sensor, Tick
 
 
 @dataclass(frozen=True)
-class Gamdf:
+class Gamdf(DelayFilter):
     """`joint` is over ζ = (x, β, v): a late reading repeats the last step's noise."""
 
     joint: Gaussian
-    staleness: Staleness
-    motion: Motion
-    sensor: Sensor
-    rule: Rule
-    counts: Events = field(default_factory=dict)
 
     @staticmethod
     def start(
         prior: Gaussian, staleness: Staleness, motion: Motion, sensor: Sensor, rule: Rule
     ) -> "Gamdf":
-        return Gamdf(_with_noise(prior, sensor), staleness, motion, sensor, rule)
+        return Gamdf(staleness, motion, sensor, rule, _with_noise(prior, sensor))
 
     @property
     def estimate(self) -> Estimate:
@@ -72,7 +66,7 @@ class Gamdf:
         on_time = observation(x.belief, sensor, self.rule)  # 3. Predict the reading
         reading = partial(self._reading, sensor.earlier(1))
         late = self.rule.propagate(Map(reading, sensor.angles), self.joint)
-        candidates = [on_time.belief, jittered(late.belief, sensor, JITTER)]
+        candidates = [on_time.belief, jittered(late.belief, sensor)]
         predicted, staleness = staleness.weigh(y, candidates, sensor)  # 4 and 5
 
         noise = sensor.noise.joint  # 6. Cross-covariances
@@ -81,9 +75,8 @@ class Gamdf:
         with_noise = p * (la.outer(on_time.mean, noise[0]) + noise[1:])
         innovation = Innovation(y, predicted, sensor.angles)
         joint = condition(prior, np.concatenate([with_x, with_noise], axis=1), innovation)  # 7
-        if (
-            where := prior.ill_conditioned | cancels(on_time, sensor.noise.lost_in(on_time.cov))
-        ).any():
+        where = prior.ill_conditioned | cancels(on_time, sensor.noise.lost_in(on_time.cov))
+        if where.any():
             exact = self._on_roots(sensor, prior.mean, x, late, weights, innovation.residual)
             joint = select(where, exact, joint)
         counts = nis_counts(sensor, innovation)

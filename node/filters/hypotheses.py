@@ -12,16 +12,16 @@ axis, so each step of the algebra is done once.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from consensim.common.arrays import Array
 from node.filters.base import Estimate, Observation
-from node.filters.innovations import Events, nis_counts
+from node.filters.innovations import nis_counts
 from node.filters.multistep import Stack
-from node.filters.staleness import Staleness, jittered
-from node.gaussian.belief import Gaussian, Innovation, condition, mixture
+from node.filters.staleness import DelayFilter, Staleness, jittered
+from node.gaussian.belief import Gaussian, Innovation, apart, condition, mixture
 from node.gaussian.rule import Rule
 from node.models.base import Motion, Sensor, Tick
 
@@ -30,16 +30,11 @@ _NEGLIGIBLE = -200.0  # A log-weight at which a hypothesis gives up its place.
 
 
 @dataclass(frozen=True)
-class Hypotheses:
+class Hypotheses(DelayFilter):
     """`log_weights` is `(hypotheses, runs)`, and the last axis of the others is both, flattened."""
 
     stack: Stack
-    staleness: Staleness
     log_weights: Array
-    motion: Motion
-    sensor: Sensor
-    rule: Rule
-    counts: Events = field(default_factory=dict)
 
     @staticmethod
     def start(
@@ -49,16 +44,15 @@ class Hypotheses:
         log_weights = np.full((kept, prior.mean.shape[-1]), -np.inf)
         log_weights[0] = 0
         stack = Stack.start(copies, sensor, staleness.depth)
-        return Hypotheses(stack, staleness, log_weights, motion, sensor, rule)
+        return Hypotheses(staleness, motion, sensor, rule, stack, log_weights)
 
     @property
     def estimate(self) -> Estimate:
         weights = np.exp(self.log_weights)
         weights /= weights.sum(axis=0)
-        means, covs = (np.split(part, len(weights), axis=-1) for part in self.stack.state)
         late = np.broadcast_to(1 - self.staleness.weights[0], weights.size).reshape(weights.shape)
         details = {"delay_probability": (weights * late).sum(axis=0)}
-        belief = mixture(weights, list(map(Gaussian, means, covs)), self.motion.angles)
+        belief = mixture(weights, apart(self.stack.state, len(weights)), self.motion.angles)
         return Estimate(belief, details, self.counts)
 
     def advanced(self, tick: Tick, observations: Sequence[Observation]) -> "Hypotheses":
@@ -104,5 +98,6 @@ class Hypotheses:
         staleness = replace(self.staleness, shares=shares / shares.sum(axis=0))
         likeliest = Gaussian(*(part[..., :runs] for part in predicted))
         counts = nis_counts(self.sensor, Innovation(value, likeliest, angles))
-        models = self.motion, self.sensor, self.rule
-        return Hypotheses(stack, staleness, log_weights, *models, counts)
+        return replace(
+            self, stack=stack, staleness=staleness, log_weights=log_weights, counts=counts
+        )

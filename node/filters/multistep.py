@@ -13,23 +13,21 @@ quadrature in n dimensions only, and admits multiplicative noise.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 
 from consensim.common.arrays import Array, Mask
 from node.filters.base import Estimate, Observation
-from node.filters.innovations import Events, nis_counts
-from node.filters.staleness import Staleness, jittered
+from node.filters.innovations import nis_counts
+from node.filters.staleness import JITTER, DelayFilter, Staleness, jittered
 from node.filters.ukf import observation, transition
 from node.gaussian import linalg as la
 from node.gaussian.belief import Factored, Gaussian, Innovation, condition, join, select
 from node.gaussian.roots import cancels, conditioned, factored, mixed
 from node.gaussian.rule import Rule
 from node.models.base import Motion, Sensor, Tick
-
-JITTER = 1e-9  # of R, added to the variance of a reading that may be a repeat
 
 
 class Stack(NamedTuple):
@@ -104,20 +102,15 @@ class Stack(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Multistep:
+class Multistep(DelayFilter):
     stack: Stack
-    staleness: Staleness
-    motion: Motion
-    sensor: Sensor
-    rule: Rule
-    counts: Events = field(default_factory=dict)
 
     @staticmethod
     def start(
         prior: Gaussian, staleness: Staleness, motion: Motion, sensor: Sensor, rule: Rule
     ) -> "Multistep":
         stack = Stack.start(prior, sensor, staleness.depth)
-        return Multistep(stack, staleness, motion, sensor, rule)
+        return Multistep(staleness, motion, sensor, rule, stack)
 
     @property
     def estimate(self) -> Estimate:
@@ -126,15 +119,15 @@ class Multistep:
     def advanced(self, tick: Tick, observations: Sequence[Observation]) -> "Multistep":
         stack = self.stack.predicted(self.motion, self.sensor, self.rule, tick)  # 1. Predict
         staleness = self.staleness.predicted(tick.step)
-        counts: Events = {}
-        for sensor, value in observations[:1]:
-            y, staleness = staleness.screened(value)
-            weights = staleness.weights
-            candidates = [jittered(stack.reading(d), sensor, JITTER) for d in range(len(weights))]
-            predicted, staleness = staleness.weigh(y, candidates, sensor)  # 2. Mix
-            cross = np.sum([w * stack.cross(d) for d, w in enumerate(weights)], axis=0)  # 3
-            innovation = Innovation(y, predicted, sensor.angles)
-            joint = condition(stack.joint, cross, innovation)  # 4. Update
-            stack = stack.refined(joint, weights, sensor, JITTER, innovation.residual)
-            counts = nis_counts(sensor, innovation)
+        if not observations:
+            return replace(self, stack=stack, staleness=staleness, counts={})
+        sensor, (y, staleness) = observations[0].sensor, staleness.screened(observations[0].y)
+        weights = staleness.weights
+        candidates = [jittered(stack.reading(d), sensor) for d in range(len(weights))]
+        predicted, staleness = staleness.weigh(y, candidates, sensor)  # 2. Mix
+        cross = np.sum([w * stack.cross(d) for d, w in enumerate(weights)], axis=0)  # 3
+        innovation = Innovation(y, predicted, sensor.angles)
+        joint = condition(stack.joint, cross, innovation)  # 4. Update
+        stack = stack.refined(joint, weights, sensor, JITTER, innovation.residual)
+        counts = nis_counts(sensor, innovation)
         return replace(self, stack=stack, staleness=staleness, counts=counts)

@@ -15,14 +15,19 @@ import numpy as np
 
 from consensim.common.arrays import Array
 from network.laws import Law
+from node.filters.innovations import Events
 from node.gaussian.belief import Gaussian, Innovation, mixture
-from node.models.base import Sensor
+from node.gaussian.rule import Rule
+from node.models.base import Motion, Sensor
+
+JITTER = 1e-9
+"""The share of R that is added to the variance of a reading that may be a repeat."""
 
 _DOUBT = 1e-9
 """How far a value's being repeated, or not, is left open to other explanations."""
 
 
-def jittered(z: Gaussian, sensor: Sensor, jitter: float = 1e-9) -> Gaussian:
+def jittered(z: Gaussian, sensor: Sensor, jitter: float = JITTER) -> Gaussian:
     """The prediction of a reading, with a little variance added since a repeated one has none."""
     return Gaussian(z.mean, z.cov + jitter * sensor.noise.cov[:, :, None])
 
@@ -156,3 +161,14 @@ class RepeatAwareStaleness(Staleness):
         """The stated law weighs as one transition from each state, and ignorance as another."""
         stated = self.law.at(self.step).transition
         return (stated + 1 / len(stated))[:, :, None] + counts
+
+
+@dataclass(frozen=True)
+class DelayFilter:
+    """What every filter of one sensor's stale readings holds, besides its belief."""
+
+    staleness: Staleness
+    motion: Motion
+    sensor: Sensor
+    rule: Rule
+    counts: Events = field(default_factory=dict, kw_only=True)

@@ -76,8 +76,7 @@ class Ukf:
         return Estimate(self.belief, counts=self.counts)
 
     def advanced(self, tick: Tick, observations: Sequence[Observation]) -> "Ukf":
-        belief = predict(self.belief, self.motion, self.rule, tick)
-        nis = []
+        belief, nis = predict(self.belief, self.motion, self.rule, tick), []
         for sensor, y in observations:
             belief, innovation = _updated(belief, sensor, self.rule, y)
             nis.append(nis_counts(sensor, innovation))

@@ -51,9 +51,8 @@ class Window(NamedTuple):
         past = self.joint.marginal(slice(-self.n))
         cross = x.cross if self.depth == 1 else la.product(x.jacobian(), past.cov[: self.n])
         joint, where = join(x.belief, past, la.transpose(cross)), x.belief.ill_conditioned
-        if la.some(
-            past.ill_conditioned
-        ):  # States that far outweigh the noise between them are near copies.
+        if la.some(past.ill_conditioned):
+            # States that far outweigh the noise between them are near copies.
             where = where | past.ill_conditioned & motion.noise(tick).lost_in(x.cov)
         if la.some(where):
             L = past.root()
@@ -62,12 +61,10 @@ class Window(NamedTuple):
 
     def updated(self, sensor: Sensor, rule: Rule, y: Array, lag: int) -> tuple["Window", Gaussian]:
         """Conditioned on a reading that is `lag` steps old; and the prediction of that reading."""
-        z = observation(self.state(lag), sensor, rule)
-        cross = (
-            la.product(z.jacobian(), self.joint.cov[self._block(lag)]) if self.depth else z.cross
-        )
+        z, block = observation(self.state(lag), sensor, rule), self._block(lag)
+        cross = la.product(z.jacobian(), self.joint.cov[block]) if self.depth else z.cross
         innovation, lost = Innovation(y, z.belief, sensor.angles), sensor.noise.lost_in(z.cov)
-        joint = updated(self.joint, cross, innovation, z, lost, self._block(lag))
+        joint = updated(self.joint, cross, innovation, z, lost, block)
         return Window(joint, self.n), z.belief
 
     def with_information(self, evidence: Array) -> "Window":

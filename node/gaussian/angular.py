@@ -31,15 +31,22 @@ def misread(offsets: Array, weights: Array) -> Mask | None:
     return wild if la.some(wild) else None
 
 
-@cache
-def many_points(n: int) -> tuple[Array, Array]:
-    """The origin, then evenly spread points with exactly the mean and covariance of N(0, I).
+def spread_points(n: int, count: int) -> Array:
+    """Quasi-random points `(n, count)` for N(0, I).
 
     They are a Kronecker sequence whose steps are the powers of the root of x^(n+1) = x + 1.
     """
-    ratio, pairs = 2.0, max(_PAIRS, 8 * n)
-    for _ in range(60):
+    ratio = 2.0
+    for _ in range(64):
         ratio = (1 + ratio) ** (1 / (n + 1))
-    half = ndtri((0.5 + np.outer(np.arange(1, pairs + 1), ratio ** -np.arange(1.0, n + 1))) % 1)
+    uniform = (0.5 + np.outer(ratio ** -np.arange(1.0, n + 1), np.arange(1, count + 1))) % 1
+    return np.asarray(ndtri(uniform))
+
+
+@cache
+def many_points(n: int) -> tuple[Array, Array]:
+    """The origin and quasi-random points, with weights that give exactly the moments of N(0, I)."""
+    pairs = max(_PAIRS, 8 * n)
+    half = spread_points(n, pairs).T.copy()
     half = np.linalg.solve(np.linalg.cholesky(half.T @ half / pairs), half.T).T
     return np.vstack([np.zeros(n), half, -half]), np.append(0.0, np.full(2 * pairs, 0.5 / pairs))

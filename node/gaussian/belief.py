@@ -62,6 +62,11 @@ def side_by_side(beliefs: Sequence[Gaussian]) -> Gaussian:
     return Gaussian(*(np.concatenate(parts, axis=-1) for parts in zip(*beliefs, strict=True)))
 
 
+def apart(belief: Gaussian, count: int) -> list[Gaussian]:
+    """The inverse of `side_by_side`, for `count` beliefs."""
+    return [*map(Gaussian, *(np.split(part, count, axis=-1) for part in belief))]
+
+
 class Factored(Gaussian):
     """A belief that also carries its root, in some runs. Code that unpacks it loses only that."""
 

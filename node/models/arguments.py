@@ -24,13 +24,11 @@ def never_passed(
     for argument in arguments:
         if argument.name in _EXPECTED and argument.name not in (*offered, *params):
             gets = f"only {', '.join(offered)} and its params" if offered else "only its params"
-            yield (
-                Notice(
-                    "argument-never-passed",
-                    f"{f'the constructor of {name}' if is_class else name} is never passed "
-                    f"{argument.name}, which therefore keeps its default; it gets {gets}. Remove "
-                    "the argument, or set it in params",
-                )
+            yield Notice(
+                "argument-never-passed",
+                f"{f'the constructor of {name}' if is_class else name} is never passed "
+                f"{argument.name}, which therefore keeps its default; it gets {gets}. Remove "
+                "the argument, or set it in params",
             )
 
 

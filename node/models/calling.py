@@ -96,9 +96,8 @@ def _one_at_a_time(
             errors.setdefault(describe(error), error)
     if not results:
         why = " for the shape (n,), and for (n, 1) with ".join(errors)
-        raise InputError(f"model failed on a state near target.x0 with {why}") from next(
-            iter(errors.values())
-        )
+        first = next(iter(errors.values()))
+        raise InputError(f"model failed on a state near target.x0 with {why}") from first
     if len(results) == 1 or _alike(*results.values()):
         return next(iter(results)), [], []
     sizes = {way: len(result) for way, result in results.items()}

@@ -60,9 +60,8 @@ class Course:
             pose = logged.poses[index].tolist()
             cov = None if logged.covs is None else logged.covs[index]
         other = () if self.reference is None else tuple(_of_step(self.reference, step)[:3])
-        return SensorPose(
-            tuple(pose[: self.size]), pose[3], other, step, self.times.item(step - 1)
-        ), cov
+        position, heading = tuple(pose[: self.size]), pose[3]
+        return SensorPose(position, heading, other, step, self.times.item(step - 1)), cov
 
     def corners(self) -> list[tuple[float, ...]]:
         """Those of the boxes within which the sensor and its reference stay."""

@@ -85,12 +85,8 @@ def _view(site: Site, at: list[float] | None, bearing_from: BearingFrom | None =
         raise InputError(f"at has {len(at)} numbers; a position has 2 or 3")
     if bearing_from and len(site.target.position) < 2:
         raise InputError('model measures a bearing, but the target moves on a line; use "range"')
-    return _View(
-        site.position if at is None else tuple(at),
-        site.target.position,
-        bearing_from,
-        site.heading,
-    )
+    origin = site.position if at is None else tuple(at)
+    return _View(origin, site.target.position, bearing_from, site.heading)
 
 
 def _sensor(view: _View, reads: _Reads, R: Matrix, *names: str) -> Sensor:
@@ -102,24 +98,21 @@ def _sensor(view: _View, reads: _Reads, R: Matrix, *names: str) -> Sensor:
 
 def range_sensor(site: Site, *, R: Matrix, at: list[float] | None = None) -> Sensor:
     """The distance to the target, in metres."""
-    view = _view(site, at)
-    return _sensor(view, _View.range, R, "range")
+    return _sensor(_view(site, at), _View.range, R, "range")
 
 
 def bearing_sensor(
     site: Site, *, R: Matrix, at: list[float] | None = None, bearing_from: BearingFrom = "x-axis"
 ) -> Sensor:
     """The direction of the target, in radians."""
-    view = _view(site, at, bearing_from)
-    return _sensor(view, _View.bearing, R, "bearing")
+    return _sensor(_view(site, at, bearing_from), _View.bearing, R, "bearing")
 
 
 def range_bearing_sensor(
     site: Site, *, R: Matrix, at: list[float] | None = None, bearing_from: BearingFrom = "x-axis"
 ) -> Sensor:
     """The range, then the bearing."""
-    view = _view(site, at, bearing_from)
-    return _sensor(view, _View.range_bearing, R, "range", "bearing")
+    return _sensor(_view(site, at, bearing_from), _View.range_bearing, R, "range", "bearing")
 
 
 def tdoa_sensor(

@@ -14,9 +14,9 @@ from node.gaussian.belief import Gaussian, packed_size
 from node.models.base import Tick
 from node.programs.algorithm import FILTER_KEYS, STALENESS_KEYS, Algorithm, Sizes
 from node.programs.angles import circular_average
-from node.programs.base import KeepsHistory, Options, Setup, Windowed
+from node.programs.base import KeepsHistory, Options, Setup
 from node.programs.local import Local
-from node.programs.reading_screen import ReadingScreen
+from node.programs.reading_screen import WindowedNode
 
 
 def averaged(belief: Gaussian, setup: Setup) -> Exchange[Gaussian]:
@@ -48,7 +48,7 @@ class Gcf(KeepsHistory):
         return own._replace(belief=(yield from averaged(own.belief, self._setup)))
 
 
-class ConsensusUkf(Windowed):
+class ConsensusUkf(WindowedNode):
     """FCUKF and WACUKF (Liu, Tian and Zhang 2020, algorithms 1 and 2).
 
     Each node predicts, updates with its own readings, and then takes the protocol's averages:
@@ -56,18 +56,13 @@ class ConsensusUkf(Windowed):
     An average of posteriors is not the centralized filter's posterior, even if it is exact.
     """
 
-    def __init__(self, setup: Setup) -> None:
-        super().__init__(setup)
-        self._screen = ReadingScreen(setup.sensor, setup.rule, setup.options)
-
     def step(self, tick: Tick, readings: Sequence[Reading]) -> Exchange[Estimate]:
-        setup, screen = self.setup, self._screen
-        window = self.window.predicted(setup.motion, setup.rule, tick)
+        setup, screen = self.setup, self.screen
+        window = self.predicted(tick)
         for found in screen.usable(tick, readings, window.state, window.depth):
             window, predicted = window.updated(found.sensor, setup.rule, found.y, found.age)
             screen.record_nis(found.sensor, found.y, predicted)
-        self.window = Window((yield from averaged(window.joint, setup)), window.n)
-        return Estimate(self.window.state(), counts=screen.counts)
+        return self.concluded(Window((yield from averaged(window.joint, setup)), window.n))
 
 
 def _estimate(sizes: Sizes) -> list[int]:
@@ -87,11 +82,6 @@ GCF = Algorithm(
     multiplicative=False,
 )
 WACUKF = Algorithm(
-    ConsensusUkf,
-    FILTER_KEYS,
-    peers=True,
-    payload=_window,
-    joint=True,
-    multiplicative=False,
+    ConsensusUkf, FILTER_KEYS, peers=True, payload=_window, joint=True, multiplicative=False
 )
 FCUKF = replace(WACUKF, protocol="hankel")

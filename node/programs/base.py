@@ -120,3 +120,7 @@ class Windowed(KeepsHistory):
 
     def past(self) -> Gaussian:
         return self.window.joint
+
+    def predicted(self, tick: Tick) -> Window:
+        """The prior of this step."""
+        return self.window.predicted(self.setup.motion, self.setup.rule, tick)

@@ -71,15 +71,15 @@ class Contribution:
         for found, moments in self._readings:
             sensor, noises = found.sensor, self._linearised(found, moments)[1]
             values = [then.h.function(point.state(lag).mean) for lag, then in found.views()]
-            total += squared_distance(
-                found.y, _mixed(found, [*map(Gaussian, values, noises)]), sensor
-            )
+            predicted = mixture(found.weights, [*map(Gaussian, values, noises)], sensor.angles)
+            total += squared_distance(found.y, predicted, sensor)
         return total
 
     def _information(self, found: Usable, moments: list[Moments]) -> Array:
         H, noises = self._linearised(found, moments)
         parts = [Gaussian(z.mean, noises[d] + z.unexplained()) for d, z in enumerate(moments)]
-        innovation = Innovation(found.y, _mixed(found, parts), found.sensor.angles)
+        angles = found.sensor.angles
+        innovation = Innovation(found.y, mixture(found.weights, parts, angles), angles)
         return information.of_measurement(H, self._prior.joint.mean, innovation)
 
     def _linearised(self, found: Usable, moments: list[Moments]) -> tuple[Array, list[Array]]:
@@ -91,7 +91,7 @@ class Contribution:
         if not found.staleness:
             return prior.joint_jacobian({found.age: moments[0].jacobian()}), noises
         jacobians = {lag: z.jacobian() for lag, z in zip(found.lags, moments, strict=True)}
-        weights = found.staleness.weights
+        weights = found.weights
         weighted = {lag: weights[lag - found.age] * jacobian for lag, jacobian in jacobians.items()}
         H = prior.joint_jacobian(weighted)
         return H, [
@@ -126,13 +126,6 @@ def _on_one_turn(
         for tangent, z, offset in zip(moments, values, offsets, strict=True)
     ]
     return found._replace(sensor=without_wrapping(sensor)), turned
-
-
-def _mixed(found: Usable, parts: Sequence[Gaussian]) -> Gaussian:
-    """The prediction of the reading, from that for each lag."""
-    if not found.staleness:
-        return parts[0]
-    return mixture(found.staleness.weights, parts, found.sensor.angles)
 
 
 def information_filter(

@@ -34,9 +34,9 @@ from node.gaussian.belief import select
 from node.models.base import Tick
 from node.programs.algorithm import Sizes
 from node.programs.angles import circular_average, shifted_information
-from node.programs.base import Setup, Windowed
+from node.programs.base import Setup
 from node.programs.contribution import Contribution, information_filter
-from node.programs.reading_screen import ReadingScreen
+from node.programs.reading_screen import WindowedNode
 from node.programs.refinement import EXTRA_ROWS, IteratedUpdate
 
 Averaging = Callable[[Array], Exchange[Average]]
@@ -49,28 +49,24 @@ class _SharedPrior(NamedTuple):
     regular: Mask
 
 
-class Dgif(Windowed):
+class Dgif(WindowedNode):
     def __init__(self, setup: Setup, *, per_sensor: bool = False) -> None:
         super().__init__(setup)
         self._per_sensor = per_sensor
-        self._screen = ReadingScreen(setup.sensor, setup.rule, setup.options)
         effective = setup.options.effective
         self._count = EffectiveCount(setup.protocol, setup.random.stream) if effective else None
 
     def step(self, tick: Tick, readings: Sequence[Reading]) -> Exchange[Estimate]:
-        setup, screen = self.setup, self._screen
-        prior = self.window.predicted(setup.motion, setup.rule, tick).rooted()  # 1. Predict
-        if setup.options.iterations == 1:
-            own = Contribution(prior, screen, tick, readings).information  # 2. Local information
-            shared, agreed = yield from self._consensus(tick, prior, own)  # 3. Consensus
-            self.window = _updated(prior, shared, agreed.total)  # 4. Update
-        else:
-            self.window = yield from self._iterated(tick, prior, readings)
-        return Estimate(self.window.state(), screen.details, screen.counts)
+        prior = self.predicted(tick).rooted()  # 1. Predict
+        own = Contribution(prior, self.screen, tick, readings)  # 2. Local information
+        if self.setup.options.iterations > 1:
+            return self.concluded((yield from self._iterated(tick, prior, own)))
+        shared, agreed = yield from self._consensus(tick, prior, own.information)  # 3. Consensus
+        return self.concluded(_updated(prior, shared, agreed.total))  # 4. Update
 
-    def _iterated(self, tick: Tick, prior: Window, readings: Sequence[Reading]) -> Exchange[Window]:
+    def _iterated(self, tick: Tick, prior: Window, own: Contribution) -> Exchange[Window]:
         """Steps 2 to 4, repeated. Runs that have converged sit out the rounds in silence."""
-        setup, own = self.setup, Contribution(prior, self._screen, tick, readings)
+        setup = self.setup
         update = IteratedUpdate([own], prior, setup.place.nodes)
         shared, first = yield from self._consensus(tick, prior, update.local_terms())
         prior = _agreed_prior(prior, shared)

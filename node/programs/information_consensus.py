@@ -25,24 +25,24 @@ from node.gaussian.belief import Gaussian, select
 from node.models.base import Tick
 from node.programs.algorithm import Sizes
 from node.programs.angles import circular_average, shifted_information
-from node.programs.base import Setup, Windowed
+from node.programs.base import Setup
 from node.programs.contribution import Contribution, information_filter
-from node.programs.reading_screen import ReadingScreen
+from node.programs.reading_screen import WindowedNode
 
 _LEAST_WEIGHT = 1e-12  # of a singular prior, which alone knows what is certain
 
 
-class InformationConsensus(Windowed):
+class InformationConsensus(WindowedNode):
     """`icf` if it `sums` the readings' information, and `peer-ci` if it averages that."""
 
     def __init__(self, setup: Setup, *, sums: bool) -> None:
         super().__init__(setup)
-        self._screen, self._sums = ReadingScreen(setup.sensor, setup.rule, setup.options), sums
+        self._sums = sums
 
     def step(self, tick: Tick, readings: Sequence[Reading]) -> Exchange[Estimate]:
-        setup, screen = self.setup, self._screen
-        prior = self.window.predicted(setup.motion, setup.rule, tick).rooted()
-        d = Contribution(prior, screen, tick, readings).information
+        setup = self.setup
+        prior = self.predicted(tick).rooted()
+        d = Contribution(prior, self.screen, tick, readings).information
         a, regular = information.of_belief(prior.joint)
         N = setup.place.nodes if self._sums else 1
         value, shifted = np.vstack([a / N + d, regular]), partial(shifted_information, (0,))
@@ -56,8 +56,7 @@ class InformationConsensus(Windowed):
         if not regular.all():
             weighted = Gaussian(mean, cov / np.maximum(rest, _LEAST_WEIGHT))
             joint = select(regular, joint, information.absorb(weighted, evidence))
-        self.window = Window(joint, prior.n)
-        return Estimate(self.window.state(), screen.details, screen.counts)
+        return self.concluded(Window(joint, prior.n))
 
 
 def _payload(sizes: Sizes) -> list[int]:

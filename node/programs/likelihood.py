@@ -17,7 +17,6 @@ from dataclasses import replace
 from functools import cache
 
 import numpy as np
-from scipy.special import ndtri
 
 from consensim.common.arrays import Array
 from consensim.common.errors import InputError, Notice
@@ -28,6 +27,7 @@ from node.filters.particles import log_likelihood, moments, moved, normalised
 from node.filters.ukf import observation
 from node.filters.window import Window
 from node.gaussian import linalg as la
+from node.gaussian.angular import spread_points
 from node.gaussian.belief import Gaussian, mixture, packed_size
 from node.models.base import Tick
 from node.programs.algorithm import Deployment, Sizes
@@ -60,8 +60,7 @@ class PointLikelihood:
         evenly = np.full(cloud.shape[2:], 1 / cloud.shape[2])
         state = cache(lambda lag: moments(cloud[lag], evenly))
         for found in screen.usable(tick, readings, state, depth):
-            sensor, y, views = found.sensor, found.y, found.views()
-            weights = found.staleness.weights if found.staleness else np.ones((1, 1))
+            sensor, y, views, weights = found.sensor, found.y, found.views(), found.weights
             candidates = [observation(state(lag), then, screen.rule).belief for lag, then in views]
             screen.record_nis(sensor, y, mixture(weights, candidates, sensor.angles))
             fits = np.array([log_likelihood(cloud[lag], then, y) for lag, then in views])
@@ -81,16 +80,9 @@ class PointLikelihood:
 
 @cache
 def _lattice(size: int, count: int) -> tuple[Array, Array]:
-    """Evenly spread points `(size, count)`, and log-weights that make them exactly N(0, I).
-
-    They are a Kronecker sequence on the generalised golden ratio.
-    """
-    ratio = 2.0
-    for _ in range(64):
-        ratio = (1 + ratio) ** (1 / (size + 1))
-    uniform = (0.5 + np.outer(ratio ** -np.arange(1.0, size + 1), np.arange(1, count + 1))) % 1
+    """Evenly spread points `(size, count)`, and log-weights that make them exactly N(0, I)."""
     wider = _WIDER ** min(1, 2 / size)
-    points = wider * ndtri(uniform)
+    points = wider * spread_points(size, count)
     log_weights = -0.5 * (1 - wider**-2) * (points**2).sum(axis=0)[:, None]
     mean, cov = moments(points[:, :, None], normalised(log_weights))
     return la.solve_lower(la.cholesky(cov), (points - mean)[:, :, None])[:, :, 0], log_weights

@@ -27,7 +27,7 @@ from node.models.base import Motion, Sensor, Tick
 from node.programs.algorithm import FILTER_KEYS, STALENESS_KEYS, Algorithm, Sizes
 from node.programs.base import KeepsHistory, Options, Setup
 
-DelayFilter = Callable[[Gaussian, Staleness, Motion, Sensor, Rule], Filter]
+StartFilter = Callable[[Gaussian, Staleness, Motion, Sensor, Rule], Filter]
 
 
 def refiltering(start: Filter, sensors: Mapping[str, Sensor], setup: Setup) -> OutOfSequenceFilter:
@@ -45,7 +45,7 @@ def refiltering(start: Filter, sensors: Mapping[str, Sensor], setup: Setup) -> O
 class Local(KeepsHistory):
     """Runs `delay_filter` where the node's readings may be stale, and a plain filter elsewhere."""
 
-    def __init__(self, setup: Setup, delay_filter: DelayFilter = Gamdf.start) -> None:
+    def __init__(self, setup: Setup, delay_filter: StartFilter = Gamdf.start) -> None:
         self._id, sensor, staleness = setup.place.id, setup.sensor, setup.options.staleness
         start: Filter = Ukf(setup.prior, setup.motion, setup.rule)
         self._depth, self._first_step, self._taken = 0, 0, dict[int, Mask]()
@@ -101,8 +101,5 @@ GAMDF = Algorithm(Local, _KEYS | STALENESS_KEYS, depth=1)
 GEDPF = replace(GAMDF, multiplicative=False)
 MULTISTEP = replace(GAMDF, program=partial(Local, delay_filter=Multistep.start), depth=None)
 HYPOTHESES = Algorithm(
-    hypotheses,
-    _KEYS | {"stale", "depth", "hypotheses"},
-    workspace=_workspace,
-    depth=None,
+    hypotheses, _KEYS | {"stale", "depth", "hypotheses"}, workspace=_workspace, depth=None
 )

@@ -26,23 +26,21 @@ from node.gaussian.belief import Gaussian
 from node.models.base import Tick
 from node.programs.algorithm import Deployment, Sizes
 from node.programs.angles import shifted_information, whole_turns
-from node.programs.base import Setup, Windowed
+from node.programs.base import Setup
 from node.programs.contribution import Contribution, information_filter
-from node.programs.reading_screen import ReadingScreen
+from node.programs.reading_screen import WindowedNode
 
 
-class Neighbourhood(Windowed):
+class Neighbourhood(WindowedNode):
     """`diffusion` if it `diffuses`, else `kcf`. A packet that misses its round counts as lost."""
 
     def __init__(self, setup: Setup, *, diffuses: bool) -> None:
         super().__init__(setup)
-        self._screen = ReadingScreen(setup.sensor, setup.rule, setup.options)
         self._diffuses = diffuses
 
     def step(self, tick: Tick, readings: Sequence[Reading]) -> Exchange[Estimate]:
-        setup, screen = self.setup, self._screen
-        prior = self.window.predicted(setup.motion, setup.rule, tick)
-        d, n = Contribution(prior, screen, tick, readings).information, prior.n
+        setup, prior = self.setup, self.predicted(tick)
+        d, n = Contribution(prior, self.screen, tick, readings).information, prior.n
         # Diffusion needs the prior's mean only to tell from which turn an angle is counted.
         with_mean = not self._diffuses or setup.motion.angles
         own = np.vstack([d, prior.joint.mean[: n if with_mean else 0]])
@@ -58,8 +56,7 @@ class Neighbourhood(Windowed):
             disagreement = total[-n:] - (1 + heard.count()) * own[-n:]
             gamma = setup.protocol.settings.epsilon / (1 + np.linalg.norm(M[:n, :n], axis=(0, 1)))
             x = x + gamma * la.apply(M[:, :n], disagreement)
-        self.window = Window(Gaussian(x, M), n)
-        return Estimate(self.window.state(), screen.details, screen.counts)
+        return self.concluded(Window(Gaussian(x, M), n))
 
     def _in_own_turns(self, delivery: Delivery, prior: Window) -> Delivery:
         d, mean = np.split(delivery.array, [-prior.n])

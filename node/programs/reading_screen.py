@@ -7,14 +7,18 @@ import numpy as np
 
 from consensim.common.arrays import Array, PerRun
 from network.sensing import Reading
+from node.filters.base import Estimate
 from node.filters.gate import Gate
 from node.filters.innovations import added, nis_counts
 from node.filters.out_of_sequence import rows_present
 from node.filters.staleness import Staleness
+from node.filters.window import Window
 from node.gaussian.belief import Gaussian, Innovation
 from node.gaussian.rule import Rule
 from node.models.base import Sensor, Tick
-from node.programs.base import Options
+from node.programs.base import Options, Setup, Windowed
+
+_CERTAIN = np.ones((1, 1))
 
 
 class Usable(NamedTuple):
@@ -34,10 +38,13 @@ class Usable(NamedTuple):
         """Those of the states that it may be a reading of."""
         return range(self.age, self.age + 1 + (self.staleness.depth if self.staleness else 0))
 
+    @property
+    def weights(self) -> Array:
+        """The probability of each of `lags`."""
+        return self.staleness.weights if self.staleness else _CERTAIN
+
     def views(self) -> list[tuple[int, Sensor]]:
         """Each of `lags`, with the sensor as it stood then."""
-        if not self.staleness:
-            return [(self.age, self.sensor)]
         return [(lag, self.sensor.earlier(lag - self.age)) for lag in self.lags]
 
 
@@ -98,3 +105,16 @@ class ReadingScreen:
         y, self._gate = self._gate.passed(found.y, states, found.sensor, self.rule)
         self.counts["gated"] += self._gate.rejected
         return found._replace(y=y)
+
+
+class WindowedNode(Windowed):
+    """A node whose belief is a window of states, and which screens its own sensor's readings."""
+
+    def __init__(self, setup: Setup) -> None:
+        super().__init__(setup)
+        self.screen = ReadingScreen(setup.sensor, setup.rule, setup.options)
+
+    def concluded(self, posterior: Window) -> Estimate:
+        """Keep the step's posterior, and give its estimate of the present state."""
+        self.window = posterior
+        return Estimate(posterior.state(), self.screen.details, self.screen.counts)

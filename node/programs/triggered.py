@@ -20,16 +20,16 @@ from node.exchange import Broadcast, Exchange, Place
 from node.filters.base import Estimate
 from node.filters.window import Window
 from node.gaussian import linalg as la
-from node.gaussian.belief import Gaussian, select, side_by_side
+from node.gaussian.belief import Gaussian, apart, select, side_by_side
 from node.gaussian.intersection import intersection
 from node.models.base import Tick
 from node.programs.angles import whole_turns
-from node.programs.base import Options, Setup, Windowed
+from node.programs.base import Options, Setup
 from node.programs.contribution import Contribution
-from node.programs.reading_screen import ReadingScreen
+from node.programs.reading_screen import WindowedNode
 
 
-class Triggered(Windowed):
+class Triggered(WindowedNode):
     """`weights` gives that of the node's own belief, then that of each source's.
 
     `_held` has the last belief sent and each source's last, side by side on the runs' axis.
@@ -41,7 +41,6 @@ class Triggered(Windowed):
         super().__init__(setup)
         self._trigger, self._weights_at, self._started = trigger, weights, False
         self._sources, self._weights = setup.place.sources, weights(setup.place)
-        self._screen = ReadingScreen(setup.sensor, setup.rule, setup.options)
         self._held = Window(side_by_side([self.window.joint] * len(self._weights)), self.window.n)
 
     def widen(self, options: Options) -> None:
@@ -49,11 +48,11 @@ class Triggered(Windowed):
         self._held = self._held.resized(options.depth)
 
     def step(self, tick: Tick, readings: Sequence[Reading]) -> Exchange[Estimate]:
-        setup, screen, n = self.setup, self._screen, self.window.n
+        setup, screen, n = self.setup, self.screen, self.window.n
         met = setup.place.changing and self._relink()
-        prior = self.window.predicted(setup.motion, setup.rule, tick)  # 1. Predict
+        prior = self.predicted(tick)  # 1. Predict
         predicted = self._held.predicted(setup.motion, setup.rule, tick).joint
-        sent, *others = self._apart(predicted)
+        sent, *others = apart(predicted, len(self._weights))
         own = prior.with_information(Contribution(prior, screen, tick, readings).information)  # 2
 
         expected = self._in_own_turns(sent, own).marginal(slice(n))  # 3. Send
@@ -69,23 +68,17 @@ class Triggered(Windowed):
         self._held = Window(side_by_side([select(news, own.joint, sent), *heard.values()]), n)
 
         beliefs = [own.joint, *(self._in_own_turns(belief, own) for belief in heard.values())]
-        self.window = Window(
-            intersection(beliefs, np.array(self._weights)[:, None]), n
-        )  # 4. Intersect
-        return Estimate(self.window.state(), screen.details, screen.counts)
+        fused = intersection(beliefs, np.array(self._weights)[:, None])  # 4. Intersect
+        return self.concluded(Window(fused, n))
 
     def _relink(self) -> bool:
         """Say whether a neighbour is new. Until it is heard, the own belief stands in for its."""
-        sent, *others = self._apart(self._held.joint)
+        sent, *others = apart(self._held.joint, len(self._weights))
         known, place = dict(zip(self._sources, others, strict=True)), self.setup.place
         held = [sent, *(known.get(source, self.window.joint) for source in place.sources)]
         self._held = Window(side_by_side(held), self.window.n)
         self._sources, self._weights = place.sources, self._weights_at(place)
         return not known.keys() >= set(place.sources)
-
-    def _apart(self, held: Gaussian) -> list[Gaussian]:
-        means, covs = (np.split(part, len(self._weights), axis=-1) for part in held)
-        return [*map(Gaussian, means, covs)]
 
     def _in_own_turns(self, belief: Gaussian, own: Window) -> Gaussian:
         shift = whole_turns(belief.mean, own, self.setup.motion.angles)
