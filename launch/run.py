@@ -43,7 +43,7 @@ ENGINES = dict.fromkeys(("processes", "inline"))
 
 
 class Run:
-    """Making one checks that it can start. `summary` is kept up to date, however it ends."""
+    """A run that has been checked and can start. `summary` stays true, however the run ends."""
 
     def __init__(
         self,
@@ -110,7 +110,7 @@ class Run:
 
         # On matrices this small, BLAS's threads only wait for each other.
         with concluding(folder, summary, conclude), threadpool_limits(1):
-            mailbox = ControlChannel(folder.lock)
+            requests = ControlChannel(folder.lock)
             if not folder.replacing:
                 begin()
             resources.callback(engine.close)
@@ -120,7 +120,7 @@ class Run:
             self._note_pace()
             self._store_changes()
             for tick in scenario.ticks():
-                self._pacer.wait(tick, partial(mailbox.answer, partial(self._handle, tick.step)))
+                self._pacer.wait(tick, partial(requests.answer, partial(self._handle, tick.step)))
                 step = simulation.step(tick)
                 with uninterrupted():
                     self._recorder.add(step, simulation)
@@ -198,18 +198,16 @@ class Run:
         if self._unstored:
             yield Notice("scenario-not-updated", self._unstored)
         consensus = self._scenario.consensus
-        surprises = self._simulation.timeline.faults[len(self._scenario.faults) :]
+        unplanned = self._simulation.timeline.faults[len(self._scenario.faults) :]
         multiplies = self._scenario.algorithm.multiplies
-        struck = any(fault.on_peers for fault in surprises)
+        struck = any(fault.on_peers for fault in unplanned)
         if struck and multiplies and consensus.averages and not consensus.effective:
-            yield (
-                Notice(
-                    "overstated-information",
-                    f"a fault struck the peer network during the run, and {consensus.name}'s "
-                    "average times the node count overstates the information while nodes are dead "
-                    'or cut off; filter.node_count = "effective" and consensus.protocol = "flood" '
-                    "allow for that",
-                )
+            yield Notice(
+                "overstated-information",
+                f"a fault struck the peer network during the run, and {consensus.name}'s "
+                "average times the node count overstates the information while nodes are dead "
+                'or cut off; filter.node_count = "effective" and consensus.protocol = "flood" '
+                "allow for that",
             )
         exact = isinstance(consensus.protocol, Exact)
         if exact and self._simulation.conditions.degraded:

@@ -29,19 +29,16 @@ def assign_steps(
     if not is_own(selection):
         ticks, steps = _by_time(table, times, dt)
     else:
-        steps = step_numbers(table, 0)
+        steps = step_numbers(selection, 0)
         ticks = _by_step(table, steps, times, dt, count)
     return ticks.first(count), steps
 
 
-def step_numbers(table: Table, column: int) -> Steps:
-    steps = table.numbers(column)
-    if (wrong := ~((steps >= 1) & (steps == np.rint(steps)))).any():
-        line = table.lines[int(wrong.argmax())]
-        raise InputError(
-            f"{table.path}: line {line}: steps count from 1; remove the step column to go by time"
-        )
-    _check_length(table, steps.max(), "use a part of it")
+def step_numbers(selection: Selection, column: int) -> Steps:
+    steps = selection.table.numbers(column)
+    wrong = ~((steps >= 1) & (steps == np.rint(steps)))
+    selection.refuse_rows(wrong, "steps count from 1; remove the step column to go by time")
+    _check_length(selection.table, steps.max(), "use a part of it")
     return steps.astype(np.int64)
 
 
@@ -80,7 +77,7 @@ def _by_step(
 
 
 def _ticks(times: Array, dt: float | None) -> Ticks:
-    """The prior holds at the first time."""
+    """The first step has no length, since the prior holds at the first time."""
     lengths = elapsed(times[1:], times[:-1]) if dt is None else np.full(len(times) - 1, dt)
     return Ticks(times, np.concatenate([[0.0], lengths]))
 

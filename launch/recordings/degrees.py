@@ -1,8 +1,7 @@
 """Recorded latitudes and longitudes, as the metres of the nodes' positions."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field
-from typing import Any
+from dataclasses import replace
 
 import numpy as np
 
@@ -20,7 +19,7 @@ def degree_columns(selection: Selection, rest: Iterable[int]) -> dict[str, int]:
     """The columns of longitude and latitude, if they stand in for x and y."""
     given, header = selection.columns, selection.table.header or ()
     titles = {c: header[c] for c in rest if header and c not in given.values()}
-    # The user's word stands for the title, unless it maps x or y to degrees.
+    # A role in `columns` replaces the title, unless x or y names a column titled in degrees.
     for role, column in given.items():
         in_degrees = role in PLANE and header and parse_title(header[column]).quantity in GLOBE
         titles[column] = header[column] if in_degrees else role
@@ -33,9 +32,7 @@ def degree_columns(selection: Selection, rest: Iterable[int]) -> dict[str, int]:
     return axes if tuple(axes) == GLOBE else {}
 
 
-def projected(
-    selection: Selection, columns: dict[str, int], origin: Origin | None, notes: list[str]
-) -> Array:
+def projected(selection: Selection, columns: dict[str, int], origin: Origin | None) -> Array:
     """Rows of (x, y) from the `degree_columns`."""
     table = selection.table
     if origin is None:
@@ -57,46 +54,25 @@ def projected(
             "not on Earth; check that they are in degrees, and not swapped"
         )
     metres, note = project(degrees, origin)
-    if (note := f"{table.path.name}: {note}") not in notes:
-        notes.append(note)
+    selection.note(note)
     for index, (axis, column) in enumerate(columns.items()):
         selection.record(column, PLANE[index], units[axis], metres[:, index], "m")
     return metres
 
 
-@dataclass(frozen=True)
-class _Projected(Selection):
-    """A log whose columns of degrees read as `metres`, which are recorded already."""
-
-    metres: Mapping[int, Array] = field(default_factory=dict)
-
-    def values(self, column: int) -> Array:
-        return self.metres[column] if column in self.metres else super().values(column)
-
-    def record(
-        self, column: int, role: str, unit: str = "", values: Array | str = "", to: str = ""
-    ) -> None:
-        if column not in self.metres:
-            super().record(column, role, unit, values, to)
-
-
 def in_metres(
-    selection: Selection,
-    rest: Iterable[int],
-    sensors: Mapping[str, Sensor],
-    origin: Origin | None,
-    notes: list[str],
+    selection: Selection, rest: Iterable[int], sensors: Mapping[str, Sensor], origin: Origin | None
 ) -> Selection:
-    """A log of readings, with x and y for its degrees if a sensor measures a position."""
+    """If a sensor measures x and y, let a log's latitude and longitude stand in for them."""
     locates = any(set(PLANE) <= set(sensor.names) for sensor in sensors.values())
     if not locates or not (degrees := degree_columns(selection, rest)):
         return selection
-    metres = projected(selection, degrees, origin, notes)
+    metres = projected(selection, degrees, origin)
     columns = {role: c for role, c in selection.columns.items() if role not in GLOBE}
     units = {role: unit for role, unit in selection.units.items() if role not in GLOBE}
-    changes: dict[str, Any] = {
-        "columns": columns | dict(zip(PLANE, degrees.values(), strict=True)),
-        "units": units | dict.fromkeys(PLANE, "m"),
-        "metres": dict(zip(degrees.values(), metres.T, strict=True)),
-    }
-    return _Projected(**vars(selection) | changes)
+    return replace(
+        selection,
+        columns=columns | dict(zip(PLANE, degrees.values(), strict=True)),
+        units=units | dict.fromkeys(PLANE, "m"),
+        metres=dict(zip(degrees.values(), metres.T, strict=True)),
+    )

@@ -9,12 +9,11 @@ from numpy.typing import NDArray
 from consensim.common.arrays import Array
 from consensim.common.errors import InputError
 from consensim.common.wording import naming, quoted
-from launch.recordings.courses import course_as_heading
+from launch.recordings.conversion import course_as_heading
 from launch.recordings.layout import NODE_TITLES
 from launch.recordings.selection import Selection
 from node.models.base import Sensor
 from topologies.files.cells import number, plain_name
-from topologies.files.tables import from_cell
 from topologies.files.units import Kind, factor, kind_of, parse_title
 from topologies.limits import MAX_COORDINATE
 
@@ -22,12 +21,17 @@ POSE = ("sensor_x", "sensor_y", "sensor_z", "sensor_heading")
 
 
 def titles(sensor: Sensor) -> list[str]:
-    """What each of a reading's extras is."""
+    """The titles of a reading's extras: the pose, then each component's standard deviation."""
     return [*POSE, *(f"{name}_sd" for name in sensor.names)]
 
 
 class Extras:
-    """`columns` has those found, by role. `others` is the selection without their roles."""
+    """Finds and reads the columns of poses and standard deviations."""
+
+    columns: dict[str, int]
+    """The column of each role that was found."""
+    others: Selection
+    """The selection without those roles."""
 
     def __init__(
         self, selection: Selection, rest: Sequence[int], sensors: Mapping[str, Sensor]
@@ -38,10 +42,10 @@ class Extras:
         self.columns = {role: column for role, column in stated.items() if role in roles}
         self._units = {role: unit for role, unit in selection.units.items() if role in roles}
         header, spelled = selection.table.header, {parse_title(r).stem: r for r in sorted(roles)}
-        # A log's only column of values cannot be about another.
+        # If a log has one column of values, that is the reading, whatever its title.
         values = [c for c in rest if header and plain_name(header[c]) not in NODE_TITLES]
         for column in values if len(values) > 1 else ():
-            title = from_cell((header or ())[column])
+            title = selection.header_text(column)
             role = title if title in roles else spelled.get(parse_title(title).stem)
             if role and title not in taken and column not in stated.values():
                 self.columns.setdefault(role, column)
@@ -53,9 +57,9 @@ class Extras:
         self._read: dict[tuple[str, Kind | None, float], Array] = {}
 
     def of(self, sensor: Sensor, rows: NDArray[np.intp], scales: Sequence[float]) -> Array | None:
-        """A row of `titles` for each of these, with NaN for what is not given; None if nothing is.
+        """The extras of these rows, with NaN for what is not given; None if nothing is.
 
-        `scales` turned each component into SI. An sd with no unit of its own has its component's.
+        `scales` are the components' factors to SI. They also apply to an sd that has no unit.
         """
         if not self.columns:
             return None
@@ -82,7 +86,7 @@ class Extras:
     def _values(self, role: str, kind: Kind | None, scale: float) -> Array:
         if (key := (role, kind, scale)) not in self._read:
             selection, column = self._selection, self.columns[role]
-            if role in POSE:  # A number that marks a missing reading, such as 0, is a fair place.
+            if role in POSE:  # A number that marks a missing reading, such as 0, is a valid place.
                 words = [v for v in selection.missing if isinstance(v, str) and number(v) is None]
                 selection = replace(selection, missing=words)
             title = str(selection.title(column))

@@ -1,6 +1,7 @@
 """Reading the files of one recorded table. Together they have the limits of one file."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -41,7 +42,7 @@ def read_selection(
         tables.append(table)
         with naming(together):
             limits.check_items(cells := cells + table.width * len(table.rows))
-    selection = select(key, tables, keys)
+    selection = replace(select(key, tables, keys), notes=notes)
     notes.extend(selection.table.notes)
     return selection
 

@@ -1,4 +1,7 @@
-"""Clocks that jump: at a reboot, at the end of a GPS week or of summer time, or when set."""
+"""Clocks that jump: at a reboot, at the end of a GPS week or of summer time, or when set.
+
+Each node's rows are judged by themselves, so a table that is sorted by node has no jump.
+"""
 
 from collections.abc import Iterator, Mapping
 from itertools import islice
@@ -14,10 +17,7 @@ from launch.recordings.selection import Selection
 
 Rows = NDArray[np.intp]
 Series = Mapping[str, tuple[Rows, Array]]
-"""For each node, the table's rows that hold its values, and those `(rows, components)`.
-
-A node's times run on by themselves, so a table that is sorted by node has no jump.
-"""
+"""For each node, the indices of its rows, and its values as `(rows, components)`."""
 
 _HOUR = 3600.0
 _YEAR = 365.25 * 24 * _HOUR
@@ -25,14 +25,14 @@ _OTHER_CAUSES = ("time-unit", "several-targets")
 _MOST_JUDGED = 100  # steps back of one node; each takes a pass over its rows
 
 
-def unwrapped(selection: Selection, times: Array, series: Series, notes: list[str]) -> Array:
+def unwrapped(selection: Selection, times: Array, series: Series) -> Array:
     """The times with their jumps taken out, if `unwrap` asks for that. If it is unset, warn."""
-    unwrap, name = selection.written.get("unwrap"), selection.table.path.name
+    unwrap = selection.written.get("unwrap")
     timed = [(rows, values, ~np.isnan(times[rows])) for rows, values in series.values()]
     nodes = [(rows[known], values[known]) for rows, values, known in timed if known.sum() > 1]
     explained = any(notice.code in _OTHER_CAUSES for notice in selection.notices)
     if unwrap is None and not explained:
-        found = ((rows, next(_sure(times[rows], values), None)) for rows, values in nodes)
+        found = ((rows, next(_certain_jumps(times[rows], values), None)) for rows, values in nodes)
         if jumps := [rows[list(pair)] for rows, pair in found if pair]:
             selection.notices.append(_notice(selection, times, *min(jumps, key=max)))
     if not unwrap:
@@ -40,12 +40,16 @@ def unwrapped(selection: Selection, times: Array, series: Series, notes: list[st
     if any(not in_order(times[rows]) for rows, _ in nodes):
         problem = "its rows are not in the order in which they were logged, as unwrap needs"
         raise selection.refusal(f"{problem}; take the times as written", unwrap=False)
-    starts = {_start(times, *rows[i - 1 : i + 1]) for rows, _ in nodes for i in _jumps(times[rows])}
+    starts = {
+        _first_row_after(times, *rows[i - 1 : i + 1])
+        for rows, _ in nodes
+        for i in _jumps(times[rows])
+    }
     if not starts:
-        notes.append(f"{name}: its clock never jumps, so unwrap changes nothing")
+        selection.note("its clock never jumps, so unwrap changes nothing")
         return times
     first = place(selection.table, min(starts))
-    notes.append(f"{name}: unwrapped {counted(len(starts), 'jump')} of the clock, from {first} on")
+    selection.note(f"unwrapped {counted(len(starts), 'jump')} of the clock, from {first} on")
     return _shifted(times, [rows for rows, _ in series.values()], starts)
 
 
@@ -56,35 +60,35 @@ def in_order(times: Array) -> bool:
     return bool(3 * back <= forward or (back == 1 and forward > 1))
 
 
-def _usual(steps: Array) -> float:
+def _usual_interval(steps: Array) -> float:
     """The usual interval, among these steps of a clock."""
     return float(np.quantile(steps[steps > 0], 0.5, method="lower")) if (steps > 0).any() else 0.0
 
 
-def _lasting(times: Array) -> int:
-    """The rows for which a step back must last. The more rows are late, the more it takes."""
+def _rows_behind(times: Array) -> int:
+    """How many rows must stay behind for a step back to be a jump: more if many are late."""
     return int(np.clip((np.diff(times) < 0).sum(), 3, 10))
 
 
 def _jumps(times: Array) -> list[int]:
     """Where one node's clock leaps by over a year, or goes back and stays behind."""
-    steps, lasting = np.diff(times, prepend=times[0]), _lasting(times)
-    leaps = np.abs(steps) > max(_YEAR, 1000 * _usual(steps))
+    steps, lasting = np.diff(times, prepend=times[0]), _rows_behind(times)
+    leaps = np.abs(steps) > max(_YEAR, 1000 * _usual_interval(steps))
     return [
         i
         for i in np.flatnonzero(leaps | (steps < 0)).tolist()
-        # Two rows before it, since the one row before may be too early.
+        # Compare with two earlier rows, since one of them may be out of order.
         if leaps[i] or times[i : i + lasting].max() <= times[max(i - 2, 0) : i].min()
     ]
 
 
-def _sure(times: Array, values: Array) -> Iterator[tuple[int, int]]:
-    """The two sides of each jump that late rows, or parts in the wrong order, cannot explain."""
+def _certain_jumps(times: Array, values: Array) -> Iterator[tuple[int, int]]:
+    """The rows before and after each jump that late or reordered rows cannot explain."""
     if not in_order(times):
         order = np.argsort(times)
         yield from ((order[i - 1], order[i]) for i in _jumps(times[order]))
         return
-    jumps, usual, lasting = _jumps(times), _usual(np.diff(times)), _lasting(times)
+    jumps, usual, lasting = _jumps(times), _usual_interval(np.diff(times)), _rows_behind(times)
     for i, end in islice(zip(jumps, [*jumps[1:], len(times)], strict=False), _MOST_JUDGED):
         before = times[:i]
         behind = times[i:end][times[i:end] <= times[i - 1]]
@@ -119,7 +123,7 @@ def _notice(selection: Selection, times: Array, before: int, row: int) -> Notice
     )
 
 
-def _start(times: Array, before: int, row: int) -> int:
+def _first_row_after(times: Array, before: int, row: int) -> int:
     """The first row of any node after the jump that lies between these two rows of one node."""
     between = before + np.flatnonzero(~np.isnan(times[before : row + 1]))
     steps = np.diff(times[between]) * np.sign(times[row] - times[before])
@@ -127,13 +131,13 @@ def _start(times: Array, before: int, row: int) -> int:
 
 
 def _shifted(times: Array, nodes: list[Rows], starts: set[int]) -> Array:
-    """Go on one usual interval after each jump. The other nodes on that clock follow."""
+    """Shift each row in `starts` to one usual interval after the last, and later rows alike."""
     owner = np.full(len(times), -1)
     for number, rows in enumerate(nodes):
         owner[rows] = number
     known = np.flatnonzero(~np.isnan(times))
-    per_row = _usual(np.diff(times[known]))
-    per_node = _usual(np.concatenate([np.diff(times[rows]) for rows in nodes]))
+    per_row = _usual_interval(np.diff(times[known]))
+    per_node = _usual_interval(np.concatenate([np.diff(times[rows]) for rows in nodes]))
     shifts, shift, last = np.zeros(len(times)), 0.0, float(times[known[0]])
     latest: dict[int, tuple[float, float]] = {}  # each node's shift and shifted time
     for row, node, time in zip(

@@ -25,7 +25,7 @@ _NODE_WORDS = ("node", "sensor", "anchor", "beacon", "station", "to", "from")
 _UNCERTAINTY = {"sd", "std", "stddev", "sigma", "var", "variance", "err", "error", "residual"}
 _BOOKKEEPING = {"id", "seq", "sequence", "step", "index", "count", "counter", "status", "flag"}
 _LETTERS = {"r": "range", "d": "range"}
-_JOINTS = "_.: -/"
+_SEPARATORS = "_.: -/"
 _LONGEST = 200  # characters of a title in which a node's id is looked for
 SAMPLE = 2000  # rows from which a column's nature is judged
 
@@ -37,7 +37,7 @@ class Column(NamedTuple):
     unit: str
 
 
-class Part(NamedTuple):
+class WideColumn(NamedTuple):
     """What a column of a wide table holds."""
 
     node: str
@@ -46,8 +46,7 @@ class Part(NamedTuple):
 
 
 def title_of(selection: Selection, column: int) -> Title:
-    header = selection.table.header
-    return parse_title(from_cell(header[column]) if header else "")
+    return parse_title(selection.header_text(column))
 
 
 def contradicts(title: Title, component: str, *, angle: bool = False) -> bool:
@@ -85,7 +84,7 @@ def node_column(
         known = np.array([from_cell(cell) in sensors for cell in cells])
         if column in named:
             return int(known.sum())
-        # Any column can hold a few small whole numbers, so those need a title or the first place.
+        # Small whole numbers match ids by chance, so they count only if titled or placed first.
         telling = column in first or set(title_of(selection, column).words) & {"id", *_NODE_WORDS}
         chance = not telling and all(number(cell) is not None for cell in cells)
         return int(known.sum()) if known[index].mean() > 0.5 and not chance else 0
@@ -158,10 +157,8 @@ def _long_refusal(
 
 def time_role(selection: Selection) -> dict[str, str | int]:
     """The entry of `columns` for the time, if one column held it."""
-    times = [column for column, role in selection.understood if role == "time"]
-    return (
-        {"time": selection.title(times[0])} if len(selection.understood) == len(times) == 1 else {}
-    )
+    read = list(selection.understood)
+    return {"time": selection.title(read[0][0])} if [role for _, role in read] == ["time"] else {}
 
 
 def _titled(
@@ -197,15 +194,17 @@ def _is_component(title: Title, name: str) -> bool:
     return title.names(name) or _LETTERS.get(title.stem) == name
 
 
-def stated_parts(selection: Selection, sensors: Mapping[str, Sensor]) -> dict[int, Part]:
-    """The roles of `columns` that are a node's id, or an id and a component."""
+def stated_wide_columns(
+    selection: Selection, sensors: Mapping[str, Sensor]
+) -> dict[int, WideColumn]:
+    """The columns whose role in `columns` is a node's id, or an id and a component."""
     components = dict.fromkeys(name for sensor in sensors.values() for name in sensor.names)
-    finder, parts, roles = _PartFinder(sensors), {}, []
+    parser, parts, roles = _TitleParser(sensors), {}, []
     for role, column in selection.columns.items():
         long = role in ("time", "node") or role in components
-        if not long and len(found := finder.meant(role)) == 1:
+        if not long and len(found := parser.meanings(role)) == 1:
             part = found.pop()
-            parts[column] = part._replace(unit=_stated_unit(selection, column, part, finder))
+            parts[column] = part._replace(unit=_stated_unit(selection, column, part, parser))
             roles.append(role)
     long_roles = ["time", "node", *components]
     selection.check_roles([*long_roles, *roles, *sensors], ["time", *components])
@@ -217,19 +216,21 @@ def stated_parts(selection: Selection, sensors: Mapping[str, Sensor]) -> dict[in
     return parts
 
 
-def _stated_unit(selection: Selection, column: int, part: Part, finder: "_PartFinder") -> str:
-    own = finder.meant(str(selection.title(column)))
+def _stated_unit(
+    selection: Selection, column: int, part: WideColumn, parser: "_TitleParser"
+) -> str:
+    own = parser.meanings(str(selection.title(column)))
     return own.pop().unit if len(own) == 1 else _column(selection, column, part.component).unit
 
 
-def titled_parts(
+def titled_wide_columns(
     selection: Selection, free: Sequence[int], sensors: Mapping[str, Sensor]
-) -> dict[int, Part]:
+) -> dict[int, WideColumn]:
     """The columns titled like `a`, `a_range` or `dist_a`."""
-    header, finder, parts = selection.table.header, _PartFinder(sensors), {}
+    header, parser, parts = selection.table.header, _TitleParser(sensors), {}
     for column in free if header else ():
-        title = from_cell((header or ())[column])
-        if len(meant := finder.meant(title)) > 1:
+        title = selection.header_text(column)
+        if len(meant := parser.meanings(title)) > 1:
             nodes = sorted(part.node for part in meant)
             problem = f"the column {quoted(title)} could belong to {listed(nodes)}"
             mend = "write the node's id exactly, or give each node its column"
@@ -239,8 +240,8 @@ def titled_parts(
     return parts
 
 
-class _PartFinder:
-    """Finds a node's id at either end of a title. An id as typed beats another case."""
+class _TitleParser:
+    """Finds a node's id at either end of a title. An id in the exact case is preferred."""
 
     def __init__(self, sensors: Mapping[str, Sensor]) -> None:
         self._sensors = sensors
@@ -248,9 +249,9 @@ class _PartFinder:
         for id in sensors:
             self._folded.setdefault(id.casefold(), []).append(id)
 
-    def meant(self, title: str) -> set[Part]:
+    def meanings(self, title: str) -> set[WideColumn]:
         if title in self._sensors:
-            return {Part(title, self._sensors[title].names[0], "")}
+            return {WideColumn(title, self._sensors[title].names[0], "")}
         spellings = [(title, ""), *_without_unit(title)]
         for exact in True, False:
             for text, unit in spellings:
@@ -258,29 +259,29 @@ class _PartFinder:
                     return found
         return set()
 
-    def _parts(self, text: str, unit: str, *, exact: bool) -> Iterator[Part]:
+    def _parts(self, text: str, unit: str, *, exact: bool) -> Iterator[WideColumn]:
         # The 1 of range_11 is not node 1.
         cuts = [k for k in range(1, len(text[:_LONGEST])) if not text[k - 1 : k + 1].isdecimal()]
         halves = [(text[:cut], text[cut:]) for cut in cuts]
         for lead, rest in [(text, ""), *halves, *((b, a) for a, b in halves)]:
             for word in "", *(w for w in _NODE_WORDS if lead.casefold().startswith(w)):
-                typed = lead[len(word) :].lstrip(_JOINTS) if word else lead
+                typed = lead[len(word) :].lstrip(_SEPARATORS) if word else lead
                 for id in self._folded.get(typed.casefold(), ()):
                     if id == typed or not exact:
-                        yield from self._components(id, rest.strip(_JOINTS), unit)
+                        yield from self._components(id, rest.strip(_SEPARATORS), unit)
 
-    def _components(self, id: str, text: str, unit: str) -> Iterator[Part]:
+    def _components(self, id: str, text: str, unit: str) -> Iterator[WideColumn]:
         names, title = self._sensors[id].names, parse_title(text)
         if text in names or not text:
-            yield Part(id, text or names[0], unit)
+            yield WideColumn(id, text or names[0], unit)
             return
         for name in names:
             if _is_component(title, name):
-                yield Part(id, name, unit or title.unit)
+                yield WideColumn(id, name, unit or title.unit)
 
 
 def _without_unit(title: str) -> list[tuple[str, str]]:
     """The title as typed up to its unit, and that unit; nothing if it has none."""
     unit = parse_title(title).unit
     end = title.lower().rfind(unit) if unit else -1
-    return [(title[:end].rstrip(f"{_JOINTS}([{{"), unit)] if end > 0 else []
+    return [(title[:end].rstrip(f"{_SEPARATORS}([{{"), unit)] if end > 0 else []

@@ -10,64 +10,59 @@ from numpy.typing import NDArray
 from consensim.common.arrays import Array
 from consensim.common.errors import InputError, suggest
 from consensim.common.wording import listed, quoted
-from launch.recordings import doubts, layout
-from launch.recordings.courses import course_as_heading
+from launch.recordings import layout, suspicions
+from launch.recordings.conversion import course_as_heading, in_si
 from launch.recordings.extras import POSE, Extras
-from launch.recordings.layout import Column, Part
+from launch.recordings.layout import Column, WideColumn
 from launch.recordings.selection import Selection
 from node.models.base import Sensor
 from topologies.files.tables import from_cell
-from topologies.files.units import Kind, factor, si_unit, to_si, unit_kind
+from topologies.files.units import Kind, factor, si_unit, unit_kind
 
 _LENGTHS = ("range", "tdoa", "x", "y", "z")
-_PLURALS = {"m": "metres", "rad": "radians"}
 
 
 @dataclass
 class Log:
-    """For each node, the table's rows that hold its readings, and those `(rows, components)`.
-
-    `strangers` counts the readings of each name that has no sensor, and `blank` the empty rows.
-    `extras` has the pose and the sd of each reading, for the nodes that have any.
-    """
+    """A table of measurements, sorted by node."""
 
     readings: dict[str, tuple[NDArray[np.intp], Array]] = field(default_factory=dict)
+    """For each node, the indices of its rows, and its values as `(rows, components)`."""
     extras: dict[str, Array] = field(default_factory=dict)
-    strangers: dict[str, int] = field(default_factory=dict)
+    """The pose and the sd of each reading, for the nodes that have any."""
+    unknown_ids: dict[str, int] = field(default_factory=dict)
+    """The number of readings of each id that has no sensor."""
     blank: int = 0
+    """The number of rows with no value."""
 
 
-def read_log(
-    selection: Selection, rest: list[int], sensors: Mapping[str, Sensor], notes: list[str]
-) -> Log:
-    """`rest` are the columns besides the time."""
+def read_log(selection: Selection, rest: list[int], sensors: Mapping[str, Sensor]) -> Log:
+    """Read a long or a wide log. `rest` are the columns besides the time."""
     extras = Extras(selection, rest, sensors)
     selection, rest = extras.others, [c for c in rest if c not in extras.columns.values()]
-    reader = _Reader(selection, sensors, extras, notes)
+    reader = _Reader(selection, sensors, extras)
     free = [column for column in rest if column not in selection.columns.values()]
-    if parts := layout.stated_parts(selection, sensors):
+    if parts := layout.stated_wide_columns(selection, sensors):
         reader.wide(parts, [])
     else:
         long = set(selection.columns) - {"time"}
-        parts = {} if long else layout.titled_parts(selection, free, sensors)
+        parts = {} if long else layout.titled_wide_columns(selection, free, sensors)
         others = [column for column in free if column not in parts]
         node = layout.node_column(selection, others, sensors, wide=bool(parts))
         if node is None and parts:
             reader.wide(parts, others)
         else:
             reader.long(node, [column for column in free if column != node])
-    reader.remark(free)
+    reader.note_leftovers(free)
     return reader.log
 
 
 class _Reader:
-    def __init__(
-        self, selection: Selection, sensors: Mapping[str, Sensor], extras: Extras, notes: list[str]
-    ) -> None:
+    def __init__(self, selection: Selection, sensors: Mapping[str, Sensor], extras: Extras) -> None:
         self.log, self._extras = Log(), extras
         self._scales: dict[tuple[Column, str], float] = {}
         self._selection, self._table = selection, selection.table
-        self._sensors, self._notes = sensors, notes
+        self._sensors = sensors
         self._read: dict[tuple[Column, str, bool], tuple[Array, Array]] = {}
         self._placeholders: Counter[float] = Counter()
 
@@ -83,7 +78,7 @@ class _Reader:
         order = np.argsort(index, kind="stable")
         groups = np.split(order, np.cumsum(np.bincount(index, minlength=len(ids)))[:-1])
         rows = dict(zip(ids, groups, strict=True))
-        self.log.strangers = {id: len(own) for id, own in rows.items() if id not in sensors}
+        self.log.unknown_ids = {id: len(own) for id, own in rows.items() if id not in sensors}
         present = {id: sensors[id] for id in rows if id in sensors}
         widest = max((len(sensor.names) for sensor in present.values()), default=0)
         columns: dict[tuple[str, ...], list[Column]] = {}
@@ -95,7 +90,7 @@ class _Reader:
             self._add(id, rows[id], columns[sensor.names], sensor.names)
             self.log.blank += len(rows[id]) - len(self.log.readings[id][0])
 
-    def wide(self, parts: Mapping[int, Part], others: Sequence[int]) -> None:
+    def wide(self, parts: Mapping[int, WideColumn], others: Sequence[int]) -> None:
         selection, by_node = self._selection, dict[str, dict[str, Column]]()
         for column, (id, name, unit) in parts.items():
             first = by_node.setdefault(id, {}).setdefault(name, Column(column, unit)).number
@@ -123,26 +118,26 @@ class _Reader:
             if title.words and not all(layout.contradicts(title, name) for name in components):
                 blank &= ~(filled := self._table.filled(column))
                 if filled.any():
-                    self.log.strangers[str(selection.title(column))] = int(filled.sum())
+                    self.log.unknown_ids[str(selection.title(column))] = int(filled.sum())
         self.log.blank = int(blank.sum())
 
-    def remark(self, free: Sequence[int]) -> None:
+    def note_leftovers(self, free: Sequence[int]) -> None:
         """Say what was left out, and what looks wrong."""
         selection, log, name = self._selection, self.log, self._table.path.name
         used = {column for column, _ in selection.understood} | selection.filtered
         ignored = [column for column in free if column not in used]
-        titles = [t for c in ignored if (t := str(selection.title(c))) not in log.strangers]
+        titles = [t for c in ignored if (t := str(selection.title(c))) not in log.unknown_ids]
         if titles and not set(selection.columns) - {"time"}:
-            self._note(f"ignored the column{'s' * (len(titles) > 1)} {listed(titles)}")
-        if strangers := list(log.strangers):
-            near = suggest(strangers[0], self._sensors)
-            self._notes.append(
-                f"{name} has values of {listed(strangers)}, which have no sensor here"
+            selection.note(f"ignored the column{'s' * (len(titles) > 1)} {listed(titles)}")
+        if unknown_ids := list(log.unknown_ids):
+            near = suggest(unknown_ids[0], self._sensors)
+            selection.notes.append(
+                f"{name} has values of {listed(unknown_ids)}, which have no sensor here"
                 + (f"; {near}" if near.startswith("did") else "")
             )
-        selection.notices.extend(doubts.several_targets(selection, ignored, log.readings))
+        selection.notices.extend(suspicions.several_targets(selection, ignored, log.readings))
         if self._placeholders:
-            selection.notices.append(doubts.placeholder_notice(selection, self._placeholders))
+            selection.notices.append(suspicions.placeholder_notice(selection, self._placeholders))
 
     def _add(
         self, id: str, rows: NDArray[np.intp], columns: Sequence[Column], roles: Sequence[str]
@@ -154,7 +149,9 @@ class _Reader:
                 written = self._selection.values(column.number)
                 self._read[key] = written, self._in_si(written, *key, roles[index])
             written, converted = self._read[key]
-            self._placeholders.update(doubts.placeholders(written[rows], distance=name == "range"))
+            self._placeholders.update(
+                suspicions.placeholders(written[rows], distance=name == "range")
+            )
             components.append(converted[rows])
         values = np.column_stack(components)
         filled = ~np.isnan(values).all(axis=1)
@@ -176,32 +173,16 @@ class _Reader:
             if stated:
                 raise InputError(f"units.{name} is {quoted(stated)}, which is not a known unit")
             if unit:
-                self._note(f"{name} is taken as written, in {unit}; units would convert it")
+                selection.note(f"{name} is taken as written, in {unit}; units would convert it")
             selection.record(column.number, role, unit, values, unit)
             return values
-        try:
-            size, usual = factor(unit, kind), si_unit(kind)
-        except InputError as error:
-            problem = f"column {quoted(selection.title(column.number))}: {error}, like this"
-            raise selection.refusal(problem, units={name: si_unit(kind)}) from None
-        if size != 1:
-            self._scales[column, name] = size
-            values = to_si(values, unit, kind)
-            self._note(f"converted {name} from {unit} to {_PLURALS.get(usual, usual)}")
-        elif angle and not unit and (np.abs(values) > 4 * np.pi).any():
-            self._note(
-                f'{name} is read as radians but exceeds 4π; if it is in degrees, add " (deg)" to '
-                f"the title of its column, or write, {selection.mend(units={name: 'deg'})}"
-            )
-        selection.record(column.number, role, unit, values, usual)
+        values = in_si(selection, column.number, values, name, unit, kind)
+        self._scales[column, name] = factor(unit, kind)
+        selection.record(column.number, role, unit, values, si_unit(kind))
         return values
 
-    def _note(self, note: str) -> None:
-        if (note := f"{self._table.path.name}: {note}") not in self._notes:
-            self._notes.append(note)
-
     def _no_nodes(self, free: Sequence[int], found: Sequence[str] = ()) -> InputError:
-        """The mend is that of a wide log if there are columns enough, and else of a long one."""
+        """Refuse a log that names no node. Suggest a wide log's `columns` if it is wide enough."""
         selection, sensors = self._selection, self._sensors
         free = [column for column in free if column not in selection.filtered]
         roles = [_role(id, name, sensor) for id, sensor in sensors.items() for name in sensor.names]
@@ -220,7 +201,7 @@ class _Reader:
         return selection.refusal(problem, columns=columns)
 
     def _wide_refusal(
-        self, problem: str, id: str, own: Mapping[str, Column], parts: Mapping[int, Part]
+        self, problem: str, id: str, own: Mapping[str, Column], parts: Mapping[int, WideColumn]
     ) -> InputError:
         selection, sensor = self._selection, self._sensors[id]
         columns = {
@@ -237,7 +218,7 @@ def _role(id: str, component: str, sensor: Sensor) -> str:
 
 
 def _kind(component: str, stated: str | None, *, angle: bool) -> Kind | None:
-    """What a component is converted as. A user's own model may work in any unit, so it is asked."""
+    """The kind of a component's unit. For one of a user's own model, only `units` can tell."""
     if angle or component.casefold() in _LENGTHS:
         return "angle" if angle else "length"
     return unit_kind(stated) if stated else None

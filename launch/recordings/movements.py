@@ -16,11 +16,11 @@ from topologies.files.cells import number
 
 _SIGN = re.compile(r'^[ \t]*(?:\$ns_?\s+at\s+\S+\s+["{]\s*)?\\?\$node_\(', re.MULTILINE)
 _TIMED = re.compile(r'\$ns_?\s+at\s+(\S+)\s+["{](.*)["}]')
-_ORDER = re.compile(r"\\?\$node_\((\d{1,9})\)\s+(set\s+[XYZ]_|setdest)\s+(.+)")
+_COMMAND = re.compile(r"\\?\$node_\((\d{1,9})\)\s+(set\s+[XYZ]_|setdest)\s+(.+)")
 _OTHER = re.compile(r"\\?\$god_|set god_|$")  # setdest also writes the hops between the nodes
 
 
-class _Order(NamedTuple):
+class _Command(NamedTuple):
     time: float
     """-inf for a starting position."""
     axis: int | None
@@ -37,20 +37,20 @@ def read_movements(
     texts: Mapping[Path, str], resting: Mapping[str, Array], times: Array, notes: list[str]
 ) -> dict[str, Array]:
     """The poses at `times` of each node that the files name. `resting` has what they leave out."""
-    orders: dict[str, list[_Order]] = {}
+    commands: dict[str, list[_Command]] = {}
     for path, text in texts.items():
         for line, written in enumerate(text.split("\n"), 1):
             try:
-                if found := _order(written.partition("#")[0].strip(" \t;")):
-                    orders.setdefault(found[0], []).append(found[1])
+                if found := _command(written.partition("#")[0].strip(" \t;")):
+                    commands.setdefault(found[0], []).append(found[1])
             except InputError as error:
                 raise InputError(f"{path}: line {line}: {quoted(written)} {error}") from None
     path, tracks = next(iter(texts)), {}
-    for key, id in _ids(path, list(orders), list(resting), notes).items():
-        stamps, points = _waypoints(orders[key], resting[id][:3], times[-1])
+    for key, id in _ids(path, list(commands), list(resting), notes).items():
+        stamps, points = _waypoints(commands[key], resting[id][:3], times[-1])
         place = [np.interp(times, stamps, axis) for axis in points.T]
         tracks[id] = np.column_stack([*place, np.full(len(times), resting[id][3])])
-    last = max((order.time for own in orders.values() for order in own), default=0.0)
+    last = max((command.time for own in commands.values() for command in own), default=0.0)
     still = not any(np.ptp(track, axis=0).any() for track in tracks.values())
     if still and 0 <= last < times[0] - np.ptp(times) and len(times) > 1:
         raise InputError(
@@ -60,12 +60,12 @@ def read_movements(
     return tracks
 
 
-def _order(line: str) -> tuple[str, _Order] | None:
+def _command(line: str) -> tuple[str, _Command] | None:
     timed = _TIMED.fullmatch(line)
     command = timed[2].strip() if timed else line
     if _OTHER.match(command):
         return None
-    found = _ORDER.fullmatch(command)
+    found = _COMMAND.fullmatch(command)
     axis = "XYZ".index(found[2][-2]) if found and found[2] != "setdest" else None
     cells = [timed[1] if timed else "0", *(found[3].split() if found else ())]
     numbers = [value for value in map(number, cells) if value is not None]
@@ -79,7 +79,7 @@ def _order(line: str) -> tuple[str, _Order] | None:
     if numbers[0] < 0 or (axis is None and numbers[-1] < 0):
         raise InputError("has a negative time or speed; mend it")
     time = numbers[0] if timed or axis is None else -math.inf
-    return str(int(found[1])), _Order(time, axis, numbers[1:])
+    return str(int(found[1])), _Command(time, axis, numbers[1:])
 
 
 def _ids(path: Path, keys: list[str], nodes: Sequence[str], notes: list[str]) -> dict[str, str]:
@@ -96,14 +96,17 @@ def _ids(path: Path, keys: list[str], nodes: Sequence[str], notes: list[str]) ->
     return ids
 
 
-def _waypoints(orders: list[_Order], start: Array, end: float) -> tuple[list[float], Array]:
-    """Times and places, with straight legs between them. An order cuts short the leg before it."""
+def _waypoints(commands: list[_Command], start: Array, end: float) -> tuple[list[float], Array]:
+    """Times and places, with straight legs between them. A command cuts short the leg before it."""
     here, now, end = start, 0.0, max(end, 0.0)
     goal, arrival = here, now
     stamps, points = [], []
     for time, axis, numbers in [
-        *sorted((order for order in orders if order.time <= end), key=lambda order: order.time),
-        _Order(end, None, [0.0, 0.0, 0.0]),
+        *sorted(
+            (command for command in commands if command.time <= end),
+            key=lambda command: command.time,
+        ),
+        _Command(end, None, [0.0, 0.0, 0.0]),
     ]:
         if time >= arrival > now:
             stamps.append(arrival)

@@ -34,11 +34,7 @@ _STATE = Motion(
 
 
 def read_poses(
-    selection: Selection,
-    resting: Mapping[str, Array],
-    times: Array,
-    origin: Origin | None,
-    notes: list[str],
+    selection: Selection, resting: Mapping[str, Array], times: Array, origin: Origin | None
 ) -> dict[str, Array]:
     """The poses at `times` of each node in the table. `resting` fills in a z or heading it lacks.
 
@@ -49,9 +45,9 @@ def read_poses(
     rest = replace(selection, columns=others, filtered=selection.filtered | {column})
     cells, index = table.texts(column)
     bodies = {from_cell(cell): np.flatnonzero(index == k) for k, cell in enumerate(cells)}
-    track = read_track(rest, _STATE, origin, notes, bodies)
+    track = read_track(rest, _STATE, origin, bodies)
     if not selection.columns and (ignored := [str(title) for title in rest.facts()["ignored"]]):
-        notes.append(f"{table.path.name}: ignored {listed(ignored)}; see mobility.columns")
+        selection.note(f"ignored {listed(ignored)}; see mobility.columns")
     values = np.full((len(track.times), len(POSE)), np.nan)
     values[:, : track.values.shape[1]] = track.values
     values[np.isnan(track.times)] = np.nan
@@ -83,7 +79,7 @@ def read_poses(
 
 
 def _interpolated(at: Array, stamps: Array, values: Array, resting: Array) -> Array:
-    """A heading turns the short way round."""
+    """The poses at the times `at`. A heading turns the short way round."""
     poses = np.tile(resting, (len(at), 1))
     for axis, name in enumerate(POSE):
         if (known := ~np.isnan(values[:, axis])).any():

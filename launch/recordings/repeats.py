@@ -11,9 +11,9 @@ from launch.recordings.selection import Selection
 
 
 def on_one_clock(
-    selection: Selection, times: Array, series: Series, notes: list[str]
+    selection: Selection, times: Array, series: Series
 ) -> tuple[Array, dict[str, Mask]]:
-    """Each row's time after `unwrap`, and which of each node's values are no repeats."""
+    """Each row's time after `unwrap`, and for each node a mask of its rows that are not repeats."""
     table, files = selection.table, file_numbers(selection.table)
     if is_own(selection):
         return times, {id: np.ones(len(rows), bool) for id, (rows, _) in series.items()}
@@ -24,22 +24,23 @@ def on_one_clock(
         original[rows[~fresh[id]]] = first[~fresh[id]]
     once = {id: (rows[fresh[id]], values[fresh[id]]) for id, (rows, values) in series.items()}
     if len(again := np.flatnonzero(original != np.arange(len(times)))):
-        notes.append(
-            f"{table.path.name}: {counted(len(again), 'row')} from {place(table, again[0])} on "
+        selection.note(
+            f"{counted(len(again), 'row')} from {place(table, again[0])} on "
             "had the time and values of an earlier row; those count once"
         )
     for rows, _ in once.values():  # A row of a wide table may be new for one node alone.
         original[rows] = rows
     hidden = np.where(original == np.arange(len(times)), times, np.nan)
-    return unwrapped(selection, hidden, once, notes)[original], fresh
+    return unwrapped(selection, hidden, once)[original], fresh
 
 
 def _originals(files: Rows, times: Array, values: Array) -> Rows:
     """For each of one node's rows, the index of the row that it repeats, or else its own.
 
-    A part begins with a file, or where the time goes back. It overlaps the parts before it if it
-    has their values at most of the times that it shares with them; a few may be equal by chance.
-    A file that begins with three or more repeats overlaps so far, whatever follows.
+    The rows are cut into parts: at each new file, and wherever the time goes back. Equal rows may
+    be chance, so they count as repeats only in two cases:
+    - Their part has the earlier parts' values at most of the times that it shares with them.
+    - They are the first three or more rows of a file.
     """
     index = np.arange(len(times))
     back = (np.diff(times) < 0) & in_order(times)

@@ -21,22 +21,36 @@ Value = str | float
 
 @dataclass(frozen=True)
 class Selection:
-    """The chosen rows of the table that the scenario names under `key`.
+    """The chosen rows of a recorded table, the user's keys for it, and what reading it found.
 
-    `columns` and `units` hold only what the user stated, by role. Whoever reads a column calls
-    `record`, so that `check` can show what was understood. `written` are the keys as given.
+    A role is what a column holds: "time", "node", a component such as "range", or a node's id.
     """
 
     key: str
+    """Where the scenario names the table, such as "replay.truth"."""
     table: Table
-    columns: Mapping[str, int] = field(default_factory=dict)
-    units: Mapping[str, str] = field(default_factory=dict)
-    missing: Sequence[Value] = ()
-    filtered: frozenset[int] = frozenset()  # the columns of `where`
-    written: Mapping[str, Any] = field(default_factory=dict)
+    columns: Mapping[str, int]
+    """The column of each role that the user stated."""
+    units: Mapping[str, str]
+    """The unit of each role that the user stated."""
+    missing: Sequence[Value]
+    """The values that mean no reading."""
+    filtered: frozenset[int]
+    """The columns that `where` tests."""
+    written: Mapping[str, Any]
+    """The keys as the user gave them."""
+    metres: Mapping[int, Array] = field(default_factory=dict)
+    """The projected values that stand in for the columns of latitude and longitude."""
     understood: dict[tuple[int, str], dict[str, Any]] = field(default_factory=dict)
-    totals: dict[str, Any] = field(default_factory=dict)  # more for `check` to show
+    """What `check` shows for each column and role that was read."""
+    totals: dict[str, Any] = field(default_factory=dict)
+    """What `check` shows for the whole table."""
+    notes: list[str] = field(default_factory=list)
     notices: list[Notice] = field(default_factory=list)
+
+    def header_text(self, column: int) -> str:
+        """The text above a column; empty if the table has no header."""
+        return from_cell(self.table.header[column]) if self.table.header else ""
 
     def title(self, column: int) -> str | int:
         """What `columns` would call a column: its title, or else its number from 1."""
@@ -46,6 +60,8 @@ class Selection:
 
     def values(self, column: int) -> Array:
         """A column of readings as written, with NaN for those that are `missing`."""
+        if column in self.metres:
+            return self.metres[column]
         words = [value for value in self.missing if _as_number(value) is None]
         if words:
             present = ~_matching(self.table, column, words)
@@ -60,6 +76,8 @@ class Selection:
         self, column: int, role: str, unit: str = "", values: Array | str = "", to: str = ""
     ) -> None:
         """Note that a column in `unit` was read as `role`, and gave these `values` in `to`."""
+        if column in self.metres:  # It was recorded when it was projected.
+            return
         first: Value | None = None
         if isinstance(values, str):
             first = values or None
@@ -67,6 +85,11 @@ class Selection:
             first = float(values[known.argmax()])
         facts = {"role": role, "unit": unit or to, "first": first, "converted_to": to}
         self.understood[column, role] = {"column": self.title(column)} | facts
+
+    def note(self, text: str) -> None:
+        """Tell the user how the file was read, once."""
+        if (note := f"{self.table.path.name}: {text}") not in self.notes:
+            self.notes.append(note)
 
     def facts(self) -> dict[str, Any]:
         """The columns that were read, and those that were not."""
@@ -96,6 +119,12 @@ class Selection:
     def refusal(self, problem: str, **keys: Any) -> InputError:
         """An error that ends with the table that would mend it."""
         return InputError(f"{self.table.path}: {problem}: {self.mend(**keys)}")
+
+    def refuse_rows(self, wrong: Mask, problem: str) -> None:
+        """If any row is `wrong`, raise an error that names the line of the first."""
+        if wrong.any():
+            line = self.table.lines[int(wrong.argmax())]
+            raise InputError(f"{self.table.path}: line {line}: {problem}")
 
 
 def select(key: str, tables: Sequence[Table], written: Mapping[str, Any]) -> Selection:

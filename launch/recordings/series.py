@@ -1,6 +1,6 @@
 """A recording's steps and readings, kept as arrays. Objects are made for one step at a time."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
 from functools import cached_property
 from itertools import count, pairwise
 from typing import Any, NamedTuple
@@ -13,7 +13,7 @@ from network.sensing import Reading
 from node.models.base import Tick
 
 
-class Ticks(Sequence[Tick]):
+class Ticks:
     """Steps from 1, each with its time and the time since the step before."""
 
     def __init__(self, times: Array, lengths: Array) -> None:
@@ -25,33 +25,32 @@ class Ticks(Sequence[Tick]):
     def __iter__(self) -> Iterator[Tick]:
         return map(Tick, count(1), map(float, self.times), map(float, self.lengths))
 
-    def __getitem__(self, index: Any) -> Any:
-        picked = range(len(self))[index]
-        if isinstance(picked, range):
-            return [self[i] for i in picked]
-        return Tick(picked + 1, self.times.item(picked), self.lengths.item(picked))
+    def __getitem__(self, index: int) -> Tick:
+        index = range(len(self))[index]
+        return Tick(index + 1, self.times.item(index), self.lengths.item(index))
 
     def first(self, steps: int | None) -> "Ticks":
         return Ticks(self.times[:steps], self.lengths[:steps])
 
 
 class NodeRows(NamedTuple):
-    """One node's rows: the step of arrival, the step of taking, and `(rows, components)`.
-
-    `extras` has each row's pose and sd, if the log gives any; see `extras.titles`.
-    """
+    """One node's rows of a log."""
 
     steps: NDArray[np.int64]
+    """The step in which each row arrived."""
     taken: NDArray[np.int64]
+    """The step in which each was measured."""
     values: Array
+    """`(rows, components)`"""
     extras: Array | None = None
+    """Each row's pose and sd, if the log gives any; see `extras.titles`."""
 
     def starts(self) -> NDArray[np.bool_]:
         """Which of the sorted rows begin a reading. The others share its step and stamp."""
         return np.logical_or(np.diff(self.steps, prepend=0), np.diff(self.taken, prepend=0))
 
     def in_order(self) -> "NodeRows":
-        """By step and stamp, and by value too, so that the order in the file changes nothing."""
+        """Sorted by step, stamp and value, so that the order in the file changes nothing."""
         if (np.diff(self.steps) > 0).all():
             return self
         ties = () if self.extras is None else self.extras.T

@@ -82,14 +82,14 @@ def _is_date(title: Title) -> bool:
 
 
 def _rank(title: Title) -> tuple[bool, int, bool]:
-    """The plainest title wins, a date alone comes last, and seconds come before their parts."""
+    """Sorts titles of times: plain ones first, seconds before fractions, and a date alone last."""
     usual = TIME.index(title.stem) if title.stem in TIME else len(TIME)
     in_seconds = unit_kind(title.unit) != "time" or factor(title.unit, "time") == 1
     return _is_date(title) and "time" not in title.stem, usual, not in_seconds
 
 
 def _first_column(selection: Selection, titles: list[Title], free: list[int]) -> int:
-    """The time's usual place, unless the title there says something else."""
+    """Take the first free column for the time, unless its title names something else."""
     title = titles[column := free[0] if free else 0]
     other = title.stem in (*map(plain_name, IDENTITY), *_COUNTERS) or title.mentions - {"time"}
     if other or not free or unit_kind(title.unit) not in (None, "time"):
@@ -101,7 +101,7 @@ def _first_column(selection: Selection, titles: list[Title], free: list[int]) ->
 def _times(
     selection: Selection, main: int, title: Title, others: dict[int, Title], trusted: bool
 ) -> tuple[Array, list[int]]:
-    """The time that `main` tells together with any date or fraction, and the columns of those."""
+    """The times in `main`, plus any date or clock field in `others`, and which of those it used."""
     table, parts = selection.table, []
     date = next((column for column, other in others.items() if _is_date(other)), None)
     unit = selection.units.get("time") or ("" if _NO_UNIT.fullmatch(title.unit) else title.unit)
@@ -113,13 +113,13 @@ def _times(
     elif first and number(first) is None:
         times, unit = table.seconds(main), "date"
     elif form == "hhmmss":
-        times, unit, of_day = _from_hhmmss(table, main), form, True
+        times, unit, of_day = _from_hhmmss(selection, main), form, True
     elif form == "datenum":
         times, unit = _from_datenum(selection, main), form
     elif _is_date(title) and not unit:
         times, unit = _dates(selection, main), "spreadsheet date"
     else:
-        times = _counted(selection, main, unit, trusted)
+        times = _from_numbers(selection, main, unit, trusted)
         serial = date is not None and number(_first_cell(table, date)) is not None
         if serial and not unit and not (times >= 1).any():  # A spreadsheet's time of day.
             times, unit, of_day = np.round(times * _DAY, 3), "days", True
@@ -134,14 +134,14 @@ def _times(
             (np.unwrap(times[known], period=_DAY) - times[known]) / _DAY
         )
     for column, other in others.items():
-        if (part := _part(selection, column, other, times, title)) is not None:
+        if (part := _clock_field(selection, column, other, times, title)) is not None:
             selection.record(column, "time", other.unit, part, "s")
             parts.append(column)
             times = times + part
     return times, parts
 
 
-def _part(
+def _clock_field(
     selection: Selection, column: int, title: Title, times: Array, main: Title
 ) -> Array | None:
     """What a column adds to `times`: a fraction of a second, or its minute or hour."""
@@ -163,7 +163,7 @@ def _first_cell(table: Table, column: int) -> str:
     return next((cell for cell in cells if not is_gap(cell)), "")
 
 
-def _counted(selection: Selection, column: int, unit: str, trusted: bool) -> Array:
+def _from_numbers(selection: Selection, column: int, unit: str, trusted: bool) -> Array:
     """Numbers in `unit`. Without one they are seconds, unless they look like dates in another."""
     table = selection.table
     values = table.numbers(column)
@@ -178,17 +178,17 @@ def _counted(selection: Selection, column: int, unit: str, trusted: bool) -> Arr
         raise selection.refusal(problem, units={"time": "s"}) from None
     serial = low > _SERIAL_1970 and high < _SERIAL_2100
     if not unit and not trusted:
-        doubts = {u: f"Unix time in {u}" for u, at in _UNIX_UNITS.items() if at < low < 5 * at}
+        likely = [(u, f"Unix time in {u}") for u, at in _UNIX_UNITS.items() if at < low < 5 * at]
         # As days, these rows are at most an hour apart; as seconds, they come faster than 20 Hz.
         if serial and 0 < high - low < 400 and np.nanmedian(np.diff(np.unique(values))) < 0.05:
-            doubts["days"] = "a spreadsheet's date"
-        for other, what in doubts.items():
+            likely = [("days", "a spreadsheet's date")]
+        for other, what in likely:
             problem = (
                 f"column {quoted(selection.title(column))} may be {what}; give its unit, "
                 'which is "s" if it is not'
             )
             raise selection.refusal(problem, units={"time": other})
-        _doubt_seconds(selection, column, values)
+        _warn_if_not_seconds(selection, column, values)
     if size == _DAY and serial:
         return _from_serial(values)
     if size < 1e-6 and low * size > CALENDAR:
@@ -198,7 +198,7 @@ def _counted(selection: Selection, column: int, unit: str, trusted: bool) -> Arr
     return to_si(values, unit, "time")
 
 
-def _doubt_seconds(selection: Selection, column: int, values: Array) -> None:
+def _warn_if_not_seconds(selection: Selection, column: int, values: Array) -> None:
     """Warn if numbers that are read as seconds seem to be hhmmss, or MATLAB's days."""
     times = np.unique(values[~np.isnan(values)])
     if len(times) < 4:
@@ -231,14 +231,11 @@ def _hhmmss(values: Array) -> Array:
     return np.where(valid, np.round(3600 * hours + 60 * minutes + seconds, 6), np.nan)
 
 
-def _from_hhmmss(table: Table, column: int) -> Array:
-    times = _hhmmss(values := table.numbers(column))
-    if (wrong := np.isnan(times) & ~np.isnan(values)).any():
-        row = int(wrong.argmax())
-        raise InputError(
-            f"{table.path}: line {table.lines[row]}: {values[row]:.15g} is no time in hhmmss, "
-            "such as 235959.5; mend it, or give another unit"
-        )
+def _from_hhmmss(selection: Selection, column: int) -> Array:
+    times = _hhmmss(values := selection.table.numbers(column))
+    wrong = np.isnan(times) & ~np.isnan(values)
+    problem = f"{values[wrong.argmax()]:.15g} is no time in hhmmss, such as 235959.5"
+    selection.refuse_rows(wrong, f"{problem}; mend it, or give another unit")
     return times
 
 
@@ -248,7 +245,7 @@ def _datenums(values: Array) -> bool:
 
 
 def _from_datenum(selection: Selection, column: int) -> Array:
-    """A float holds such a date to 10 µs, and MATLAB shows it to the millisecond."""
+    """MATLAB's days as seconds, rounded to the millisecond since a float holds them to 10 µs."""
     days = selection.table.numbers(column)
     if ((days < _DATENUM_1970 / 2) | (days > 2 * _DATENUM_1970)).any():
         problem = (
@@ -278,7 +275,7 @@ def _dates(selection: Selection, column: int) -> Array:
 
 
 def _from_serial(days: Array) -> Array:
-    """Spreadsheets keep times to the millisecond."""
+    """A spreadsheet's days as seconds. Spreadsheets keep times to the millisecond."""
     return np.round((days - _SERIAL_1970) * _DAY, 3)
 
 

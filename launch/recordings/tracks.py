@@ -9,7 +9,7 @@ from consensim.common.arrays import Array
 from consensim.common.errors import InputError
 from consensim.common.wording import counted, listed, quoted
 from launch.recordings.clock import elapsed
-from launch.recordings.courses import course_as_heading
+from launch.recordings.conversion import course_as_heading, in_si
 from launch.recordings.degrees import degree_columns, projected
 from launch.recordings.jumps import Rows
 from launch.recordings.repeats import on_one_clock
@@ -20,24 +20,24 @@ from network.user_code.plugins import describe
 from node.models.base import Motion, Sensor
 from topologies.files.axes import GLOBE, PLANE, titled
 from topologies.files.tables import from_cell
-from topologies.files.units import factor, kind_of, parse_title, si_unit, to_si, unit_kind
+from topologies.files.units import kind_of, parse_title, si_unit, unit_kind
 from topologies.geography import Origin
 
 
 @dataclass(frozen=True)
 class Track:
-    """`values` is `(rows, leading state components)`."""
+    """A body's states at the times of a table's rows."""
 
     selection: Selection
     times: Array
     values: Array
+    """`(rows, leading state components)`, with NaN for what is not given."""
 
 
 def read_track(
     selection: Selection,
     motion: Motion,
     origin: Origin | None,
-    notes: list[str],
     bodies: Mapping[str, Rows] | None = None,
 ) -> Track:
     """Each component comes from `columns`, else from its title, else from its place.
@@ -51,19 +51,19 @@ def read_track(
     found: dict[int, Array] = {}
     plane = [state.index(axis) for axis in PLANE if axis in state] or motion.position[:2]
     if len(plane) == 2 and (degrees := degree_columns(selection, rest)):
-        found = dict(zip(plane, projected(selection, degrees, origin, notes).T, strict=True))
+        found = dict(zip(plane, projected(selection, degrees, origin).T, strict=True))
     lacking = [index for index in range(len(state)) if index not in found]
     columns = _by_title(selection, rest, {index: state[index] for index in lacking})
     if not found and not columns:
-        columns = _by_place(selection, rest, motion, notes)
+        columns = _by_place(selection, rest, motion)
     for index, column in columns.items():
-        found[index] = _component(selection, column, motion, index, notes)
+        found[index] = _component(selection, column, motion, index)
     values = np.full((len(times), max(found) + 1), np.nan)
     for index, component in found.items():
         values[:, index] = component
     bodies = bodies or {"": np.arange(len(times))}
     series = {id: (rows, values[rows]) for id, rows in bodies.items()}
-    return Track(selection, on_one_clock(selection, times, series, notes)[0], values)
+    return Track(selection, on_one_clock(selection, times, series)[0], values)
 
 
 def _by_title(selection: Selection, rest: list[int], names: dict[int, str]) -> dict[int, int]:
@@ -77,7 +77,7 @@ def _by_title(selection: Selection, rest: list[int], names: dict[int, str]) -> d
     for index, name in names.items():
         free = {c: title for c, title in titles.items() if title == name or title not in exact}
         found = titled(name, free)
-        # A course is the way that a body goes, and stands in only for a missing heading.
+        # A course is the direction of travel, so it is used only if no column is the heading.
         if len(found := [c for c in found if not parse_title(titles[c]).is_course] or found) > 1:
             problem = f"the columns {listed([titles[c] for c in found])} each stand for {name}"
             choice = {n: selection.title(c) for n in names.values() for c in titled(n, titles)[:1]}
@@ -87,16 +87,14 @@ def _by_title(selection: Selection, rest: list[int], names: dict[int, str]) -> d
     return columns
 
 
-def _by_place(
-    selection: Selection, rest: list[int], motion: Motion, notes: list[str]
-) -> dict[int, int]:
+def _by_place(selection: Selection, rest: list[int], motion: Motion) -> dict[int, int]:
     """Columns in the order of the state; or the position alone, if they cannot be the state."""
     table, state, position = selection.table, motion.names, motion.position
     whole = len(rest) == len(state) or not position or len(rest) < len(position)
     whole = whole or (len(rest) % len(position) == 0 and len(rest) > len(position))
     order = range(len(state)) if whole else position
     columns = dict(zip(order, rest, strict=False))
-    titles = [parse_title(table.header[c] if table.header else "") for c in columns.values()]
+    titles = [parse_title(selection.header_text(c)) for c in columns.values()]
     named = any(
         kind_of(state[index]) and title.mentions - {parse_title(state[index]).quantity}
         for index, title in zip(columns, titles, strict=True)
@@ -108,21 +106,18 @@ def _by_place(
     read = ", ".join(state[index] for index in columns)
     if table.header:
         taken = listed([table.header[column] for column in columns.values()])
-        notes.append(f"{table.path.name}: read {taken} as {read}")
+        selection.note(f"read {taken} as {read}")
     if len(columns) < len(rest):
-        notes.append(
-            f"{table.path.name}: only {read} are scored, since {counted(len(rest), 'column')} "
+        selection.note(
+            f"only {read} are scored, since {counted(len(rest), 'column')} "
             "cannot be the state; replay.truth.columns can name the others"
         )
     return columns
 
 
-def _component(
-    selection: Selection, column: int, motion: Motion, index: int, notes: list[str]
-) -> Array:
+def _component(selection: Selection, column: int, motion: Motion, index: int) -> Array:
     """One component in SI. One of a user's model, whose unit is unknown, is taken as written."""
-    table, name = selection.table, motion.names[index]
-    title = from_cell(table.header[column]) if table.header else ""
+    title, name = selection.header_text(column), motion.names[index]
     unit = selection.units.get(name) or ("" if title == name else parse_title(title).unit)
     kind = unit_kind(motion.units[index]) if motion.units else kind_of(name)
     if index in motion.angles:
@@ -130,32 +125,19 @@ def _component(
     elif not motion.units and (name in selection.units or kind):
         kind = unit_kind(unit) or kind
     if (turned := course_as_heading(selection, column, name, unit)) is not None:
-        notes.append(
-            f"{table.path.name}: read {quoted(title)} as clockwise from north (the y axis)"
-        )
+        selection.note(f"read {quoted(title)} as clockwise from north (the y axis)")
         return turned
     values = selection.values(column)
     if kind is None and name in selection.units:
         raise InputError(f"units.{name}: the unit {quoted(unit)} is not known; remove it")
-    if kind and unit:
-        try:
-            values = to_si(values, unit, kind)
-        except InputError as error:
-            problem = f"column {quoted(selection.title(column))}: {error}"
-            raise selection.refusal(problem, units={name: si_unit(kind)}) from None
-        if factor(unit, kind) != 1:
-            notes.append(f"{table.path.name}: converted {name} from {unit} to {si_unit(kind)}")
-    elif kind == "angle" and (np.abs(values) > 4 * np.pi).any():
-        notes.append(
-            f"{table.path.name}: {name} is read as radians but exceeds 4π; if it is in degrees, "
-            f"write {selection.mend(units={name: 'deg'})}"
-        )
+    if kind:
+        values = in_si(selection, column, values, name, unit, kind)
     selection.record(column, name, unit, values, si_unit(kind) if kind else "")
     return values
 
 
 def interpolated(track: Track, ticks: Ticks) -> Array:
-    """NaN outside the time that the track covers."""
+    """The track at each step, with NaN outside the time that it covers."""
     first, last = ticks[0].time, ticks[-1].time
     at, times = elapsed(ticks.times, first), elapsed(track.times, first)
     truth = np.full((len(at), track.values.shape[1]), np.nan)

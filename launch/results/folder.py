@@ -38,10 +38,12 @@ def new_folder(name: str, parent: Path = Path("results")) -> Path:
 
 
 class ResultFolder:
-    """Making one locks the folder and checks that nothing is in the way. It deletes nothing.
+    """Locks a folder and checks that nothing is in the way. Nothing is deleted until `begin`.
 
-    The result will consist of `stored`, files with a known content, and those in `names`. `inputs`
-    are the files that it is computed from. If `resumable()`, a study's batches are kept.
+    `names` are the files that the work will write.
+    `stored` are those whose content is known already, such as scenario.toml.
+    `inputs` are the files that the work reads, which are never replaced.
+    `resumable` says, under the lock, whether a study's batches in the folder can be used.
     """
 
     def __init__(
@@ -63,7 +65,7 @@ class ResultFolder:
         with ExitStack() as self._resources, refusing(path):
             self.lock = self._resources.enter_context(closing(Lock(path)))
             self.resuming = not overwrite and resumable()
-            self.replacing = bool(self._survey())
+            self.replacing = bool(self._old_files())
             self._resources.callback(lambda: self.manifest.close())
             if self.replacing and not (overwrite or self.resuming):
                 raise InputError(f"{path} already holds a result; name another, or add --overwrite")
@@ -84,7 +86,7 @@ class ResultFolder:
             return
         with uninterrupted():
             self.manifest.close()
-            old = self._survey()
+            old = self._old_files()
             self.manifest.remove(name for name in old if name != SUMMARY or not self.resuming)
             for batch in () if self.resuming else self._batches():
                 (Path.rmdir if batch.is_dir() else Path.unlink)(batch)
@@ -101,7 +103,7 @@ class ResultFolder:
                 self.lock.put(RESERVE, (self.path / SUMMARY).stat().st_size + _ROOM)
 
     def refresh(self, summary: Summary, *, now: bool = False) -> None:
-        """Store the summary of work in progress, if that is due. The work goes on regardless."""
+        """Store the summary of work in progress, if that is due. A failure to write is ignored."""
         if (began := time.monotonic()) >= self._due or now:
             with uninterrupted(), suppress(OSError):
                 write_summary(self.manifest, summary)
@@ -131,13 +133,11 @@ class ResultFolder:
                 if "error" in summary:
                     summary["error"] += f"\n  ({kept})"
                 else:
-                    summary["notices"] = [
-                        *summary["notices"],
-                        {"code": "result-kept", "text": kept},
-                    ]
+                    notice = {"code": "result-kept", "text": kept}
+                    summary["notices"] = [*summary["notices"], notice]
                     summary["warnings"] = [*summary["warnings"], kept]
 
-    def _survey(self) -> list[str]:
+    def _old_files(self) -> list[str]:
         """The files of an earlier result that have to go. Raises if any file is in the way."""
         self.manifest = manifest_of(self.path)
         old = self.manifest.names
@@ -190,7 +190,7 @@ def refusing(folder: Path) -> Iterator[None]:
 
 @contextmanager
 def unreplaced(folder: Path) -> Iterator[None]:
-    """Refuse what the block has read if other work took the result's place, or is about to."""
+    """Raise if the result was replaced while the block read it, or is about to be."""
     # `begin` makes both files anew. While the old one is open, no new one can have its inode.
     mark = folder / (MANIFEST if os.path.lexists(folder / MANIFEST) else SUMMARY)
     with ExitStack() as opened:
@@ -250,6 +250,7 @@ def concluding(
 
 
 def _made(folder: Path) -> bool:
+    """Create the folder. False if it exists already."""
     try:
         folder.parent.mkdir(parents=True, exist_ok=True)
         if folder.exists():

@@ -29,7 +29,7 @@ def stored_files(
 ) -> dict[str, bytes]:
     """The contents of scenario.toml and inputs/, by their names within the result's folder.
 
-    During a run, `faults` brings the list up to date; logs and code, which stay, are left out.
+    With `faults`, only what an injected fault changes is returned, and no log or code.
     `others` are the further cases of a study, whose files are copied too.
     """
     copies = _Copies()

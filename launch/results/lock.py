@@ -14,18 +14,22 @@ from consensim.common.errors import InputError
 from launch.results.manifest import InTheWayError
 
 CONTROL, _LOCK = ".control", "lock"
-LISTENING, REPLACING, RESERVE = "listening", "replacing", "reserve"
-"""Files beside the lock: a run takes requests; an old result is about to go; room on the disk."""
+LISTENING = "listening"
+"""A file beside the lock, which says that a run takes requests."""
+REPLACING = "replacing"
+"""One that says that the old result is about to be replaced."""
+RESERVE = "reserve"
+"""One that keeps room on the disk for the last summary."""
 
 _OURS = re.compile(rf"{_LOCK}|{LISTENING}|{REPLACING}|{RESERVE}|\d+-[0-9a-f]{{8}}|.*\.request.*")
 _PATIENCE = 0.5  # seconds; a reader holds the lock for an instant, to see whether it is free
 
 
 class Lock:
-    """Raises BlockingIOError if another has it. `folder` is a descriptor, and `open` opens there.
+    """Takes a result's lock. Raises BlockingIOError if another process holds it."""
 
-    With a descriptor, putting another folder in this one's place achieves nothing.
-    """
+    folder: int
+    """A descriptor of the control folder, so that swapping that folder redirects no write."""
 
     def __init__(self, result: Path) -> None:
         self._path, deadline = result / CONTROL, time.monotonic() + _PATIENCE
@@ -80,8 +84,8 @@ class Lock:
         return taken
 
     def _lock(self) -> bool:
-        if strangers := [name for name in self._names() if not _OURS.fullmatch(name)]:
-            raise InTheWayError(self._path / strangers[0])
+        if foreign := [name for name in self._names() if not _OURS.fullmatch(name)]:
+            raise InTheWayError(self._path / foreign[0])
         with suppress(OSError):  # Some file systems have no modes.
             os.fchmod(self.folder, 0o700)
         self._file = self.open(_LOCK, "ab")
@@ -110,25 +114,26 @@ class Lock:
 
 
 def is_running(result: Path, marked: str = _LOCK) -> bool:
-    """Whether the lock is held, by someone who has put the file `marked` beside it."""
+    """Whether the lock is held, and the file `marked` lies beside it."""
     try:
         (result / CONTROL / marked).stat()
     except OSError as error:
         return isinstance(error, PermissionError) and marked != REPLACING
-    return isinstance(_obstacle(result), BlockingIOError | PermissionError)
+    return isinstance(_probe_lock(result), BlockingIOError | PermissionError)
 
 
 def starting(result: Path) -> InputError:
-    """The refusal to read a folder that has lost its old result, or will, and lacks the new."""
+    """The error for reading a folder while its result is being replaced."""
     return InputError(f"new work is starting in {result}; try again in a moment")
 
 
 def has_ended(result: Path) -> bool:
     """Whether nobody is writing there. On a file system without locks that may be unknown."""
-    return isinstance(_obstacle(result), FileNotFoundError | NotADirectoryError | None)
+    return isinstance(_probe_lock(result), FileNotFoundError | NotADirectoryError | None)
 
 
-def _obstacle(result: Path) -> OSError | None:
+def _probe_lock(result: Path) -> OSError | None:
+    """The error that an attempt to share the lock meets; None if the lock is free."""
     try:
         with (result / CONTROL / _LOCK).open("rb") as lock:
             fcntl.flock(lock, fcntl.LOCK_SH | fcntl.LOCK_NB)

@@ -20,11 +20,13 @@ _CHUNK = 1 << 20  # bytes
 
 
 class FileDigest(NamedTuple):
-    """The first `size` bytes have this `digest`. Writing may have gone on up to `limit`."""
+    """A state in which a file may be found."""
 
     digest: str
+    """The SHA-256 of the first `size` bytes."""
     size: int
     limit: int
+    """The largest size of the file. It exceeds `size` while a write is under way."""
 
     @classmethod
     def of(cls, data: bytes) -> "FileDigest":
@@ -48,7 +50,7 @@ class InTheWayError(FileExistsError):
 
 
 class Manifest:
-    """Names are relative to `folder`. `adopted` stands in for a list that the folder lacks."""
+    """The list of one folder, with names relative to it. If it has none, `adopted` is used."""
 
     def __init__(self, folder: Path, adopted: dict[str, list[FileDigest]] | None = None) -> None:
         self.folder, self._path = folder, folder / MANIFEST
@@ -78,7 +80,7 @@ class Manifest:
             raise InTheWayError(path, "has been changed since consensim wrote it")
 
     def write(self, name: str, data: bytes) -> None:
-        """A reader, or a full disk, finds the old content or the new, never a part."""
+        """Write a file atomically: it holds the old content or the new, even if the disk fills."""
         self.check(name)
         path, state, turn = self.folder / name, FileDigest.of(data), self._turns.get(name, False)
         # Two lines take turns, so that one always describes the file as it is.
@@ -90,7 +92,7 @@ class Manifest:
         self._states[name], self._turns[name] = [state], not turn
 
     def amend(self, name: str, state: FileDigest) -> None:
-        """Describe anew a file that `write` made and that is growing."""
+        """Update the line of a file that `write` made and that is growing."""
         self._note((name, not self._turns[name]), name, state)
         self._states[name] = [state]
 
@@ -110,7 +112,7 @@ class Manifest:
         self._file, self._offsets = None, {}
 
     def _note(self, line: Hashable, name: str, state: FileDigest) -> None:
-        """Add a line, or rewrite the one that was added under this key, which needs no space."""
+        """Add a line. If one was added under this key, overwrite it, which needs no disk space."""
         if not self._stored:
             self._store()
         if self._file is None:
@@ -166,7 +168,7 @@ class GrowingFile:
         self._note(FileDigest.of(b""))
 
     def append(self, data: bytes) -> None:
-        """All of the data or, when the disk is full, none: no file ends in half a row."""
+        """Write all of the data or, if the disk is full, none, so that no row is cut short."""
         before, written = self._state, 0
         size = before.size + len(data)
         self._note(before._replace(limit=size))

@@ -17,7 +17,7 @@ _MARK = (
 
 @contextmanager
 def monitored(folder: Path) -> Iterator[None]:
-    """If it cannot start, `read_summary` still sees that the lock is free."""
+    """Keep the monitor during the block. Without one, `read_summary` sees the lock is free."""
     mark = [sys.executable, "-P", "-c", _MARK, str(folder.absolute()), *sys.path]
     monitor = None
     with suppress(OSError):

@@ -63,7 +63,7 @@ def _inputs(folder: Path, scenario: bytes) -> Iterator[str]:
 
 
 def _report(folder: Path) -> Iterator[str]:
-    """The page embeds each PNG that was written with it."""
+    """The report and its figures. A figure is consensim's if the page embeds its PNG."""
     page = _content(folder / "report.html")
     if _REPORT_TITLE not in page:
         return

@@ -38,7 +38,7 @@ def _cells(values: Array) -> list[float | str]:
 
 
 def _packed(beliefs: list[Gaussian]) -> Array:
-    """A row for each. They are packed side by side, as if they were the runs of one."""
+    """A row for each belief: its mean, then its covariance's upper triangle."""
     if not beliefs:
         return np.empty(0)
     return np.ascontiguousarray(side_by_side(beliefs).packed().T)
@@ -82,7 +82,7 @@ def _looks_simulated(scenario: Scenario) -> bool:
 
 
 class Recorder:
-    """`listener` is told each record of the journal."""
+    """Writes the CSV files and the journal, and passes each journal record to `listener`."""
 
     def __init__(
         self,
@@ -139,7 +139,7 @@ class Recorder:
             for name, value in report.estimate.details.items():
                 details.setdefault(name, {})[id] = float(np.asarray(value).item())
         if "delay_probability" in details:
-            details["true_delay_probability"] = self._delay_odds(tick.step, reports)
+            details["true_delay_probability"] = self._delay_probabilities(tick.step, reports)
         counts, conditions = simulation.engine.counts(), simulation.conditions
         self.note(
             {
@@ -178,7 +178,7 @@ class Recorder:
             facts = {"index": index, "label": fault.label, "begins": index in self._active}
             self.note({"kind": "fault", "step": step, **facts})
 
-    def _delay_odds(self, step: int, nodes: Iterable[str]) -> dict[str, float]:
+    def _delay_probabilities(self, step: int, nodes: Iterable[str]) -> dict[str, float]:
         """The long-run share of stale readings under each node's law of this step."""
         laws = {id: self._scenario.links.sensing[id].stale for id in nodes if id != CENTER}
         chains = {id: law.at(step) for id, law in laws.items() if isinstance(law, Law)}

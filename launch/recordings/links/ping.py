@@ -40,7 +40,11 @@ def is_output(text: str) -> bool:
 def packets(text: str) -> tuple[Array, Array]:
     """Sequence numbers, and delays in milliseconds with NaN for a lost packet."""
     text = _plain(text)
-    found = _numbered(text) if _SEQUENCE.search(text) or _SENT.search(text) else _listed(text)
+    found = (
+        _unix_packets(text)
+        if _SEQUENCE.search(text) or _SENT.search(text)
+        else _windows_packets(text)
+    )
     if not found:
         raise InputError("is the output of a ping that sent nothing; record it again")
     numbers, delays = np.array(found, dtype=float).T
@@ -66,13 +70,13 @@ def _reply(line: str) -> re.Match[str] | None:
 
 
 def _delay(line: str) -> float:
-    """`time<1ms` counts as half of that, and a reply without a time as 0."""
+    """A line's delay. `time<1ms` counts as 0.5, an untimed reply as 0, and no reply as NaN."""
     if reply := _reply(line):
         return float(reply[2].replace(",", ".")) / (1 + (reply[1] == "<"))
     return 0.0 if _UNTIMED.search(line) else np.nan
 
 
-def _numbered(text: str) -> list[tuple[float, float]]:
+def _unix_packets(text: str) -> list[tuple[float, float]]:
     """Unix numbers its packets, so a gap is a loss. The first and last lines give the ends."""
     starts, totals = _START.findall(text), _SENT.findall(text)
     if (runs := max(len(starts), len(totals))) > 1:
@@ -88,7 +92,7 @@ def _numbered(text: str) -> list[tuple[float, float]]:
     return found
 
 
-def _listed(text: str) -> list[tuple[float, float]]:
+def _windows_packets(text: str) -> list[tuple[float, float]]:
     """Windows prints a line per packet, between a title and statistics that end in colons."""
     delays: list[float] = []
     pinging = False

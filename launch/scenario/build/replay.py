@@ -35,22 +35,23 @@ _JITTER = 0.1  # the share by which the steps of an even clock may differ
 
 @dataclass(frozen=True)
 class Recording:
-    """`readings` is by step, then node. `truth` is `(steps, components)`, NaN where unknown.
-
-    A run's own log is `as_received`: it has already crossed the sensing links. A track without
-    a log has no readings, and its sensors are `simulated`. `files` and `tables` say, for
-    `measurements` and `truth`, which files were read and what was understood of them.
-    """
+    """The recorded data of a replay."""
 
     ticks: Ticks
     readings: Readings
     truth: Array | None
+    """`(steps, components)`, with NaN where it is unknown."""
     as_received: bool
+    """Whether the log is a run's own, so that its readings have crossed the sensing links."""
     rows: int
     unused: dict[str, int]
+    """The number of rows that were left out, by reason."""
     simulated: bool = False
+    """Whether there is a track and no log, so that the sensors are simulated."""
     files: Mapping[str, list[Path]] = field(default_factory=dict)
+    """The files that were read for "measurements" and for "truth"."""
     tables: Mapping[str, dict[str, Any]] = field(default_factory=dict)
+    """What was understood of each of the two, as `check` shows it."""
     notices: tuple[Notice, ...] = ()
 
 
@@ -76,10 +77,10 @@ def build_recording(
     problems, recording, track = Problems(), None, None
     if table.measurements is not None:
         with problems.about("replay.measurements"):
-            recording = _from_log(read("measurements"), settings, sensors, origin, notes)
+            recording = _from_log(read("measurements"), settings, sensors, origin)
     if table.truth is not None:
         with problems.about("replay.truth"):
-            track = read_track(read("truth"), target.motion, origin, notes)
+            track = read_track(read("truth"), target.motion, origin)
             selections["truth"].totals["span"] = _span(track.times)
             if recording:
                 recording = replace(recording, truth=interpolated(track, recording.ticks))
@@ -96,7 +97,7 @@ def build_recording(
 
 
 def _uneven_steps(settings: Settings, target: Target, ticks: Ticks) -> Iterator[Notice]:
-    """A `linear` target takes the same step, whatever the time that has passed."""
+    """Warn if a `linear` target, whose F and Q are fixed, meets steps of different lengths."""
     believed, linear = settings.filter.target, target.motion.structure
     model = (believed and believed.model) or settings.target.model
     at_rest = linear and np.array_equal(linear.F, np.eye(len(linear.F))) and not linear.Q.any()
@@ -125,24 +126,18 @@ def check_sensing_links(recording: Recording, links: Links) -> None:
 
 @stage("arranging the readings into steps")
 def _from_log(
-    selection: Selection,
-    settings: Settings,
-    sensors: Mapping[str, Sensor],
-    origin: Origin | None,
-    notes: list[str],
+    selection: Selection, settings: Settings, sensors: Mapping[str, Sensor], origin: Origin | None
 ) -> Recording:
     table = selection.table
     times, rest = time_and_rest(selection)
-    located = in_metres(selection, rest, sensors, origin, notes)
-    log, own = read_log(located, rest, sensors, notes), is_own(selection)
-    times, fresh = on_one_clock(selection, times, log.readings, notes)
+    located = in_metres(selection, rest, sensors, origin)
+    log, own = read_log(located, rest, sensors), is_own(selection)
+    times, fresh = on_one_clock(selection, times, log.readings)
     ticks, steps = assign_steps(selection, times, settings.dt, settings.steps)
-    taken = steps if not own or (c := table.column(TAKEN)) is None else step_numbers(table, c)
-    if (taken > steps).any():
-        line = table.lines[int(np.argmax(taken > steps))]
-        raise InputError(f"{table.path}: line {line}: {TAKEN} is later than step; swap them")
+    taken = steps if not own or (c := table.column(TAKEN)) is None else step_numbers(selection, c)
+    selection.refuse_rows(taken > steps, f"{TAKEN} is later than step; swap them")
 
-    unused = Counter({"no such node, or it has no sensor": sum(log.strangers.values())})
+    unused = Counter({"no such node, or it has no sensor": sum(log.unknown_ids.values())})
     unused["no value"] = 0 if own else log.blank  # A run writes them to keep a step's time.
     nodes: dict[str, NodeRows] = {}
     used = 0

@@ -8,7 +8,7 @@ def test_ticks_act_like_the_list_that_they_stand_for():
     ticks = Ticks(np.array([5.0, 5.5, 7.0]), np.array([0.0, 0.5, 1.5]))
     expected = [Tick(1, 5.0, 0.0), Tick(2, 5.5, 0.5), Tick(3, 7.0, 1.5)]
     assert list(ticks) == expected
-    assert (ticks[-1], ticks[1:], list(ticks.first(2))) == (expected[2], expected[1:], expected[:2])
+    assert (ticks[-1], list(ticks.first(2))) == (expected[2], expected[:2])
 
 
 def test_rows_in_any_order_are_grouped_by_step_node_and_stamp():

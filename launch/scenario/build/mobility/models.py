@@ -39,7 +39,7 @@ def random_waypoints(
 def users_tracks(
     function: Callable[..., Any], resting: Mapping[str, Array], times: Array
 ) -> dict[str, Array]:
-    """It gives one node's pose if it asks for `node`, and else the poses of all."""
+    """Call a user's function at each time: once for each node if it has a parameter `node`."""
     tracks: dict[str, Array] = {}
     try:
         each = "node" in inspect.signature(function).parameters

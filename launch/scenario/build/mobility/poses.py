@@ -34,20 +34,22 @@ _KEYS = {
 
 @dataclass(frozen=True, eq=False)
 class Poses:
-    """A pose is x, y, z and heading. `resting` has each node's, for those without a track.
-
-    A track has a pose for each of `times`, which are the steps'. `files` were read for them.
-    The position of a node in `spatial` was given with a z. `logged` has a replay's rows, for
-    the nodes whose readings come with a pose or an sd.
-    """
+    """Where the nodes are. A pose is x, y, z and heading."""
 
     resting: Mapping[str, Array]
+    """Each node's pose if it has no track."""
     times: Array
+    """The time of each step."""
     tracks: Mapping[str, Array] = field(default_factory=dict)
+    """A pose for each step, for the nodes that move."""
     radius: float | None = None
+    """The distance within which nodes are linked, if the links follow the tracks."""
     files: Sequence[Path] = ()
+    """The files that the tracks were read from."""
     spatial: frozenset[str] = frozenset()
+    """The nodes whose position was given with a z."""
     logged: Mapping[str, NodeRows] = field(default_factory=dict)
+    """A replay's rows, for the nodes whose readings come with a pose or an sd."""
 
     @property
     def moving(self) -> bool:
@@ -106,7 +108,7 @@ def build_poses(
                 tracks = read_movements(texts, resting, times, notes)
             else:
                 selection = read_selection("mobility", texts, keys, notes)
-                tracks = read_poses(selection, resting, times, graph.origin, notes)
+                tracks = read_poses(selection, resting, times, graph.origin)
                 source.notices.extend(selection.notices)
         problems.refuse()
         return replace(poses, tracks=tracks, files=files)
@@ -119,7 +121,7 @@ def build_poses(
             params = source.memory.restored(table.params or {})
             return replace(poses, tracks=users_tracks(partial(function, **params), movers, times))
         since = times - times[0] + (recording.ticks[0].dt if recording else dt)
-        tracks = _wandering(table, resting, since)
+        tracks = _waypoint_tracks(table, resting, since)
     for id, track in tracks.items():
         if headings[id] is not None:
             track[:, 3] = headings[id]
@@ -127,7 +129,7 @@ def build_poses(
 
 
 def _has_tracks(table: MobilityTable) -> bool:
-    """Whether it gives any. Keys that do not go with the way in which it does are refused."""
+    """Whether the table names a file or a model. Refuses the keys that belong to another."""
     keys, (file, waypoints, own) = [key for key in given(table) if key != "radius"], _KEYS
     if table.file is None and table.model is None:
         if keys:
@@ -141,7 +143,7 @@ def _has_tracks(table: MobilityTable) -> bool:
     return True
 
 
-def _wandering(
+def _waypoint_tracks(
     table: MobilityTable, resting: Mapping[str, Array], times: Array
 ) -> dict[str, Array]:
     if table.speed is None or len(table.speed) > 2 or not 0 < table.speed[0] <= table.speed[-1]:
@@ -158,7 +160,7 @@ def _wandering(
 
 
 def _area(stated: list[float] | list[list[float]] | None, places: Array) -> Array:
-    """The lower corner and the upper."""
+    """The area's lower and upper corner. By default it is the box around the nodes."""
     if stated is None:
         area = np.array([places.min(axis=0), places.max(axis=0)])
     elif all(np.shape(item) == () for item in stated) and len(stated) == 2:

@@ -39,7 +39,7 @@ def _on_course(sensor: Sensor, poses: Poses, settings: Settings) -> Sensor:
 
 
 def _logged(sensor: Sensor, track: Array, poses: Poses) -> Logged | None:
-    """What a log leaves blank of a pose comes from the track."""
+    """The poses that a log gives for a sensor's readings, with blanks filled from `track`."""
     if (rows := poses.logged.get(sensor.node)) is None:
         return None
     rows = rows.subset(np.argsort(rows.taken, kind="stable"))
@@ -57,7 +57,7 @@ def _logged(sensor: Sensor, track: Array, poses: Poses) -> Logged | None:
 
 
 def _logged_covariances(sensor: Sensor, logged: Logged) -> Array | None:
-    """A blank sd comes from R. An sd keeps R's correlations."""
+    """Each reading's covariance, from its sds and R's correlations. A blank sd is that of R."""
     if np.isnan(sd := logged.written[:, len(POSE) :]).all():
         return None
     R, steps = sensor.noise.cov[None], logged.steps
