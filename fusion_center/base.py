@@ -27,18 +27,19 @@ class Fusion(Algorithm):
 
 @dataclass(frozen=True)
 class CenterSetup:
-    """What the center knows of the nodes that have a sensor, and how it is to treat them.
-
-    `origin` is the belief from which every node began. An estimate older than `max_age` steps is
-    ignored. The center speaks of the step `lag` before the present one.
-    """
+    """What the center knows of the nodes, and how it is to treat them."""
 
     sensors: Mapping[str, Sensor]
+    """The sensor of each node that has one."""
     options: Mapping[str, Options]
     origin: Gaussian
+    """The belief from which every node began."""
     max_age: int = 0
+    """An estimate that is older than this many steps is ignored."""
     sequential: bool = False
+    """Whether estimates are fused pair by pair, and not all at once."""
     lag: int = 0
+    """The center estimates the state this many steps before the present one."""
 
 
 def readings_by_node(packets: Iterable[Packet]) -> dict[str, list[Reading]]:

@@ -25,7 +25,7 @@ from node.gaussian.rule import Map, Rule
 from node.models.base import Sensor, Tick
 from node.programs.algorithm import FILTER_KEYS
 from node.programs.base import KeepsHistory, Options, Setup
-from node.programs.local import refiltering
+from node.programs.local import wrapped_filter
 
 _TOGETHER = 32  # sensors in one update; more are taken group by group, to keep the cost linear
 
@@ -37,10 +37,10 @@ def stacked_update(
     sensors = [sensor for sensor, _ in observations]
     starts = list(accumulate((len(sensor.names) for sensor in sensors), initial=0))
     angles = tuple(start + i for s, start in zip(sensors, starts, strict=False) for i in s.angles)
-    sighted = any(sensor.h.sighted for sensor in sensors)
+    geometric = any(sensor.h.geometric for sensor in sensors)
     matrices = [sensor.h.matrix for sensor in sensors if sensor.h.matrix is not None]
     matrix = np.concatenate(matrices) if len(matrices) == len(sensors) else None
-    z = rule.observe(Map(partial(_all_of, sensors), angles, matrix, sighted), belief)
+    z = rule.observe(Map(partial(_all_of, sensors), angles, matrix, geometric), belief)
     R, lost, nis = np.zeros(z.cov.shape), np.zeros(1, bool), []
     for (sensor, value), start in zip(observations, starts, strict=False):
         own = slice(start, start + len(sensor.names))
@@ -76,7 +76,7 @@ class Centralized(KeepsHistory):
     def __init__(self, network: CenterSetup, setup: Setup) -> None:
         groups = {id: i // _TOGETHER for i, id in enumerate(network.sensors)}
         start = StackedUkf(setup.prior, setup.motion, setup.rule, groups=groups)
-        self._filter = refiltering(start, network.sensors, setup)
+        self._filter = wrapped_filter(start, network.sensors, setup)
 
     def widen(self, options: Options) -> None:
         self._filter.widen(options.window)

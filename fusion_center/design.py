@@ -34,7 +34,7 @@ class Channel(NamedTuple):
 
 
 def spectral_radius(target: Structure, channels: Sequence[Channel]) -> float:
-    """That of E[A ⊗ A] at the bounds; below 1, the second moments have a steady state.
+    """The spectral radius of E[A ⊗ A] at the bounds. Below 1, there is a steady state.
 
     A is block triangular, so the radius is that of the target's block or of a link's hold.
     """

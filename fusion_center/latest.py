@@ -17,7 +17,14 @@ _NEVER = -(2**40)
 
 
 class LatestEstimates:
-    """`stamps` is `(nodes, runs)`. `fused` is the center's own belief, for when it has no other."""
+    """The center's store of estimates.
+
+    Attributes:
+        beliefs: Each node's newest estimate, predicted to the present.
+        stamps: The step of each of those estimates, `(nodes, runs)`.
+        fused: The center's own belief, which stands where no estimate is usable.
+        too_late: How many of the last step's packets were older than `max_age`.
+    """
 
     def __init__(self, network: CenterSetup, setup: Setup) -> None:
         self._setup, self._max_age = setup, network.max_age
@@ -33,6 +40,7 @@ class LatestEstimates:
 
     @property
     def usable(self) -> Mask:
+        """For each node and run, whether its estimate is at most `max_age` steps old."""
         return self.stamps >= self._ticks[-1].step - self._max_age
 
     def advance(self, tick: Tick, packets: Sequence[Packet]) -> Tick | None:

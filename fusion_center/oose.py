@@ -72,7 +72,7 @@ class _RootStep(_Step):
 
 
 class Oose:
-    """An estimate whose covariance is not the one worked out ends the exact fusion: ci follows."""
+    """Falls back on `ci` for good once a node's covariance is not the one worked out here."""
 
     def __init__(self, network: CenterSetup, setup: Setup) -> None:
         self._network, self._motion = network, setup.motion

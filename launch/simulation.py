@@ -13,9 +13,9 @@ from launch.engines.base import Engine
 from launch.engines.garbage import collecting_seldom
 from launch.scenario.build.links import Link
 from launch.scenario.scenario import Scenario
-from launch.scoring.cramer_rao import Bound
+from launch.scoring.cramer_rao import CramerRaoBound
 from launch.scoring.omissions import FaultContacts, fate_table, totals_by_class
-from launch.scoring.particle_filter import Particles
+from launch.scoring.particle_filter import ParticleFilter
 from launch.scoring.reference_filter import CentralizedReference, PredictionOnly
 from launch.scoring.sums import NO_SCORE, ErrorSums, StepScore, Sums
 from launch.world.timeline import Conditions, Timeline
@@ -37,20 +37,22 @@ class ReferenceFilter(Protocol):
 
 
 class Step(NamedTuple):
-    """`subject` is the scene that the estimates are about: a smoother's lies in the past.
-
-    `others` holds each reference's error.
-    """
+    """What one step gave."""
 
     scene: Scene
+    """The world in this step."""
     subject: Scene | None
+    """The scene that the estimates are about. A smoother's is earlier, and at first None."""
     reports: dict[str, Report]
+    """Each living node's report."""
     score: StepScore
+    """The errors of the estimates."""
     others: dict[str, float]
+    """The error of each reference."""
 
 
 class Simulation:
-    """With `degraded`, the links count as unreliable from the start, as in real time they are."""
+    """A batch of runs on an engine, with the sums of their errors."""
 
     def __init__(
         self,
@@ -61,6 +63,12 @@ class Simulation:
         unaided: bool = False,
         degraded: bool = False,
     ) -> None:
+        """Set up the runs.
+
+        Args:
+            unaided: Whether to score prediction alone too, as a reference.
+            degraded: Whether the links count as unreliable from the start, as in real time.
+        """
         self.world, self.engine, self.timeline = world, engine, Timeline(scenario.faults)
         self.conditions, self._degraded = Conditions(), degraded
         self.deaths: list[tuple[str, int, str]] = []
@@ -79,9 +87,9 @@ class Simulation:
             whole = replace(scoring, known=scoring.components)
             self._others["distance"] = ErrorSums(whole, scenario.steps, runs)
         kind = scenario.limit
-        self._bound = Bound(scenario, world.start) if kind == "bound" else None
+        self._bound = CramerRaoBound(scenario, world.start) if kind == "bound" else None
         if kind == "particles":
-            self._references["limit"] = Particles(scenario, world.batch, world.true_prior)
+            self._references["limit"] = ParticleFilter(scenario, world.batch, world.true_prior)
         for name in self._references:
             self._others[name] = ErrorSums(replace(scoring, nodes=(name,)), scenario.steps, runs)
 
@@ -156,7 +164,7 @@ class Simulation:
             self.engine.adapt(self.conditions, partial(self._restart_prior, step))
 
     def _watch(self, active: list[int]) -> None:
-        """Between two sets of active faults, note which of the first have met a packet."""
+        """Note which of the faults so far have met a packet, and start to watch the `active`."""
         contacts, faults = self._contacts, self.timeline.faults
         past, coming = (contacts.untouched(faults, each) for each in (self._active or [], active))
         if past or coming:
@@ -185,6 +193,7 @@ class Simulation:
         self.engine.unplanned_deaths.clear()
 
     def _measure(self, scene: Scene, estimates: dict[str, Estimate]) -> dict[str, float]:
+        """Step the references, and give the error of each."""
         step, errors = scene.tick.step, {"limit": self._bound.step(scene)} if self._bound else {}
         for name, reference in self._references.items():
             try:

@@ -37,7 +37,9 @@ class _EarlierStep(NamedTuple):
     P: Array
 
 
-class Bound:
+class CramerRaoBound:
+    """Sums Fᵀ Q⁻¹ F, F and Hᵀ R⁻¹ H at the true states of a batch, step by step."""
+
     def __init__(self, scenario: Scenario, start: Array) -> None:
         self._scenario, self._x, (n, self._runs) = scenario, start, start.shape
         self._P = _first(scenario)
@@ -62,7 +64,9 @@ class Bound:
             sensor = self._scenario.sensors[id].at(now - age)
             noise = Innovation(y, Gaussian(np.zeros(y.shape), sensor.noise.cov[:, :, None]))
             H = self._jacobian(sensor.h, self._past[-1 - age].truth)
-            sums["HRH"][now - 1 - age] += self._worth(id) * la.gram(noise.whiten(H)).sum(axis=-1)
+            sums["HRH"][now - 1 - age] += self._information_share(id) * la.gram(
+                noise.whiten(H)
+            ).sum(axis=-1)
             oldest = max(oldest, age)
         self._P = self._past[-1 - oldest].P
         for age in range(oldest, -1, -1):
@@ -71,7 +75,7 @@ class Bound:
             self._P = _advanced(self._P, self._past[-1 - age].Q, means)
         return _rmse(self._P, self._scenario)
 
-    def _worth(self, id: str) -> float:
+    def _information_share(self, id: str) -> float:
         """The mean information of a reading, as a share of that of one which is no outlier."""
         table = self._scenario.mismatch.outliers.get(id)
         return 1 - table.rate + table.rate / table.scale**2 if table else 1.0

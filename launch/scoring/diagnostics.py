@@ -44,7 +44,7 @@ def _leeway(scenario: Scenario) -> float:
 
 
 def _blown_up(sums: Sums, scenario: Scenario) -> Mask:
-    """The scene takes in the prior, the process noise and the target's track."""
+    """The runs whose error is far beyond the size of the prior, the noise and the track."""
     runs, components = sums.runs, list(scenario.scoring.components)
     spread = np.sqrt(scenario.steps * (np.array(scenario.scoring.scales)[components] ** 2).sum())
     if not spread:  # Nothing is uncertain, so nothing gives a size.

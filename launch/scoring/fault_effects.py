@@ -16,7 +16,7 @@ Steps = NDArray[np.intp]
 _BASELINE = 20  # steps before a fault, whose error is the one to get back to
 _RECOVERED = 1.25  # times that error
 _MEMORY = 5  # steps of the baseline that count as one independent sample
-_CHANCE = 0.01  # that noise alone lifts a step's error to what counts as a new rise
+_FALSE_ALARM = 0.01  # that noise alone lifts a step's error to what counts as a new rise
 
 
 def effect(fault: Fault, faults: Sequence[Fault], sums: Sums, dimensions: int) -> dict[str, Any]:
@@ -31,7 +31,7 @@ def effect(fault: Fault, faults: Sequence[Fault], sums: Sums, dimensions: int) -
         errors = np.sqrt(squared[end:] / np.where(runs[end:] > 0, runs[end:], np.nan))
         # With few runs both errors are noisy, and the ratio of their squares follows Fisher's F.
         freedom = dimensions * runs[baseline].min()
-        noise = np.sqrt(fdtri(freedom, freedom * max(1, len(baseline) / _MEMORY), 1 - _CHANCE))
+        noise = np.sqrt(fdtri(freedom, freedom * max(1, len(baseline) / _MEMORY), 1 - _FALSE_ALARM))
         recovery = _steps_to_stay_down(
             np.flatnonzero(errors <= _RECOVERED * before),
             np.flatnonzero(errors > max(_RECOVERED, noise) * before),
@@ -47,7 +47,6 @@ def _steps_to_stay_down(down: Steps, up: Steps, faults: Sequence[int], duration:
 
     Soon is within as long as the trouble has lasted, and before another of the `faults` begins.
     Steps count from the fault's end.
-
     """
     rises = np.append(up, np.inf)[np.searchsorted(up, down)]
     next_faults = np.append(faults, np.inf)[np.searchsorted(faults, down, side="right")]

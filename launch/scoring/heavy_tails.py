@@ -100,7 +100,7 @@ def runs_needed(squares: Array) -> int:
 
 
 def _skewed(values: Array) -> bool:
-    """Too much so for this many runs, by Cochran's rule."""
+    """Whether the values are too skewed for their mean to be normal, by Cochran's rule."""
     return skewness(values) > math.sqrt(len(values) / _COCHRAN)
 
 
@@ -122,6 +122,6 @@ def _overconfident(nees: Array, factor: float) -> bool:
 
 
 def _linear(scenario: Scenario) -> bool:
-    """Then there is no linearisation that could go astray."""
+    """Whether all models are linear, so that no linearisation can go astray."""
     motion = scenario.target.motion.at(Tick(1, 1.0, 1.0))
     return all(f.matrix is not None for f in (motion, *(s.h for s in scenario.sensors.values())))

@@ -68,7 +68,7 @@ class Fingerprint:
 
 
 def note_difference(sums: Sums, column: int, step: int, cause: Cause) -> None:
-    """It is kept with the batch's sums, so that it comes back from a worker or a checkpoint."""
+    """Note in the sums that a run differs alone, so that this reaches the study's result."""
     for name, value in (("alone_step", step), ("alone_cause", cause)):
         sums.runs.setdefault(name, np.zeros_like(sums.runs["diverged"]))[column] = value
 

@@ -8,11 +8,11 @@ from scipy.special import chdtri
 from consensim.common.arrays import Array, Mask, PerRun
 from node.filters.innovations import COMPONENTS, NIS
 
-_CHANCE = 1e-4  # that a run which fits its model passes the chi-squared quantile
+_FALSE_ALARM = 1e-4  # that a run which fits its model exceeds the chi-squared quantile
 
 
-class Innovations:
-    """Those of one batch. What it hands on is for each run or for each node, never for both."""
+class NisSums:
+    """Sums of the normalised innovations squared (NIS) of one batch, by node and by run."""
 
     def __init__(self, nodes: Sequence[str], runs: int) -> None:
         self._rows = {
@@ -24,12 +24,13 @@ class Innovations:
         self._used = np.zeros(len(nodes))
 
     def take(self, name: str, amount: PerRun) -> bool:
-        """Add one of a step's counts, if it is about innovations."""
+        """Add one of a step's counts if it is about innovations, and say whether it was."""
         if row := self._rows.get(name):
             self._step[row] += amount
         return row is not None
 
     def end_step(self, alive: Mask, *, scored: bool) -> None:
+        """Keep the step's counts of the `alive` runs. In the warm-up a step is not `scored`."""
         step = self._step
         step[:, :, ~(alive & np.isfinite(step[0].sum(axis=0)))] = 0
         self._used += step[1].sum(axis=1)
@@ -38,15 +39,19 @@ class Innovations:
         step[:] = 0
 
     def sums(self) -> tuple[Mapping[str, Array], Mapping[str, Array]]:
-        """By run, and by node.
+        """The sums for each run, and those for each node.
 
-        `excess` is that of the run's worst node, or of all together. That node takes the blame,
-        by the logarithm, so that one wild run cannot outvote the rest.
+        nis, node_nis: The sum of the NIS in the scored steps.
+        nis_components, node_components: How many components those innovations had.
+        excess: The largest `_excess` of any one node of the run, or of all its nodes together.
+        node_blame: The sum of log `excess` over the runs in which this node fitted worst.
+        node_used: How many components the node's readings had in all steps, scored or not.
         """
         # A late reading revises earlier steps, which can take back more than was scored.
         nis, components = np.maximum(self._scored, 0.0)
-        excess = _excess(nis, components, _CHANCE / len(nis))
-        worst = np.maximum(excess.max(axis=0), _excess(nis.sum(0), components.sum(0), _CHANCE))
+        excess = _excess(nis, components, _FALSE_ALARM / len(nis))
+        worst = np.maximum(excess.max(axis=0), _excess(nis.sum(0), components.sum(0), _FALSE_ALARM))
+        # The logarithm keeps one wild run from outvoting the rest.
         blame = np.bincount(excess.argmax(axis=0), np.log(np.maximum(worst, 1)), len(nis))
         return (
             {"nis": nis.sum(0), "nis_components": components.sum(0), "excess": worst},

@@ -46,10 +46,11 @@ class FaultContacts:
             self._passed.setdefault(index, _sum(fault, links, "sent") - waiting)
 
     def look(self, faults: Mapping[int, Fault], links: Mapping[Link, Counts]) -> None:
-        """To be called before faults that are watched may end."""
+        """Note which of these watched faults have met a packet. Call it before they end."""
         self._met |= {i for i, f in faults.items() if _sum(f, links, "sent") > self._passed[i]}
 
     def sense(self, faults: Sequence[Fault], active: Sequence[int], read: frozenset[str]) -> None:
+        """Note the active faults that act on a sensor of these nodes."""
         self._met.update(i for i in active if not read.isdisjoint(faults[i].sensors))
 
     def met(self, faults: Sequence[Fault]) -> Array:
@@ -113,7 +114,7 @@ def omissions(sums: Sums, scenario: Scenario, faults: Sequence[Fault]) -> dict[s
 
 
 def omission_notices(metrics: Mapping[str, Any], scenario: Scenario) -> Iterator[Notice]:
-    """Leaves out what `check` has said already."""
+    """A notice for each of the `omissions` that `check` has not foreseen."""
     health, unused = metrics["health"], scenario.reasons_unused
     if absent := health.get("absent_steps"):
         yield Notice(

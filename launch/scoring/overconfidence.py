@@ -12,7 +12,7 @@ from consensim.common.arrays import Array
 from launch.scenario.scenario import Scenario
 from launch.scoring.sums import Sums
 
-_CHANCE = 0.002  # that an exact filter exceeds the quantile
+_FALSE_ALARM = 0.002  # that an exact filter exceeds the quantile
 _TOLERANCE = 0.1  # An excess that is too small to matter, however certain it is.
 
 
@@ -34,12 +34,12 @@ def threshold(by_run: Array, by_step: Array, dimension: int) -> float:
         if len(by_run) > 2:
             shares.append(_share_from_runs(by_run / by_run.mean(), dimension))
     effective = freedom / max(min(shares), 1e-9)
-    return float(_TOLERANCE + chdtri(effective, _CHANCE) / effective)
+    return float(_TOLERANCE + chdtri(effective, _FALSE_ALARM) / effective)
 
 
 def _share_from_runs(nees: Array, dimension: int) -> float:
-    """Enlarged by Student's factor, as it is itself an estimate."""
-    doubt = stdtrit(len(nees) - 1, _CHANCE) / ndtri(_CHANCE)
+    """The share, from the runs' variance. Student's factor allows for that being estimated."""
+    doubt = stdtrit(len(nees) - 1, _FALSE_ALARM) / ndtri(_FALSE_ALARM)
     return float(nees.var(ddof=1) * doubt**2 * dimension / 2)
 
 

@@ -24,7 +24,7 @@ from node.programs.reading_screen import ReadingScreen
 _IMPOSSIBLE = 1e-12
 
 
-class Particles:
+class ParticleFilter:
     def __init__(self, scenario: Scenario, batch: Batch, prior: Gaussian) -> None:
         setup = next(iter(scenario.plans.values())).setup
         laws = {id: scenario.links.sensing[id].stale for id in scenario.sensors}
@@ -39,7 +39,7 @@ class Particles:
             id: ReadingScreen(sensor, setup.rule, replace(options, staleness=beliefs.get(id)))
             for id, sensor in scenario.sensors.items()
         }
-        self._motion, self._chance = scenario.true_motion, batch.stream("particles")
+        self._motion, self._stream = scenario.true_motion, batch.stream("particles")
         self._detector = Detector(scenario, batch)
         self._shape = len(prior.mean), scenario.settings.metrics.particles, batch.runs
         start = prior.mean[:, None] + la.product(la.cholesky(prior.cov), self._normal(0))
@@ -75,12 +75,12 @@ class Particles:
 
     def _normal(self, step: int) -> Array:
         n, count, _ = self._shape
-        return np.reshape(ndtri(self._chance.uniform(step, width=n * count)), self._shape)
+        return np.reshape(ndtri(self._stream.uniform(step, width=n * count)), self._shape)
 
     def _resampled(self, weights: Array, step: int) -> NDArray[np.intp]:
         """Systematic resampling: the parent of each new particle."""
         count = len(weights)
-        marks = (np.arange(count)[:, None] + self._chance.uniform(step, round=1)) / count
+        marks = (np.arange(count)[:, None] + self._stream.uniform(step, round=1)) / count
         parents = [
             np.searchsorted(w, m) for w, m in zip(weights.cumsum(axis=0).T, marks.T, strict=True)
         ]

@@ -12,7 +12,7 @@ import numpy as np
 from consensim.common.arrays import Array, Mask, PerRun
 from launch.scenario.build.metrics import Scoring
 from launch.scoring.consistency import indefinite, squared_whitened
-from launch.scoring.innovations import Innovations
+from launch.scoring.innovations import NisSums
 from node.exchange import CENTER
 from node.filters.base import Estimate
 from node.gaussian import linalg as la
@@ -71,16 +71,16 @@ NO_SCORE = StepScore(np.nan, np.nan, np.nan)
 
 @dataclass
 class Sums:
-    """`runs` holds arrays whose last axis is the run. `steps` holds sums over the runs, for each
-    step or, under names that begin with `node_`, for each node.
-
-    `others` are the sums of the references.
-    """
+    """What a batch of runs leaves behind."""
 
     runs: dict[str, Array] = field(default_factory=dict)
+    """Sums over the steps. The last axis of each is the run."""
     steps: dict[str, Array] = field(default_factory=dict)
+    """Sums over the runs: for each step or, if the name begins with `node_`, for each node."""
     others: dict[str, "Sums"] = field(default_factory=dict)
+    """The sums of each reference."""
     seconds: float = 0.0
+    """How long the batch took."""
 
 
 def merged(batches: Sequence[Sums]) -> Sums:
@@ -96,6 +96,8 @@ def merged(batches: Sequence[Sums]) -> Sums:
 
 
 class ErrorSums:
+    """Scores each step's estimates against the truth, and adds the result to `sums`."""
+
     def __init__(self, scoring: Scoring, steps: int, runs: int) -> None:
         self._scoring, self._runs = scoring, runs
         self._known = list(scoring.known)
@@ -103,8 +105,8 @@ class ErrorSums:
         # With the known components first, their Cholesky factor is a corner of the whole one.
         self._order = self._known + [i for i in range(len(scoring.scales)) if i not in self._known]
         self._scales = np.array(scoring.scales)[self._order, None]
-        self._alive = np.ones(runs, bool)
-        self._innovations: Innovations | None = None
+        self._finite = np.ones(runs, bool)
+        self._nis: NisSums | None = None
         by_run = ("samples", "squared", "absolute", "nees", "spread", "spread_steps", "influence")
         signs = ("diverged", "indefinite", "worst", "travel", "steps", "present", "expected")
         by_step = ("runs", "scored", "squared", "fourth", "nees", "spread", "spread_runs")
@@ -120,7 +122,7 @@ class ErrorSums:
 
     @property
     def sums(self) -> Sums:
-        innovations = self._innovations or Innovations(self._scoring.network, self._runs)
+        innovations = self._nis or NisSums(self._scoring.network, self._runs)
         by_run, by_node = innovations.sums()
         self._sums.runs["steps"][:] = self._steps_counted
         return Sums({**self._sums.runs, **by_run}, {**self._sums.steps, **by_node})
@@ -134,17 +136,17 @@ class ErrorSums:
         self._sums.steps[name] = sums
 
     def count_events(self, estimates: Iterable[Estimate]) -> None:
-        """To be called once in every step."""
+        """Add the counts of a step's estimates. It must be called once in every step."""
         self._steps_counted += 1
-        self._innovations = self._innovations or Innovations(self._scoring.network, self._runs)
+        self._nis = self._nis or NisSums(self._scoring.network, self._runs)
         for estimate in estimates:
             for name, amount in estimate.counts.items():
-                if self._innovations.take(name, amount):
+                if self._nis.take(name, amount):
                     continue
                 if amount if isinstance(amount, int) else amount.any():
                     self.count(OWN + name if name in METRICS else name, amount)
         scored = self._steps_counted >= self._scoring.first_step
-        self._innovations.end_step(self._alive, scored=scored)
+        self._nis.end_step(self._finite, scored=scored)
 
     def add(self, step: int, truth: Array | None, estimates: Mapping[str, Estimate]) -> StepScore:
         if not estimates:
@@ -160,26 +162,26 @@ class ErrorSums:
             values |= self._errors(truth, list(scored.values()), improper)
         for _, P in self._groups([e.belief for id, e in estimates.items() if id not in scored]):
             improper |= self._indefinite(P, la.cholesky(P))
-        self._alive &= np.isfinite(means).all(axis=(0, 1))
+        self._finite &= np.isfinite(means).all(axis=(0, 1))
         for value in values.values():
-            self._alive &= (np.abs(value) < 1e150).reshape(-1, self._runs).all(axis=0)
-        self._sums.runs["diverged"][:] = ~self._alive
+            self._finite &= (np.abs(value) < 1e150).reshape(-1, self._runs).all(axis=0)
+        self._sums.runs["diverged"][:] = ~self._finite
         self._count_presence(step, truth, estimates)
-        self._sums.runs["indefinite"][improper & self._alive] = 1
+        self._sums.runs["indefinite"][improper & self._finite] = 1
         self._note_extremes(truth, means, values.get("squared"))
-        values = {name: np.where(self._alive, value, 0.0) for name, value in values.items()}
+        values = {name: np.where(self._finite, value, 0.0) for name, value in values.items()}
         return self._accumulate(step, values, len(scored))
 
     def _count_presence(self, step: int, truth: Array | None, reporting: Container[str]) -> None:
-        """Where the truth has a gap, no step is scored. Without any truth, all count."""
+        """Count the nodes that gave an estimate, except in the warm-up and in gaps of the truth."""
         if step >= self._scoring.first_step and (truth is not None or not self._known):
             absent = np.array([id not in reporting for id in self._scoring.nodes])
             self._sums.steps["node_absent"] += self._runs * absent
-            self._sums.runs["present"] += (~absent).sum() * self._alive
+            self._sums.runs["present"] += (~absent).sum() * self._finite
             self._sums.runs["expected"] += len(absent)
 
     def _offsets(self, states: Array, origin: Array) -> Array:
-        """Of states `(nodes, n, runs)` from one, the short way round for angles."""
+        """The states `(nodes, n, runs)` minus `origin`, the short way round for angles."""
         offsets = difference(states.swapaxes(0, 1), origin[:, None], self._scoring.angles)
         return offsets.swapaxes(0, 1)
 
@@ -234,7 +236,7 @@ class ErrorSums:
             np.fmax(runs["worst"], squared, out=runs["worst"])
 
     def _accumulate(self, step: int, values: dict[str, Array], nodes: int) -> StepScore:
-        alive, by_run, by_step = int(self._alive.sum()), self._sums.runs, self._sums.steps
+        alive, by_run, by_step = int(self._finite.sum()), self._sums.runs, self._sums.steps
         if not alive:
             return NO_SCORE
         counts = step >= self._scoring.first_step
@@ -242,7 +244,7 @@ class ErrorSums:
         by_step["spread"][step - 1], by_step["spread_runs"][step - 1] = spread.sum(), alive
         if counts:
             by_run["spread"] += spread
-            by_run["spread_steps"] += self._alive
+            by_run["spread_steps"] += self._finite
         disagreement = float(np.sqrt(spread.sum() / alive))
         if not values:
             return StepScore(np.nan, disagreement, np.nan)
@@ -254,9 +256,9 @@ class ErrorSums:
         error = float(np.sqrt(squared.sum() / alive))
         if counts:
             by_step["scored"][step - 1] = alive
-            by_run["samples"] += nodes * self._alive
+            by_run["samples"] += nodes * self._finite
             for name, value in values.items():
                 by_run[name] += nodes * value
             if error:  # Each run's linearised share in rmse_time_mean, for its interval.
-                by_run["influence"] += (squared - error**2 * self._alive) / (2 * error)
+                by_run["influence"] += (squared - error**2 * self._finite) / (2 * error)
         return StepScore(error, disagreement, float(values["nees"].sum() / alive))

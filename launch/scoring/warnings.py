@@ -73,7 +73,7 @@ def result_notices(metrics: Metrics, scenario: Scenario, runs: int) -> Iterator[
 
 
 def _saw_nothing(metrics: Metrics, scenario: Scenario) -> bool:
-    """The built-in filters, other than those with fixed gains, score each reading that they use."""
+    """Whether no reading was used, as a missing `anis` shows for the filters that report it."""
     table = scenario.settings.filter
     scores = not (scenario.gains or is_plugin(table.algorithm) or is_plugin(table.local or ""))
     limited = any(sight.limited for sight in scenario.sight.values())

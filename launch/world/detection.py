@@ -8,7 +8,11 @@ from network.random_streams import Batch
 
 
 class Detector:
-    """`limited` are the nodes that can miss the target. A log holds only what was detected."""
+    """Draws the detections. A recorded log needs none: it holds only what was detected.
+
+    Attributes:
+        limited: The sight of each node whose sensor can miss the target.
+    """
 
     def __init__(self, scenario: Scenario, batch: Batch) -> None:
         logged = scenario.recording and not scenario.recording.simulated

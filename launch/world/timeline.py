@@ -13,21 +13,24 @@ from node.programs.base import Lateness
 
 @dataclass(frozen=True)
 class Conditions:
-    """`degraded` says that an unplanned fault has struck the peer network, now or earlier.
-
-    `lateness` is the longest that readings have been able to take to the nodes, or to the center.
-    `out_of_range` are the peer links that do not exist now, each as its sender and receiver.
-    `distances` has each peer link's length, if a link model asks for it.
-    """
+    """What the faults and the nodes' positions make of the network in one step."""
 
     dead: frozenset[str] = frozenset()
+    """The nodes that are down."""
     links: Mapping[Link, Changes] = field(default_factory=dict)
+    """For each link under a fault, the keys that the fault changes."""
     sensors: tuple[Fault, ...] = ()
+    """The active faults that act on sensors."""
     degraded: bool = False
+    """Whether an unplanned fault has struck the peer network, now or earlier."""
     lateness: Lateness = field(default_factory=Lateness)
+    """The longest that readings have been able to take to the nodes."""
     center_lateness: Lateness = field(default_factory=Lateness)
+    """The longest that they have been able to take to the center."""
     out_of_range: frozenset[Edge] = frozenset()
+    """The peer links that do not exist now."""
     distances: Mapping[Edge, float] = field(default_factory=dict)
+    """Each peer link's length, if a link model asks for it."""
 
     def of_link(self, link: Link) -> Changes:
         changes = self.links.get(link, {})
@@ -35,7 +38,7 @@ class Conditions:
 
 
 class Timeline:
-    """Where faults change the same key of a link, the later in the list holds."""
+    """The faults in order. Where two change the same key of a link, the later one holds."""
 
     def __init__(self, faults: Iterable[Fault]) -> None:
         self.faults = list(faults)

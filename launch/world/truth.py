@@ -46,7 +46,7 @@ def _largest_resolved(noise: Noise) -> Array:
     return np.where(additive, deviation / RESOLUTION, np.inf)
 
 
-class _Shared:
+class _SharedNoise:
     """The general linear model's α(t), β(t) and w(t), which act on both z(t) and x(t + 1)."""
 
     def __init__(self, structure: Structure, stream: Stream) -> None:
@@ -66,7 +66,7 @@ class _Shared:
         return F @ x + on_x + G @ self._w + on_w
 
     def seen(self, sensor: Sensor, x: Array) -> Array | float:
-        """What they add to a sensor's reading."""
+        """What these noises add to a sensor's reading."""
         if sensor.coupling is None:
             return 0.0
         return sensor.coupling.D @ self._w + _scaled(self._alpha, sensor.coupling.on_state, x)
@@ -77,7 +77,12 @@ def _scaled(noises: Array, matrices: Iterable[Array], x: Array) -> Array | float
 
 
 class SimulatedTarget:
-    """`noise_lost_at` is each run's first step with a value too large for its noise, or else 0."""
+    """Draws the target's track and the sensors' readings from their models.
+
+    Attributes:
+        noise_lost_at: Each run's first step with a value so large that float64 rounds its noise
+            away; 0 if there is none.
+    """
 
     def __init__(self, scenario: Scenario, batch: Batch, start: Array) -> None:
         target, self._sensors, self._x = scenario.target, scenario.sensors, start
@@ -91,7 +96,7 @@ class SimulatedTarget:
         self._unshared: dict[str, Noise] = {}
         self._shared = None
         if target.motion.structure and target.coupled(self._sensors):
-            self._shared = _Shared(target.motion.structure, self._process)
+            self._shared = _SharedNoise(target.motion.structure, self._process)
             self._unshared = {
                 id: Noise(s.coupling.R) for id, s in self._sensors.items() if s.coupling
             }

@@ -23,26 +23,31 @@ from node.models.base import Tick
 
 
 class Scene(NamedTuple):
-    """One step: the true state, if known, and the readings that reach each node.
-
-    `seeing` are the living nodes whose sensor gave a reading in this step, in any run, whatever
-    its link then did with it. For each sensor of limited sight, `detected` marks the runs in which
-    it detected the target. The `direct` ones among those work and have no link model, so a missing
-    reading says that they did not.
-    """
+    """What happens outside the nodes in one step."""
 
     tick: Tick
     truth: Array | None
+    """The true state, if it is known."""
     readings: dict[str, tuple[Reading, ...]]
+    """The readings that reach each node."""
     seeing: frozenset[str] = frozenset()
+    """The living nodes whose sensor gave a reading in any run, whatever its link then did."""
     detected: Mapping[str, Mask] = MappingProxyType({})
+    """For each sensor that can miss the target, the runs in which it did not."""
     direct: tuple[str, ...] = ()
+    """The nodes in `detected` at which no reading can only mean that the target was missed."""
     faulty: frozenset[str] = frozenset()
     """The living nodes whose sensor gave a reading that a sensor fault then acted on."""
 
 
 class World:
-    """`prior` is the filters' first estimate, and `true_prior` that of one that knows the model."""
+    """Makes the `Scene` of each step, for a batch of runs.
+
+    Attributes:
+        prior: The filters' first belief.
+        true_prior: The first belief of a filter that is told the true model.
+        start: The true state before the first step.
+    """
 
     def __init__(self, scenario: Scenario, batch: Batch) -> None:
         self._scenario, self.batch = scenario, batch
@@ -80,6 +85,7 @@ class World:
         return {id: link.counts for id, link in self._links.items()}
 
     def adapt(self, conditions: Conditions) -> None:
+        """Take in the faults that hold from the coming step on."""
         self._conditions = conditions
         for id in self._scenario.sensors if self._raw else ():
             link, spec = ("sensing", id, id), self._scenario.links.sensing[id]
@@ -122,7 +128,7 @@ class World:
         return Scene(tick, truth, readings, seeing, detected, direct, frozenset(faulty - dead))
 
     def _faulty(self, fault: Fault, id: str, readings: tuple[Reading, ...]) -> tuple[Reading, ...]:
-        """Biased; or stuck at the given value, else at the last one before the fault."""
+        """The readings under a sensor fault. A stuck sensor repeats its last value by default."""
         table = fault.table
         if table.kind == "sensor-outage":
             return ()

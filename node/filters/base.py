@@ -16,21 +16,19 @@ class Observation(NamedTuple):
 
 
 class Estimate(NamedTuple):
-    """A node's result for one step.
-
-    `details` are `(runs,)` quantities to record, such as the probability of a delay. `counts` are
-    this step's events, which the summary adds up.
-    """
+    """A node's result for one step."""
 
     belief: Gaussian
     details: Mapping[str, Array] = {}
+    """Quantities to record, each `(runs,)`, such as the probability of a delay."""
     counts: Mapping[str, PerRun] = {}
+    """This step's events, which the summary adds up."""
 
 
 class Filter(Protocol):
     @property
     def estimate(self) -> Estimate:
-        """Its counts are those of the last step."""
+        """The belief after the last step, with that step's counts."""
 
     def advanced(self, tick: Tick, observations: Sequence[Observation]) -> Self:
         """The filter after one step of prediction and update."""

@@ -38,9 +38,8 @@ from node.models.base import Motion, Sensor, Tick
 
 @dataclass(frozen=True)
 class Gamdf(DelayFilter):
-    """`joint` is over ζ = (x, β, v): a late reading repeats the last step's noise."""
-
     joint: Gaussian
+    """The belief about ζ = (x, β, v). It holds the noises because a late reading repeats them."""
 
     @staticmethod
     def start(
@@ -91,7 +90,10 @@ class Gamdf(DelayFilter):
         weights: Array,
         residual: Array,
     ) -> Gaussian:
-        """The same update. The columns are the old ζ's, then w's, then those of the new (β, v)."""
+        """Steps 3 to 7 on square roots (see `gaussian.roots`).
+
+        The roots' columns are those of the old ζ, then of w, then of the new (β, v).
+        """
         L = self.joint.root()
         state = x.rows(L[: len(x.mean)])
         noise = _after(state, la.cholesky(sensor.noise.joint))
@@ -104,6 +106,7 @@ class Gamdf(DelayFilter):
         return conditioned(mean, zeta, z, residual)
 
     def _reading(self, sensor: Sensor, zeta: Array) -> Array:
+        """z = (1 + β) h(x) + v."""
         n = len(self.motion.names)
         return np.asarray((1 + zeta[n]) * sensor.h.function(zeta[:n]) + zeta[n + 1 :])
 

@@ -26,19 +26,22 @@ MAX_REJECTIONS = 10
 
 @dataclass(frozen=True)
 class Gate:
-    """One sensor's. `width` is in standard deviations of each component's innovation.
-
-    `streak` is each component's present run of outliers, and `rejected` what it last held back.
-    """
+    """The gate of one sensor."""
 
     width: float
+    """In standard deviations of each component's innovation."""
     streak: PerRun = 0
+    """How many outliers in a row each component has had."""
     rejected: PerRun = 0
+    """How many components of the last value it rejected."""
 
     def passed(
         self, y: Array, states: Sequence[Gaussian], sensor: Sensor, rule: Rule
     ) -> tuple[Array, "Gate"]:
-        """`y` with NaN for what fits none of the states, latest first, that it may be of."""
+        """`y` with NaN for its outliers, and the gate afterwards.
+
+        `states` are the predicted states that `y` may be a reading of, newest first.
+        """
         outlying = ~np.isnan(y)
         for lag, state in enumerate(states):
             z = observation(state, sensor.earlier(lag), rule)
@@ -51,16 +54,19 @@ class Gate:
 
 @dataclass(frozen=True)
 class Gated:
-    """Any filter, behind a gate for each sensor. `past` holds its last `depth` predictions."""
+    """Any filter, behind a gate for each sensor."""
 
     inner: Filter
     motion: Motion
     rule: Rule
     width: float
     depth: int = 0
+    """How many steps stale a reading may be."""
     gates: Mapping[Hashable, Gate] = field(default_factory=dict)
     past: tuple[Gaussian, ...] = ()
+    """The predictions of the last `depth` steps, newest first."""
     rejected: PerRun = 0
+    """How many components the gates rejected in the last step."""
 
     @property
     def estimate(self) -> Estimate:

@@ -31,10 +31,10 @@ _NEGLIGIBLE = -200.0  # A log-weight at which a hypothesis gives up its place.
 
 @dataclass(frozen=True)
 class Hypotheses(DelayFilter):
-    """`log_weights` is `(hypotheses, runs)`, and the last axis of the others is both, flattened."""
-
     stack: Stack
+    """The hypotheses' stacks, side by side on the runs' axis, as `staleness` has their delays."""
     log_weights: Array
+    """log μ, `(hypotheses, runs)`, with the likeliest first and at 0."""
 
     @staticmethod
     def start(
@@ -93,9 +93,9 @@ class Hypotheses(DelayFilter):
         certain = np.equal.outer(delays, delay).astype(float)
         parents = stack._replace(joint=prior)
         stack = parents.refined(joint, certain, self.sensor, _JITTER, innovation.residual)
-        shares = np.broadcast_to(self.staleness.shares, (len(self.staleness.shares), y.shape[-1]))
-        shares = shares[:, parent] * (np.equal.outer(self.staleness.delays, delay) | missing)
-        staleness = replace(self.staleness, shares=shares / shares.sum(axis=0))
+        pi = np.broadcast_to(self.staleness.pi, (len(self.staleness.pi), y.shape[-1]))
+        pi = pi[:, parent] * (np.equal.outer(self.staleness.delays, delay) | missing)
+        staleness = replace(self.staleness, pi=pi / pi.sum(axis=0))
         likeliest = Gaussian(*(part[..., :runs] for part in predicted))
         counts = nis_counts(self.sensor, Innovation(value, likeliest, angles))
         return replace(

@@ -9,10 +9,12 @@ from node.gaussian.belief import Innovation
 from node.models.base import Sensor
 
 Events = Mapping[str, PerRun]
-"""What happened in a step, by name: an amount for each run."""
+"""A step's counts by name, each with an amount for every run."""
 
-NIS, COMPONENTS = "nis:", "components:"
-"""Before a node's id: its normalised innovations squared, and how many components they have."""
+NIS = "nis:"
+"""The count `nis:ID` is the sum of the normalised innovations squared of node ID's readings."""
+COMPONENTS = "components:"
+"""The count `components:ID` is how many components those readings had."""
 
 
 def nis_counts(sensor: Sensor, innovation: Innovation) -> Events:
@@ -22,6 +24,7 @@ def nis_counts(sensor: Sensor, innovation: Innovation) -> Events:
 
 
 def added(*parts: Events) -> dict[str, PerRun]:
+    """The counts, summed name by name."""
     total: dict[str, PerRun] = {}
     for part in parts:
         for name, amount in part.items():

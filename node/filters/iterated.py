@@ -50,10 +50,14 @@ def squared_distance(y: Array, predicted: Gaussian, sensor: Sensor | None = None
 
 
 class LineSearch:
-    """`point` is where to linearise next, and `best` the last point that was accepted.
+    """Accepts a point if it costs less than the worst of the last few.
 
-    A point is accepted if it costs less than the worst of the last few. Demanding a fall at every
-    step would make the search crawl along the curved valleys that ranges make.
+    Demanding a fall at every step would make the search crawl along the curved valleys that ranges
+    make.
+
+    Attributes:
+        point: Where to linearise next.
+        best: The last point that was accepted.
     """
 
     def __init__(self, prior: Gaussian) -> None:
@@ -99,16 +103,15 @@ class _LinearisedAbout(Rule):
 
 @dataclass(frozen=True)
 class Iterated:
-    """Any filter that is a dataclass with a field `rule`, linearised up to `iterations` times.
-
-    A `stale` reading need not be of the present state, so it has no cost, and no step is halved.
-    """
+    """A filter whose update is linearised up to `iterations` times."""
 
     inner: Filter
+    """Any filter that is a dataclass with a field `rule`."""
     motion: Motion
     rule: Rule
     iterations: int
     stale: bool
+    """Whether a reading may be of an earlier state. It then has no cost, and no step is halved."""
 
     @property
     def estimate(self) -> Estimate:
@@ -149,7 +152,7 @@ def without_wrapping(sensor: Sensor) -> Sensor:
 
 
 def _unwrapped(seen: Observation, x: Array) -> Observation:
-    """With its angles counted from the turn on which those of h(x) lie."""
+    """The observation, with its angles and the sensor's within half a turn of those of h(x)."""
     sensor = seen.sensor
     if not sensor.angles:
         return seen

@@ -24,7 +24,7 @@ from node.filters.innovations import nis_counts
 from node.filters.staleness import JITTER, DelayFilter, Staleness, jittered
 from node.filters.ukf import observation, transition
 from node.gaussian import linalg as la
-from node.gaussian.belief import Factored, Gaussian, Innovation, condition, join, select
+from node.gaussian.belief import Gaussian, Innovation, SquareRootGaussian, condition, join, select
 from node.gaussian.roots import cancels, conditioned, factored, mixed
 from node.gaussian.rule import Rule
 from node.models.base import Motion, Sensor, Tick
@@ -67,7 +67,7 @@ class Stack(NamedTuple):
         past = Gaussian(self.joint.mean[kept], self.joint.cov[kept, kept])
         joint = join(now, past, la.transpose(with_past))
         where = x.belief.ill_conditioned | cancels(z, sensor.noise.lost_in(z.cov))
-        if isinstance(self.joint, Factored):
+        if isinstance(self.joint, SquareRootGaussian):
             where = where | self.joint.ill_conditioned & self._swamps(sensor)
         if where.any():
             L = self.joint.root()

@@ -19,10 +19,15 @@ from node.models.base import Sensor, Tick
 
 @dataclass
 class _Past:
+    """One step that may have to be filtered again."""
+
     before: Filter
+    """The filter before the step."""
     tick: Tick
     values: dict[str, Array] = field(default_factory=dict)
+    """Each source's readings of the step, as far as they have arrived."""
     counts: Events = field(default_factory=dict)
+    """What filtering the step counted last time."""
 
 
 class OutOfSequenceFilter:
@@ -69,7 +74,11 @@ class OutOfSequenceFilter:
 
 
 def _merged(known: Array, new: Array) -> Array:
-    """In a batch, one reading arrives at different steps in different runs. Others add rows."""
+    """Two deliveries of one source's readings of one step, as one.
+
+    If they fall in different runs they are the same reading, and share rows. Otherwise they are
+    different readings, and each keeps its rows.
+    """
     in_both = np.logical_and(rows_present(known), rows_present(new))
     if known.shape == new.shape and not in_both.any():
         return np.fmax(known, new)

@@ -34,19 +34,19 @@ def jittered(z: Gaussian, sensor: Sensor, jitter: float = JITTER) -> Gaussian:
 
 @dataclass(frozen=True)
 class Staleness:
-    """`shares`, `(states, runs)`, is the probability of each state of the law's chain at `step`.
-
-    A delay beyond `depth`, or from before the first step, counts as the largest possible.
-    """
+    """The belief about the delay of the reading of `step`."""
 
     law: Law
+    """The Markov chain that the delay follows."""
     depth: int
+    """The largest delay modelled. A longer one, or one from before step 1, is cut short."""
     step: int = 0
-    shares: Array = field(default_factory=lambda: np.ones((1, 1)))
+    pi: Array = field(default_factory=lambda: np.ones((1, 1)))
+    """π: the probability of each state of the chain, `(states, runs)`."""
 
     @property
     def delays(self) -> list[int]:
-        """That of each state."""
+        """The delay in each state of the chain."""
         longest = min(self.depth, self.step - 1)
         return [min(value, longest) for value in self.law.at(self.step).values]
 
@@ -54,7 +54,7 @@ class Staleness:
     def weights(self) -> Array:
         """The probability of each delay, `(depth + 1, runs)`."""
         delays = self.delays if self.step else [0]
-        return np.asarray(np.eye(self.depth + 1)[:, delays] @ self.shares)
+        return np.asarray(np.eye(self.depth + 1)[:, delays] @ self.pi)
 
     @property
     def details(self) -> dict[str, Array]:
@@ -63,15 +63,15 @@ class Staleness:
     def predicted(self, step: int) -> "Staleness":
         chain = self.law.at(step)
         if chain.independent or not self.step or chain is not self.law.at(self.step):
-            return replace(self, step=step, shares=chain.stationary[:, None])
-        return replace(self, step=step, shares=chain.transition.T @ self.shares)
+            return replace(self, step=step, pi=chain.stationary[:, None])
+        return replace(self, step=step, pi=chain.transition.T @ self.pi)
 
     def long_run(self, step: int) -> "Staleness":
         """The belief about a reading of this step from the law alone."""
         return Staleness(self.law, self.depth).predicted(step)
 
     def repeated_source(self, step: int) -> int | None:
-        """The step at which this step's reading was surely taken, if another's surely was too.
+        """The step at which this step's reading was taken, if the law makes it a sure repeat.
 
         Under a fixed delay of 3, the readings of steps 1 to 4 are all that of step 1.
         """
@@ -87,7 +87,7 @@ class Staleness:
         return sources.pop() if len(sources) == 1 else None
 
     def screened(self, y: Array) -> tuple[Array, "Staleness"]:
-        """What is new in `y`, and the belief given whether it is. The papers take all for new."""
+        """`y` without repeats, and the belief given those. As in the papers, this finds none."""
         return y, self
 
     def weigh(
@@ -98,26 +98,25 @@ class Staleness:
         return mixture(self.weights, candidates, sensor.angles), self.updated(fits)
 
     def updated(self, fits: Array) -> "Staleness":
-        """Given the reading's log-likelihood under each delay."""
+        """Bayes' rule, given the reading's log-likelihood under each delay."""
         with np.errstate(divide="ignore"):
-            log_shares = np.log(self.shares) + fits[self.delays]
-        shares = np.exp(log_shares - log_shares.max(axis=0))
-        return replace(self, shares=shares / shares.sum(axis=0))
+            log_pi = np.log(self.pi) + fits[self.delays]
+        pi = np.exp(log_pi - log_pi.max(axis=0))
+        return replace(self, pi=pi / pi.sum(axis=0))
 
 
 @dataclass(frozen=True)
 class RepeatAwareStaleness(Staleness):
-    """Notices that a value is repeated: it is then certainly late, and tells nothing new.
-
-    With a `memory` in steps, it also learns the transition matrix by online EM. `origins[i, j]` is
-    the probability of the state before being i if the present one is j; `counts` adds up the
-    transitions that are believed to have happened.
-    """
+    """Notices that a value is repeated: it is then certainly late, and tells nothing new."""
 
     memory: float = 0.0
+    """Over how many steps it learns the transition matrix, by online EM; 0 not to learn."""
     origins: Array | None = None
+    """`origins[i, j]` is the probability that the state was i, given that it is now j."""
     counts: Array | float = 0.0
+    """The expected number of each transition so far, with the older ones fading."""
     recent: tuple[Array | float, ...] = ()
+    """The values of this step and the `depth` steps before, newest first."""
 
     @property
     def details(self) -> dict[str, Array]:
@@ -130,16 +129,16 @@ class RepeatAwareStaleness(Staleness):
     def predicted(self, step: int) -> "RepeatAwareStaleness":
         chain, recent = self.law.at(step), (np.nan, *self.recent[: self.depth])
         if not self.step or chain is not self.law.at(self.step):
-            shares = chain.stationary[:, None]
-            return replace(self, step=step, shares=shares, origins=None, recent=recent)
+            pi = chain.stationary[:, None]
+            return replace(self, step=step, pi=pi, origins=None, recent=recent)
         counts, transition = self.counts, chain.transition[:, :, None]
         if self.memory:
             if self.origins is not None:
-                counts = (1 - 1 / self.memory) * counts + self.origins * self.shares
+                counts = (1 - 1 / self.memory) * counts + self.origins * self.pi
             pseudo = self._pseudo_counts(counts)
             transition = pseudo / pseudo.sum(axis=1, keepdims=True)
         moved = replace(self, step=step, counts=counts, recent=recent)
-        return moved._with_pairs(self.shares[:, None] * transition)
+        return moved._with_pairs(self.pi[:, None] * transition)
 
     def screened(self, y: Array) -> tuple[Array, "RepeatAwareStaleness"]:
         same = [np.all(y == before, axis=0) for before in self.recent[1:]]
@@ -149,13 +148,13 @@ class RepeatAwareStaleness(Staleness):
             repeats = np.equal.outer(np.add(before, 1), self.delays)[:, :, None]
             unknown = np.isnan(y + self.recent[1]).any(axis=0)
             fits = np.where(unknown | (repeats == same[0]), 1.0, _DOUBT)
-            noted = noted._with_pairs(self.origins * self.shares * fits)
+            noted = noted._with_pairs(self.origins * self.pi * fits)
         return np.where(np.any(same, axis=0), np.nan, y), noted
 
     def _with_pairs(self, pairs: Array) -> "RepeatAwareStaleness":
-        shares = pairs.sum(axis=0)
-        origins = pairs / np.where(shares > 0, shares, 1.0)
-        return replace(self, shares=shares / shares.sum(axis=0), origins=origins)
+        pi = pairs.sum(axis=0)
+        origins = pairs / np.where(pi > 0, pi, 1.0)
+        return replace(self, pi=pi / pi.sum(axis=0), origins=origins)
 
     def _pseudo_counts(self, counts: Array | float) -> Array:
         """The stated law weighs as one transition from each state, and ignorance as another."""

@@ -20,18 +20,18 @@ from node.gaussian.belief import Gaussian
 
 
 class Gains(NamedTuple):
-    """For the augmented state (x, z(t−1), y(t−1)) of Tao, Li and Liu (2023).
-
-    `smoothing` holds the rows of x in K₀ … K_N; a predictor has none. `guaranteed` is the
-    covariance of x's error at the bounds of the noise variances, and `actual` at their true values.
-    """
+    """The design for the augmented state (x, z(t−1), y(t−1)) of Tao, Li and Liu (2023)."""
 
     F: Array
     H: Array
     K: Array
+    """The predictor's gain."""
     smoothing: tuple[Array, ...]
+    """The rows of x in K₀ … K_N. A predictor has none."""
     guaranteed: Array
+    """The covariance of x's error if the noise variances are at their bounds."""
     actual: Array
+    """The same at their true values."""
 
     def variances(self, components: Sequence[int]) -> dict[str, float]:
         """Both error variances, summed over these components of x."""

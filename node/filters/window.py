@@ -14,7 +14,7 @@ from consensim.common.arrays import Array
 from node.filters.ukf import observation, transition
 from node.gaussian import information
 from node.gaussian import linalg as la
-from node.gaussian.belief import Factored, Gaussian, Innovation, Rooted, join
+from node.gaussian.belief import Gaussian, Innovation, Prefactored, SquareRootGaussian, join
 from node.gaussian.roots import factored, updated
 from node.gaussian.rule import Rule
 from node.models.base import Motion, Sensor, Tick
@@ -23,6 +23,7 @@ from node.models.base import Motion, Sensor, Tick
 class Window(NamedTuple):
     joint: Gaussian
     n: int
+    """The number of components in one state."""
 
     @property
     def depth(self) -> int:
@@ -32,17 +33,19 @@ class Window(NamedTuple):
         return self.joint.marginal(self._block(lag)) if lag or self.depth else self.joint
 
     def resized(self, depth: int) -> "Window":
-        """Copies of the oldest state hold the places of those that no reading will be of."""
+        """The window cut to `depth`, or padded to it with copies of its oldest state."""
         if depth == self.depth:
             return self
         lags = np.minimum(np.arange(depth + 1), self.depth)
         rows = (self.n * lags[:, None] + np.arange(self.n)).ravel()
         return Window(Gaussian(self.joint.mean[rows], self.joint.cov[np.ix_(rows, rows)]), self.n)
 
-    def rooted(self) -> "Window":
+    def prefactored(self) -> "Window":
         """The same, for a step that needs the root of the joint belief several times."""
         joint = self.joint
-        return self if isinstance(joint, Factored) else Window(Rooted.of(joint), self.n)
+        return (
+            self if isinstance(joint, SquareRootGaussian) else Window(Prefactored.of(joint), self.n)
+        )
 
     def predicted(self, motion: Motion, rule: Rule, tick: Tick) -> "Window":
         x = transition(self.state(), motion, rule, tick)
@@ -60,7 +63,7 @@ class Window(NamedTuple):
         return Window(joint, self.n)
 
     def updated(self, sensor: Sensor, rule: Rule, y: Array, lag: int) -> tuple["Window", Gaussian]:
-        """Conditioned on a reading that is `lag` steps old; and the prediction of that reading."""
+        """The window given a reading that is `lag` steps old, and that reading's prediction."""
         z, block = observation(self.state(lag), sensor, rule), self._block(lag)
         cross = la.product(z.jacobian(), self.joint.cov[block]) if self.depth else z.cross
         innovation, lost = Innovation(y, z.belief, sensor.angles), sensor.noise.lost_in(z.cov)

@@ -19,16 +19,18 @@ _PAIRS = 128
 
 
 def misread(offsets: Array, weights: Array) -> Mask | None:
-    """Which angles cannot be trusted, if any.
+    """For each angle and run, whether the rule's points misread it; None if they never do.
 
-    `offsets`, `(angles, points, runs)`, are from the angles at the mean. `weights` is a column.
+    Args:
+        offsets: Each point's angles minus those at the mean, `(angles, points, runs)`.
+        weights: The points' weights, as a column.
     """
     sizes = np.abs(offsets)
     if not la.some(sizes > _WIDE):
         return None
     reach, drag = sizes.max(axis=1), np.abs(la.apply(offsets, weights))
-    wild: Mask = (reach > _BEHIND) | (reach > _WIDE) & (drag > _DRAGGED)
-    return wild if la.some(wild) else None
+    wrong: Mask = (reach > _BEHIND) | (reach > _WIDE) & (drag > _DRAGGED)
+    return wrong if la.some(wrong) else None
 
 
 def spread_points(n: int, count: int) -> Array:

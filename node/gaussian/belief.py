@@ -67,30 +67,35 @@ def apart(belief: Gaussian, count: int) -> list[Gaussian]:
     return [*map(Gaussian, *(np.split(part, count, axis=-1) for part in belief))]
 
 
-class Factored(Gaussian):
-    """A belief that also carries its root, in some runs. Code that unpacks it loses only that."""
+class SquareRootGaussian(Gaussian):
+    """A belief that keeps its square root in the runs in which `cov` has lost digits.
+
+    It unpacks to a mean and a covariance like any other, and then loses only that root.
+    """
 
     _lower: Array = np.zeros((1, 1, 1))
     _where: Mask = _NOWHERE
 
     @staticmethod
-    def of(mean: Array, lower: Array) -> "Factored":
+    def of(mean: Array, lower: Array) -> "SquareRootGaussian":
         belief = Gaussian(mean, la.gram(la.transpose(lower)))
-        return Factored.carrying(belief, lower, np.ones(mean.shape[1], bool))
+        return SquareRootGaussian.carrying(belief, lower, np.ones(mean.shape[1], bool))
 
     @staticmethod
-    def carrying(belief: Gaussian, lower: Array, where: Mask) -> "Factored":
-        result = Factored(*belief)
+    def carrying(belief: Gaussian, lower: Array, where: Mask) -> "SquareRootGaussian":
+        result = SquareRootGaussian(*belief)
         result._lower, result._where = lower, where
         return result
 
     def marginal(self, part: slice) -> Gaussian:
         rows = self.root()[part]
         lower = la.triangular(rows) if part.start else rows[:, part]
-        return Factored.carrying(super().marginal(part), lower, self._where)
+        return SquareRootGaussian.carrying(super().marginal(part), lower, self._where)
 
     def of_runs(self, runs: NDArray[np.intp]) -> Gaussian:
-        return Factored.carrying(super().of_runs(runs), self.root()[..., runs], self._where[runs])
+        return SquareRootGaussian.carrying(
+            super().of_runs(runs), self.root()[..., runs], self._where[runs]
+        )
 
     def root(self) -> Array:
         if self._where.all():
@@ -102,20 +107,18 @@ class Factored(Gaussian):
         return self._where
 
 
-class Rooted(Gaussian):
-    """A belief that is factored once, however often its root is asked for.
-
-    `regular` are the runs in which its covariance is well conditioned.
-    """
+class Prefactored(Gaussian):
+    """A belief that is factored once, however often its root is asked for."""
 
     _lower: Array
     regular: Mask
+    """The runs in which its covariance is well conditioned."""
 
     @staticmethod
-    def of(belief: Gaussian) -> "Rooted":
-        if isinstance(belief, Rooted):
+    def of(belief: Gaussian) -> "Prefactored":
+        if isinstance(belief, Prefactored):
             return belief
-        result = Rooted(*belief)
+        result = Prefactored(*belief)
         result._lower, result.regular = la.factor(belief.cov)
         return result
 
@@ -128,11 +131,13 @@ def select(where: Mask | np.bool_, first: Gaussian, second: Gaussian) -> Gaussia
     chosen = Gaussian(
         np.where(where, first.mean, second.mean), np.where(where, first.cov, second.cov)
     )
-    if not isinstance(first, Factored) and not isinstance(second, Factored):
+    if not isinstance(first, SquareRootGaussian) and not isinstance(second, SquareRootGaussian):
         return chosen
     ill_conditioned = np.where(where, first.ill_conditioned, second.ill_conditioned)
     lower = np.where(where, first.root(), second.root())
-    return Factored.carrying(chosen, lower, np.broadcast_to(ill_conditioned, chosen.mean.shape[1:]))
+    return SquareRootGaussian.carrying(
+        chosen, lower, np.broadcast_to(ill_conditioned, chosen.mean.shape[1:])
+    )
 
 
 def join(first: Gaussian, second: Gaussian, cross: Array | float = 0.0) -> Gaussian:
@@ -172,7 +177,12 @@ def mixture(weights: Array, parts: Sequence[Gaussian], angles: Angles = ()) -> G
 
 
 class Innovation:
-    """A measurement `y` against its prediction. Components of `y` that are NaN are left out."""
+    """A measurement `y` against its prediction. Components of `y` that are NaN are left out.
+
+    Attributes:
+        residual: y − ŷ.
+        white: S^(−1/2) (y − ŷ), where S is the prediction's covariance.
+    """
 
     def __init__(self, y: Array, predicted: Gaussian, angles: Angles = ()) -> None:
         residual, S = difference(y, predicted.mean, angles), predicted.cov

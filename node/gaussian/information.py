@@ -7,7 +7,7 @@ import numpy as np
 
 from consensim.common.arrays import Array, Mask
 from node.gaussian import linalg as la
-from node.gaussian.belief import Gaussian, Innovation, Rooted, packed_size, select
+from node.gaussian.belief import Gaussian, Innovation, Prefactored, packed_size, select
 from node.gaussian.roots import conditioned
 
 
@@ -24,8 +24,8 @@ def of_measurement(H: Array, around: Array, innovation: Innovation) -> Array:
 
 def of_belief(belief: Gaussian) -> tuple[Array, Mask]:
     """P⁻¹ x̂ and P⁻¹, and the runs in which they exist. The other runs get zeros."""
-    rooted = Rooted.of(belief)
-    regular, matrix = rooted.regular, la.inverse(rooted.root())
+    prefactored = Prefactored.of(belief)
+    regular, matrix = prefactored.regular, la.inverse(prefactored.root())
     packed = np.concatenate([la.apply(matrix, belief.mean), la.pack(matrix)])
     return np.where(regular, packed, 0.0) if la.some(~regular) else packed, regular
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from consensim.common.arrays import Array
 from node.gaussian import linalg as la
-from node.gaussian.belief import Angles, Factored, Gaussian, difference, select
+from node.gaussian.belief import Angles, Gaussian, SquareRootGaussian, difference, select
 from node.gaussian.roots import conditioned
 
 
@@ -40,7 +40,9 @@ def _on_roots(
 ) -> Gaussian:
     """Where an inverse does not exist: each other belief is a reading of x with noise P / ω."""
     first = weights.argmax(axis=0)
-    fused: Gaussian = Factored.of(heaviest.mean, heaviest.root() / np.sqrt(weights.max(axis=0)))
+    fused: Gaussian = SquareRootGaussian.of(
+        heaviest.mean, heaviest.root() / np.sqrt(weights.max(axis=0))
+    )
     for index, (belief, weight) in enumerate(zip(beliefs, weights, strict=True)):
         used, L = (weight != 0) & (first != index), fused.root()
         z = la.beside(L, belief.root() / np.sqrt(np.where(used, weight, 1.0)))

@@ -33,6 +33,7 @@ class _Points(NamedTuple):
 @dataclass(frozen=True)
 class Quadrature(Rule):
     guard: bool = field(default=False, kw_only=True)
+    """Whether to take many points where the rule's own misread an angle (see `angular`)."""
 
     def guarded(self) -> "Quadrature":
         return replace(self, guard=True)
@@ -45,17 +46,17 @@ class Quadrature(Rule):
         points, root = _points(self, len(belief.mean)), belief.root()
         centre, spread = _evaluated(g, belief.mean, points, root)
         guarded = self.guard and g.angles
-        wild = misread(spread.take(g.angles, 0), points.weights) if guarded else None
+        wrong = misread(spread.take(g.angles, 0), points.weights) if guarded else None
         usual = _moments(centre, spread, points, root)
-        if wild is None:
+        if wrong is None:
             return usual
-        runs = np.flatnonzero(wild.any(axis=0))
-        closer = _on_many_points(g, belief.mean[:, runs], root[..., runs], wild[:, runs])
+        runs = np.flatnonzero(wrong.any(axis=0))
+        closer = _on_many_points(g, belief.mean[:, runs], root[..., runs], wrong[:, runs])
         return usual.patched(runs, closer)
 
 
-def _on_many_points(g: Map, mean: Array, root: Array, wild: Mask) -> Moments:
-    """The moments where the angles `wild` were misread."""
+def _on_many_points(g: Map, mean: Array, root: Array, wrong: Mask) -> Moments:
+    """The moments where the angles `wrong` were misread."""
     points, rows = _Points.of(*many_points(len(mean))), list(g.angles)
     centre, spread = _evaluated(g, mean, points, root)
     # An angle that is linear in the state, as a compass's is, has only wound round: unwind it.
@@ -65,7 +66,7 @@ def _on_many_points(g: Map, mean: Array, root: Array, wild: Mask) -> Moments:
     spread[rows] = np.where(straight[:, None], line[rows] + bend, spread[rows])
     found = _moments(centre, spread, points, root)
     # Predicting the angle of the mean keeps the update on the side of the reading.
-    found.mean[rows] = np.where(wild & ~straight, centre[rows], found.mean[rows])
+    found.mean[rows] = np.where(wrong & ~straight, centre[rows], found.mean[rows])
     return found
 
 

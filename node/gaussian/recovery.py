@@ -20,17 +20,18 @@ _NARROWED = 0.1  # scene sizes, to which it narrows
 
 @dataclass
 class Recovering(Rule):
-    """`rule`, with recovery. The scene takes in the sensors, and the estimate if it lies outside.
-
-    Each run of a node has its own copy, which notes in `acted` the runs in which it did.
-    """
+    """`rule`, with recovery. Each node has its own copy."""
 
     rule: Rule
     axes: list[int]
+    """The components of the state that are its position."""
     centre: Array
+    """The centre of the box around the sensors."""
     size: float
+    """That box's diagonal. The scene is this large, or reaches to the estimate if that is more."""
     runs: int = 1
     acted: PerRun = 0
+    """The runs in which it has narrowed a belief."""
 
     def for_runs(self, runs: int) -> "Recovering":
         return replace(self, runs=runs)
@@ -40,7 +41,7 @@ class Recovering(Rule):
 
     def approximate(self, g: Map, belief: Gaussian) -> Moments:
         usual = self.rule.approximate(g, belief)
-        if not g.sighted:
+        if not g.geometric:
             return usual
         spread = reduce(np.add, [belief.cov[axis, axis] for axis in self.axes])
         if not la.some(spread > (_LOST * self.size) ** 2):

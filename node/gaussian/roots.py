@@ -13,9 +13,9 @@ from consensim.common.arrays import Array, Mask
 from node.gaussian import linalg as la
 from node.gaussian.belief import (
     Angles,
-    Factored,
     Gaussian,
     Innovation,
+    SquareRootGaussian,
     condition,
     difference,
     select,
@@ -34,7 +34,7 @@ def cancels(z: Moments, suspected: Mask) -> Mask:
 
 def factored(usual: Gaussian, where: Mask, rows: Array) -> Gaussian:
     """`usual`, but in the runs of `where` with the covariance that `rows` give."""
-    return select(where, Factored.of(usual.mean, la.triangular(rows)), usual)
+    return select(where, SquareRootGaussian.of(usual.mean, la.triangular(rows)), usual)
 
 
 def conditioned(mean: Array, x: Array, z: Array, residual: Array) -> Gaussian:
@@ -45,7 +45,9 @@ def conditioned(mean: Array, x: Array, z: Array, residual: Array) -> Gaussian:
     m, seen = len(z), ~np.isnan(residual)
     L = la.triangular(la.stacked(np.where(seen[:, None], z, 0.0), x))
     white = la.solve_lower(L[:m, :m], np.where(seen, residual, 0.0)[:, None])[:, 0]
-    return Factored.of(mean + la.apply(L[m:, :m], white), la.without_rounding(L[m:, m:], x))
+    return SquareRootGaussian.of(
+        mean + la.apply(L[m:, :m], white), la.without_rounding(L[m:, m:], x)
+    )
 
 
 def updated(
@@ -56,10 +58,12 @@ def updated(
     lost: Mask,
     part: slice = slice(None),
 ) -> Gaussian:
-    """`condition`, on square roots where that is needed.
+    """`condition`, on square roots in the runs that need them.
 
-    `z` are the moments of the reading, which is of this `part` of the state. `lost` are the runs
-    in which the sensor's noise is negligible in them.
+    Args:
+        z: The moments of the reading.
+        lost: The runs in which the sensor's noise is a negligible part of `z.cov`.
+        part: The components of the state that `z` is a function of.
     """
     usual = condition(prior, cross, innovation)
     if not la.some(where := prior.ill_conditioned | cancels(z, lost)):

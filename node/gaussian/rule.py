@@ -13,15 +13,16 @@ from node.gaussian.belief import Angles, Gaussian
 
 
 class Map(NamedTuple):
-    """A function from `(n, M)` to `(m, M)`. A linear one also gives its `(m, n)` matrix.
-
-    One that is `sighted` is a sensor's view of the target's position.
-    """
+    """A function that a rule can take a Gaussian through."""
 
     function: Callable[[Array], Array]
+    """From `(n, M)` to `(m, M)`."""
     angles: Angles = ()
+    """Which components of its value are angles."""
     matrix: Array | None = None
-    sighted: bool = False
+    """Its `(m, n)` matrix, if it is linear."""
+    geometric: bool = False
+    """Whether it is a sensor's view of the target from a place, such as a range or a bearing."""
 
 
 def linear_map(matrix: Array) -> Map:
@@ -29,19 +30,18 @@ def linear_map(matrix: Array) -> Map:
 
 
 class Moments(NamedTuple):
-    """The mean and covariance of g(x), and `cross` = Cov(g, x).
-
-    `jacobian()` gives A with A P = `cross`; it costs a solve that most filters do not need.
-    `scatter()` gives `cov` − A P Aᵀ without that subtraction. `exact` is the belief about g, where
-    it carries its root.
-    """
+    """The moments of g(x), where x has the covariance P."""
 
     mean: Array
     cov: Array
     cross: Array
+    """Cov(g, x)."""
     jacobian: Callable[[], Array]
+    """Gives A with A P = `cross`. It costs a solve that most filters do not need."""
     scatter: Callable[[], Array] | None = None
+    """Gives `cov` − A P Aᵀ without that subtraction, which would lose digits."""
     exact: Gaussian | None = None
+    """The belief about g with its square root, where `cov` has lost digits."""
 
     @property
     def belief(self) -> Gaussian:
@@ -58,7 +58,7 @@ class Moments(NamedTuple):
         return la.beside(la.product(self.jacobian(), x), la.cholesky(self.unexplained()))
 
     def patched(self, runs: NDArray[np.intp], other: "Moments") -> "Moments":
-        """With `other` in these runs, which are all that it has."""
+        """These moments, with `other` in place of the given runs. `other` has only those runs."""
 
         def merged(whole: Array, part: Array) -> Array:
             result = whole.copy()

@@ -15,7 +15,7 @@ _STEP_OR_TIME = ("k", "n", "i", "t", "tick", "index", "now")
 def never_passed(
     name: str, code: Callable[..., Any], offered: Collection[str], params: Collection[str]
 ) -> Iterator[Notice]:
-    """A notice for each such argument of a class's constructor, or of a callable."""
+    """A notice for each argument, such as `dt`, that the code seems to expect but never gets."""
     is_class = inspect.isclass(code)
     try:
         arguments = list(inspect.signature(code).parameters.values())[0 if is_class else 1 :]

@@ -17,7 +17,7 @@ from node.models.structure import Coupling, Structure
 
 T = TypeVar("T")
 Mount = Callable[[SensorPose], Callable[[Array], Array]]
-"""Gives the function of a sensor that stands so."""
+"""Gives a sensor's function for a pose."""
 
 
 class Tick(NamedTuple):
@@ -80,23 +80,26 @@ class Noise:
 
 @dataclass(frozen=True, eq=False)
 class Motion:
-    """A target. `at(tick)` is f for that step, and `Q(dt)` the covariance of w.
-
-    `position` says which components sensors locate, and `scored` which make up the error.
-    `angles` are those that wrap. If the covariance depends on the step or the time, `timed_Q`
-    gives it, and `Q` refuses. `noise(tick)` serves for both.
-    """
+    """A target's model."""
 
     at: Callable[[Tick], Map]
+    """Gives f for a step."""
     Q: Callable[[float], Array]
+    """Gives the covariance of w over a time dt. It raises if there is a `timed_Q`."""
     names: tuple[str, ...]
     position: tuple[int, ...]
+    """The components that sensors locate."""
     scored: tuple[int, ...]
+    """The components that make up the error."""
     units: tuple[str, ...] = ()
     gain: MultiplicativeNoise = MultiplicativeNoise()
+    """The noise α."""
     structure: Structure | None = None
+    """Its matrices, if it is the general linear model."""
     angles: Angles = ()
+    """The components that wrap at ±π."""
     timed_Q: Callable[[Tick], Array] | None = None
+    """Gives the covariance of w, if that depends on the step. `noise` serves in either case."""
 
     def noise(self, tick: Tick) -> Noise:
         return Noise(self.timed_Q(tick) if self.timed_Q else self.Q(tick.dt), self.gain)
@@ -133,26 +136,29 @@ class Reference(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Sensor:
-    """`h` maps the state to the components called `names`. `origin` is where it looks from.
-
-    One with a `course` changes from step to step, and is now as in `step`. It has a `mount` if h
-    or R depends on its pose, and is `timed` if one depends on the step too. `varying_R` gives such
-    an R.
-    """
+    """A sensor's model, as it stands in `step`."""
 
     h: Map
     noise: Noise
     names: tuple[str, ...]
+    """The names of the components that it reads."""
     coupling: Coupling | None = None
+    """Its matrices, if it belongs to the general linear model."""
     origin: tuple[float, ...] | None = None
+    """Where it looks from, if that matters."""
     node: str = ""
+    """The id of its node."""
     reference: Reference | None = None
     heading: float = 0.0
     mount: Mount | None = None
+    """Gives h's function for a pose, if h or R depends on the pose."""
     timed: bool = False
+    """Whether h or R depends on the step or the time."""
     course: Course | None = None
+    """Its pose in each step, if it changes from step to step."""
     step: int = 0
     varying_R: Callable[[SensorPose], Array] | None = None
+    """Gives R for a pose, if R depends on that."""
 
     def at(self, step: int, row: int = 0) -> "Sensor":
         """The sensor as it stands in this step. A log may give each `row` its own pose and sd."""
@@ -202,15 +208,14 @@ def _calibrated_mount(
 
 
 class Site(NamedTuple):
-    """What a sensor is built for: its node's position and heading, and the target it observes.
-
-    `origins` says where the sensor of every node stands.
-    """
+    """What a sensor is built for."""
 
     position: tuple[float, ...]
+    """Its node's position."""
     target: Motion
     heading: float = 0.0
     origins: Mapping[str, tuple[float, ...]] = MappingProxyType({})
+    """Where the sensor of every node stands."""
 
 
 @dataclass(frozen=True, eq=False)

@@ -54,8 +54,10 @@ def tried(
 ) -> Trial:
     """Find how to call the model: at once only if that agrees with one state at a time.
 
-    `states` are distinct, with x0 first. `size` is the number of components that the scenario
-    states, if it does. `later` is the model in later steps, where it may take other branches.
+    Args:
+        states: Distinct states, with x0 first.
+        size: The number of components that it returns, if the scenario states that.
+        later: The model in later steps, where it may take other branches.
     """
     with np.errstate(all="ignore"):
         way, notes, notices = _one_at_a_time(name, model, states, size)

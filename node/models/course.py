@@ -10,25 +10,26 @@ from consensim.common.arrays import Array
 
 
 class SensorPose(NamedTuple):
-    """All that a reading depends on besides the state. `reference` is a second sensor's place."""
+    """All that a reading depends on besides the state."""
 
     position: tuple[float, ...]
     heading: float
     reference: tuple[float, ...]
+    """The position of the sensor that it measures against, if there is one."""
     step: int
     time: float
 
 
 class Logged(NamedTuple):
-    """The step, the pose and the noise's covariance of each of a log's rows, sorted by step.
-
-    `written` has the pose and each component's sd as the log gave them, with NaN for the rest.
-    """
+    """What a log says of each of a sensor's rows, sorted by step."""
 
     steps: NDArray[np.int64]
     poses: Array
+    """x, y, z and heading."""
     covs: Array | None
+    """The noise's covariance, if the log gives standard deviations."""
     written: Array
+    """The pose and each component's sd as the log gave them, with NaN for the rest."""
 
     def find(self, step: int, row: int) -> int | None:
         """The index of a row of the step's reading; None if the step has no reading."""
@@ -38,15 +39,16 @@ class Logged(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Course:
-    """`poses` and `reference` have x, y, z and heading for each step, or once for all steps.
-
-    A position has `size` coordinates. Steps before the first count as the first.
-    """
+    """A sensor's poses over a run. Steps before the first count as the first."""
 
     times: Array
+    """The time of each step."""
     poses: Array
+    """x, y, z and heading, for each step or once for all steps."""
     size: int
+    """How many coordinates a position has."""
     reference: Array | None = None
+    """The poses of the sensor that it measures against, in the same form."""
     logged: Logged | None = None
 
     def __deepcopy__(self, memo: dict[int, Any]) -> "Course":
@@ -64,7 +66,7 @@ class Course:
         return SensorPose(position, heading, other, step, self.times.item(step - 1)), cov
 
     def corners(self) -> list[tuple[float, ...]]:
-        """Those of the boxes within which the sensor and its reference stay."""
+        """Opposite corners of the boxes within which the sensor and its reference stay."""
         own = self.logged.poses if self.logged else self.poses
         tracks = [track[:, :3] for track in (own, self.reference) if track is not None]
         return [tuple(end) for track in tracks for end in (track.min(axis=0), track.max(axis=0))]

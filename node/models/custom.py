@@ -26,15 +26,15 @@ from node.models.matrices import Matrix, covariance, numbers
 
 @dataclass(frozen=True, eq=False)
 class UserFunction:
-    """Calls the user's code on `(n, M)`, with whichever arguments it asks for by name.
-
-    `params` are the user's own and must all be taken; `offered` ones are optional.
-    """
+    """Calls the user's code on `(n, M)`, with whichever arguments it asks for by name."""
 
     plugin: Plugin
     params: dict[str, Any]
+    """The user's own arguments, all of which it must take."""
     offered: dict[str, Any]
+    """The arguments that it may ask for, such as the sensor's position."""
     way: Way = at_once
+    """Whether it is called on all states at once, or on one at a time."""
 
     def __reduce__(self) -> tuple[Any, ...]:
         return UserFunction, (self.plugin, self.params, self.offered, self.way)
@@ -119,11 +119,11 @@ def _made(function: UserFunction) -> UserFunction:
 
 
 def _probed(
-    function: UserFunction, states: Array, moments: list[dict[str, Any]], size: int | None
+    function: UserFunction, states: Array, offers: list[dict[str, Any]], size: int | None
 ) -> tuple[UserFunction, Trial]:
-    """The function, called in the way that suits it. `moments` are what a few steps offer it."""
-    name, params, first = function.plugin.name, function.params, moments[0]
-    later = moments[1:] if function.asks_for("step", "time") else []
+    """The function, called in the way that suits it. `offers` are what a few steps offer it."""
+    name, params, first = function.plugin.name, function.params, offers[0]
+    later = offers[1:] if function.asks_for("step", "time") else []
     models = [partial(_in_step, function, now) for now in later]
     trial = tried(name, function.bound(first), states, size, models)
     trial.notices.extend(never_passed(name, function.code, first, params))
@@ -155,14 +155,13 @@ def _at(function: UserFunction, tick: Tick) -> Map:
 
 @dataclass(frozen=True, eq=False)
 class _OwnNoise:
-    """The attribute or method `key`, Q or R, of the user's class.
-
-    `arguments` says what each of a method's arguments gets. The first is passed by position.
-    """
+    """The Q or R of a user's class, which is an attribute or a method."""
 
     function: UserFunction
     key: str
+    """"Q" or "R"."""
     arguments: Mapping[str | int, str]
+    """What each argument of the method gets: by its name, or by 0 for the first."""
 
     def value(self, now: Mapping[str, Any]) -> Array:
         try:
@@ -208,9 +207,9 @@ def custom_target(
         position: The components that sensors locate and that make up the error. Without it, sensors
             locate the first two and all are in the error. Default: the class's `position`.
     """
-    n, moments = len(probe.states), [tick._asdict() for tick in probe.ticks]
+    n, offers = len(probe.states), [tick._asdict() for tick in probe.ticks]
     untried = _made(UserFunction(plugin, params or {}, {}))
-    function, trial = _probed(untried, probe.states, moments, n)
+    function, trial = _probed(untried, probe.states, offers, n)
     if trial.size != n:
         raise InputError(f"model returns {trial.size} components for a state of {n}")
     if (given := untried.attribute("Q", Q)) is None:
@@ -249,11 +248,11 @@ def custom_sensor(
         R: The covariance of the measurement noise. Default: the class's `R`.
         angles: The components that are angles, by name or index. Default: the class's `angles`.
     """
-    stances = [
+    poses = [
         SensorPose(site.position, site.heading, (), step, time) for step, time, _ in probe.ticks
     ]
-    moments = [*map(_offered, stances)]
-    untried = _made(UserFunction(plugin, params or {}, offered := moments[0]))
+    offers = [*map(_offered, poses)]
+    untried = _made(UserFunction(plugin, params or {}, offered := offers[0]))
     if (given := untried.attribute("R", R)) is None:
         raise InputError("R is missing; give it here, or as the class's attribute or method R")
     notices: list[Notice] = []
@@ -261,7 +260,7 @@ def custom_sensor(
     cov = _OwnNoise(untried, "R", arguments).value(offered) if R is None else numbers(R, "R")
     named = untried.attribute("names", names)
     stated = len(named) if named else len(cov) if cov.ndim else None
-    function, trial = _probed(untried, probe.states, moments, stated)
+    function, trial = _probed(untried, probe.states, offers, stated)
     trial.notices.extend(notices)
     labels = _names(named, "z", trial.size)
     h = Map(function, indices(function.attribute("angles", angles) or (), labels, "angles"))

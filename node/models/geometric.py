@@ -92,7 +92,7 @@ def _view(site: Site, at: list[float] | None, bearing_from: BearingFrom | None =
 def _sensor(view: _View, reads: _Reads, R: Matrix, *names: str) -> Sensor:
     angles = tuple(index for index, name in enumerate(names) if name == "bearing")
     noise = Noise(covariance(R, "R", len(names)))
-    h, mount = Map(partial(reads, view), angles, sighted=True), partial(_mounted, view, reads)
+    h, mount = Map(partial(reads, view), angles, geometric=True), partial(_mounted, view, reads)
     return Sensor(h, noise, names, origin=view.origin, heading=view.heading, mount=mount)
 
 

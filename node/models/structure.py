@@ -17,12 +17,14 @@ class Disturbance(NamedTuple):
 
 
 class Coupling(NamedTuple):
-    """A sensor's part. `on_state` holds H_k for each of the target's α_k; `R` is η's covariance."""
+    """A sensor's part of the model."""
 
     H: Array
     D: Array
     on_state: tuple[Array, ...]
+    """H_k, for each of the target's α_k."""
     R: Array
+    """The covariance of η."""
     R_bound: Array
 
     @property
@@ -32,15 +34,18 @@ class Coupling(NamedTuple):
 
 
 class Structure(NamedTuple):
-    """The target's part. `output` is how a sensor sees it, if the model says so."""
+    """The target's part of the model."""
 
     F: Array
     G: Array
     Q: Array
     Q_bound: Array
     on_state: tuple[Disturbance, ...] = ()
+    """Each α_k with its F_k."""
     on_input: tuple[Disturbance, ...] = ()
+    """Each β_k with its G_k."""
     output: tuple[Array, Array, tuple[Array, ...]] | None = None
+    """A sensor's H, D and H_k, if the target's model decides them."""
 
     @property
     def plain(self) -> bool:

@@ -147,6 +147,8 @@ class Algorithm:
 
 @dataclass(frozen=True)
 class UserProgram:
+    """A user's class, which is loaded in the process that runs it."""
+
     plugin: Plugin
 
     def __call__(self, setup: Setup) -> Program:

@@ -59,9 +59,9 @@ class ConsensusUkf(WindowedNode):
     def step(self, tick: Tick, readings: Sequence[Reading]) -> Exchange[Estimate]:
         setup, screen = self.setup, self.screen
         window = self.predicted(tick)
-        for found in screen.usable(tick, readings, window.state, window.depth):
-            window, predicted = window.updated(found.sensor, setup.rule, found.y, found.age)
-            screen.record_nis(found.sensor, found.y, predicted)
+        for reading in screen.usable(tick, readings, window.state, window.depth):
+            window, predicted = window.updated(reading.sensor, setup.rule, reading.y, reading.age)
+            screen.record_nis(reading.sensor, reading.y, predicted)
         return self.concluded(Window((yield from averaged(window.joint, setup)), window.n))
 
 

@@ -19,10 +19,12 @@ from node.models.base import Motion, Sensor, Tick
 
 
 class Lateness(NamedTuple):
-    """The most steps by which a stamped reading can be late: any, and one that may be stale too."""
+    """The most steps by which the links can delay a stamped reading."""
 
     fresh: int = 0
+    """For any reading."""
     stale: int = 0
+    """For a reading that may also be stale: older than its stamp says."""
 
 
 @dataclass(frozen=True)
@@ -46,17 +48,18 @@ class Options:
     share_prior: bool = False
     """Whether the nodes average their priors too."""
     gate: float | None = None
-    """`filter.gate`."""
+    """The width of the outlier gate in standard deviations, if there is one."""
     hypotheses: int = 1
-    """`filter.hypotheses`."""
+    """How many delay histories `hypotheses` keeps."""
     points: int = 0
-    """`filter.points`."""
+    """At how many points `likelihood` evaluates the readings."""
     iterations: int = 1
-    """`filter.iterations`, or 1 if every sensor is linear."""
+    """The most times that an update is linearised; 1 if every sensor is linear."""
     trigger: float = 0.0
-    """`filter.trigger`."""
+    """The divergence from its last message at which a `peer-ci` node sends; 0 to send always."""
 
     def allowing(self, lateness: Lateness) -> "Options":
+        """These options, with `window` and `depth` grown to take readings that are so late."""
         window, stale = (min(steps, self.window_limit) for steps in lateness)
         window = max(window, self.window)
         return replace(self, window=window, depth=max(self.depth, window, self.stale_depth + stale))
@@ -64,27 +67,34 @@ class Options:
 
 @dataclass(frozen=True)
 class Setup:
-    """All that a program knows at the start. `params` is the table `filter.params`.
-
-    After a restart, `past` is the joint belief over the latest states, of which `prior` is one.
-    """
+    """All that a program knows at the start."""
 
     place: Place
+    """The node's id and its neighbours."""
     motion: Motion
+    """The target's model."""
     sensor: Sensor | None
+    """The node's sensor, if it has one."""
     rule: Rule
+    """How a Gaussian is taken through a nonlinear model."""
     prior: Gaussian
+    """The belief before the node's first step."""
     protocol: Protocol
+    """The consensus protocol."""
     params: Mapping[str, Any] = field(default_factory=dict)
+    """The table `filter.params`."""
     options: Options = Options()
     random: Random = field(default_factory=lambda: Random(Batch(seed=0)))
+    """The node's own random numbers."""
     past: Gaussian | None = None
+    """After a restart, the joint belief over the latest states, of which `prior` is the newest."""
 
     @property
     def runs(self) -> int:
         return int(self.prior.mean.shape[-1])
 
     def window(self, depth: int) -> Window:
+        """The first belief about the present state and the `depth` states before it."""
         return Window(self.past or self.prior, len(self.prior.mean)).resized(depth)
 
 
@@ -102,7 +112,7 @@ class KeepsHistory(ABC):
 
     @abstractmethod
     def widen(self, options: Options) -> None:
-        """Keep as many as these options ask for. All nodes are told before the same step."""
+        """Keep as many past steps as `options` asks for. All nodes are told in the same step."""
 
     def past(self) -> Gaussian | None:
         """What to hand over to a restarted node, if that is more than the last estimate."""

@@ -43,10 +43,12 @@ Averaging = Callable[[Array], Exchange[Average]]
 
 
 class _SharedPrior(NamedTuple):
-    """The priors' mean information. A node takes part in the runs in which its own is `regular`."""
+    """The network's average of the priors."""
 
     information: Array
+    """The mean of P⁻¹ x̂ and P⁻¹ over the nodes that sent theirs."""
     regular: Mask
+    """The runs in which this node's prior has an inverse, so that it took part."""
 
 
 class Dgif(WindowedNode):
@@ -57,7 +59,7 @@ class Dgif(WindowedNode):
         self._count = EffectiveCount(setup.protocol, setup.random.stream) if effective else None
 
     def step(self, tick: Tick, readings: Sequence[Reading]) -> Exchange[Estimate]:
-        prior = self.predicted(tick).rooted()  # 1. Predict
+        prior = self.predicted(tick).prefactored()  # 1. Predict
         own = Contribution(prior, self.screen, tick, readings)  # 2. Local information
         if self.setup.options.iterations > 1:
             return self.concluded((yield from self._iterated(tick, prior, own)))
@@ -107,7 +109,7 @@ class Dgif(WindowedNode):
     def _average(
         self, average: Averaging, prior: Window, value: Array, starts: Sequence[int] = (0,)
     ) -> Exchange[Average]:
-        """Safe for angles in the state. Information vectors begin at the rows `starts`."""
+        """Average `value`, allowing for angles. Its information vectors begin at rows `starts`."""
         if not (angles := self.setup.motion.angles):
             return average(value)
         return circular_average(average, value, prior, angles, partial(shifted_information, starts))

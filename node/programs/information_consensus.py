@@ -41,7 +41,7 @@ class InformationConsensus(WindowedNode):
 
     def step(self, tick: Tick, readings: Sequence[Reading]) -> Exchange[Estimate]:
         setup = self.setup
-        prior = self.predicted(tick).rooted()
+        prior = self.predicted(tick).prefactored()
         d = Contribution(prior, self.screen, tick, readings).information
         a, regular = information.of_belief(prior.joint)
         N = setup.place.nodes if self._sums else 1

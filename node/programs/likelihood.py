@@ -42,9 +42,10 @@ _WIDER = 1.5
 
 
 class PointLikelihood:
-    """The log-likelihood, `total`, of one sensor's readings at each point of a cloud.
+    """One sensor's readings, weighed at each point of a cloud.
 
-    That of an unstamped reading is a mixture over its age.
+    Attributes:
+        total: Their log-likelihood, `(points, runs)`. A stale reading's is a mixture over its age.
     """
 
     def __init__(
@@ -59,16 +60,16 @@ class PointLikelihood:
         self._screen, self._by_age = screen, np.empty((0, 0, 0))
         evenly = np.full(cloud.shape[2:], 1 / cloud.shape[2])
         state = cache(lambda lag: moments(cloud[lag], evenly))
-        for found in screen.usable(tick, readings, state, depth):
-            sensor, y, views, weights = found.sensor, found.y, found.views(), found.weights
+        for reading in screen.usable(tick, readings, state, depth):
+            sensor, y, views, weights = reading.sensor, reading.y, reading.views(), reading.weights
             candidates = [observation(state(lag), then, screen.rule).belief for lag, then in views]
             screen.record_nis(sensor, y, mixture(weights, candidates, sensor.angles))
             fits = np.array([log_likelihood(cloud[lag], then, y) for lag, then in views])
             best = fits.max(axis=0)
             relative = np.exp(fits - best)
             mixed = (weights[:, None] * relative).sum(axis=0) + 1e-300
-            self.total += best + np.log(mixed) if found.staleness else best
-            if found.followed:
+            self.total += best + np.log(mixed) if reading.staleness else best
+            if reading.followed:
                 self._by_age = relative / mixed
 
     def conclude(self, weights: Array) -> None:

@@ -30,8 +30,10 @@ from node.programs.base import KeepsHistory, Options, Setup
 StartFilter = Callable[[Gaussian, Staleness, Motion, Sensor, Rule], Filter]
 
 
-def refiltering(start: Filter, sensors: Mapping[str, Sensor], setup: Setup) -> OutOfSequenceFilter:
-    """A filter made ready for late readings and, if there is a gate, for outliers."""
+def wrapped_filter(
+    start: Filter, sensors: Mapping[str, Sensor], setup: Setup
+) -> OutOfSequenceFilter:
+    """`start`, wrapped for iterations and a gate if the options ask, and for late readings."""
     options = setup.options
     if options.iterations > 1:
         stale = options.staleness is not None
@@ -52,7 +54,7 @@ class Local(KeepsHistory):
         if staleness and sensor:
             start = delay_filter(setup.prior, staleness, setup.motion, sensor, setup.rule)
             self._depth = staleness.depth
-        self._filter = refiltering(start, {self._id: sensor} if sensor else {}, setup)
+        self._filter = wrapped_filter(start, {self._id: sensor} if sensor else {}, setup)
         self._window = setup.options.window
 
     def widen(self, options: Options) -> None:
@@ -66,11 +68,11 @@ class Local(KeepsHistory):
         return estimate._replace(counts={**estimate.counts, "unused": unused})
 
     def _first_only(self, tick: Tick, readings: Sequence[Reading]) -> tuple[list[Reading], PerRun]:
-        """The first value of each step, as a delay filter takes only one; and how many are left.
+        """The first value of each step, since a delay filter takes only one, and the unused.
 
-        After a restart it takes none until no value can be of a state from before the restart.
-        `_taken` holds, for each recent step, the runs that have had their value.
+        After a restart, values are left out while they may be of a state from before the restart.
         """
+        # For each recent step, the runs that have had their value.
         self._taken = {k: runs for k, runs in self._taken.items() if k >= tick.step - self._window}
         usable: list[Reading] = []
         unused: PerRun = 0

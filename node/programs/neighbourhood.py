@@ -59,6 +59,7 @@ class Neighbourhood(WindowedNode):
         return self.concluded(Window(Gaussian(x, M), n))
 
     def _in_own_turns(self, delivery: Delivery, prior: Window) -> Delivery:
+        """The delivery, with its angles shifted by whole turns to lie nearest to the prior's."""
         d, mean = np.split(delivery.array, [-prior.n])
         shift = whole_turns(mean, prior, self.setup.motion.angles)
         moved = np.vstack([d + shifted_information((0,), d, shift), mean + shift[: prior.n]])

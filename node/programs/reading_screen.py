@@ -21,21 +21,23 @@ from node.programs.base import Options, Setup, Windowed
 _CERTAIN = np.ones((1, 1))
 
 
-class Usable(NamedTuple):
-    """A value `y` whose stamp is `age` steps old, and the belief about how stale it was by then.
-
-    That belief is `followed` from step to step for one value: the first that arrives on time.
-    """
+class ScreenedReading(NamedTuple):
+    """One value that has passed the screen."""
 
     sensor: Sensor
+    """The sensor as it stood when the value was stamped."""
     y: Array
+    """The value, with NaN for what is missing or rejected."""
     age: int
+    """How many steps old its stamp is."""
     staleness: Staleness | None = None
+    """The belief about how much older than its stamp it is, if it may be."""
     followed: bool = False
+    """Whether that belief is the one carried from step to step: true of the first on time."""
 
     @property
     def lags(self) -> range:
-        """Those of the states that it may be a reading of."""
+        """The lags of the states that it may be a reading of."""
         return range(self.age, self.age + 1 + (self.staleness.depth if self.staleness else 0))
 
     @property
@@ -49,7 +51,12 @@ class Usable(NamedTuple):
 
 
 class ReadingScreen:
-    """`counts` are the last step's events. `staleness` is for its user to update."""
+    """Leaves out the readings that are too late, outliers or repeats.
+
+    Attributes:
+        counts: The events of the last step.
+        staleness: The belief about the sensor's delay. The filter updates it from each reading.
+    """
 
     def __init__(self, sensor: Sensor | None, rule: Rule, options: Options) -> None:
         self._sensor, self.rule = sensor, rule
@@ -68,7 +75,7 @@ class ReadingScreen:
 
     def usable(
         self, tick: Tick, readings: Sequence[Reading], state: Callable[[int], Gaussian], depth: int
-    ) -> Iterator[Usable]:
+    ) -> Iterator[ScreenedReading]:
         """`state(lag)` is the prior of each state in the window, up to a lag of `depth`."""
         self.counts = {"too_late": 0, "gated": 0}
         if self.staleness:
@@ -82,29 +89,31 @@ class ReadingScreen:
                 continue
             for row in range(len(values)):
                 sensor = self._sensor.at(step, row)
-                found = self._gated(Usable(sensor, values[row], age, self.staleness), state)
+                reading = self._gated(
+                    ScreenedReading(sensor, values[row], age, self.staleness), state
+                )
                 if self.staleness and following and not age:
-                    y, self.staleness = self.staleness.screened(found.y)
-                    found, following = Usable(sensor, y, 0, self.staleness, True), False
+                    y, self.staleness = self.staleness.screened(reading.y)
+                    reading, following = ScreenedReading(sensor, y, 0, self.staleness, True), False
                 elif self.staleness:
-                    found = found._replace(staleness=self.staleness.long_run(step))
-                yield self._once(found, step)
+                    reading = reading._replace(staleness=self.staleness.long_run(step))
+                yield self._once(reading, step)
 
-    def _once(self, found: Usable, step: int) -> Usable:
-        """Without a value that the law says is a repeat, and that is one: it tells nothing new."""
+    def _once(self, reading: ScreenedReading, step: int) -> ScreenedReading:
+        """Blank a value that the delay law says is a repeat, if it is one: it is no news."""
         if not self.staleness or (source := self.staleness.repeated_source(step)) is None:
-            return found
+            return reading
         used = self._used.get(source, np.nan)
-        self._used[source] = np.where(np.isnan(used), found.y, used)
-        return found._replace(y=np.where(found.y == used, np.nan, found.y))
+        self._used[source] = np.where(np.isnan(used), reading.y, used)
+        return reading._replace(y=np.where(reading.y == used, np.nan, reading.y))
 
-    def _gated(self, found: Usable, state: Callable[[int], Gaussian]) -> Usable:
+    def _gated(self, reading: ScreenedReading, state: Callable[[int], Gaussian]) -> ScreenedReading:
         if self._gate is None:
-            return found
-        states = [*map(state, found.lags)]
-        y, self._gate = self._gate.passed(found.y, states, found.sensor, self.rule)
+            return reading
+        states = [*map(state, reading.lags)]
+        y, self._gate = self._gate.passed(reading.y, states, reading.sensor, self.rule)
         self.counts["gated"] += self._gate.rejected
-        return found._replace(y=y)
+        return reading._replace(y=y)
 
 
 class WindowedNode(Windowed):

@@ -20,10 +20,14 @@ EXTRA_ROWS = 2
 
 
 class IteratedUpdate:
-    """`posterior` is the best so far, and `active` the runs that need another iteration.
+    """The iterations of one step's update.
 
     A run has converged once no sensor's information changed between two points. That verdict is
     part of the sum, so the nodes reach it together, and none falls silent on another.
+
+    Attributes:
+        posterior: The best belief so far.
+        active: The runs that need another iteration.
     """
 
     def __init__(self, own: Sequence[Contribution], prior: Window, sensors: int) -> None:

@@ -30,9 +30,11 @@ from node.programs.reading_screen import WindowedNode
 
 
 class Triggered(WindowedNode):
-    """`weights` gives that of the node's own belief, then that of each source's.
+    """The program of one node.
 
-    `_held` has the last belief sent and each source's last, side by side on the runs' axis.
+    Attributes:
+        _weights: The weight of the node's own belief, then that of each source's.
+        _held: The last belief sent, then the last from each source, side by side on the runs' axis.
     """
 
     def __init__(
@@ -72,7 +74,10 @@ class Triggered(WindowedNode):
         return self.concluded(Window(fused, n))
 
     def _relink(self) -> bool:
-        """Say whether a neighbour is new. Until it is heard, the own belief stands in for its."""
+        """Follow a change of neighbours, and say whether one is new.
+
+        Until a new neighbour is heard, the node's own belief stands in for that neighbour's.
+        """
         sent, *others = apart(self._held.joint, len(self._weights))
         known, place = dict(zip(self._sources, others, strict=True)), self.setup.place
         held = [sent, *(known.get(source, self.window.joint) for source in place.sources)]

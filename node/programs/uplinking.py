@@ -16,7 +16,7 @@ from node.programs.base import KeepsHistory, Options, Program, Setup
 
 
 class Uplinking(KeepsHistory):
-    """It reports its estimate of `lag` steps ago, so as to speak of the same step as the center."""
+    """Wraps a local filter. Like the center, it reports on the step `lag` before this one."""
 
     def __init__(
         self, local: Callable[[Setup], Program], sends_estimates: bool, lag: int, setup: Setup
@@ -31,7 +31,7 @@ class Uplinking(KeepsHistory):
             self._local.widen(options)
 
     def past(self) -> Gaussian:
-        """Its latest estimates side by side, of which a restarted node needs each one alone."""
+        """Its latest estimates as one belief without correlations. Only the marginals are read."""
         return reduce(join, (estimate.belief for estimate in reversed(self._recent)))
 
     def step(self, tick: Tick, readings: Sequence[Reading]) -> Exchange[Estimate]:
