@@ -36,13 +36,13 @@ def disturbed(
     draw = normal(stream, step, noise.root)
     if scale is not None:
         draw[-len(noise.cov) :] *= scale
-    return (1 + draw[0]) * value + draw[1:] if noise.gain.variance else value + draw
+    return (1 + draw[0]) * value + draw[1:] if noise.multiplicative.variance else value + draw
 
 
 def _largest_resolved(noise: Noise) -> Array:
     """The largest value of each component, `(m, 1)`, at which float64 still holds this noise."""
     deviation = np.sqrt(noise.cov.diagonal())[:, None]
-    additive = (deviation > 0) & (not noise.gain.variance)
+    additive = (deviation > 0) & (not noise.multiplicative.variance)
     return np.where(additive, deviation / RESOLUTION, np.inf)
 
 

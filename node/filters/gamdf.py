@@ -99,7 +99,7 @@ class Gamdf(DelayFilter):
         noise = _after(state, la.cholesky(sensor.noise.joint))
         zeta = la.stacked(state, noise)
         h = self.rule.observe(sensor.h, x.belief)
-        now = h.plus(sensor.noise.gain.variance * h.cov).rows(zeta[: len(state)])
+        now = h.plus(sensor.noise.multiplicative.variance * h.cov).rows(zeta[: len(state)])
         now[:, : noise.shape[1]] += la.outer(h.mean, noise[0]) + noise[1:]
         late = before.plus(JITTER * sensor.noise.cov[:, :, None]).rows(la.stacked(L, now)[: len(L)])
         z = mixed(weights, [h.mean, before.mean], [now, late], sensor.angles)

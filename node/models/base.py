@@ -41,24 +41,24 @@ class Noise:
     """Additive noise of covariance `cov`, `(m, m)`, and the multiplicative noise beside it."""
 
     cov: Array
-    gain: MultiplicativeNoise = MultiplicativeNoise()
+    multiplicative: MultiplicativeNoise = MultiplicativeNoise()
 
     @cached_property
     def cross(self) -> Array:
         """E[α w], `(m, 1)`."""
-        scale = np.sqrt(self.gain.variance * self.cov.diagonal())
-        return np.asarray(self.gain.correlation * scale)[:, None]
+        scale = np.sqrt(self.multiplicative.variance * self.cov.diagonal())
+        return np.asarray(self.multiplicative.correlation * scale)[:, None]
 
     @cached_property
     def joint(self) -> Array:
         """The covariance of (α, w), `(1 + m, 1 + m, 1)`."""
-        top = np.append(self.gain.variance, self.cross)
+        top = np.append(self.multiplicative.variance, self.cross)
         return np.vstack([top, np.hstack([self.cross, self.cov])])[:, :, None]
 
     @cached_property
     def root(self) -> Array:
         """The square root of the covariance of (α, w), or of w alone if α is zero."""
-        return la.cholesky(self.joint if self.gain.variance else self.cov[:, :, None])
+        return la.cholesky(self.joint if self.multiplicative.variance else self.cov[:, :, None])
 
     @cached_property
     def _least(self) -> Array:
@@ -71,11 +71,16 @@ class Noise:
 
     def covariance_at(self, g: Moments) -> Array:
         """What the noise adds to the covariance of g."""
-        if not self.gain.variance:
+        if not self.multiplicative.variance:
             return self.cov[:, :, None]
         mixed = la.outer(g.mean, self.cross)
         power = g.cov + la.outer(g.mean, g.mean)
-        return self.gain.variance * power + mixed + la.transpose(mixed) + self.cov[:, :, None]
+        return (
+            self.multiplicative.variance * power
+            + mixed
+            + la.transpose(mixed)
+            + self.cov[:, :, None]
+        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -92,7 +97,7 @@ class Motion:
     scored: tuple[int, ...]
     """The components that make up the error."""
     units: tuple[str, ...] = ()
-    gain: MultiplicativeNoise = MultiplicativeNoise()
+    multiplicative: MultiplicativeNoise = MultiplicativeNoise()
     """The noise α."""
     structure: Structure | None = None
     """Its matrices, if it is the general linear model."""
@@ -102,10 +107,10 @@ class Motion:
     """Gives the covariance of w, if that depends on the step. `noise` serves in either case."""
 
     def noise(self, tick: Tick) -> Noise:
-        return Noise(self.timed_Q(tick) if self.timed_Q else self.Q(tick.dt), self.gain)
+        return Noise(self.timed_Q(tick) if self.timed_Q else self.Q(tick.dt), self.multiplicative)
 
     def additive(self) -> "Motion":
-        return replace(self, gain=MultiplicativeNoise())
+        return replace(self, multiplicative=MultiplicativeNoise())
 
 
 def with_angles(motion: Motion, angles: Angles) -> Motion:
@@ -170,7 +175,7 @@ class Sensor:
         return replace(
             self,
             h=self.h._replace(function=self.mount(pose)) if self.mount else self.h,
-            noise=self.noise if cov is None else Noise(cov, self.noise.gain),
+            noise=self.noise if cov is None else Noise(cov, self.noise.multiplicative),
             origin=self.origin and pose.position,
             reference=self.reference and self.reference._replace(origin=pose.reference),
             heading=pose.heading,

@@ -27,14 +27,20 @@ BearingFrom = Literal["x-axis", "north", "heading"]
 
 
 @dataclass(frozen=True)
-class _View:
+class View:
+    """How a sensor sees the target. A sensor's h is a function of this and of the states."""
+
     origin: tuple[float, ...]
+    """Where the sensor stands."""
     axes: tuple[int, ...]
+    """The components of the state that are the target's position."""
     bearing_from: BearingFrom | None = None
     heading: float = 0.0
     reference: tuple[float, ...] = ()
+    """Where the sensor stands that it measures against, if there is one."""
 
     def offsets(self, x: Array) -> list[Array]:
+        """The target's position minus the sensor's, axis by axis."""
         padded = (*self.origin, 0.0, 0.0)
         return [x[axis] - start for axis, start in zip(self.axes, padded, strict=False)]
 
@@ -66,30 +72,34 @@ class _View:
         return np.array([self.distance(offsets), self.direction(offsets)])
 
     def range_difference(self, x: Array) -> Array:
-        return self.range(x) - _View(self.reference, self.axes).range(x)
+        return self.range(x) - View(self.reference, self.axes).range(x)
 
     def path_loss(self, x: Array, *, power: float, exponent: float) -> Array:
         return power - 10 * exponent * np.log10(np.maximum(self.range(x), 1.0))
 
 
-_Reads = Callable[[_View, Array], Array]
+_Reads = Callable[[View, Array], Array]
 
 
-def _mounted(view: _View, reads: _Reads, pose: SensorPose) -> Callable[[Array], Array]:
-    moved = _View(pose.position, view.axes, view.bearing_from, pose.heading, pose.reference)
+def _mounted(view: View, reads: _Reads, pose: SensorPose) -> Callable[[Array], Array]:
+    moved = View(pose.position, view.axes, view.bearing_from, pose.heading, pose.reference)
     return partial(reads, moved)
 
 
-def _view(site: Site, at: list[float] | None, bearing_from: BearingFrom | None = None) -> _View:
+def view_from(site: Site, at: list[float] | None, bearing_from: BearingFrom | None = None) -> View:
     if at is not None and len(at) not in (2, 3):
         raise InputError(f"at has {len(at)} numbers; a position has 2 or 3")
     if bearing_from and len(site.target.position) < 2:
         raise InputError('model measures a bearing, but the target moves on a line; use "range"')
     origin = site.position if at is None else tuple(at)
-    return _View(origin, site.target.position, bearing_from, site.heading)
+    return View(origin, site.target.position, bearing_from, site.heading)
 
 
-def _sensor(view: _View, reads: _Reads, R: Matrix, *names: str) -> Sensor:
+def geometric_sensor(view: View, reads: _Reads, R: Matrix, *names: str) -> Sensor:
+    """A sensor that `reads` these components, from wherever its node moves.
+
+    A component with the name `bearing` is an angle.
+    """
     angles = tuple(index for index, name in enumerate(names) if name == "bearing")
     noise = Noise(covariance(R, "R", len(names)))
     h, mount = Map(partial(reads, view), angles, geometric=True), partial(_mounted, view, reads)
@@ -98,21 +108,23 @@ def _sensor(view: _View, reads: _Reads, R: Matrix, *names: str) -> Sensor:
 
 def range_sensor(site: Site, *, R: Matrix, at: list[float] | None = None) -> Sensor:
     """The distance to the target, in metres."""
-    return _sensor(_view(site, at), _View.range, R, "range")
+    return geometric_sensor(view_from(site, at), View.range, R, "range")
 
 
 def bearing_sensor(
     site: Site, *, R: Matrix, at: list[float] | None = None, bearing_from: BearingFrom = "x-axis"
 ) -> Sensor:
     """The direction of the target, in radians."""
-    return _sensor(_view(site, at, bearing_from), _View.bearing, R, "bearing")
+    return geometric_sensor(view_from(site, at, bearing_from), View.bearing, R, "bearing")
 
 
 def range_bearing_sensor(
     site: Site, *, R: Matrix, at: list[float] | None = None, bearing_from: BearingFrom = "x-axis"
 ) -> Sensor:
     """The range, then the bearing."""
-    return _sensor(_view(site, at, bearing_from), _View.range_bearing, R, "range", "bearing")
+    return geometric_sensor(
+        view_from(site, at, bearing_from), View.range_bearing, R, "range", "bearing"
+    )
 
 
 def tdoa_sensor(
@@ -123,11 +135,11 @@ def tdoa_sensor(
     Keys:
         reference: The node whose range is subtracted. That node has no reading of its own.
     """
-    view, node = _view(site, at), str(reference)
+    view, node = view_from(site, at), str(reference)
     if node not in site.origins:
         raise InputError(f'reference names "{node}", not a node; {suggest(node, site.origins)}')
     view = replace(view, reference=site.origins[node])
-    sensor = _sensor(view, _View.range_difference, R, "tdoa")
+    sensor = geometric_sensor(view, View.range_difference, R, "tdoa")
     return replace(sensor, reference=Reference(node, view.reference))
 
 
@@ -145,5 +157,7 @@ def rssi_sensor(
         power: The signal strength at 1 m or nearer, in dBm.
         exponent: The path-loss exponent.
     """
-    view = _view(site, at)
-    return _sensor(view, partial(_View.path_loss, power=power, exponent=exponent), R, "rssi")
+    view = view_from(site, at)
+    return geometric_sensor(
+        view, partial(View.path_loss, power=power, exponent=exponent), R, "rssi"
+    )

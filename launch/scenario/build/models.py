@@ -47,8 +47,8 @@ class Target:
 
     def multiplicative(self, sensors: Mapping[str, Sensor]) -> bool:
         """Whether the target or a sensor has `multiplicative` noise."""
-        gains = [self.motion.gain, *(sensor.noise.gain for sensor in sensors.values())]
-        return any(gain.variance for gain in gains)
+        noises = [self.motion.multiplicative, *(s.noise.multiplicative for s in sensors.values())]
+        return any(noise.variance for noise in noises)
 
 
 def build_target(settings: Settings, source: Source, notes: list[str]) -> Target:
@@ -71,7 +71,7 @@ def build_target(settings: Settings, source: Source, notes: list[str]) -> Target
         else:
             motion = built(chosen("model", table.model, TARGETS), own, n)
         Q = motion.noise(Tick(1, dt, dt)).cov
-        motion = replace(motion, gain=_gain(table.multiplicative, Q, "Q"))
+        motion = replace(motion, multiplicative=_multiplicative(table.multiplicative, Q, "Q"))
         if table.angles:
             motion = with_angles(motion, indices(table.angles, motion.names, "angles"))
     start = None if table.start is None else np.array(table.start)[:, None]
@@ -182,7 +182,7 @@ def _sensor(
     if table.bias or table.scale:
         sensor = _calibrated(sensor, table.scale or [1.0], table.bias or [0.0])
     R = sensor.noise.cov
-    return replace(sensor, noise=Noise(R, _gain(table.multiplicative, R, "R")))
+    return replace(sensor, noise=Noise(R, _multiplicative(table.multiplicative, R, "R")))
 
 
 def _calibrated(sensor: Sensor, scale: list[float], bias: list[float]) -> Sensor:
@@ -227,16 +227,18 @@ def _report(trial: Trial, source: Source, notes: list[str]) -> None:
     notes += [note for note in trial.notes if note not in notes]
 
 
-def _gain(table: MultiplicativeTable | None, cov: Array, name: str) -> MultiplicativeNoise:
+def _multiplicative(
+    table: MultiplicativeTable | None, cov: Array, name: str
+) -> MultiplicativeNoise:
     if table is None:
         return MultiplicativeNoise()
     rho, key = table.correlation, "multiplicative.correlation"
     if isinstance(rho, list) and len(rho) != len(cov):
         raise InputError(f"{key} has {len(rho)} numbers; give one, or one per row of {name}")
-    gain = MultiplicativeNoise(table.variance, tuple(rho) if isinstance(rho, list) else rho)
-    if smallest_eigenvalue(Noise(cov, gain).joint[:, :, 0]) < -1e-9:
+    noise = MultiplicativeNoise(table.variance, tuple(rho) if isinstance(rho, list) else rho)
+    if smallest_eigenvalue(Noise(cov, noise).joint[:, :, 0]) < -1e-9:
         raise InputError(
             f"{key} is too strong for {name}: no pair of noises has these covariances; "
             "bring it nearer to 0"
         )
-    return gain
+    return noise

@@ -9,7 +9,7 @@ from launch.scenario.build.filter.assumptions import Assumptions
 from network.laws import Law, LinkModel
 from node.exchange import CENTER
 from node.filters.steady_state import Gains
-from node.models.base import Motion, MultiplicativeNoise, Tick
+from node.models.base import Motion, Tick
 from node.models.structure import Coupling, Disturbance, Structure
 
 
@@ -46,12 +46,13 @@ def _general_linear_model(
         raise _refusal("linear sensors without bias or scale")
     if len(target.F) > limits.MAX_ROBUST_STATE:
         raise _refusal(f"a state of at most {limits.MAX_ROBUST_STATE} components")
-    gains: list[tuple[MultiplicativeNoise, int]] = [(motion.gain, -1)]
-    for gain, owner in gains + [(sensor.noise.gain, i) for i, sensor in enumerate(sensors)]:
-        if gain.variance:
-            if np.any(gain.correlation):
+    noises = [(motion.multiplicative, -1)]
+    noises += [(sensor.noise.multiplicative, i) for i, sensor in enumerate(sensors)]
+    for noise, owner in noises:
+        if noise.variance:
+            if np.any(noise.correlation):
                 raise _refusal("multiplicative noise without correlation")
-            added = Disturbance(target.F * (owner < 0), gain.variance, gain.variance)
+            added = Disturbance(target.F * (owner < 0), noise.variance, noise.variance)
             target = target._replace(on_state=(*target.on_state, added))
             couplings = [
                 c._replace(on_state=(*c.on_state, c.H * (i == owner)))
