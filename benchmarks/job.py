@@ -1,6 +1,6 @@
 """`python job.py JOB`: do one run or study with the consensim on PYTHONPATH, and print its cost.
 
-It uses only what the first release offers.
+It uses only the public API, so that it runs at any commit.
 """
 
 import json

@@ -1,4 +1,4 @@
-"""What a job costs in a process of its own, with this checkout or with the first release."""
+"""What a job costs in a process of its own, with this checkout or with another commit."""
 
 import io
 import json
@@ -7,29 +7,26 @@ import subprocess
 import sys
 import tarfile
 import tempfile
-import time
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from itertools import starmap
 from pathlib import Path
 from typing import Any, NamedTuple
 
-FIRST = "ea00bef"
 HERE = Path(__file__).parents[1]
 
 
 class Cost(NamedTuple):
     seconds: float
-    megabytes: float | None
+    megabytes: float
     metrics: dict[str, Any]
 
 
 @contextmanager
-def first_release() -> Iterator[Path]:
-    """Its source, taken from this clone's history."""
-    archive = subprocess.run(["git", "archive", FIRST], cwd=HERE, capture_output=True, check=False)
+def source_at(commit: str) -> Iterator[Path]:
+    """That commit's source, from this clone's history, to pass to `inline`."""
+    archive = subprocess.run(["git", "archive", commit], cwd=HERE, capture_output=True, check=False)
     if archive.returncode:
-        sys.exit(f"This part needs commit {FIRST}. Use a clone with the whole history.")
+        sys.exit(f"This part needs commit {commit}. Use a clone with the whole history.")
     with tempfile.TemporaryDirectory() as folder:
         with tarfile.open(fileobj=io.BytesIO(archive.stdout)) as tar:
             tar.extractall(folder)
@@ -42,24 +39,10 @@ def inline(name: str, changes: Mapping[str, Any], runs: int | None, source: Path
     return Cost(*json.loads(_python(source, *job)))
 
 
-def on_processes(name: str, source: Path = HERE) -> Cost:
-    """The wall time of the whole command `consensim run`."""
-    with tempfile.TemporaryDirectory() as folder:
-        began = time.perf_counter()
-        printed = _python(
-            source, "-m", "consensim", "run", name, "--json", "--out", f"{folder}/run"
-        )
-        return Cost(time.perf_counter() - began, None, json.loads(printed)["metrics"])
-
-
-def quickest(*costs: Cost) -> Cost:
-    return min(costs, key=lambda cost: cost.seconds)
-
-
 def in_turns(jobs: Sequence[Callable[[], Cost]], times: int) -> list[Cost]:
     """Each job's quickest try. They take turns, so that a slow spell of the machine hits all."""
     turns = [[job() for job in jobs] for _ in range(times)]
-    return [*starmap(quickest, zip(*turns, strict=True))]
+    return [min(tries, key=lambda cost: cost.seconds) for tries in zip(*turns, strict=True)]
 
 
 def _python(source: Path, *arguments: str) -> bytes:

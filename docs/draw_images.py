@@ -16,7 +16,9 @@ from playwright.sync_api import Page, sync_playwright
 
 import consensim
 
-IMAGES = Path(__file__).parent / "images"
+ROOT = Path(__file__).resolve().parents[1]
+IMAGES = ROOT / "docs/images"
+TUTORIALS = {"faults.png": "rmse.png", "track.png": "track.png", "comparison.png": "comparison.png"}
 FAULTS = '[{kind="crash", node=17, at=20, until=75}, {kind="link-down", between=[14, 19], at=40}]'
 FRAME_STEPS, STILL_STEP = range(6, 94, 3), 72
 OFFLINE = ["--disable-gpu", "--disable-background-networking", "--disable-component-update"]
@@ -28,6 +30,15 @@ def draw_study() -> None:
     changes = {"faults": [partition], "consensus.rounds": 10}
     study = consensim.study("field25", changes, runs=200, sweep=protocols, workers=1)
     study.plot("rmse").savefig(IMAGES / "study.png", dpi=130)
+
+
+def draw_tutorials() -> None:
+    """The tests follow the tutorials, so take the pictures from their folders."""
+    test = f"{ROOT}/tests/consensim/test_docs.py::test_a_tutorial_draws_its_picture"
+    with tempfile.TemporaryDirectory() as folder:
+        subprocess.run([sys.executable, "-m", "pytest", test, f"--basetemp={folder}"], check=True)
+        for name, drawn in TUTORIALS.items():
+            shutil.copy(next(Path(folder).rglob(drawn)), IMAGES / name)
 
 
 def draw_live_page() -> None:
@@ -73,3 +84,4 @@ def frame(page: Page, step: int) -> Image.Image:
 if __name__ == "__main__":
     draw_live_page()
     draw_study()
+    draw_tutorials()

@@ -19,7 +19,7 @@ from launch.scenario.build.faults import KINDS
 from launch.scenario.build.link_models import LOSSES, distance_model
 from launch.scenario.declarations import builder_meanings, table_meanings
 from launch.scenario.json_schema import LINK_MODELS, json_schema
-from launch.scenario.validation import TomlTable, keys_of
+from launch.scenario.validation import keys_of
 from node.models.custom import custom_sensor, custom_target
 from node.models.registry import SENSORS, TARGETS
 from topologies.generators import GENERATORS
@@ -29,11 +29,15 @@ SCHEMA = Path(__file__).with_name("topology.schema.json")
 
 _BLOCK = re.compile(r"(<!-- generated: (\w+) -->\n).*?(<!-- end -->)", re.DOTALL)
 _OWN = '"my.py:name"'
-_UNSET = "not set"
+_UNSET = ""
 _schema = cache(json_schema)
 
-# The keys that these tables inherit have a table of their own on the page.
-_SHOWN_ELSEWHERE = {"EdgeTable": schema.LinkTable, "FaultTable": schema.EdgeTable}
+# These keys of these tables are explained under another table on the page.
+_SHOWN_ELSEWHERE = {
+    "EdgeTable": {*schema.LinkTable.model_fields},
+    "FaultTable": {*schema.EdgeTable.model_fields},
+    "MobilityTable": {*schema.RecordedTable.model_fields, "encoding"} - {"file"},
+}
 
 
 def _markdown(titles: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
@@ -69,7 +73,7 @@ def _default_and_meaning(field: FieldInfo, text: str) -> tuple[str, str]:
 def _keys(name: str) -> str:
     table = getattr(schema, name)
     entries = (_schema() if table is schema.Settings else _schema()["$defs"][name])["properties"]
-    hidden = _SHOWN_ELSEWHERE.get(name, TomlTable).model_fields
+    hidden = _SHOWN_ELSEWHERE.get(name, ())
     meanings, rows = table_meanings(table), []
     for attribute, field in table.model_fields.items():
         key = field.alias or attribute
@@ -92,14 +96,14 @@ def _models(
     models, users = [], {}
     for name, builder in {**builders, **({_OWN: own} if own else {})}.items():
         fields = {k: v for k, v in keys_of(builder).model_fields.items() if k != "model"}
-        models.append((f"`{name}`", _summary(builder), _code(fields)))
+        models.append((f"`{name}`", _summary(builder)))
         for key, field in fields.items():
             row = _default_and_meaning(field, builder_meanings(builder)[key])
             users.setdefault((key, *row), []).append(name)
     rows = [(f"`{key}`", _code(names), *rest) for (key, *rest), names in users.items()]
     rows.sort(key=lambda row: row[0].lower().strip("`"))
     keys = _markdown(("Key", "Models", "Default", "Meaning"), rows)
-    return _markdown(("`model`", title, "Keys"), models) + "\n" + keys
+    return _markdown(("`model`", title), models) + "\n" + keys
 
 
 def _generators() -> str:

@@ -56,7 +56,11 @@ def test_there_is_a_section_for_each_public_name_and_no_other():
 @pytest.mark.parametrize("name", FUNCTIONS)
 def test_a_function_is_shown_with_its_signature_and_each_argument_is_explained(name):
     assert f"`{call(name, PUBLIC[name])}`" in SECTIONS[name]
-    assert sorted(listed(name)) == sorted(inspect.signature(PUBLIC[name]).parameters)
+    arguments = inspect.signature(PUBLIC[name]).parameters
+    if in_table := listed(name):
+        assert sorted(in_table) == sorted(arguments)
+    else:
+        assert all(f"`{argument}`" in SECTIONS[name] for argument in arguments)
 
 
 @pytest.mark.parametrize("name", MODULES)

@@ -19,6 +19,7 @@ ROUNDS = {"R&D_1": {"consensus.rounds": 1}, "Many": {"consensus.rounds": 3}}
 
 @pytest.fixture
 def page(tmp_path):
+    save_files(ROOT / "docs/start/3-your-own-filter.md", tmp_path)
     save_files(ROOT / "docs/how-to/comparing.md", tmp_path)
     return tmp_path
 

@@ -2,15 +2,25 @@
 
 import os
 import re
+import runpy
 import subprocess
 import sys
-import tomllib
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 import consensim
-from tests.support.scenarios import FAULTY, assert_a_batch_is_its_runs, assert_engines_agree, field
+from node.models.registry import SENSORS
+from node.programs.registry import ALGORITHMS
+from tests.support.scenarios import (
+    FAULTY,
+    assert_a_batch_is_its_runs,
+    assert_engines_agree,
+    assert_same,
+    field,
+    inline,
+)
 
 ROOT = Path(__file__).resolve().parents[2]
 PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").rglob("*.md"))]
@@ -23,36 +33,58 @@ def blocks(page, language):
 
 def save_files(page, folder):
     """A block that starts with a file's name in a comment is that file."""
-    for block in blocks(page, "(?:python|toml)"):
-        if named := re.match(r"# (\w+\.(?:py|toml))\n", block):
+    for block in blocks(page, "(?:python|toml|csv)"):
+        if named := re.match(r"# (\w+\.(?:py|toml|csv))\n", block):
             (folder / named[1]).write_text(block)
 
 
-@pytest.mark.parametrize(
-    "name", ["start/1-a-network-and-its-faults", "how-to/faults", "how-to/your-own-code"]
-)
-def test_the_commands_of_a_page_succeed(name, tmp_path):
+def follow(name, folder):
+    """Save a page's files and run its commands."""
     page = ROOT / "docs" / f"{name}.md"
-    save_files(page, tmp_path)
+    save_files(page, folder)
     script = "".join(blocks(page, "sh"))
     assert "consensim" in script
     path = {"PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"}
     done = subprocess.run(
-        ["sh", "-ec", script], cwd=tmp_path, env=os.environ | path, capture_output=True, text=True
+        ["sh", "-ec", script], cwd=folder, env=os.environ | path, capture_output=True, text=True
     )
     assert done.returncode == 0, done.stderr
 
 
-def test_the_python_example_and_the_example_file_work(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    exec(blocks(ROOT / "docs/reference/outputs.md", "python")[0], names := {})
-    assert names["same"].means.shape == (5, 25, 4)
-    assert (
-        consensim.load(
-            tomllib.loads(blocks(ROOT / "docs/reference/topology-file.md", "toml")[0])
-        ).steps
-        == 200
-    )
+@pytest.mark.parametrize(
+    ("name", "picture"),
+    [
+        ("1-a-network-and-its-faults", "sweep/figures/rmse.png"),
+        ("2-a-real-log", "track.png"),
+        ("3-your-own-filter", "comparison.png"),
+    ],
+)
+def test_a_tutorial_draws_its_picture(name, picture, tmp_path):
+    follow(f"start/{name}", tmp_path)
+    assert (tmp_path / picture).read_bytes().startswith(b"\x89PNG")
+
+
+def test_the_commands_for_your_own_code_succeed(tmp_path):
+    follow("how-to/your-own-code", tmp_path)
+
+
+def test_the_architecture_pages_algorithm_needs_one_registry_line(tmp_path, monkeypatch):
+    save_files(ROOT / "docs/architecture.md", tmp_path)
+    module = runpy.run_path(tmp_path / "pooling.py")
+    monkeypatch.setitem(ALGORITHMS, "pooling", module["POOLING"])
+    new, built_in = (inline(field(), {"filter.algorithm": name}) for name in ("pooling", "wacukf"))
+    assert_same(new, built_in, rtol=1e-7)
+
+
+def test_the_architecture_pages_sensor_needs_one_registry_line(tmp_path, monkeypatch):
+    save_files(ROOT / "docs/architecture.md", tmp_path)
+    module = runpy.run_path(tmp_path / "intensity.py")
+    monkeypatch.setitem(SENSORS, "intensity", module["intensity_sensor"])
+    changes = {"sensor": {"model": "intensity", "R": 1e-12}, "nodes.1.position": [3, 4]}
+    result = inline(field(), changes)
+    readings = result.to_pandas("measurements").query("node == '1'")
+    squares = ((result.truth[:, :2] - [3, 4]) ** 2).sum(axis=1)
+    np.testing.assert_allclose(readings["intensity"], 1e4 / (1 + squares), atol=1e-5)
 
 
 def test_the_guides_algorithm_runs_on_both_engines_under_faults(tmp_path):

@@ -107,7 +107,7 @@ dask_worker.main(sys.argv[1:])
 
 
 def test_the_manuals_command_gives_each_core_a_worker_with_one_thread(pytestconfig):
-    manual = (pytestconfig.rootpath / "docs/reference/performance.md").read_text(encoding="utf-8")
+    manual = (pytestconfig.rootpath / "docs/how-to/cluster.md").read_text(encoding="utf-8")
     flags = re.search(r"\$ dask worker \S+ (.*)", manual)[1].split()
     command = [sys.executable, "-c", SIXTEEN_CORES, "tcp://127.0.0.1:0", *flags]
     done = subprocess.run(command, capture_output=True, text=True, timeout=60)

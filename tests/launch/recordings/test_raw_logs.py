@@ -23,7 +23,7 @@ SITE = {
 }
 POLAR = {"sensor": {"model": "range-bearing", "R": [0.01, 1e-4]}}
 TIMES = np.arange(12) / 2
-PAGE = Path(__file__).resolve().parents[3] / "docs/how-to/recorded-data.md"
+PAGE = Path(__file__).resolve().parents[3] / "docs/start/2-a-real-log.md"
 
 
 def seen(t, id):
