@@ -9,29 +9,30 @@ from consensim.common.stages import stage
 from consensim.common.wording import naming
 from launch.recordings.selection import Selection, select
 from topologies import limits
-from topologies.files.tables import Table, parse_table
-from topologies.files.text import read_text_with_notes
+from topologies.files.formats import read_content
+from topologies.files.tables import Content, Table, parse_table
 
 
 def read_texts(
     files: Sequence[Path], keys: Mapping[str, Any], encoding: str | None, notes: list[str]
-) -> dict[Path, str]:
-    """Each file's text. `keys` are those of a recorded table."""
-    texts: dict[Path, str] = {}
+) -> dict[Path, Content]:
+    """Each file's text, or its cells in another format. `keys` are those of a recorded table."""
+    texts: dict[Path, Content] = {}
     size = 0
     for path in files:
         with stage(f"reading {path.name}"):
-            texts[path], remarks = read_text_with_notes(
+            texts[path], remarks = read_content(
                 path, encoding=encoding, sheet=keys.get("sheet"), variable=keys.get("variable")
             )
         notes.extend(remarks)
+        size += len(texts[path]) if isinstance(texts[path], str) else 0
         with naming(_together(files)):
-            limits.check_bytes(size := size + len(texts[path]))
+            limits.check_bytes(size)
     return texts
 
 
 def read_selection(
-    key: str, texts: Mapping[Path, str], keys: Mapping[str, Any], notes: list[str]
+    key: str, texts: Mapping[Path, Content], keys: Mapping[str, Any], notes: list[str]
 ) -> Selection:
     """The table that these texts make, which the scenario names under `key`."""
     tables: list[Table] = []

@@ -61,7 +61,7 @@ def _joined(parts: Sequence[Part]) -> "_Joined":
     lines = _Chain(parts, lambda table, _, i: table.lines[i])
     path = first.path.with_name(f"{first.path.name} and {len(parts) - 1} more")
     notes = tuple(note for table, _ in parts for note in table.notes)
-    return _Joined(path, first.header, rows, lines, notes, first.separator, parts=parts)
+    return _Joined(path, first.header, rows, lines, notes, parts=parts)
 
 
 class _Chain(Sequence[Any]):

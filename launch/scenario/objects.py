@@ -6,7 +6,6 @@ Code is named like "<MyFilter>", a table like "<table 3fa2c1d0>/truth.csv", and 
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import partial
-from hashlib import blake2b
 from pathlib import Path
 from typing import Any
 
@@ -17,7 +16,8 @@ from launch.scenario.keys import LOGS, dotted, parts, plain
 from launch.scenario.schema import RecordedTable
 from network.user_code.pickled import Pickled
 from network.user_code.plugins import describe
-from topologies.files.memory import as_csv, as_node_link, is_graph
+from topologies.files.memory import as_columns, as_node_link, digest, is_graph
+from topologies.files.tables import Columns
 from topologies.limits import check_nesting
 
 CODE_KEYS = ("model", "algorithm", "local", "protocol")
@@ -35,7 +35,7 @@ class Memory:
 
     def __init__(self, before: "Memory | None" = None) -> None:
         self.objects: dict[str, Pickled] = dict(before.objects) if before else {}
-        self.tables: dict[str, bytes] = dict(before.tables) if before else {}
+        self.tables: dict[str, Columns | bytes] = dict(before.tables) if before else {}
 
     def keep(self, keys: Sequence[str], value: Any) -> Any:
         """The value of a key, with a name in place of each object."""
@@ -98,13 +98,13 @@ class Memory:
     def _keep_table(self, keys: Keys, table: Any) -> str:
         graph = keys[0] == "topology" and is_graph(table)
         try:
-            content = as_node_link(table) if graph else as_csv(table)
+            content = as_node_link(table) if graph else as_columns(table)
         except InputError as error:
             raise InputError(f"{dotted(keys)} {error}") from None
         stem = keys[1] if keys[:2] in LOGS else "graph" if keys[0] == "topology" else "trace"
         stem = "tracks" if keys[0] == "mobility" else stem
         file = f"{stem}.json" if graph else f"{stem}.csv"
-        name = f"<table {blake2b(content, digest_size=6).hexdigest()}>/{file}"
+        name = f"<table {digest(content)}>/{file}"
         self.tables[name] = content
         return name
 

@@ -3,7 +3,7 @@
 import networkx as nx
 import pytest
 
-from topologies.files.tables import read_table
+from tests.support.tables import read_table
 from topologies.readers import is_graph_file, read_graph
 
 

@@ -4,6 +4,8 @@ import math
 import re
 from datetime import datetime
 
+import numpy as np
+
 from topologies.files.units import parse_title
 
 _NUMBER = re.compile(r"[-+−]?(?:\d+(?:[.,]\d*)?|[.,]\d+)(?:[eE][-+−]?\d+)?", re.ASCII)
@@ -11,6 +13,10 @@ _YEAR_FIRST = re.compile(r"(\d{4})[-/.](\d\d?)[-/.](\d\d?)(?:[Tt ]+(\d\d?)(:.*))
 _HALF_DAY = re.compile(r"([:\d.,]+)\s?([ap])\.?m\.?(.*)", re.IGNORECASE)
 _YEAR_LAST = re.compile(r"(\d\d?)([-/.])(\d\d?)\2(\d{4})( .*|)", re.ASCII)
 _UNIT = re.compile(r"\s?[(\[][^()\[\]]*[)\]]$")
+_UNIT_SUFFIXES = re.compile(
+    "ns|nsec|nanoseconds|[uµμ]s|usec|microseconds|ms|msec|millis|milliseconds|s|secs?|seconds|"
+    "min|minutes|h|hours|days|[kcm]?m|ft|rad|deg|degrees?|°"
+)
 _GAPS = frozenset({"", "nan", "-nan", "na", "n/a", "#n/a", "<na>", "null", "none"})
 
 SOURCE = ("source", "src", "from", "source id", "from node", "from node id", "node 1", "node a")
@@ -22,22 +28,18 @@ LONGITUDE = ("longitude", "lon", "lng", "long")
 TIME = ("time", "t", "timestamp", "datetime", "seconds", "date")
 _OTHER_NAMES = (*TIME, "step", "seq", "weight", "delay", "range", "x", "y", "z")
 
-SECONDS = {
-    spelling: length
-    for length, spellings in {
-        1e-9: "ns nsec nanoseconds",
-        1e-6: "us µs μs usec microseconds",
-        1e-3: "ms msec millis milliseconds",
-        1.0: "s sec secs seconds",
-        60.0: "min minutes",
-        3600.0: "h hours",
-        86400.0: "days",
-    }.items()
-    for spelling in spellings.split()
-}
-_SUFFIXES = frozenset(
-    [*SECONDS, "km", "m", "cm", "mm", "ft", "rad", "deg", "degree", "degrees", "°"]
-)
+
+def cell_text(value: object) -> str:
+    """A typed value as a cell. A number keeps every digit, and the id 3.0 is "3".
+
+    >>> [cell_text(value) for value in (3.0, 0.1, True, None, " a ")]
+    ['3', '0.1', '1', '', 'a']
+    """
+    if value is None:
+        return ""
+    if isinstance(value, float | np.floating):
+        return "NaN" if math.isnan(value) else repr(float(value)).removesuffix(".0")
+    return str(int(value) if isinstance(value, bool | np.bool_) else value).strip()
 
 
 def number(text: str) -> float | None:
@@ -52,7 +54,7 @@ def number(text: str) -> float | None:
     return value if math.isfinite(value) else None
 
 
-def moment(text: str) -> datetime | None:
+def date_time(text: str) -> datetime | None:
     """A date or date-time that starts with the year, the one order with a single reading."""
     match = _YEAR_FIRST.fullmatch(text)
     if not match:
@@ -88,7 +90,7 @@ def is_gap(text: str) -> bool:
 
 def is_value(text: str) -> bool:
     """Whether the cell is a number or a date, and so neither a title nor a column's name."""
-    return number(text) is not None or bool(moment(text) or _YEAR_LAST.fullmatch(text))
+    return number(text) is not None or bool(date_time(text) or _YEAR_LAST.fullmatch(text))
 
 
 def plain_name(name: str) -> str:
@@ -105,26 +107,17 @@ def without_unit(name: str) -> str:
     return _UNIT.sub("", name.strip())
 
 
-def measure(name: str) -> tuple[str, str]:
+def name_and_unit(name: str) -> tuple[str, str]:
     """A column's plain name and its unit, which may also be the name's last word.
 
-    >>> measure("Time (ms)"), measure("range_cm"), measure("node_id")
-    (('time', 'ms'), ('range', 'cm'), ('nodeid', ''))
+    >>> [name_and_unit(title) for title in ("Time (ms)", "range_cm", "node_id")]
+    [('time', 'ms'), ('range', 'cm'), ('nodeid', '')]
     """
     stem, _, last = name.replace(" ", "_").rpartition("_")
-    if stem and last.lower() in _SUFFIXES:
+    if stem and _UNIT_SUFFIXES.fullmatch(last.lower()):
         return plain_name(stem), last.lower()
-    return plain_name(name), unit(name)
-
-
-def unit(name: str) -> str:
-    """The unit in brackets after a column's name, or nothing.
-
-    >>> unit("Time (ms)"), unit("x")
-    ('ms', '')
-    """
-    match = _UNIT.search(name)
-    return match[0].strip()[1:-1].strip().lower() if match else ""
+    bracketed = _UNIT.search(name)
+    return plain_name(name), bracketed[0].strip()[1:-1].strip().lower() if bracketed else ""
 
 
 _COLUMN_NAMES = frozenset(
@@ -134,7 +127,7 @@ _COLUMN_NAMES = frozenset(
 
 def is_column_name(text: str) -> bool:
     """Whether the cell is a word that commonly heads a column."""
-    if plain_name(text) in _COLUMN_NAMES or measure(text)[0] in _COLUMN_NAMES:
+    if plain_name(text) in _COLUMN_NAMES or name_and_unit(text)[0] in _COLUMN_NAMES:
         return True
     # A bare word such as East or up is as likely to be a node's id; field.x and millis are not.
     title = parse_title(text)

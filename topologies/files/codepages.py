@@ -1,4 +1,7 @@
-"""Telling the legacy code pages of non-Latin scripts apart, by whether they give ordinary words."""
+"""Telling the legacy code pages of non-Latin scripts apart, by whether they give ordinary words.
+
+A table has few words among its numbers, and charset-normalizer and chardet often misread those.
+"""
 
 import re
 from collections.abc import Callable
@@ -19,8 +22,8 @@ def decodes(data: bytes, encoding: str) -> bool:
 
 def plausible(data: bytes) -> list[str]:
     """The code pages in which the data look like text, the likeliest first."""
-    texts = {name: data.decode(name)[:_SAMPLE] for name in _TESTS if decodes(data, name)}
-    found = [name for name, text in texts.items() if _TESTS[name](text)]
+    texts = {name: data.decode(name)[:_SAMPLE] for name in TESTS if decodes(data, name)}
+    found = [name for name, text in texts.items() if TESTS[name](text)]
     # Hangul takes up half of the codes of common Chinese, so only many syllables tell.
     if "cp949" in found and len(set(_FOREIGN.findall(texts["cp949"]))) >= 8:
         found.sort(key=lambda name: name != "cp949")
@@ -59,7 +62,7 @@ def _korean(text: str) -> bool:
     return common and re.search(r"[가-힣]{2}", text) is not None
 
 
-_TESTS: dict[str, Callable[[str], bool]] = {
+TESTS: dict[str, Callable[[str], bool]] = {
     "cp1251": _cyrillic,
     "gbk": _chinese,
     "cp932": _japanese,

@@ -5,18 +5,25 @@ import re
 from collections import Counter
 from collections.abc import Iterator
 from itertools import islice
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from consensim.common.arrays import Mask
 from consensim.common.errors import InputError
-from consensim.common.stages import counting
 from topologies import limits
 from topologies.files.cells import number
+from topologies.files.columns import matches, not_empty, take, to_arrow, to_numpy
+from topologies.files.records import Record, Records
 
 SPACES = " "
 _SEPARATORS = ("\t", ";", "|", ",")  # the comma is last because it may be a decimal mark
 _STATED = re.compile(r'"?sep=(.)"?[,;\t ]*', re.IGNORECASE)
 _COMMENT = re.compile(r" *(?:#(?!N/A)|%|//|```)")
 _END_COMMENT = re.compile(r"\s#(?:\s[^\"]*)?$")
+_WIDE_SPACE = r"[\x{85}\p{Zl}\p{Zp}\x{a0}\x{1680}\x{2000}-\x{200a}\x{202f}\x{205f}\x{3000}]"
 _TUPLE = (
     r"(?<!\S)\((?=[^)]{0,200},)(?:[^()]|\([^()]*\)){1,200}\)(?!\S)"  # a node of a networkx grid
 )
@@ -30,54 +37,94 @@ _WORD = re.compile(
 )
 
 
-class Row(NamedTuple):
-    """The stripped cells of one record, and the line on which it starts."""
-
-    line: int
-    cells: list[str]
-
-
 class Split(NamedTuple):
     """A table's records, and its comment lines split in the same way."""
 
-    separator: str
-    rows: list[Row]
-    comments: list[Row]
+    rows: Records
+    separator: str = ","
+    comments: tuple[Record, ...] = ()
 
 
 def split(text: str) -> Split:
-    """Find the separator and split every line that is not blank."""
-    limits.check_items(text.count("\n") + max(map(text.count, _SEPARATORS)))
-    lines = text.split("\n")
-    separator, stated = separator_of(lines)
-    if stated:
-        lines[0] = ""
-    table = Split(separator, [], [])
-    with counting("line", lines) as counted:
-        fill(table, enumerate(counted, start=1))
-    return table
+    """Find the separator and split every line that is not blank.
 
+    Arrow cuts the plain lines all at once. The rest, such as comments, are read one by one.
+    """
+    limits.check_items(text.count("\n"))
+    lines = pc.split_pattern(to_arrow([text]), "\n").flatten()
+    stated = _STATED.fullmatch(lines[0].as_py())
+    separator = stated[1] if stated else _separator(lines[:5000].to_pylist())
+    if separator != SPACES:
+        limits.check_items(len(lines) - 1 + text.count(separator))
+    special = _special_lines(text, lines, separator)
+    used = np.zeros(len(lines), bool)  # by the sep= line, or by a record that began above
+    used[0] = bool(stated)
 
-def separator_of(lines: list[str]) -> tuple[str, bool]:
-    """The separator, and whether the first line does nothing but state it."""
-    stated = _STATED.fullmatch(lines[0])
-    return (stated[1], True) if stated else (_separator(lines), False)
+    def lines_below(index: int) -> Iterator[str]:
+        for below in range(index + 1, len(lines)):
+            used[below] = True
+            yield lines[below].as_py()
 
-
-def fill(table: Split, numbered: Iterator[tuple[int, str]]) -> None:
-    """Add the records and comments in these lines."""
-    total = 0
-    for at, line in numbered:
-        if _COMMENT.match(line):
-            table.comments.append(Row(at, _unquoted_cells(line.strip(), table.separator)))
+    records, comments, total = [], [], 0
+    indices = np.flatnonzero(special).tolist()
+    for index, line in zip(indices, take(lines, special).to_pylist(), strict=True):
+        if used[index]:
             continue
-        cells = _cells(at, line, numbered, table.separator)
-        if any(cells):
-            table.rows.append(Row(at, cells))
+        if _COMMENT.match(line):
+            comments.append(Record(index + 1, _unquoted_cells(line.strip(), separator)))
+        elif any(cells := _cells(index + 1, line, lines_below(index), separator)):
+            records.append(Record(index + 1, cells))
             limits.check_items(total := total + len(cells))
+    rows = _merged(_plain_records(text, lines, separator)[~special & ~used], Records.of(records))
+    limits.check_items(int(rows.counts.sum()))
+    return Split(rows, separator, tuple(comments))
 
 
-def _cells(at: int, line: str, following: Iterator[tuple[int, str]], separator: str) -> list[str]:
+def _special_lines(text: str, lines: Any, separator: str) -> Mask:
+    """Those that need more than cutting at the separator and dropping quotes."""
+    if separator not in (*_SEPARATORS, SPACES):
+        return np.ones(len(lines), bool)
+    signs = {"#": "#", "%": "^ *%", "/": "^ *//", "`": "^ *`"}
+    if separator == SPACES:
+        signs |= {sign: re.escape(sign) for sign in '"{(['} | {":": r"-\S\S \S\S:"}
+    patterns = [pattern for sign, pattern in signs.items() if sign in text]
+    patterns += [] if text.isascii() else [_WIDE_SPACE]
+    special = matches(lines, "|".join(patterns)) if patterns else np.zeros(len(lines), bool)
+    if '"' in text and separator != SPACES:
+        cell = f'(?: *"[^"{separator}]*"|[^"{separator}]*)'
+        special |= ~matches(lines, f"^{cell}(?:[{separator}]{cell})*$")
+    return special
+
+
+def _plain_records(text: str, lines: Any, separator: str) -> Records:
+    """One for each line. That of a blank line has no cells."""
+    if '"' in text:
+        lines = pc.replace_substring(lines, '"', "")
+    if separator == SPACES:
+        rows = pc.ascii_split_whitespace(pc.ascii_trim_whitespace(lines))
+    else:
+        rows = pc.split_pattern(lines, separator)
+    cells, ends = rows.flatten(), to_numpy(rows.offsets).astype(np.intp)
+    if separator != SPACES and any(space in text for space in " \t\v\f\r".replace(separator, "")):
+        cells = pc.ascii_trim_whitespace(cells)
+    written = np.logical_or.reduceat(not_empty(cells), ends[:-1])
+    return Records(cells, ends[:-1], np.diff(ends) * written, np.arange(1, len(ends)))
+
+
+def _merged(plain: Records, special: Records) -> Records:
+    """Both in the order of their lines, without the blank ones."""
+    both = Records(
+        pa.concat_arrays([plain.cells, special.cells]),
+        np.r_[plain.starts, special.starts + len(plain.cells)],
+        np.r_[plain.counts, special.counts],
+        np.r_[plain.lines, special.lines],
+    )
+    order = both.lines.argsort(kind="stable")
+    merged: Records = both[order[both.counts[order] > 0]]
+    return merged
+
+
+def _cells(at: int, line: str, following: Iterator[str], separator: str) -> list[str]:
     if "#" in line and (comment := _END_COMMENT.search(line)):
         # After a real separator, "Mast # 2,5" is more likely a name than a comment.
         last = separator == SPACES or separator not in comment[0]
@@ -93,15 +140,13 @@ def _unquoted_cells(line: str, separator: str) -> list[str]:
     return [word or inner.replace('""', '"').strip() for inner, word in _WORD.findall(line)]
 
 
-def _quoted_cells(
-    at: int, line: str, following: Iterator[tuple[int, str]], separator: str
-) -> list[str]:
+def _quoted_cells(at: int, line: str, following: Iterator[str], separator: str) -> list[str]:
     """One record, which takes further lines for as long as a quote is open."""
     unclosed = InputError(f"line {at} opens a quote that is never closed; close or remove it")
 
     def source() -> Iterator[str]:
         yield line + "\n"
-        for _, more in following:
+        for more in following:
             yield more + "\n"
         raise unclosed
 
@@ -118,7 +163,7 @@ def _quoted_cells(
 
 def _separator(lines: list[str]) -> str:
     """The mark that cuts most lines into the same number of cells."""
-    content = islice((x for x in lines[:5000] if x.strip() and not _COMMENT.match(x)), 200)
+    content = islice((x for x in lines if x.strip() and not _COMMENT.match(x)), 200)
     sample = [_END_COMMENT.sub("", _ENCLOSED.sub("q", line[:100_000])) for line in content]
     # A tab beside another separator only lines the columns up.
     sample = [re.sub(r"(?<=[,;])\t+|\t(?=[,;])", "", line) for line in sample]

@@ -1,10 +1,12 @@
 """Telling a table's titles and header from its data."""
 
 from collections import Counter
+from collections.abc import Sequence
 from typing import NamedTuple
 
 from topologies.files.cells import is_column_name, is_gap, is_value, plain_name
-from topologies.files.dialect import SPACES, Row, Split
+from topologies.files.dialect import SPACES, Split
+from topologies.files.records import Record, Records
 
 _MOST_TITLES = 30
 _SAMPLE = 200
@@ -14,9 +16,9 @@ _CERTAIN = ({"source", "target"}, {"from", "to"}, {"src", "dst"}, {"x", "y"}, {"
 class SortedRows(NamedTuple):
     """A table's rows, sorted by their role."""
 
-    titles: list[Row]
-    header: Row | None
-    body: list[Row]
+    titles: Records
+    header: Record | None
+    body: Records
 
 
 def parts(table: Split) -> SortedRows:
@@ -27,17 +29,17 @@ def parts(table: Split) -> SortedRows:
     start = _count_titles(table)
     titles, first, rest = table.rows[:start], table.rows[start], table.rows[start + 1 :]
     if _lacks_corner(first, rest):
-        return SortedRows(titles, Row(first.line, ["", *first.cells]), rest)
+        return SortedRows(titles, Record(first.line, ["", *first.cells]), rest)
     if _heads_values(first, rest):
         return SortedRows(titles, first, rest)
-    return SortedRows(titles, _commented_header(table.comments, first), [first, *rest])
+    return SortedRows(titles, _commented_header(table.comments, first), table.rows[start:])
 
 
-def _filled(row: Row) -> list[str]:
+def _filled(row: Record) -> list[str]:
     return [cell for cell in row.cells if cell]
 
 
-def _named_header(rows: list[Row]) -> int | None:
+def _named_header(rows: Records) -> int | None:
     """The index of a row of familiar column names that has no data above it."""
     for index, row in enumerate(rows[:_MOST_TITLES]):
         cells = _filled(row)
@@ -66,10 +68,10 @@ def _is_certain(cells: list[str]) -> bool:
     return any(names >= certain for certain in _CERTAIN)
 
 
-def _recurs(row: Row, others: list[Row]) -> bool:
+def _recurs(row: Record, others: Records) -> bool:
     """Whether a word of the row is found in a different row, as a node's id would be."""
     words = {cell for cell in row.cells if not is_gap(cell) and not is_value(cell)}
-    return any(other.cells != row.cells and not words.isdisjoint(other.cells) for other in others)
+    return bool(words) and any(other.cells != row.cells for other in others[others.holding(words)])
 
 
 def _count_titles(table: Split) -> int:
@@ -84,11 +86,11 @@ def _count_titles(table: Split) -> int:
     return count
 
 
-def _is_title(row: Row, below: list[Row], usual: int, separator: str) -> bool:
+def _is_title(row: Record, below: Records, usual: int, separator: str) -> bool:
     cells = _filled(row)
     if is_value(cells[0]) or _recurs(row, below):
         return False
-    if separator == SPACES and len(cells) > max(len(other.cells) for other in below):
+    if separator == SPACES and len(cells) > below.width:
         return True
     if len(cells) == 1:
         return usual > 1 or not (is_value(below[0].cells[0]) or is_gap(below[0].cells[0]))
@@ -100,19 +102,20 @@ def _is_title(row: Row, below: list[Row], usual: int, separator: str) -> bool:
     )
 
 
-def _lacks_corner(first: Row, rest: list[Row]) -> bool:
+def _lacks_corner(first: Record, rest: Records) -> bool:
     """Whether `first` labels a matrix's columns with no cell above the row labels, as R does."""
-    square = all(len(row.cells) == len(first.cells) + 1 for row in rest)
+    square = len(rest) == len(first.cells) and bool((rest.counts == len(rest) + 1).all())
     # Two numbers above rows of three are an edge without a weight.
     edge = len(first.cells) == 2 and is_value(first.cells[0])
-    return square and not edge and first.cells == [row.cells[0] for row in rest]
+    return square and not edge and first.cells == rest.column(0).tolist()
 
 
-def _heads_values(first: Row, rest: list[Row]) -> bool:
+def _heads_values(first: Record, rest: Records) -> bool:
     """Whether `first` has words where the rows below it have numbers or dates."""
     if not rest:
         return False
-    if len(rest) > 1 and sorted(first.cells[1:]) == sorted(row.cells[0] for row in rest):
+    labels = first.cells[1:]
+    if 1 < len(rest) == len(labels) and sorted(labels) == sorted(rest.column(0).tolist()):
         # The labels of a matrix, with its corner first.
         return not is_value(first.cells[0]) and any(is_value(c) for r in rest for c in r.cells[1:])
     if any(map(is_value, first.cells)) and not is_column_name(first.cells[0]):
@@ -121,12 +124,12 @@ def _heads_values(first: Row, rest: list[Row]) -> bool:
     return any(_holds_values(rest[:_SAMPLE], i) for i in named) and not _recurs(first, rest)
 
 
-def _holds_values(rows: list[Row], column: int) -> bool:
-    cells = [cell for row in rows for cell in row.cells[column : column + 1] if not is_gap(cell)]
+def _holds_values(rows: Records, column: int) -> bool:
+    cells = [cell for cell in rows.column(column).tolist() if not is_gap(cell)]
     return bool(cells) and 2 * sum(map(is_value, cells)) >= len(cells)
 
 
-def _commented_header(comments: list[Row], first: Row) -> Row | None:
+def _commented_header(comments: Sequence[Record], first: Record) -> Record | None:
     """The header that numpy.savetxt and others write as the last comment above the data."""
     above = [row for row in comments if row.line < first.line]
     if not above:
@@ -137,4 +140,4 @@ def _commented_header(comments: list[Row], first: Row) -> Row | None:
     fits = len(cells) == len(first.cells) and not any(map(is_value, cells))
     known = sum(map(is_column_name, cells))
     ros = above[-1].cells[0] == "%time"  # as `rostopic echo -p` writes it
-    return Row(line, cells) if fits and (ros or known >= min(2, len(cells))) else None
+    return Record(line, cells) if fits and (ros or known >= min(2, len(cells))) else None

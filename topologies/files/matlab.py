@@ -3,7 +3,7 @@
 import io
 import math
 import warnings
-from itertools import chain
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -12,7 +12,8 @@ from scipy import sparse
 from consensim.common.errors import InputError, suggest
 from consensim.common.wording import listed, quoted
 from topologies import limits
-from topologies.files.exports import csv_text
+from topologies.files.tables import Columns, Content
+from topologies.files.text import marked_encoding
 
 Variables = dict[str, Any]
 
@@ -22,16 +23,25 @@ _OBJECTS = (
 )
 
 
-def variable_content(data: bytes, variable: str | None) -> tuple[Any, list[str]]:
-    """CSV text or a sparse matrix, and the names of what was left out.
+def recognises(path: Path, data: bytes) -> bool:
+    """Version 4 has no signature. Octave also writes plain text under the same suffix."""
+    signed = data.startswith(b"MATLAB ") and data[126:128] in (b"IM", b"MI")
+    binary = b"\0" in data[:128] and not marked_encoding(data)
+    named = path.suffix.lower() == ".mat"
+    return signed or data.startswith((b"MATLAB 5.0 MAT", b"MATLAB 7.3 MAT")) or (named and binary)
 
-    `variable` is a name, a field such as `log.ranges`, or several of these between commas.
-    """
+
+def read(data: bytes, variable: str | None) -> tuple[Content, list[str]]:
+    """`variable` is a name, a field such as `log.ranges`, or several of these between commas."""
     variables = _load(data)
     if variable is None:
-        return _only_table(variables, "")
-    named = {name.strip(): _find(variables, name.strip()) for name in variable.split(",")}
-    return _content(*named.popitem()) if len(named) == 1 else (_side_by_side(named), [])
+        content, skipped = _only_table(variables, "")
+    else:
+        named = {name.strip(): _find(variables, name.strip()) for name in variable.split(",")}
+        content, skipped = (
+            (_side_by_side(named), []) if len(named) > 1 else _content(*named.popitem())
+        )
+    return content, [f"skipped the single values {listed(skipped)}"] if skipped else []
 
 
 def _load(data: bytes) -> Variables:
@@ -95,7 +105,8 @@ def _is_vector(value: Any) -> bool:
     return plain and value.size == max(value.shape)
 
 
-def _only_table(variables: Variables, prefix: str) -> tuple[Any, list[str]]:
+def _only_table(variables: Variables, prefix: str) -> tuple[Content, list[str]]:
+    """The one table among the variables, and the names of the single values beside it."""
     if any(map(_is_object, variables.values())):
         raise InputError(f"holds {_OBJECTS}")
     arrays = {prefix + name: value for name, value in variables.items() if not _is_setting(value)}
@@ -119,28 +130,31 @@ def _size(value: Any) -> str:
     return "×".join(map(str, value.shape))
 
 
-def _content(name: str, value: Any) -> tuple[Any, list[str]]:
+def _content(name: str, value: Any) -> tuple[Content, list[str]]:
     if sparse.issparse(value) and value.dtype.kind != "c":
         return sparse.coo_array(value, dtype=float), []
     if fields := _fields(value):
         return _only_table(fields, f"{name}.")
-    return csv_text(zip(*_columns(name, value), strict=True)), []
+    columns = _columns(name, value)
+    if value.size and value.dtype.kind in "biuf":
+        return Columns((), columns), []
+    return list(zip(*columns, strict=True)), []  # The first row may hold titles.
 
 
-def _side_by_side(arrays: Variables) -> str:
+def _side_by_side(arrays: Variables) -> Columns:
     """Each is titled with its name, and the columns of a matrix `r` with r_1, r_2 and so on."""
     titles, columns = [], []
     for name, value in arrays.items():
         own, title = _columns(name, value), name.rpartition(".")[2]
         titles += [title] if len(own) == 1 else [f"{title}_{i + 1}" for i in range(len(own))]
         columns += own
-    if len(set(map(len, columns))) > 1:
+    if len(set(map(len, columns))) != 1:
         sizes = listed([f"{name} ({_size(value)})" for name, value in arrays.items()])
         raise InputError(f"the variables {sizes} differ in their number of rows; make them equal")
-    return csv_text(chain([titles], zip(*columns, strict=True)))
+    return Columns(titles, columns)
 
 
-def _columns(name: str, value: Any) -> list[list[object]]:
+def _columns(name: str, value: Any) -> list[Any]:
     if _is_object(value):
         raise InputError(f"{name} is {_OBJECTS}")
     if sparse.issparse(value) or value.ndim > 2 or value.dtype.kind not in "biufUO":
@@ -151,7 +165,7 @@ def _columns(name: str, value: Any) -> list[list[object]]:
     columns = [value.ravel()] if _is_vector(value) else value.T
     if value.dtype.kind == "O":
         return [[_single(name, cell) for cell in column] for column in columns]
-    return [column.tolist() for column in columns]
+    return list(columns)
 
 
 def _single(name: str, cell: Any) -> object:

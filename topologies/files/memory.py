@@ -3,7 +3,9 @@
 import csv
 import io
 import json
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import suppress
+from hashlib import blake2b
 from pathlib import PosixPath
 from typing import Any
 
@@ -11,38 +13,80 @@ import numpy as np
 
 from consensim.common.errors import InputError
 from topologies import limits
-from topologies.files.cells import number
-from topologies.files.tables import to_cell
+from topologies.files.cells import cell_text, number
+from topologies.files.tables import Columns, Content, parse_table, to_cell
 
 _TAKES = "give a path, a DataFrame, a dict of columns or a two-dimensional array"
+_SAMPLE = 300  # rows, which are enough to tell a header from data
 
 
 class MemoryFile(PosixPath):
-    """A path that reads as `content`."""
+    """A path that stands for a table, or for the bytes of a graph."""
 
-    content: bytes
+    content: Columns | bytes
 
     def open(self, *args: Any, **kwargs: Any) -> Any:
-        return io.BytesIO(self.content)
+        """A table opens as CSV, which is how a result stores it."""
+        if isinstance(self.content, bytes):
+            return io.BytesIO(self.content)
+        csv.writer(text := io.StringIO(), lineterminator="\n").writerows(_rows(self.content))
+        return io.BytesIO(text.getvalue().encode())
+
+    def cells(self) -> Content:
+        """The table for its reader, or None for a graph.
+
+        The stored copy must read alike. So where the rules for a file would find another header
+        than the titles, as in an array whose first row is words, those rules get all the rows.
+        """
+        if isinstance(table := self.content, bytes):
+            return None
+        if any(isinstance(column, np.ndarray) for column in table.values):
+            with suppress(InputError):
+                head = parse_table(list(_rows(table, _SAMPLE + len(table.values))), self)
+                same_header = head.header == (tuple(table.titles) or None)
+                if same_header and head.width == len(table.values) and not head.notes:
+                    return table
+        return list(_rows(table))
 
 
-def as_csv(table: Any) -> bytes:
-    r"""A DataFrame, a dict of columns or an array, with every digit of its numbers.
+def _rows(table: Columns, count: int | None = None) -> Iterator[Any]:
+    """The titles, if there are any, and the first `count` rows, as text."""
+    if table.titles:
+        yield table.titles
+    columns = (column[:count] for column in table.values)
+    texts = (c if isinstance(c, list) else map(cell_text, c.tolist()) for c in columns)
+    yield from zip(*texts, strict=True)
 
-    >>> as_csv({"time": [1, 2], "range": [0.1, None]})
-    b'time,range\n1,0.1\n2,\n'
-    """
+
+def as_columns(table: Any) -> Columns:
+    """A copy of a DataFrame, a dict of columns or an array."""
     titles, columns = _columns(table)
     if len(lengths := {len(column) for column in columns}) > 1:
         raise InputError(f"has columns of {min(lengths)} and {max(lengths)} rows; make them equal")
     if not any(lengths):
         raise InputError("has no rows; add the data")
     limits.check_items(len(columns) * max(lengths))
-    writer = csv.writer(text := io.StringIO(), lineterminator="\n")
-    if titles:
-        writer.writerow(map(_cell, titles))
-    writer.writerows(zip(*(map(_cell, column) for column in columns), strict=True))
-    return text.getvalue().encode()
+    return Columns([_cell(title) for title in titles], [_copied(column) for column in columns])
+
+
+def _copied(column: Any) -> Any:
+    """An array of numbers with its NaN masked, or else a list of cells."""
+    if isinstance(column, np.ndarray) and column.dtype.kind in "biuf":
+        return np.ma.masked_where(np.isnan(np.ma.getdata(column)), column)
+    return [_cell(value) for value in column]
+
+
+def digest(content: Columns | bytes) -> str:
+    """A short name for the content, which is the same in every process."""
+    if isinstance(content, bytes):
+        return blake2b(content, digest_size=6).hexdigest()
+    parts = [
+        part
+        if isinstance(part, list)
+        else (part.dtype.str, digest(part.mask.tobytes() + part.tobytes()))
+        for part in (list(content.titles), *content.values)
+    ]
+    return digest(repr(parts).encode())
 
 
 def is_graph(value: Any) -> bool:
@@ -101,8 +145,4 @@ def _cell(value: Any) -> str:
         return value if number(value) is not None else to_cell(value)
     if value is None or value is np.ma.masked or str(value) in ("nan", "NaT", "<NA>"):
         return ""
-    if isinstance(value, np.timedelta64):
-        value = value / np.timedelta64(1, "s")
-    if isinstance(value, float | np.floating):
-        return repr(float(value)).removesuffix(".0")  # An id in an array of floats is still "3".
-    return str(int(value) if isinstance(value, bool | np.bool_) else value)
+    return cell_text(value / np.timedelta64(1, "s") if isinstance(value, np.timedelta64) else value)

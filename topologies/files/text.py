@@ -1,4 +1,4 @@
-"""The one place that opens an input file and turns it into text."""
+"""The one place that opens an input file, and that turns its bytes into text."""
 
 import codecs
 import gzip
@@ -6,12 +6,11 @@ import io
 import re
 import zlib
 from pathlib import Path
-from typing import Any
 
 from consensim.common.errors import InputError, suggest
-from consensim.common.wording import listed, naming, quoted
+from consensim.common.wording import naming, quoted
 from topologies import limits
-from topologies.files import codepages, matlab, workbooks
+from topologies.files import codepages
 from topologies.files.codepages import decodes
 
 # The little-endian mark of UTF-32 begins with that of UTF-16, so it comes first.
@@ -31,72 +30,23 @@ _CONTAINERS = {
 }
 _XML_ENCODING = re.compile(rb"""\s*<\?xml[^>]{0,80}?encoding\s*=\s*["']([\w.-]+)""")
 _CONTROL = re.compile(r"[\x00-\x08\x0e-\x1a\x1c-\x1f\ud800-\udfff]")
-_COMMON_ENCODINGS = (
-    "utf-8",
-    "utf-16",
-    "cp1252",
-    "cp1250",
-    "cp1251",
-    "gbk",
-    "big5",
-    "cp932",
-    "cp949",
-)
+_COMMON_ENCODINGS = ("utf-8", "utf-16", "cp1252", "cp1250", "big5", *codepages.TESTS)
 
 
-def read_text_with_notes(
-    path: Path,
-    *,
-    encoding: str | None = None,
-    sheet: str | int | None = None,
-    variable: str | None = None,
-) -> tuple[str, tuple[str, ...]]:
-    """The file's text, with plain line feeds, and a note if its code page had to be guessed.
-
-    A workbook's sheet or a MATLAB variable comes as CSV.
-    """
-    content, notes = read_content(path, encoding=encoding, sheet=sheet, variable=variable)
-    if not isinstance(content, str):
-        raise InputError(f"{path}: holds a sparse matrix, which only a graph can be; use full()")
-    return content, notes
-
-
-def read_content(
-    path: Path, *, encoding: str | None, sheet: str | int | None, variable: str | None
-) -> tuple[Any, tuple[str, ...]]:
-    """Like `read_text_with_notes`, but a sparse MATLAB matrix comes as one of SciPy's."""
+def read_text_with_notes(path: Path, *, encoding: str | None = None) -> tuple[str, tuple[str, ...]]:
+    """The file's text, with plain line feeds, and a note if its code page had to be guessed."""
     with naming(path):
-        data = _read_bytes(path)
-        is_workbook, is_matlab = workbooks.is_workbook(data), _is_matlab(path, data)
-        if sheet is not None and not is_workbook:
-            raise InputError("is no .xlsx workbook, so it has no sheets; remove sheet")
-        if variable is not None and not is_matlab:
-            raise InputError("is no MATLAB file, so it has no variables; remove variable")
-        if is_workbook:
-            return workbooks.sheet_text(data, sheet), ()
-        if is_matlab:
-            content, skipped = matlab.variable_content(data, variable)
-            note = f"{path.name}: skipped the single values {listed(skipped)}" if skipped else ""
-            return content, (note,) if note else ()
-    return _text(path, data, encoding)
+        data = read_bytes(path)
+    return decoded(path, data, encoding)
 
 
-def _is_matlab(path: Path, data: bytes) -> bool:
-    """Version 4 has no signature. Octave also writes plain text under the same suffix."""
-    signed = data.startswith(b"MATLAB ") and data[126:128] in (b"IM", b"MI")
-    binary = b"\0" in data[:128] and not _marked(data)
-    named = path.suffix.lower() == ".mat"
-    return signed or data.startswith((b"MATLAB 5.0 MAT", b"MATLAB 7.3 MAT")) or (named and binary)
-
-
-def _text(path: Path, data: bytes, encoding: str | None) -> tuple[str, tuple[str, ...]]:
+def decoded(path: Path, data: bytes, encoding: str | None) -> tuple[str, tuple[str, ...]]:
+    """Like `read_text_with_notes`, for bytes that were read from `path`."""
     with naming(path):
-        if data.startswith(b"PK") and path.suffix.lower() == ".xlsx":
-            raise InputError("is a damaged or incomplete workbook; copy or save it again")
         for start, what in _CONTAINERS.items():
             if data.startswith(start):
                 raise InputError(f"is {what}")
-        stated = _marked(data) or encoding or _unmarked_utf16(data) or _declared(data)
+        stated = marked_encoding(data) or encoding or _unmarked_utf16(data) or _declared(data)
         guesses = [] if stated or decodes(data, "utf-8") else _guess(data)
         text = _decode(data, stated or next(iter(guesses), "utf-8"))
         # Joined files keep a mark at each seam, and DOS tools end a file with Ctrl-Z.
@@ -130,7 +80,8 @@ def _line_feeds(text: str) -> str:
     return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
 
 
-def _read_bytes(path: Path) -> bytes:
+def read_bytes(path: Path) -> bytes:
+    """The file's content, unpacked if it is gzipped."""
     try:
         with path.open("rb") as file:
             data = _bounded(file)
@@ -167,7 +118,8 @@ def _missing_mend(path: Path) -> str:
     return mend if mend.startswith("did you mean") else "check the path"
 
 
-def _marked(data: bytes) -> str | None:
+def marked_encoding(data: bytes) -> str | None:
+    """The encoding that a byte-order mark states."""
     return next((name for mark, name in _MARKS.items() if data.startswith(mark)), None)
 
 

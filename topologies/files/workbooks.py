@@ -1,4 +1,4 @@
-"""A sheet of an .xlsx workbook as CSV text, in which a line's number is that of its row."""
+"""A sheet of an .xlsx workbook, as rows of values."""
 
 import io
 import re
@@ -6,23 +6,23 @@ import warnings
 import zipfile
 from collections.abc import Iterator
 from datetime import date, time, timedelta
+from pathlib import Path
 from typing import Any
 
 from consensim.common.errors import InputError, suggest
 from consensim.common.wording import listed, quoted
 from topologies import limits
-from topologies.files.exports import csv_text
 
 _NOT_CALCULATED = re.compile(rb'fullCalcOnLoad="(1|true)"|calcOnSave="(0|false)"')
 _ZEROS = 0, time(0), timedelta(0)  # as a number, a date and a duration
 _MARKUP = 8  # A sheet's XML is about so many times as long as its text.
 
 
-def is_workbook(data: bytes) -> bool:
-    return data.startswith(b"PK\x03\x04") and b"xl/workbook.xml" in data
+def recognises(path: Path, data: bytes) -> bool:
+    return data.startswith(b"PK") and (b"xl/workbook.xml" in data or path.suffix.lower() == ".xlsx")
 
 
-def sheet_text(data: bytes, sheet: str | int | None) -> str:
+def read(data: bytes, sheet: str | int | None) -> tuple[list[list[object]], list[str]]:
     """`sheet` is a name, or a number from 1. It is needed if several visible sheets hold data."""
     from openpyxl import load_workbook
 
@@ -34,7 +34,7 @@ def sheet_text(data: bytes, sheet: str | int | None) -> str:
         with warnings.catch_warnings(action="ignore"):  # about styles, which are not used
             book = load_workbook(io.BytesIO(data), read_only=True, keep_links=False)
             chosen = _chosen({each.title: each for each in book.worksheets}, sheet)
-            return csv_text(_rows(chosen, calculated))
+            return list(_rows(chosen, calculated)), []
     except InputError:
         raise
     except Exception:  # The library lets through whatever its parsers raise.
@@ -79,7 +79,11 @@ def _cells(sheet: Any) -> Iterator[dict[str, Any]]:
 
 
 def _rows(sheet: Any, calculated: bool) -> Iterator[list[object]]:
-    """A script that writes formulas stores no results, or zeros in a workbook not `calculated`."""
+    """Every row from the first, so that a line in a message is the sheet's row.
+
+    A script that writes formulas stores no results for them, or else stores zeros and marks the
+    workbook as not `calculated`. Both are refused.
+    """
     rows: dict[int, dict[int, object]] = {}
     zero = None
     for cell in _cells(sheet):
@@ -90,6 +94,7 @@ def _rows(sheet: Any, calculated: bool) -> Iterator[list[object]]:
             zero, calculated = zero or place, calculated or value not in _ZEROS
     if zero and not calculated:
         raise _never_calculated(zero)
+    limits.check_items(max(rows, default=0) * max(map(max, rows.values()), default=0))
     for number in range(1, max(rows, default=0) + 1):
         row = rows.pop(number, {})
         yield [row.get(column + 1) for column in range(max(row, default=0))]
@@ -103,7 +108,9 @@ def _never_calculated(place: str) -> InputError:
 
 
 def _plain(value: object) -> object:
-    """A date or a time of day becomes its ISO text, and a duration its seconds."""
+    """A date or a time of day becomes its ISO text, a duration its seconds, text one line."""
+    if isinstance(value, str):
+        return " ".join(value.splitlines())
     if isinstance(value, date | time):
         return value.isoformat()
     return value.total_seconds() if isinstance(value, timedelta) else value

@@ -7,11 +7,12 @@ from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
+from scipy import sparse
 
 from consensim.common.errors import InputError, suggest
 from consensim.common.wording import counted, naming, quoted
-from topologies.files.tables import JSON_TITLE
-from topologies.files.text import read_content
+from topologies.files.formats import TABLE_FORMATS, read_content
+from topologies.files.tables import JSON_TITLE, Content
 from topologies.graph import Topology, assemble, with_direction, within_radius
 from topologies.proximity import connecting_radius
 from topologies.readers import adjacency, dot, edges, gexf, gml, graphml, node_link, positions
@@ -40,7 +41,8 @@ FORMATS = {
     "positions": Format(reader(positions.read)),
 }
 # These say nothing about which format is inside.
-_OPEN_SUFFIXES = (".csv", ".tsv", ".txt", ".dat", ".xml", ".xlsx", ".xlsm", ".mat", ".k7")
+_OPEN_SUFFIXES: tuple[str, ...] = (".csv", ".tsv", ".txt", ".dat", ".xml", ".k7")
+_OPEN_SUFFIXES += tuple(suffix for kind in TABLE_FORMATS for suffix in kind.suffixes)
 
 
 def is_graph_file(path: Path) -> bool:
@@ -67,7 +69,7 @@ def read_graph(
         raise InputError(f"topology.format is {quoted(format)}; {suggest(format, FORMATS)}")
     content, text_notes = read_content(path, encoding=encoding, sheet=sheet, variable=variable)
     with naming(path):
-        if isinstance(content, str):
+        if not sparse.issparse(content):
             read = FORMATS[format].read if format else _reader_for(path, content)
             draft = read(GraphFile(path, content, radius, directed, position_attributes))
         elif format in (None, "adjacency"):
@@ -96,11 +98,11 @@ def _suffix(path: Path) -> str:
     return Path(path.name.lower().removesuffix(".gz")).suffix
 
 
-def _reader_for(path: Path, text: str) -> Callable[[GraphFile], Draft]:
+def _reader_for(path: Path, text: Content) -> Callable[[GraphFile], Draft]:
     for kind in FORMATS.values():
         if _suffix(path) in kind.suffixes:
             return kind.read
-    if JSON_TITLE.match(text):
+    if not isinstance(text, str) or JSON_TITLE.match(text):
         return reader(None)
     for kind in FORMATS.values():
         if kind.signature and re.search(kind.signature, text[:4000]):

@@ -49,17 +49,13 @@ def without_number_labels(table: Table) -> Table:
     """Make a top row of 0, 1, 2… or 1, 2, 3… the header, where it leaves a square matrix."""
     if table.header or len(table.rows) != table.width + 1 or table.width < 3:
         return table
-    top = table.rows[0]
-    if top not in ([str(i + first) for i in range(table.width)] for first in (0, 1)):
-        return table
-    rows, lines = table.rows[1:], table.lines[1:]
-    return Table(table.path, tuple(top), rows, lines, table.notes, table.separator)
+    return table.with_header() if _counts_up(table.rows[0]) else table
 
 
 def _labels(table: Table) -> tuple[list[str], list[int]]:
     """The ids in row order, and the column of each."""
     size, spare = len(table.rows), table.width - len(table.rows)
-    left = [row[0] for row in table.rows]
+    left = table.cells(0)
     if spare == 0:
         ids = list(table.header or (str(i + 1) for i in range(size)))
     elif spare == 1 and (table.header or _are_labels(left)):
@@ -83,5 +79,8 @@ def _labels(table: Table) -> tuple[list[str], list[int]]:
 
 
 def _are_labels(cells: list[str]) -> bool:
-    counting = [[str(i + first) for i in range(len(cells))] for first in (0, 1)]
-    return cells in counting or all(number(cell) is None and not is_gap(cell) for cell in cells)
+    return _counts_up(cells) or all(number(cell) is None and not is_gap(cell) for cell in cells)
+
+
+def _counts_up(cells: list[str]) -> bool:
+    return cells in ([str(i + first) for i in range(len(cells))] for first in (0, 1))

@@ -49,4 +49,4 @@ def _part(table: Table, start: int, stop: int | None) -> Table:
     """These rows, without the columns that only the others fill."""
     part = table.subset(np.arange(len(table.rows))[start:stop])
     width = max(i + 1 for row in part.rows for i, cell in enumerate(row) if cell)
-    return replace(part, rows=[row[:width] for row in part.rows], whole=None)
+    return part.with_columns(range(width))

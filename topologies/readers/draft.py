@@ -9,18 +9,26 @@ from consensim.common.wording import counted, listed, quoted
 from topologies import limits
 from topologies.attributes import Attributes
 from topologies.files.cells import number
+from topologies.files.tables import Content
 from topologies.graph import Link
 
 
 @dataclass(frozen=True)
 class GraphFile:
-    """A file's text, and the keys of `[topology]` that bear on how it is read."""
+    """What a file holds, and the keys of `[topology]` that bear on how it is read."""
 
     path: Path
-    text: str
+    content: Content
+    """Text, unless the file is a table of another format."""
     radius: float | None = None
     directed: bool | None = None
     position_attributes: Sequence[str] | None = None
+
+    @property
+    def text(self) -> str:
+        if not isinstance(self.content, str):
+            raise InputError("holds a table, and the format is one of text; remove topology.format")
+        return self.content
 
 
 @dataclass
@@ -30,9 +38,12 @@ class Draft:
     directed: bool = False
     nodes: dict[str, dict[str, object]] = field(default_factory=dict)
     edges: list[tuple[Link, bool | None]] = field(default_factory=list)
+    """Each link, and whether it is one-way, if it says so itself."""
     notes: list[str] = field(default_factory=list)
-    name_attribute: str | None = None  # where the format keeps names, if not in the ids
-    doubt: str | None = None  # why the nodes, if nothing links them, may have been misread
+    name_attribute: str | None = None
+    """The attribute in which the format keeps the nodes' names, if not in their ids."""
+    doubt: str | None = None
+    """Why the file may have been misread. It is refused with this unless a radius is set."""
     _values: int = 0  # a default counts once for each node or edge that it is copied to
 
     def add_node(self, node: str | None, has: Attributes) -> None:

@@ -61,7 +61,7 @@ def _title(table: Table, column: int) -> str:
 
 def _column(table: Table, column: int) -> list[object]:
     """A column's values: numbers if all are, or if it holds weights with a slip; else text."""
-    cells = [row[column] for row in table.rows]
+    cells = table.cells(column)
     numeric = [number(cell) is not None for cell in cells if not is_gap(cell)]
     is_weight = plain_name(_title(table, column)) == "weight"
     if all(numeric) or (is_weight and 2 * sum(numeric) > len(numeric)):

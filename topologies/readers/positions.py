@@ -32,10 +32,10 @@ def read(table: Table, source: GraphFile) -> Draft:
     titles = dict(enumerate(table.header or ()))
     if len(axes) == 2 and not source.position_attributes and (up := titled("z", titles)):
         draft.notes.append(f"{quoted(titles[up[0]])} is not used as z; title it z if it should be")
-    others = {name: i for i, name in enumerate(table.header or ()) if i not in axes.values()}
+    others = {name: table.cells(i) for i, name in titles.items() if i not in axes.values()}
     first_line: dict[str, int] = {}
     for index, node in enumerate(_ids(table, axes)):
-        line = table.lines[index]
+        line = int(table.lines[index])
         if not node:
             raise InputError(f"line {line} has no id; give every node one")
         if first_line.setdefault(node, line) != line:
@@ -43,8 +43,7 @@ def read(table: Table, source: GraphFile) -> Draft:
                 f"lines {first_line[node]} and {line} both have the id {quoted(node)}; give each "
                 "node one row, or remove topology.radius if the rows are edges"
             )
-        has: dict[str, object] = {name: table.rows[index][i] for name, i in others.items()}
-        draft.add_node(node, has | {name: column[index] for name, column in values.items()})
+        draft.add_node(node, {name: cells[index] for name, cells in (others | values).items()})
     return draft
 
 
@@ -86,4 +85,4 @@ def _ids(table: Table, axes: dict[str, int]) -> list[str]:
     column = table.column(*IDENTITY)
     if column is None and 0 in axes.values():
         return [str(i + 1) for i in range(len(table.rows))]
-    return [from_cell(row[column or 0]) for row in table.rows]
+    return [from_cell(cell) for cell in table.cells(column or 0)]

@@ -21,7 +21,7 @@ def reader(read: TableReader | None) -> Callable[[GraphFile], Draft]:
     """A reader of files for one kind of table, or for whichever kind the file turns out to be."""
 
     def read_file(source: GraphFile) -> Draft:
-        table = parse_table(source.text, source.path)
+        table = parse_table(source.content, source.path)
         if not table.rows:
             raise InputError("has a header but no rows; add the data")
         if read in (None, edges.read) and (draft := counts.read(table, source)):
@@ -39,23 +39,17 @@ def reader(read: TableReader | None) -> Callable[[GraphFile], Draft]:
 
 def _labels_first(table: Table) -> Table:
     """A matrix whose column of labels stands elsewhere, with that column moved to the left."""
-    spare = table.width - len(table.rows)
-    top, start = (table.header, 0) if table.header or spare else (tuple(table.rows[0]), 1)
-    if spare + start != 1 or table.width < 3:
+    headed = table.with_header() if table.width == len(table.rows) else table
+    if headed.width != len(headed.rows) + 1 or table.width < 3:
         return table
-    rows, lines = table.rows[start:], table.lines[start:]
     for column in range(1, table.width):
-        labels = [row[column] for row in rows]
-        if top:
-            others = sorted(top[:column] + top[column + 1 :])
-            found = number(top[column]) is None and others == sorted(labels)
+        labels, others = headed.cells(column), [*range(column), *range(column + 1, table.width)]
+        if top := headed.header:
+            found = number(top[column]) is None and sorted(top[i] for i in others) == sorted(labels)
         else:
-            found = len(rows) > 2 and all(number(c) is None and not is_gap(c) for c in labels)
+            found = len(labels) > 2 and all(number(c) is None and not is_gap(c) for c in labels)
         if found:
-            order = [column, *range(column), *range(column + 1, table.width)]
-            header = tuple(top[i] for i in order) if top else None
-            cells = [[row[i] for i in order] for row in rows]
-            moved = replace(table, header=header, rows=cells, lines=lines)
+            moved = headed.with_columns([column, *others])
             if _is_labelled_matrix(moved) or _is_matrix(moved):
                 return moved
     return table
@@ -63,24 +57,16 @@ def _labels_first(table: Table) -> Table:
 
 def _without_remarks(table: Table) -> Table:
     """A labelled matrix without the columns of text that stand beside it."""
-    top, start = (table.header, 0) if table.header else (tuple(table.rows[0]), 1)
-    rows = table.rows[start:]
-    labels = {row[0] for row in rows}
-    if not 2 < len(labels) == len(rows) or not labels < set(top[1:]):
+    headed = table.with_header()
+    top, labels = headed.header or (), set(headed.cells(0))
+    if not 2 < len(labels) == len(headed.rows) or not labels < set(top[1:]):
         return table
     remarks = [i for i, title in enumerate(top) if i and title not in labels]
-    if any(number(row[i]) is not None for row in rows for i in remarks):
+    if any(number(cell) is not None for i in remarks for cell in headed.cells(i)):
         return table
-    kept = [i for i in range(table.width) if i not in remarks]
+    matrix = headed.with_columns([i for i in range(table.width) if i not in remarks])
     note = f"{table.path.name}: skipped the text under {listed([top[i] for i in remarks])}"
-    matrix = replace(
-        table,
-        header=tuple(top[i] for i in kept),
-        rows=[[row[i] for i in kept] for row in rows],
-        lines=table.lines[start:],
-        notes=(*table.notes, note),
-    )
-    return matrix if _is_labelled_matrix(matrix) else table
+    return replace(matrix, notes=(*table.notes, note)) if _is_labelled_matrix(matrix) else table
 
 
 def _choose(table: Table, source: GraphFile) -> tuple[TableReader, list[str]]:
@@ -103,7 +89,7 @@ def _choose(table: Table, source: GraphFile) -> tuple[TableReader, list[str]]:
     if _is_matrix(table):
         small = table.header is None and table.width <= 4
         return adjacency.read, ["read as an adjacency matrix; topology.format chooses"] * small
-    if placeable and len({row[0] for row in table.rows}) == len(table.rows):
+    if placeable and len(set(table.cells(0))) == len(table.rows):
         return _positions_or_edges(table)
     if table.width == 2 and _all_numbers(table, start=0) and not _whole(table, 0, 1):
         raise InputError(
@@ -115,7 +101,7 @@ def _choose(table: Table, source: GraphFile) -> tuple[TableReader, list[str]]:
 
 def _all_numbers(table: Table, start: int) -> bool:
     """Whether the columns from `start` on hold numbers, but for gaps and the odd slip."""
-    columns = [[row[i] for row in table.rows[:100]] for i in range(start, table.width)]
+    columns = list(zip(*table.rows[:100], strict=True))[start:]
     return all(
         2 * sum(is_gap(cell) or number(cell) is not None for cell in cells) > len(cells)
         for cells in columns
@@ -124,18 +110,18 @@ def _all_numbers(table: Table, start: int) -> bool:
 
 def _whole(table: Table, *columns: int) -> bool:
     """Whether the numbers in these columns could be ids."""
-    cells = (row[column] for row in table.rows for column in columns)
+    cells = (cell for column in columns for cell in table.cells(column))
     return all(cell.isdecimal() or number(cell) is None for cell in cells)
 
 
 def _is_labelled_matrix(table: Table) -> bool:
-    left = sorted(row[0] for row in table.rows)
+    left = sorted(table.cells(0))
     return sorted((table.header or ())[1:]) == left and _all_numbers(table, start=1)
 
 
 def _lists_neighbours(table: Table) -> bool:
     """Whether rows are a node and all its neighbours; as edges, most of them would be lost."""
-    if table.header or len({row[0] for row in table.rows}) < len(table.rows):
+    if table.header or len(set(table.cells(0))) < len(table.rows):
         return False
     ids = {cell for row in table.rows for cell in row[:2]}
     further = {cell for row in table.rows for cell in row[2:] if cell}

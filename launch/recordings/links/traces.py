@@ -11,8 +11,8 @@ from consensim.common.wording import naming
 from launch.recordings import limits
 from launch.recordings.links import ping
 from topologies.files.cells import plain_name
+from topologies.files.formats import read_content
 from topologies.files.tables import Table, parse_table
-from topologies.files.text import read_text_with_notes
 
 _DELAY_NAMES = ("delay", "rtt", "latency", "ping", "roundtrip")
 _SEQUENCE_NAMES = ("seq", "sequence", "seq no", "sequence number", "icmp_seq", "packet", "n")
@@ -53,9 +53,9 @@ def read_trace(
     variable: str | None = None,
 ) -> LinkTrace:
     # Only the digits matter, so a guess of the code page needs no note.
-    text, _ = read_text_with_notes(path, encoding=encoding, sheet=sheet, variable=variable)
+    text, _ = read_content(path, encoding=encoding, sheet=sheet, variable=variable)
     with naming(path):
-        if ping.is_output(text):
+        if isinstance(text, str) and ping.is_output(text):
             untimed = ping.untimed(text)
             note = (
                 f"{path.name} has no time for {untimed:,} of its replies, so their delay is taken "

@@ -1,4 +1,4 @@
-"""A long table goes through a library's parser, and must read exactly as a short one would."""
+"""Arrow cuts plain lines and converts whole columns, exactly as Python would one by one."""
 
 import pickle
 import random
@@ -8,7 +8,9 @@ import numpy as np
 import pytest
 
 from consensim.common.errors import InputError
-from topologies.files import tables
+from topologies.files import dialect, tables
+from topologies.files.cells import is_gap, number
+from topologies.files.columns import TextColumn, column_of
 
 ROWS = 700
 CELLS = [
@@ -51,11 +53,11 @@ def outcome(work, *arguments):
 
 
 def reading(text, ragged):
-    """Whether the library's parser was used, and all that can be asked of the table."""
+    """All that can be asked of the table."""
     try:
         whole = tables.parse_table(text, Path("log.csv"), ragged=ragged)
     except InputError as error:
-        return False, str(error)
+        return str(error)
     found = [whole.header, whole.notes, list(whole.rows), list(whole.lines), whole.rows[-1]]
     for table in (whole, whole.subset(np.arange(len(whole.rows)) % 3 == 1)):
         found.append(outcome(table.seconds, 0))
@@ -63,20 +65,24 @@ def reading(text, ragged):
             texts, index = table.texts(column)
             found += [texts, index.tolist(), outcome(table.numbers, column)]
             found.append(table.filled(column).tolist())
-    return not isinstance(whole.rows, list), found
+    return found
 
 
-def test_both_parsers_give_the_same_cells_numbers_notes_and_errors(monkeypatch):
-    by_library = 0
-    for seed in range(60):
-        text = messy_log(random.Random(seed))
-        monkeypatch.setattr(tables, "LONG", 10**9)
-        _, careful = reading(text, seed % 2)
-        monkeypatch.setattr(tables, "LONG", 0)
-        used, quick = reading(text, seed % 2)
-        assert quick == careful, seed
-        by_library += used
-    assert by_library > 40
+def test_lines_cut_together_give_the_cells_notes_and_errors_of_lines_read_alone(monkeypatch):
+    logs = [(messy_log(random.Random(seed)), seed % 2) for seed in range(60)]
+    together = [reading(*log) for log in logs]
+    assert sum(isinstance(found, list) for found in together) > 40
+    monkeypatch.setattr(dialect, "_special_lines", lambda _, lines, __: np.ones(len(lines), bool))
+    monkeypatch.setattr(TextColumn, "iso_seconds", lambda _: None)
+    assert together == [reading(*log) for log in logs]
+
+
+@pytest.mark.parametrize("cell", [*CELLS, "1e−2", "٣", "1d3", "Infinity", "1.5.2"])
+def test_a_column_has_the_numbers_and_gaps_of_its_cells(cell):
+    column = column_of(["1", cell])
+    value = column.numbers()[1]
+    assert (value if np.isfinite(value) else None) == number(cell.strip())
+    assert column.filled().tolist() == [True, not is_gap(cell.strip())]
 
 
 def test_a_slip_deep_in_a_long_log_is_refused_with_its_line_unless_its_row_is_left_out():

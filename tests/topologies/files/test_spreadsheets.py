@@ -1,6 +1,10 @@
+from pathlib import Path
+
 import pytest
 
 from consensim.common.errors import InputError
+from launch.recordings.selection import select
+from launch.recordings.times import time_and_rest
 from tests.support.scenarios import DATA, needs_data
 from topologies.files.tables import parse_table
 from topologies.graph import assemble
@@ -20,7 +24,8 @@ def read(tmp_path):
 
 def seconds(title, *cells):
     text = "\n".join(f"{cell},1" for cell in cells)
-    return parse_table(f"{title},z\n{text}", "log.csv").seconds(0).tolist()
+    table = parse_table(f"{title},z\n{text}", Path("log.csv"))
+    return time_and_rest(select("replay.measurements", [table], {}))[0].tolist()
 
 
 @pytest.mark.parametrize(
@@ -88,9 +93,9 @@ def test_dates_are_read_as_spreadsheets_and_loggers_write_them(title, cells):
 @pytest.mark.parametrize(
     ("title", "cells", "message"),
     [
-        ("time", [45365.5, 45365.50001], r"spreadsheet's date.*time \(days\)"),
-        ("time", [NOON * 1000, NOON * 1000 + 50], r"time \(ms\)"),
-        ("time (frames)", [1, 2], "unknown unit"),
+        ("time", [45365.5, 45365.50001], "may be a spreadsheet's date"),
+        ("time", [NOON * 1000, NOON * 1000 + 50], "may be Unix time in ms"),
+        ("time (frames)", [1, 2], '"frames" is not known'),
         ("time", ["13/02/2024", "02/13/2024"], "day or month first"),
     ],
 )
@@ -102,3 +107,7 @@ def test_a_time_that_may_not_be_seconds_is_refused(title, cells, message):
 def test_seconds_of_the_day_are_no_dates():
     assert seconds("time", 45365.5, 45365.6) == [45365.5, 45365.6]
     assert seconds("time (s)", 45365.5, 45365.501) == [45365.5, 45365.501]
+
+
+def test_times_are_converted_from_the_unit_in_their_header():
+    assert (seconds("Time (ms)", 1500), seconds("t [min]", 2)) == ([1.5], [120])

@@ -8,8 +8,9 @@ from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 from consensim.common.errors import InputError
+from tests.support.tables import read_table
 from topologies import limits
-from topologies.files.tables import from_cell, parse_table, read_table, to_cell
+from topologies.files.tables import from_cell, parse_table, to_cell
 
 seeded = settings(derandomize=True, deadline=None, database=None, max_examples=150)
 
@@ -44,7 +45,7 @@ def table(text):
 def test_every_dialect_gives_the_same_values(text):
     log = table(text)
     assert [log.column(name) for name in ("time", "node", "range")] == [0, 1, 2]
-    assert log.seconds(0).tolist() == [0.5, 1]
+    assert log.numbers(0).tolist() == [0.5, 1]
     assert [row[1] for row in log.rows] == ["a", "b"]
     assert log.numbers(2).tolist() == [12.25, 3]
 
@@ -53,7 +54,7 @@ def test_rows_keep_their_line_numbers_and_are_padded(tmp_path):
     (tmp_path / "log.csv").write_text('# c\nTime , node,v\n\n1,"a\nb",\n2\n')
     log = read_table(tmp_path / "log.csv")
     assert log.header == ("Time", "node", "v")
-    assert (log.rows, log.lines) == ([["1", "a\nb", ""], ["2", "", ""]], [4, 6])
+    assert (list(log.rows), list(log.lines)) == ([["1", "a\nb", ""], ["2", "", ""]], [4, 6])
 
 
 @pytest.mark.parametrize(
@@ -86,11 +87,6 @@ def test_a_column_is_found_by_the_first_name_that_fits():
 def test_two_columns_of_one_name_are_refused():
     with pytest.raises(InputError, match='2 columns are named "time"'):
         table("Time (s),Time (ms)\n1,1000\n").column("time")
-
-
-def test_times_are_converted_from_the_unit_in_their_header():
-    log = table("Time (ms),t [min]\n1500,2\n")
-    assert (log.seconds(0)[0], log.seconds(1)[0], log.numbers(0)[0]) == (1.5, 120, 1500)
 
 
 def test_gaps_are_nan():

@@ -17,8 +17,8 @@ from consensim.common.errors import InputError
 from launch.recordings.links.traces import read_trace
 from launch.recordings.selection import select
 from launch.recordings.times import time_and_rest
-from topologies.files.tables import read_table
-from topologies.files.workbooks import sheet_text
+from tests.support.tables import read_table
+from topologies.files import workbooks
 from topologies.readers import read_graph
 
 RING = np.roll(np.eye(5), 1, axis=1) + np.roll(np.eye(5), -1, axis=1)
@@ -127,11 +127,11 @@ def test_formatting_beyond_the_data_costs_nothing():
     book.save(saved := io.BytesIO())
     tracemalloc.start()
     try:
-        text = sheet_text(saved.getvalue(), None)
+        rows, _ = workbooks.read(saved.getvalue(), None)
         peak = tracemalloc.get_traced_memory()[1]
     finally:
         tracemalloc.stop()
-    assert text.split("\n") == [f"{row},{2 * row}" for row in range(1, 31)]
+    assert rows == [[row, 2 * row] for row in range(1, 31)]
     assert peak < 8 * 1_048_576  # less than a pointer for each formatted row
 
 

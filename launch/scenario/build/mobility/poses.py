@@ -100,7 +100,7 @@ def build_poses(
         with problems.about("mobility.file"):
             files = source.paths(table.file)
             texts = read_texts(files, keys := given(table), table.encoding, notes)
-            if is_movements(texts[files[0]]):
+            if all(isinstance(t, str) for t in texts.values()) and is_movements(texts[files[0]]):
                 if stray := [key for key in keys if key not in ("file", "encoding", "radius")]:
                     raise InputError(
                         f"holds ns-2 movements, not a table; remove mobility.{stray[0]}"
