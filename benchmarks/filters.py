@@ -6,7 +6,7 @@ import consensim
 from benchmarks import rivals
 from benchmarks.timing import Rows, best, one_core
 from consensim.common.arrays import Array
-from launch.studies.batches import keep_freed_memory
+from launch.studies.allocator import keep_freed_memory
 
 _STEPS, _BATCH = 100, 1000
 

@@ -16,14 +16,16 @@ _WORKER = 100e6  # an interpreter with the numeric modules
 
 
 class Room(NamedTuple):
-    """The bytes that a limit leaves beside what this process holds already."""
+    """The memory that is left under a limit."""
 
     bytes: float
+    """The limit, less what this process holds already."""
     limit: str
+    """What a message calls the limit."""
 
 
 def shared_room() -> Room:
-    """For this process and its children together. What other programs use may yet be freed."""
+    """The room for this process and its children. Other programs' memory counts as free."""
     limits = [Room(size, "the container's memory limit") for size in _cgroup_limits()]
     with suppress(AttributeError, ValueError, OSError):
         size = os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
@@ -33,7 +35,7 @@ def shared_room() -> Room:
 
 
 def own_room() -> Room:
-    """For any one process."""
+    """The room for any one process."""
     with suppress(ImportError):
         import resource
 
@@ -43,7 +45,7 @@ def own_room() -> Room:
 
 
 def check_run(scenario: Scenario, *, local_processes: bool, inline: bool) -> None:
-    """The nodes of a run on a cluster take none of this machine's memory."""
+    """Refuse a run that cannot fit. On a cluster, its nodes take none of this machine's memory."""
     need = footprint(scenario, recorded=True, runs=int(inline))
     what = f"{scenario.source.label}: a run"
     if inline:
@@ -84,7 +86,7 @@ def _require(what: str, need: float, room: Room, cause: str) -> None:
 
 
 def _own(field: str) -> int:
-    """Bytes of this process, or 0 where the system does not say."""
+    """A size in bytes from this process's status, or 0 where the system does not say."""
     with suppress(OSError):
         for line in Path("/proc/self/status").read_text(errors="replace").splitlines():
             if line.startswith(f"{field}:"):
@@ -95,7 +97,7 @@ def _own(field: str) -> int:
 def _cgroup_limits(
     membership: Path = Path("/proc/self/cgroup"), root: Path = Path("/sys/fs/cgroup")
 ) -> Iterator[int]:
-    """Those of this process's control group and of the groups above it, in version 2 or 1."""
+    """The memory limits of this process's control group and those above it (cgroup v2 or v1)."""
     with suppress(OSError):
         for line in membership.read_text(errors="replace").splitlines():
             _, controllers, path = line.split(":", 2)

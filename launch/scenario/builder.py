@@ -31,12 +31,12 @@ from topologies.graph import Topology
 
 
 class Builder(Parts):
-    """`written` are the file's settings, less any rejected keys. `notes` are for the user."""
+    """Builds each part of a scenario from the file's keys, and collects the problems."""
 
     def __init__(self, source: Source) -> None:
         super().__init__()
         self.source, self.notes = source, list(source.notes)
-        self.written = precheck(source.document, self.problems)
+        self.written = precheck(source.document, self.problems)  # without the rejected keys
 
     @part("topology")
     def graph(self) -> Topology:
@@ -68,7 +68,7 @@ class Builder(Parts):
 
     @part("target", "sensor", "nodes", needs="graph")
     def sensors(self) -> dict[str, Sensor]:
-        """Those that the user meant, against which other tables can be checked."""
+        """The sensors, if all their keys were accepted. Other tables are checked against them."""
         return self.draft_sensors
 
     @part()
@@ -105,7 +105,7 @@ class Builder(Parts):
 
     @part()
     def layout(self) -> Layout:
-        """Without a radius the links need no poses, so mistakes in those hide no others."""
+        """Without `mobility.radius`, the links can be checked even if the poses failed."""
         if self.has("poses") or (self.settings.mobility and self.settings.mobility.radius):
             return build_layout(self.graph, self.poses, self.notes)
         return Layout(self.graph, Poses({id: np.zeros(4) for id in self.graph.nodes}, np.ones(1)))
@@ -133,15 +133,13 @@ class Builder(Parts):
     @part("target", "sensor", "nodes")
     def scoring(self) -> Scoring:
         return build_scoring(
-            self.settings, self.graph, self.target.motion, self.steps, self.recording, self.center
+            self.settings, self.graph, self.target, self.steps, self.recording, self.center
         )
 
     @part()
     def faults(self) -> tuple[Fault, ...]:
-        targets, faults = (
-            FaultTargets(self.source, self.layout.topology, self.links, self.sensors),
-            [],
-        )
+        targets = FaultTargets(self.source, self.layout.topology, self.links, self.sensors)
+        faults = []
         for index, table in enumerate(self.settings.faults):
             with self.problems.under():
                 faults.append(targets.fault(f"faults.{index}", table))

@@ -8,11 +8,12 @@ import tomli_w
 
 from consensim.common.errors import Notice
 from launch.scenario.build.faults import Fault
+from launch.scenario.build.models import sensor_table
 from launch.scenario.cost.summary import cost_facts
 from launch.scenario.keys import Document
 from launch.scenario.objects import CODE_KEYS
 from launch.scenario.scenario import Scenario
-from launch.scenario.schema import ModelTable, given
+from launch.scenario.schema import given
 from network.user_code.plugins import in_memory, is_plugin
 from node.exchange import CENTER
 
@@ -72,7 +73,7 @@ def describe(scenario: Scenario) -> dict[str, Any]:
 
 
 def memory_facts(scenarios: Sequence[Scenario]) -> dict[str, Any]:
-    """The objects that a result of these cases lacks, if any, and the first's notes to say so."""
+    """The Python objects that a result's folder cannot store, and a note that says so."""
     names = list(dict.fromkeys(name for s in scenarios for name in s.source.memory.objects))
     note = (
         "this result cannot be run again from its folder, which does not store objects from "
@@ -85,10 +86,8 @@ def _named(name: str | None) -> str | None:
     return name[1:-1] if name and in_memory(name) else name
 
 
-def _sensor_model(scenario: Scenario, id: str) -> str:
-    node = scenario.settings.nodes.get(id)
-    tables = (node and node.sensor, scenario.settings.sensor) if id in scenario.sensors else ()
-    return next((t.model for t in tables if isinstance(t, ModelTable) and t.model), "none")
+def _sensor_model(scenario: Scenario, id: str) -> str | None:
+    return sensor_table(scenario.settings, id).model if id in scenario.sensors else "none"
 
 
 def resolved(
@@ -119,7 +118,7 @@ def resolved(
     if consensus.effective:
         document["filter"]["node_count"] = "effective"
     document["faults"] = [given(fault.table) for fault in faults]
-    # The graph is written without its attributes, so what they came to goes before the overrides.
+    # The graph is written without its attributes, so they become the first [[links.edge]] tables.
     del document["links"]["attributes"]
     document["links"]["edge"][:0] = map(given, scenario.links.from_attributes)
     logs, replay = document.pop("replay", {}), dict(replay)
@@ -127,11 +126,10 @@ def resolved(
         del document["mobility"]["file"]
     mobility = {"mobility": {"file": tracks, **document.pop("mobility")}} if tracks else {}
     for key, files in replay.items():
-        logs[key] = (
-            files
-            if isinstance(logs[key], str) and isinstance(files, str)
-            else ((logs[key] if isinstance(logs[key], dict) else {}) | {"file": files})
-        )
+        if isinstance(logs[key], dict):
+            logs[key] |= {"file": files}
+        else:
+            logs[key] = files if isinstance(files, str) else {"file": files}
     return tomli_w.dumps(
         _relocated(document, moved) | mobility | ({"replay": logs} if logs else {})
     )

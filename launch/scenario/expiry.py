@@ -28,7 +28,7 @@ def _changed(scenario: Scenario, kind: str) -> Iterator[tuple[Link, LinkSpec]]:
                 yield link, scenario.links.spec(link).changed(changes)
 
 
-def _least(delay: LinkModel | None) -> int:
+def _least_delay(delay: LinkModel | None) -> int:
     return min(possible_values(delay))
 
 
@@ -45,13 +45,13 @@ def _peer_packets(scenario: Scenario) -> Iterator[Notice]:
     if own:
         limit = f"{own} uses a packet only in the round in which it was sent"
         mend = "remove the delay, or use a protocol with several rounds"
-    if (least := min(_least(spec.delay) for spec in (*first, *later))) >= rounds:
+    if (least := min(_least_delay(spec.delay) for spec in (*first, *later))) >= rounds:
         yield Notice(
             NOTHING_DELIVERED,
             f"the peer links' delay is at least {counted(least, 'round')} and {limit}, so every "
             f"packet comes too late, just as with loss = 1; {mend}",
         )
-    elif any(_fatal(spec, rounds) for spec in (*first, *later)):
+    elif any(_delays_are_losses(spec, rounds) for spec in (*first, *later)):
         yield Notice(
             "delayed-packets-unused",
             f"{limit}, so those that the peer links delay are as good as lost"
@@ -61,15 +61,16 @@ def _peer_packets(scenario: Scenario) -> Iterator[Notice]:
         )
 
 
-def _fatal(spec: LinkSpec, rounds: int) -> bool:
-    """Whether the link can delay a packet, and never by fewer than these rounds."""
+def _delays_are_losses(spec: LinkSpec, rounds: int) -> bool:
+    """Whether the link delays some packets, and each of those by `rounds` or more."""
     delays = possible_values(spec.delay) - {0}
     if spec.reorder or spec.bandwidth:
-        delays.add(max(1, _least(spec.delay)))
+        delays.add(max(1, _least_delay(spec.delay)))
     return min(delays, default=0) >= rounds
 
 
 def _estimates(scenario: Scenario) -> Iterator[Notice]:
+    """The center ignores an estimate that is older than `filter.max_age`."""
     table = scenario.settings.filter
     uplinks = [
         *scenario.links.uplink.items(),
@@ -78,7 +79,8 @@ def _estimates(scenario: Scenario) -> Iterator[Notice]:
     delays = {
         id: least
         for id, spec in uplinks
-        if id in scenario.sensors and (least := _least(spec.delay)) - table.lag > table.max_age
+        if id in scenario.sensors
+        and (least := _least_delay(spec.delay)) - table.lag > table.max_age
     }
     if delays:
         whose = "every node" if len(delays) == len(scenario.sensors) else listed([*delays])

@@ -45,19 +45,12 @@ def load(scenario: Any, changes: Mapping[str, Any] | None = None) -> Scenario:
 
 def _build(parts: Builder) -> Scenario:
     """Build the parts, then what can only be made or judged once all of them are sound."""
-    source = parts.source
     parts.build_all()
     _check_together(parts)
-    settings = parts.settings
-    if (
-        parts.written.target.model is None
-        and parts.consensus.automatic
-        and not parts.consensus.averages
-    ):
-        settings = defaults.with_iterations(
-            settings, parts.algorithms[0].wide_prior_iterations, parts.notes
-        )
+    source, settings, (algorithm, local) = parts.source, parts.settings, parts.algorithms
     target, sensors, links, consensus = parts.target, parts.sensors, parts.links, parts.consensus
+    if parts.written.target.model is None and consensus.automatic and not consensus.averages:
+        settings = defaults.with_iterations(settings, algorithm.wide_prior_iterations, parts.notes)
     sensors = on_course(sensors, parts.poses, settings)
     stale = [id for id in sensors if links.sensing[id].stale or settings.filter.stale]
     routes, notices = Routes(links, tuple(sensors), stale), list(consensus.notices)
@@ -73,9 +66,7 @@ def _build(parts: Builder) -> Scenario:
         filter, *believed, links, consensus, routes, parts.faults, notices, parts.sight
     )
     planner = Planner(assumptions, parts.layout)
-    plans = with_tampering(
-        planner.plans(*parts.algorithms), parts.faults, parts.algorithms[0].peers
-    )
+    plans = with_tampering(planner.plans(algorithm, local), parts.faults, algorithm.peers)
     return Scenario(
         source=source,
         settings=settings,
@@ -88,8 +79,8 @@ def _build(parts: Builder) -> Scenario:
         mismatch=mismatch,
         links=links,
         routes=routes,
-        algorithm=parts.algorithms[0],
-        local=parts.algorithms[1],
+        algorithm=algorithm,
+        local=local,
         consensus=consensus,
         plans=plans,
         gains=planner.gains,

@@ -27,7 +27,7 @@ class Parts:
         self._tried: set[str] = set()
 
     def has(self, name: str) -> bool:
-        """Whether a part can be built, for a part that can do without it."""
+        """Whether a part can be built. A part asks this about one that it can do without."""
         with suppress(_UnavailableError):
             getattr(self, name)
             return True

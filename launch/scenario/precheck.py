@@ -73,7 +73,7 @@ def _remove(document: Document, place: Place) -> None:
 
 
 def _model_mistakes(document: Document) -> Iterator[tuple[Place, str]]:
-    """Those in the keys that depend on the model."""
+    """The mistakes in those keys of targets and sensors that depend on the model."""
     shared, nodes = document.get("sensor"), document.get("nodes")
     sensors: dict[Place, Any] = {("sensor",): shared}
     for id, node in nodes.items() if isinstance(nodes, dict) else ():
@@ -86,17 +86,17 @@ def _model_mistakes(document: Document) -> Iterator[tuple[Place, str]]:
     for start, table in targets.items():
         if isinstance(table, dict):
             model = table.get("model", model)
-            found = _of_model(table, model, TargetTable, TARGETS, custom_target)
+            found = _table_mistakes(table, model, TargetTable, TARGETS, custom_target)
             yield from (((*start, *place), reason) for place, reason in found.items())
     inherited = shared.get("model") if isinstance(shared, dict) else None
     for start, table in sensors.items():
         if isinstance(table, dict):
             model = table.get("model", inherited)
-            found = _of_model(table, model, SensorTable, SENSORS, custom_sensor)
+            found = _table_mistakes(table, model, SensorTable, SENSORS, custom_sensor)
             yield from (((*start, *place), reason) for place, reason in found.items())
 
 
-def _of_model(
+def _table_mistakes(
     table: Document,
     model: Any,
     kind: type[ModelTable],
@@ -124,6 +124,7 @@ def _of_model(
 
 
 def _longest(value: Any, key: str = "") -> int:
+    """The length of the longest list in a value. A user's own `params` may hold any."""
     if isinstance(value, dict) and key != "params":
         return max(map(_longest, value.values()), default=0)
     return max([len(value), *map(_longest, value)]) if isinstance(value, list) else 0

@@ -30,9 +30,12 @@ class Scenario:
 
     source: Source
     settings: Settings
+    """The file's keys, with the defaults that depend on the graph."""
     topology: Topology
+    """The graph, with every link that exists in some step."""
     target: Target
     sensors: dict[str, Sensor]
+    """The true sensor of each node that has one."""
     sight: dict[str, Sight]
     poses: Poses
     layout: Layout
@@ -41,17 +44,23 @@ class Scenario:
     routes: Routes
     algorithm: Algorithm
     local: Algorithm
+    """The algorithm that runs on the nodes. It is `algorithm`, unless that has a center."""
     consensus: Consensus
     plans: dict[str, NodePlan]
+    """What each node runs, and the center if there is one."""
     gains: dict[str, Gains]
+    """The steady-state design of each robust estimator, by node."""
     faults: tuple[Fault, ...]
     recording: Recording | None
     steps: int
     scoring: Scoring
     limit: str | None
+    """How `metrics.limit` is computed: "bound" or "particles"."""
     notes: tuple[str, ...]
+    """The choices that were made for the user."""
     notices: tuple[Notice, ...]
     reasons_unused: Mapping[str, str] = field(default_factory=dict)
+    """For each key and fault that is set: why it has no effect, or an empty text."""
 
     def __repr__(self) -> str:
         nodes, algorithm = len(self.topology.nodes), self.settings.filter.algorithm
@@ -73,7 +82,7 @@ class Scenario:
 
     @property
     def sizes(self) -> Sizes:
-        """As the run begins."""
+        """The sizes of the network and the filters as the run begins."""
         motion, options = self.target.motion, next(iter(self.plans.values())).setup.options
         counts = len(self.topology.nodes), len(self.sensors)
         return Sizes(len(motion.names), len(motion.angles), *counts, options)

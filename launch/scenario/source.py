@@ -39,22 +39,25 @@ _HINTS = {
 
 @dataclass(frozen=True)
 class Source:
-    """A scenario as written. Paths in it start from `folder`; `graph` is from networkx.
-
-    `plugins` and `traces` keep what was read, by its name in the document, since the files may
-    change or go while the scenario is in use. `memory` has what was given as Python objects.
-    """
+    """A scenario as written. It keeps the files that it reads, since they may change on disk."""
 
     label: str
+    """What messages call it: its path, or the name of a bundled example."""
     document: keys.Document
     folder: Path
+    """The folder from which its relative paths start."""
     graph: Any = None
+    """The networkx graph, if that is what the user gave."""
     notes: tuple[str, ...] = ()
     file: Path | None = None
     memory: Memory = field(default_factory=Memory, repr=False)
+    """What the user gave as Python objects."""
     plugins: dict[str, Plugin] = field(default_factory=dict, init=False, repr=False)
+    """The user's Python files that were read, by their names in the document."""
     traces: dict[str, bytes] = field(default_factory=dict, init=False, repr=False)
-    notices: list[Notice] = field(default_factory=list, init=False, repr=False)  # about its files
+    """The link traces that were read, by their names in the document."""
+    notices: list[Notice] = field(default_factory=list, init=False, repr=False)
+    """The notices that reading its files gave."""
 
     @property
     def name(self) -> str:
@@ -73,11 +76,8 @@ class Source:
         found: dict[Path, Path] = {}
         for name in [names] if isinstance(names, str) else names:
             paths = [self.path(name)]
-            if (
-                name not in self.memory.tables
-                and glob.escape(name) != name
-                and not paths[0].exists()
-            ):
+            is_pattern = name not in self.memory.tables and glob.escape(name) != name
+            if is_pattern and not paths[0].exists():
                 paths = [self.folder / match for match in _matches(name, self.folder)]
             if not paths:
                 raise InputError(f"no file matches {self.path(name)}; mend the pattern")
@@ -168,7 +168,7 @@ def _matches(pattern: str, folder: Path) -> list[str]:
 
 
 def _from_here(key: str, value: Any) -> Any:
-    """A path typed on the command line may start from the working folder."""
+    """Make a changed key's path absolute if it names a file in the working folder."""
     place = tuple(keys.parts(key))
     if place in keys.LOGS and isinstance(value, Mapping) and "file" in value:
         return {**value, "file": _from_here(f"{key}.file", value["file"])}

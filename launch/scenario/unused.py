@@ -9,6 +9,7 @@ from typing import Any
 
 from consensim.common.errors import Notice
 from launch.scenario.build.faults import Fault
+from launch.scenario.build.filter.assumptions import learns_delay
 from launch.scenario.build.models import sensor_table
 from launch.scenario.keys import dotted
 from launch.scenario.scenario import Scenario
@@ -35,8 +36,11 @@ _AS_RECEIVED = "replay.measurements was written by a run, so it holds what the n
 def reasons_unused(scenario: Scenario, written: Settings) -> dict[str, str]:
     """For each key and fault that is set: why it has no effect, or an empty text."""
     found = [
-        *((f"filter.{key}", _filter_key(key, scenario)) for key in _set(written.filter)),
-        *((f"consensus.{key}", _consensus_key(key, scenario)) for key in _set(written.consensus)),
+        *((f"filter.{key}", _filter_key(key, scenario)) for key in _set_keys(written.filter)),
+        *(
+            (f"consensus.{key}", _consensus_key(key, scenario))
+            for key in _set_keys(written.consensus)
+        ),
         *_link_keys(scenario, written),
         *_world_keys(scenario, written),
     ]
@@ -59,10 +63,10 @@ def unused_notices(cases: Sequence[Mapping[str, str]]) -> list[Notice]:
         for why, keys in by_reason.items()
     ]
     mend = "remove it" if sum(map(len, by_reason.values())) == 1 else "remove them"
-    return [Notice(UNUSED_KEY, "; ".join([*clauses, mend]))] * bool(clauses) + faults
+    return [Notice(UNUSED_KEY, "; ".join([*clauses, mend])), *faults] if clauses else faults
 
 
-def _set(table: TomlTable) -> list[str]:
+def _set_keys(table: TomlTable) -> list[str]:
     """The keys that differ from their defaults. A stored scenario spells every default out."""
     return list(table.model_dump(exclude_defaults=True, exclude_none=True, by_alias=True))
 
@@ -117,7 +121,11 @@ def _multiplicative(scenario: Scenario) -> bool:
 
 
 def _needs_a_rule(scenario: Scenario) -> bool:
-    """A user's program may pass anything through it, and a delay filter its noises too."""
+    """Whether anything is passed through `filter.rule`.
+
+    Besides a nonlinear model, that is the noises of a filter for stale readings or multiplicative
+    noise, and whatever a user's program likes.
+    """
     targets = filter(None, (scenario.target, scenario.mismatch.target))
     motions, tick = [target.motion for target in targets], next(scenario.ticks())
     nonlinear = any(m.at(tick._replace(dt=1.0)).matrix is None or m.angles for m in motions)
@@ -132,15 +140,13 @@ def _late_readings(scenario: Scenario) -> bool:
 
 
 def _locals_differ(scenario: Scenario) -> bool:
-    """The built-in Gaussian filters differ only in how they treat these."""
+    """The built-in Gaussian filters differ only on stale readings and multiplicative noise."""
     special = scenario.algorithm.has_fixed_gains or "gate" not in scenario.local.keys
     return bool(special or scenario.routes.stale or _multiplicative(scenario))
 
 
 def _learns(scenario: Scenario) -> bool:
-    table = scenario.settings.filter
-    by_default = scenario.algorithm.recognises_repeats and table.stale is not None
-    return by_default if table.learn_delay is None else table.learn_delay
+    return learns_delay(scenario.settings.filter, scenario.algorithm)
 
 
 def _old_estimates(scenario: Scenario) -> bool:
@@ -167,7 +173,7 @@ _NEEDS: tuple[tuple[str, Callable[[Scenario], Any], str], ...] = (
 
 
 def _link_class(kind: str, scenario: Scenario) -> str:
-    """Why nothing that is set for a class of links can matter."""
+    """Why no key or fault of a class of links has an effect, or an empty text."""
     if kind not in scenario.algorithm.links:
         lacking = "sends nothing between nodes" if kind == "peer" else "has no fusion center"
         return f"{_subject(scenario)} {lacking}"
@@ -210,35 +216,33 @@ def _link_keys(scenario: Scenario, written: Settings) -> Reasons:
         blind = path[0] == "nodes" and path[1] not in scenario.sensors
         why = classes[kind] or ("that node has no sensor" if blind else "")
         for key, value in given(table).items():
-            if key not in ("between", "from", "to") and not _as_perfect(key, value):
+            if key not in ("between", "from", "to") and not _means_no_fault(key, value):
                 yield dotted([*path, key]), why or _link_key(key, kind, scenario)
     if written.mobility and written.mobility.radius:
         yield "mobility.radius", classes["peer"] if not scenario.algorithm.peers else ""
 
 
-def _as_perfect(key: str, value: object) -> bool:
-    """Whether it only says that the link lacks a fault."""
+def _means_no_fault(key: str, value: object) -> bool:
+    """Whether a link's key has the value of a perfect link, such as `loss = 0`."""
     return value == FULL if key == "bits" else key != "queue" and value in (0, "none")
 
 
 def _world_keys(scenario: Scenario, written: Settings) -> Reasons:
     recording = scenario.recording
-    for key in {"start", "manoeuvres"} & {*_set(written.target)}:
+    for key in {"start", "manoeuvres"} & {*_set_keys(written.target)}:
         yield f"target.{key}", "a replay follows its recording" if recording else ""
     recorded = "the readings are recorded" if recording and not recording.simulated else ""
     sensors = {"sensor": written.sensor} | {
         dotted(["nodes", id, "sensor"]): node.sensor for id, node in written.nodes.items()
     }
     for name, table in sensors.items():
-        keys = _set(table) if isinstance(table, TomlTable) else []
+        keys = _set_keys(table) if isinstance(table, TomlTable) else []
         yield from ((f"{name}.{key}", recorded) for key in _OF_SIGHT if key in keys)
     for id in (id for id, node in written.nodes.items() if node.heading):
         yield dotted(["nodes", id, "heading"]), _heading(id, scenario)
-    if "particles" in _set(written.metrics):
-        yield (
-            "metrics.particles",
-            "" if scenario.limit == "particles" else "no particle filter runs",
-        )
+    if "particles" in _set_keys(written.metrics):
+        why = "" if scenario.limit == "particles" else "no particle filter runs"
+        yield "metrics.particles", why
 
 
 def _heading(id: str, scenario: Scenario) -> str:

@@ -23,6 +23,7 @@ Mistakes = dict[Place, str]
 """What is wrong with each key, worded to follow the key."""
 
 MISSING = "is missing; add it"
+_MOST_PROBLEMS = 20  # in one refusal
 
 
 class TomlTable(BaseModel):
@@ -75,10 +76,11 @@ class Problems:
             for line in str(error).splitlines():
                 self.add(f"{table}.{line}" if table else line)
 
-    def refuse(self, most: int = 20) -> None:
+    def refuse(self) -> None:
+        """Raise all the problems as one refusal, if there are any."""
         lines = list(self._lines)
-        if len(lines) > most:
-            lines[most:] = [f"and {len(lines) - most} more problems"]
+        if len(lines) > _MOST_PROBLEMS:
+            lines[_MOST_PROBLEMS:] = [f"and {len(lines) - _MOST_PROBLEMS} more problems"]
         if lines:
             raise InputError("\n".join(lines))
 
@@ -102,7 +104,7 @@ def loading(key: str) -> Iterator[None]:
 
 
 def mistakes(model: type[BaseModel], data: Mapping[str, Any], also: Iterable[str] = ()) -> Mistakes:
-    """`also` are further keys of the same table, for suggestions."""
+    """What is wrong with a table. `also` are further keys to suggest for a misspelt one."""
     try:
         model.model_validate(data)
     except ValidationError as error:
@@ -155,7 +157,7 @@ def shown(value: Any) -> str:
 
 
 def _vagueness(detail: ErrorDetails) -> int:
-    """A union reports once per branch. That of the value's own type is the most telling."""
+    """A union gives an error for each branch. The branch of the value's own type says most."""
     if detail["type"] == "value_error" or _misspelt(detail):
         return 0
     return 2 if detail["type"].endswith("_type") or detail["type"] == "literal_error" else 1
@@ -173,7 +175,7 @@ def _explained(
 ) -> tuple[Place, str]:
     path: list[str | int] = []
     part: Any
-    for part in detail["loc"]:  # Which also names the branches of unions.
+    for part in detail["loc"]:  # It also names branches of unions, which are no keys.
         if (isinstance(data, dict) and part in data) or (
             isinstance(data, list) and isinstance(part, int)
         ):

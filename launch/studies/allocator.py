@@ -1,10 +1,20 @@
-"""Making glibc keep freed memory in a process whose environment tells it not to."""
+"""Making glibc keep freed memory.
+
+Otherwise every temporary array of a batch is mapped afresh, which more than doubles a step's time.
+"""
 
 import ctypes
 import platform
 
+import numpy as np
+
 _M_TRIM_THRESHOLD, _M_TOP_PAD, _M_MMAP_THRESHOLD = -1, -2, -3  # from malloc.h
 _LARGEST = 32 * 2**20  # bytes; where glibc's own adjustment of the mmap threshold ends
+
+
+def keep_freed_memory() -> None:
+    """Once glibc has freed a block this large, it stops handing smaller ones back to the system."""
+    np.empty(30 * 2**20, np.uint8)
 
 
 def pin_malloc_thresholds() -> None:

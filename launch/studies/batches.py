@@ -1,16 +1,14 @@
 """Cutting a study into batches, and running one."""
 
-import gc
 import math
 import time
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Sequence
 from itertools import pairwise
 from typing import NamedTuple
 
 import loky
-import numpy as np
 
+from launch.engines.garbage import collecting_seldom
 from launch.engines.inline.engine import Inline
 from launch.engines.memory import fitting_workers
 from launch.scenario.cost.compiling import worth_compiling
@@ -18,6 +16,7 @@ from launch.scenario.cost.memory import runs_that_fit
 from launch.scenario.scenario import Scenario
 from launch.scoring.sums import Sums
 from launch.simulation import Simulation
+from launch.studies.allocator import keep_freed_memory
 from launch.studies.runs_alone import RunsAlone
 from launch.world.world import World
 from network.random_streams import Batch
@@ -44,33 +43,14 @@ def batches(scenario: Scenario, runs: int) -> list[Batch]:
 
 
 def affordable_workers(scenarios: Sequence[Scenario], runs: int, asked: int | None) -> int:
-    """Those asked for, or else as many as cores and memory allow. Refuses what cannot fit."""
+    """The workers asked for, or else as many as cores and memory allow. Refuses too many."""
     cuts = [batches(scenario, runs) for scenario in scenarios]
     wanted = min(asked or loky.cpu_count(), sum(map(len, cuts)))
     largest = [max(batch.runs for batch in cut) for cut in cuts]
     return fitting_workers(scenarios, largest, wanted, insist=asked is not None)
 
 
-def keep_freed_memory() -> None:
-    """Once glibc has freed a block this large, it stops handing smaller ones back to the system.
-
-    Else every temporary array of a batch is mapped afresh, which more than doubles a step's time.
-    """
-    np.empty(30 * 2**20, np.uint8)
-
-
-@contextmanager
-def _collecting_seldom() -> Iterator[None]:
-    """Each collection walks every node's objects, which makes large networks worse than linear."""
-    before = gc.get_threshold()
-    gc.set_threshold(200_000)
-    try:
-        yield
-    finally:
-        gc.set_threshold(*before)
-
-
-@_collecting_seldom()
+@collecting_seldom()
 def run_batch(scenario: Scenario, batch: Batch, on_step: Callable[[int], None]) -> Sums:
     keep_freed_memory()
     began = time.perf_counter()

@@ -18,7 +18,7 @@ from network.frames import pack_array, unpack_array
 
 
 class Checkpoints:
-    """They are those of one study: its cases, their files and objects, its runs, this version."""
+    """They are filed under a digest of the study's cases, files and runs, and of this version."""
 
     def __init__(self, folder: Path, scenarios: Sequence[Scenario], runs: int) -> None:
         digest = blake2b(f"{version('consensim')} {runs}".encode(), digest_size=10)
@@ -35,14 +35,14 @@ class Checkpoints:
         return self._path.is_dir() and (self._folder / SUMMARY).exists()
 
     def open(self) -> None:
-        """Forget those of any other study, or of one whose result was cleared away."""
+        """Unless this study can resume, delete all checkpoints in the folder and start afresh."""
         if not self.resumable:
             for other in self._folder.glob(".batches-*"):
                 shutil.rmtree(other)
             self._path.mkdir()
 
     def load(self, job: Job) -> Sums | None:
-        """None unless the batch is there, whole."""
+        """A batch's sums; None if its file is missing or incomplete."""
         try:
             return _unpacked(msgpack.unpackb(self._file(job).read_bytes()))
         except (OSError, ValueError, TypeError, msgpack.UnpackException):

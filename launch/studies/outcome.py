@@ -25,26 +25,29 @@ TABLES = ("study.csv", "steps.csv", "runs.csv")
 
 @dataclass(frozen=True)
 class Case:
-    """A named case, `label`, at one combination of the swept values. `set` is what they change.
-
-    `intervals` are 95% ones. `by_step` holds `(steps,)` arrays and `by_run` `(runs,)` arrays.
-    `seconds` is the computing time of all its runs, added over the workers. Where a few
-    runs dominate a mean, `heavy_tail` says how that shows, and its interval has NaN ends.
-    """
+    """The results of one named case of a study, at one combination of the swept values."""
 
     set: dict[str, Any]
+    """The keys that the named case and the sweep change."""
     metrics: dict[str, Any]
     intervals: dict[str, Interval] = field(repr=False)
+    """The 95% confidence interval of each metric."""
     seconds: float = field(repr=False)
+    """The computing time of all its runs, added over the workers."""
     by_step: dict[str, Array] = field(repr=False)
+    """Arrays of shape `(steps,)`."""
     by_run: dict[str, Array] = field(repr=False)
+    """Arrays of shape `(runs,)`."""
     heavy_tail: str = field(default="", repr=False)
+    """If a few runs dominate a mean: how that shows. That mean's interval has NaN ends."""
     label: str = ""
+    """The name of the named case."""
     own_keys: tuple[str, ...] = field(default=(), repr=False)
+    """The keys of `set` that the named case changes."""
 
     @property
     def swept(self) -> dict[str, Any]:
-        """The part of `set` that the label does not stand for."""
+        """The part of `set` that the sweep changes."""
         return {key: value for key, value in self.set.items() if key not in self.own_keys}
 
 
@@ -87,13 +90,13 @@ def as_json(case: Case) -> dict[str, Any]:
 
 
 def title(case: Case) -> str:
-    """What tells a case from the others, in a message."""
+    """How a message names a case: its label and its swept values."""
     swept = [f"{key}={as_typed(value)}" for key, value in case.swept.items()]
     return ", ".join([case.label, *swept] if case.label else swept)
 
 
 def dominated(case: Case) -> list[str]:
-    """The metrics whose interval is withheld."""
+    """The means that a few runs dominate, so that they have no interval."""
     withheld = [name for name, ends in case.intervals.items() if np.isnan(ends).all()]
     return [name for name in withheld if name in MEANS and case.heavy_tail]
 
@@ -132,7 +135,7 @@ def as_typed(value: Any) -> str:
 
 
 def _storable(value: Any) -> Any:
-    """In JSON's types. A class, a function or another object is given by its name."""
+    """A value in JSON's types. A class, a function or another object is given by its name."""
 
     def simpler(item: Any) -> Any:
         if isinstance(item, np.ndarray | np.generic | Path | range | Mapping):

@@ -24,18 +24,18 @@ from network.random_streams import Batch
 from network.user_code.plugins import refuse_breakpoints
 
 Progress = Callable[[Job, int], None]
-"""Told a job and the step that it has reached."""
+"""Is called with a job and the step that it has reached."""
 
 Finished = Generator[tuple[Job, Sums], None, None]
 
-_CELL = 8  # bytes of the progress file for each job
+_CELL = 8  # bytes for each job in the board: a file in which the workers post their steps
 
 
 def locally(
-    scenarios: Sequence[Scenario], jobs: Sequence[Job], progress: Progress, workers: int | None
+    scenarios: Sequence[Scenario], jobs: Sequence[Job], progress: Progress, workers: int
 ) -> Finished:
     """Yield each job's sums as it finishes."""
-    workers = min(workers or loky.cpu_count(), len(jobs))
+    workers = min(workers, len(jobs))
     if workers > 1:
         yield from _on_workers(scenarios, jobs, progress, workers)
         return
@@ -47,14 +47,14 @@ def locally(
 def _on_workers(
     scenarios: Sequence[Scenario], jobs: Sequence[Job], progress: Progress, workers: int
 ) -> Finished:
-    with _children_deaf_to_ctrl_c():  # This starts loky's resource tracker.
+    with _children_block_ctrl_c():  # This starts loky's resource tracker.
         pool = loky.ProcessPoolExecutor(
             workers, initializer=_become_worker, initargs=(os.getpid(),), env=ONE_THREAD
         )
     busy = True
     with tempfile.NamedTemporaryFile(prefix="consensim-") as board:
         try:
-            with uninterrupted(), _children_deaf_to_ctrl_c():
+            with uninterrupted(), _children_block_ctrl_c():
                 pending = {
                     pool.submit(_work, scenarios[job.case], job.batch, board.name, index): index
                     for index, job in enumerate(jobs)
@@ -76,7 +76,7 @@ def _on_workers(
 
 
 @contextmanager
-def _children_deaf_to_ctrl_c() -> Iterator[None]:
+def _children_block_ctrl_c() -> Iterator[None]:
     """Children inherit the mask. Ctrl-C then reaches the launcher alone, which ends them."""
     before = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT, signal.SIGHUP})
     try:

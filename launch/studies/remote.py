@@ -28,20 +28,20 @@ from network.user_code.plugins import describe
 
 _DESERTED = 60.0  # seconds that a study waits for a worker to come back
 _AT_ONCE = 3.0  # seconds within which lost workers count as one loss
-_LOSSES = (
-    4  # of one batch, with no batch finished in between, after which it is taken for the cause
-)
+_LOSSES = 4  # workers lost with one batch, while no batch finished, before the study fails
 
 
 @dataclass
 class _Attempt:
-    """A batch on a worker. If that falls silent, another gets it too, and the first sums count."""
+    """A batch on a worker. If the worker is lost, another gets the batch, and the first wins."""
 
     job: Job
     worker: str
     task: Any
+    """Dask's future. Dask forgets a task once nothing refers to it."""
     sums: Future[Sums]
     replaced: bool = False
+    """Whether the batch was queued again for another worker."""
 
 
 class _Dispatcher:
@@ -53,7 +53,7 @@ class _Dispatcher:
         self._losses: dict[Job, list[float]] = {}
 
     def hand_out(self, workers: Mapping[str, int]) -> None:
-        """A batch for each thread, and one in reserve until the queue runs short."""
+        """Give each worker a batch for each thread, and a spare one until the queue runs short."""
         load = Counter(attempt.worker for attempt in self._attempts)
         for reserve in (0, 1):
             for worker, threads in workers.items():
@@ -78,7 +78,7 @@ class _Dispatcher:
                 yield attempt.job, attempt.sums.result()
 
     def _withdraw(self, job: Job, keep: _Attempt) -> None:
-        """Dask forgets a task once nothing refers to it."""
+        """Cancel the other attempts at a job, and forget all of them."""
         for attempt in self._attempts:
             if attempt.job == job and attempt is not keep:
                 attempt.sums.cancel()
@@ -124,6 +124,6 @@ def remotely(scenarios: Sequence[Scenario], jobs: Sequence[Job], cluster: Cluste
 
 
 def _work(scenario: bytes, *batch: int) -> Sums:
-    threadpool_limits(1)  # For good: the worker's other threads are at the same work.
+    threadpool_limits(1)  # Never undone, since the worker's other threads run batches too.
     pin_malloc_thresholds()
     return run_batch(pickle.loads(scenario), Batch(*batch), lambda step: None)

@@ -1,7 +1,8 @@
 """Checking a user's code: a few runs of a batch are played alone, and must come out the same.
 
-Rounding differs between a batch and a run, and a diverging filter amplifies it. So a difference
-counts only if the run, nudged by far more than rounding, has until then moved by far less.
+Rounding differs between a batch and a run, and a diverging filter amplifies it. So a run that
+differs is played again with slightly changed inputs. If that changes it too, the filter is
+unstable there, and the difference does not count.
 """
 
 from collections.abc import Mapping
@@ -34,9 +35,9 @@ from node.runner import Rounds
 
 _MATERIAL = 1e-3  # standard deviations; a solver's tolerance or single precision stays below it
 _NUDGE = 1 + 1e-12
-_STEADY = 1e-4  # standard deviations by which the nudge may move a run that is still compared
+_STABLE = 1e-4  # standard deviations by which the nudge may move a run that is still compared
 _FEWEST, _MOST = 2, 6  # runs played alone
-_WORK = 20_000  # messages' worth of work, about 0.2 s, within which more than the fewest are played
+_WORK = 20_000  # messages, about 0.2 s; more than the fewest runs are played if they fit in it
 _NODE_STEP = 40  # messages that take as long as a node's step
 
 
@@ -46,19 +47,19 @@ class _Played(NamedTuple):
 
 
 class RunsAlone:
-    """Is shown each step of a batch, and then checks it."""
+    """Records each step of a batch, and then compares some of its runs with lone runs."""
 
     def __init__(self, scenario: Scenario, batch: Batch) -> None:
         metrics = scenario.settings.metrics.model_copy(update={"reference": False})
         settings = scenario.settings.model_copy(update={"metrics": metrics})
         self._scenario, self._batch = replace(scenario, settings=settings, limit=None), batch
         self._fingerprint = Fingerprint(scenario, batch.runs)
-        # The batch's own path, so that playing the batch again gives the same bits.
+        # Compiled only if the batch is, so that playing the batch again gives the same bits.
         self._play = partial(_play, compiled=worth_compiling(scenario, batch.runs))
 
     @staticmethod
     def of(scenario: Scenario, batch: Batch) -> "RunsAlone | None":
-        """The check falls to the first batch of a case that has a user's code."""
+        """None unless this is a case's first batch, and the case has a user's code."""
         source, due = scenario.source, batch.first == scenario.settings.run and batch.runs > 1
         own = due and (source.plugins or _names_code(source.document))
         return RunsAlone(scenario, batch) if own else None
@@ -100,10 +101,10 @@ class RunsAlone:
         if not (differs := _gaps(alone, together, column) > _MATERIAL).any():
             return None
         step = alone.fingerprint.last_step(first := int(differs.argmax()))
-        if _gaps(alone, self._play(scenario, run)).max() > _STEADY:
+        if _gaps(alone, self._play(scenario, run)).max() > _STABLE:
             return step, Cause.UNREPEATABLE
         nudged = self._play(_nudged(scenario), run, _Nudging, step)
-        if _gaps(alone, nudged)[: first + 1].max() > _STEADY:
+        if _gaps(alone, nudged)[: first + 1].max() > _STABLE:
             return None
         return step, Cause.IGNORED_WHERE if self._reads_lost(first, step) else Cause.MIXED_RUNS
 

@@ -18,7 +18,6 @@ from launch.results.summary import new_summary
 from launch.scenario import limits
 from launch.scenario.describe import describe, memory_facts, notice_facts
 from launch.scenario.keys import plain
-from launch.scenario.scenario import Scenario
 from launch.scoring.sums import Sums, merged
 from launch.scoring.warnings import result_notices
 from launch.studies.batches import Job, affordable_workers, batches
@@ -30,9 +29,9 @@ from launch.studies.variants import case_notices, load_variants
 
 
 class Study:
-    """Making one checks every case. `summary` is kept up to date, however it ends.
+    """A study whose cases have all been checked. `summary` is kept up to date, however it ends.
 
-    Each of the `named` changes is combined with each of `cases`, the points of a sweep.
+    `cases` are the points of a sweep. Each of the `named` cases is run at each point.
     """
 
     def __init__(
@@ -50,11 +49,9 @@ class Study:
         _check_count("workers", 1 if workers is None else workers, limits.MAX_WORKERS)
         if scheduler and workers:
             raise InputError("workers and scheduler are both set; a cluster has its own workers")
-        self.runs, self._workers, self._scheduler = int(runs), workers, scheduler
-        self.scenarios: list[Scenario]
+        self.runs, self._scheduler = int(runs), scheduler
         self._variants, self.scenarios = load_variants(scenario, changes or {}, cases, named)
-        if not scheduler:
-            self._workers = affordable_workers(self.scenarios, self.runs, workers)
+        self._workers = 0 if scheduler else affordable_workers(self.scenarios, self.runs, workers)
         first = self.scenarios[0]
         self._notices = case_notices(self._variants, self.scenarios)
         known = notice_facts(self._notices)
@@ -72,7 +69,7 @@ class Study:
             connect(scheduler).close()
 
     def claim(self, path: Path, *, overwrite: bool = False) -> ResultFolder:
-        """A folder in which this very study was cut short is taken to resume there."""
+        """Take a folder for the results. If this same study was cut short there, it resumes."""
         return ResultFolder(
             path,
             overwrite=overwrite,
@@ -85,7 +82,7 @@ class Study:
     def execute(
         self, folder: ResultFolder | None, on_progress: Callable[[float], None] = lambda share: None
     ) -> list[Case]:
-        """Cases that were complete when it was cut short are still written."""
+        """Run the cases. If the study is cut short, the complete ones are still written."""
         summary, began, cases = self.summary, time.monotonic(), dict[int, Case]()
 
         def conclude() -> None:
@@ -107,39 +104,39 @@ class Study:
                 for name, content in tables(done):
                     folder.manifest.write(name, content)
                 summary["cases"] = listed
-            if kept and summary["status"] == "finished":
-                kept.discard()
+            if checkpoints and summary["status"] == "finished":
+                checkpoints.discard()
 
         def begin() -> None:
-            if folder and kept and not folder.begun:
+            if folder and checkpoints and not folder.begun:
                 folder.begin(summary)
-                kept.open()
+                checkpoints.open()
 
         def advance(share: float) -> None:
             begin()
             on_progress(share)
 
         path = folder.path if folder else None
-        kept = Checkpoints(path, self.scenarios, self.runs) if path else None
+        checkpoints = Checkpoints(path, self.scenarios, self.runs) if path else None
         with concluding(folder, summary, conclude):
             if folder:
                 summary["folder"] = str(path)
                 if not folder.replacing:
                     begin()
-            self._compute(cases, kept, advance, resume=bool(folder and folder.resuming))
+            self._compute(cases, checkpoints, advance, resume=bool(folder and folder.resuming))
         return [cases[index] for index in sorted(cases)]
 
     def _compute(
         self,
         cases: dict[int, Case],
-        kept: Checkpoints | None,
+        checkpoints: Checkpoints | None,
         on_progress: Callable[[float], None],
         *,
         resume: bool,
     ) -> None:
         cuts = [batches(scenario, self.runs) for scenario in self.scenarios]
         jobs = [Job(case, batch) for case, cut in enumerate(cuts) for batch in cut]
-        meter = _Meter(jobs, [scenario.steps for scenario in self.scenarios], on_progress)
+        meter = _ProgressMeter(jobs, [scenario.steps for scenario in self.scenarios], on_progress)
         parts: list[dict[Job, Sums]] = [{} for _ in cuts]
 
         def take(job: Job, sums: Sums) -> None:
@@ -151,7 +148,7 @@ class Study:
 
         left = []
         for job in jobs:
-            if sums := kept.load(job) if kept and resume else None:
+            if sums := checkpoints.load(job) if checkpoints and resume else None:
                 take(job, sums)
                 self.summary["resumed_runs"] = self.summary.get("resumed_runs", 0) + job.batch.runs
             else:
@@ -163,13 +160,13 @@ class Study:
             else:
                 finished = locally(self.scenarios, left, meter.reached, self._workers)
             for job, sums in resources.enter_context(closing(finished)):
-                meter.finished(job)  # Progress clears an old result away, so it comes first.
-                if kept:
-                    kept.save(job, sums)
+                meter.finished(job)  # Before saving: the first progress clears an old result.
+                if checkpoints:
+                    checkpoints.save(job, sums)
                 take(job, sums)
 
 
-class _Meter:
+class _ProgressMeter:
     """Turns the steps that the jobs have reached into the share of the work that is done."""
 
     def __init__(self, jobs: list[Job], steps: list[int], tell: Callable[[float], None]) -> None:

@@ -20,7 +20,7 @@ _EXAMPLE = '{"KCF": {"filter.algorithm": "kcf"}}'
 
 
 class Variant(NamedTuple):
-    """A case before it is run. `own_keys` are those of `set` for which the `label` stands."""
+    """A case before it is run. Its fields become those of `Case`."""
 
     set: dict[str, Any]
     label: str = ""
@@ -55,7 +55,7 @@ def load_variants(
 
 
 def _load(scenario: Any, label: str, *layers: Changes) -> Scenario:
-    """Each layer of changes is made after those before it."""
+    """Load a case. Each layer of changes goes on top of those before it."""
     changes: dict[str, Any] = {}
     for layer in layers:
         changes = {key: new for key, new in changes.items() if key not in layer} | dict(layer)
@@ -110,7 +110,7 @@ def _dotted(table: Changes, prefix: str = "") -> dict[str, Any]:
 
 
 def _beside(source: Source, value: Any) -> Any:
-    """A path in a file starts from that file's folder, whatever the working folder holds."""
+    """Make a case's path start from the file's folder, and not from the working folder."""
     if isinstance(value, str):
         file = value.rpartition(":")[0] if ".py:" in value else value
         if Path(file).suffix and len(file) < 256 and (source.folder / file).is_file():
@@ -130,7 +130,7 @@ def _refuse_overlap(label: str, own: Changes, point: Changes) -> None:
 
 
 def case_notices(variants: list[Variant], scenarios: list[Scenario]) -> list[Notice]:
-    """Each notice once, after the labels of the cases that it is about, unless it is about all."""
+    """Each notice once. One that is about only some cases starts with their labels."""
     about: dict[Notice, dict[str, None]] = {}
     for variant, scenario in zip(variants, scenarios, strict=True):
         for notice in scenario.notices:

@@ -17,7 +17,7 @@ def limit_kind(
     scoring: Scoring,
     outliers: bool,
 ) -> str | None:
-    """The posterior Cramer-Rao bound where it holds, and else a particle filter."""
+    """By default "bound" where the posterior Cramer-Rao bound holds, and else "particles"."""
     asked = settings.metrics.limit
     if not asked:
         return None

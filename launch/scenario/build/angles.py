@@ -12,7 +12,7 @@ from node.models.base import Sensor
 
 
 def with_wrapping(sensors: Mapping[str, Sensor], target: Target) -> dict[str, Sensor]:
-    """A component that goes round when an angle of the state does is an angle too."""
+    """Mark as an angle each component that a full turn of the state changes by whole turns."""
     return {
         id: _wrapping(id, s, target) if target.motion.angles else s for id, s in sensors.items()
     }

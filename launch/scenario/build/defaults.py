@@ -11,23 +11,23 @@ STEPS = 100
 
 
 def with_models(settings: Settings, topology: Topology, notes: list[str]) -> Settings:
-    """A scenario that names no target model gets one, and sensors too, under its own keys."""
+    """Add a target and sensors if no target model is named. The user's own keys go on top."""
     if settings.target.model is not None:
         return settings
     duration = (settings.steps or STEPS) * (settings.dt or 1.0)
-    target = default_target(topology, duration)
+    target = _target(topology, duration)
     if "Q" in given(settings.target):
         del target["q"]
     changes: dict[str, Any] = {"target": TargetTable(**target | given(settings.target))}
     if (sensor := settings.sensor or SensorTable()) != "none":
         own = given(sensor)
-        changes["sensor"] = SensorTable(**default_sensor(topology, sensor.model) | own)
+        changes["sensor"] = SensorTable(**_sensor(topology, sensor.model) | own)
     notes.append("no target.model is given, so the target and sensors are scaled to the graph")
     return settings.model_copy(update=changes)
 
 
 def with_iterations(settings: Settings, iterations: int, notes: list[str]) -> Settings:
-    """On a large graph, the scaled prior is wider than the distance to the nearest sensors."""
+    """Iterate the update, since a prior scaled to a large graph is too wide to linearise once."""
     table = settings.filter
     if iterations == 1 or "iterations" in table.model_fields_set:
         return settings
@@ -46,7 +46,7 @@ def _extent(topology: Topology) -> tuple[list[float], float]:
     return ((low + high) / 2).tolist(), float((high - low).max()) or 100.0
 
 
-def default_target(topology: Topology, duration: float) -> dict[str, Any]:
+def _target(topology: Topology, duration: float) -> dict[str, Any]:
     """A target that crosses half the scene, and strays from a straight line by a tenth of it."""
     centre, size = _extent(topology)
     velocity = [_rounded(share * size / duration) for share in (0.5, 0.2)]
@@ -59,7 +59,7 @@ def default_target(topology: Topology, duration: float) -> dict[str, Any]:
     }
 
 
-def default_sensor(topology: Topology, model: str | None) -> dict[str, Any]:
+def _sensor(topology: Topology, model: str | None) -> dict[str, Any]:
     """Errors of 2% of the scene in distance, about 3° in bearing and 2 dB in signal strength."""
     distance, bearing = _rounded((0.02 * _extent(topology)[1]) ** 2), 0.0025
     noise = {

@@ -20,10 +20,11 @@ _RANGES = {
 }
 _PROBABILITY = (0, 1, "a probability is between 0 and 1 (scale = 0.01 for percent)")
 _DELIVERY = re.compile(r"(?<![a-z])(pdr|prr)(?![a-z])|deliver|reception|success", re.I)
+_NEGATION = re.compile("undeliv|unsucc|non|fail|loss", re.I)
 
 
 def edge_tables(table: AttributesTable, topology: Topology, notes: list[str]) -> list[EdgeTable]:
-    """The `[[links.edge]]` tables that say the same."""
+    """The `[[links.edge]]` tables that say the same as `[links.attributes]` on this graph."""
     problems, keys = Problems(), dict[Edge, dict[str, float]]()
     if table.loss is not None and table.delivery is not None:
         raise InputError("links.attributes has both loss and delivery; keep one of them")
@@ -55,7 +56,7 @@ def edge_tables(table: AttributesTable, topology: Topology, notes: list[str]) ->
 
 
 def _parameter(key: str, mean: float) -> float:
-    """Twelve digits, so that 35 percent is the 0.35 that one would type."""
+    """Rounded to twelve digits, so that 35 percent is the 0.35 that one would type."""
     value = float(f"{mean:.12g}")
     if key == "delivery":
         return round(1 - value, 12)
@@ -65,11 +66,7 @@ def _parameter(key: str, mean: float) -> float:
 def _values(key: str, chosen: AttributeTable, topology: Topology) -> dict[Edge, list[float]]:
     """Each edge's scaled values: one for each of its rows in the file that has the attribute."""
     name, values = _attribute(key, chosen.name, topology), dict[Edge, list[float]]()
-    if (
-        key == "loss"
-        and _DELIVERY.search(name)
-        and not re.search("undeliv|unsucc|non|fail|loss", name, re.I)
-    ):
+    if key == "loss" and _DELIVERY.search(name) and not _NEGATION.search(name):
         raise InputError(
             f"loss names {quoted(name)}, which is the share of packets that arrive; write "
             "delivery in place of loss, or rename the attribute if it does hold losses"

@@ -18,13 +18,13 @@ from node.models.base import Sensor
 from topologies.graph import Topology
 
 _NODES, _ARCS = ("node", "nodes"), ("between", "from", "to")
-_TAMPERS = ("replay", "scale", "bias", "model")
+_TAMPER_KEYS = ("replay", "scale", "bias", "model")
 KINDS = {
     "crash": _NODES,
     "partition": _NODES,
     "link-down": (*_ARCS, "nodes"),
     "link-change": (*_ARCS, *_NODES, "links", *LinkTable.model_fields),
-    "tamper": (*_NODES, *_TAMPERS),
+    "tamper": (*_NODES, *_TAMPER_KEYS),
     "sensor-outage": _NODES,
     "sensor-bias": (*_NODES, "bias"),
     "sensor-stuck": (*_NODES, "value"),
@@ -34,18 +34,24 @@ KINDS = {
 
 @dataclass(frozen=True)
 class Fault:
+    """A `[[faults]]` table, and what it acts on."""
+
     table: FaultTable
     dead: tuple[str, ...] = ()
+    """The nodes that it crashes."""
     links: Mapping[Link, Changes] = field(default_factory=dict)
+    """What it changes on each link."""
     sensors: tuple[str, ...] = ()
+    """The nodes whose readings it alters or removes."""
     model: Plugin | None = None
+    """The user's function that a `tamper` passes messages through."""
 
     def active(self, step: int) -> bool:
         return self.table.at <= step < (self.table.until or step + 1)
 
     @property
     def nodes(self) -> list[str]:
-        """Those that the table names."""
+        """The nodes that the table names."""
         return named_nodes(self.table)
 
     @property
@@ -111,14 +117,16 @@ class FaultTargets:
         if kind == "link-change":
             return self._link_change(key, table, nodes)
         if kind == "link-down":
-            return Fault(table, links={link: {"down": True} for link in self._named(key, table)})
+            return Fault(
+                table, links={link: {"down": True} for link in self._named_links(key, table)}
+            )
         if not nodes:
             raise InputError(f'{key} must name its node, as in node = "{self.topology.nodes[0]}"')
         if kind == "crash":
             return Fault(table, dead=tuple(nodes))
         if kind == "partition":
             inside = set(nodes)
-            every = [*self._all("peer"), *self._all("uplink")]
+            every = [*self._links_of("peer"), *self._links_of("uplink")]
             cut = [link for link in every if (link[1] in inside) != (link[2] in inside)]
             return Fault(table, links={link: {"down": True} for link in cut})
         if kind == "tamper":
@@ -126,14 +134,18 @@ class FaultTargets:
         return self._sensor_fault(key, table, nodes)
 
     def _tamper(self, key: str, table: FaultTable, nodes: list[str]) -> Fault:
-        if not (tamper := {k: v for k, v in given(table).items() if k in _TAMPERS}):
+        if not (tamper := {k: v for k, v in given(table).items() if k in _TAMPER_KEYS}):
             raise InputError(f"{key} changes nothing; give bias, scale, replay or model")
         model = None
         if table.model is not None:
             with loading(f"{key}.model"):
                 model = Plugin.read(table.model, self.source.folder)
             tamper["model"] = str(table.model)
-        links = [link for link in (*self._all("peer"), *self._all("uplink")) if link[1] in nodes]
+        links = [
+            link
+            for link in (*self._links_of("peer"), *self._links_of("uplink"))
+            if link[1] in nodes
+        ]
         return Fault(table, links={link: {"tamper": tamper} for link in links}, model=model)
 
     def _sensor_fault(self, key: str, table: FaultTable, nodes: list[str]) -> Fault:
@@ -159,9 +171,9 @@ class FaultTargets:
         if not changes:
             raise InputError(f"{key} changes nothing; give a key such as loss = 0.3")
         if table.between or table.source is not None or table.to is not None:
-            links = self._named(key, table)
+            links = self._named_links(key, table)
         else:
-            every = self._all(table.links or "peer")
+            every = self._links_of(table.links or "peer")
             links = [link for link in every if not nodes or {*link[1:]} & {*nodes}]
         if not links:
             raise InputError(f"{key} finds no {table.links or 'peer'} link to change")
@@ -177,14 +189,14 @@ class FaultTargets:
             )
         return Fault(table, links=dict.fromkeys(links, changes))
 
-    def _all(self, kind: str) -> list[Link]:
+    def _links_of(self, kind: str) -> list[Link]:
         if kind == "peer":
             return [(kind, a, b) for a, reach in self.links.peer.items() for b in reach]
         if kind == "uplink":
             return [(kind, id, CENTER) for id in self.links.uplink]
         return [(kind, id, id) for id in self.sensors]
 
-    def _named(self, key: str, table: FaultTable) -> list[Link]:
+    def _named_links(self, key: str, table: FaultTable) -> list[Link]:
         nodes = named_nodes(table)
         if len(nodes) == 2 and nodes.count(CENTER) == 1:
             return [("uplink", nodes[1 - nodes.index(CENTER)], CENTER)]

@@ -21,7 +21,7 @@ from topologies.readers import read_graph
 
 
 def build_graph(settings: Settings, source: Source, problems: Problems) -> Topology:
-    """What leaves the graph usable is added to `problems`; anything else is raised."""
+    """A mistake that leaves the graph usable is added to `problems`. Any other is raised."""
     table = settings.topology
     topology = _as_given(table, source)
     if table.origin:
@@ -92,7 +92,7 @@ def _refuse_other_keys(keys: Iterable[str], allowed: Sequence[str], kind: str) -
 
 
 def placeholder_graph(settings: Settings) -> Topology:
-    """In place of a graph that was refused, so that the nodes' tables can still be checked."""
+    """Stands in for a graph that was refused, so that the nodes' tables can still be checked."""
     sensors = [settings.sensor, *(node.sensor for node in settings.nodes.values())]
     references = [given(s).get("reference", "") for s in sensors if isinstance(s, SensorTable)]
     nodes = tuple(dict.fromkeys(["", *settings.nodes, *map(str, references)]))

@@ -13,11 +13,13 @@ from topologies.graph import Edge, Topology
 
 @dataclass(frozen=True)
 class Layout:
-    """`topology` has every link that ever exists. `changing` is None if that is one fixed graph."""
+    """Where the nodes are, and which are linked, in each step."""
 
     topology: Topology
+    """The graph with every link that exists in some step."""
     poses: Poses
     changing: ChangingGraph | None = None
+    """The graph of each step; None if that is always the same connected graph."""
 
     @property
     def diameter(self) -> int:
@@ -25,7 +27,7 @@ class Layout:
 
     @property
     def connected_share(self) -> float:
-        """Of the steps, faults aside."""
+        """The share of the steps in which the graph is connected, faults aside."""
         return self.changing.connected_share if self.changing else 1.0
 
     @property

@@ -29,7 +29,7 @@ from network.traces import Trace
 from network.user_code.plugins import describe, is_plugin
 from node.models.arguments import never_passed
 
-_OFFERED = ("step", "round", "distance")
+_OFFERED = ("step", "round", "distance")  # the arguments that a user's model may ask for
 
 Ticks = Annotated[int, Field(ge=0, le=limits.MAX_DELAY)]
 Row = Annotated[list[Probability], Field(min_length=1, max_length=limits.MAX_CHAIN)]

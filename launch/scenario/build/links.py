@@ -26,15 +26,16 @@ Link = tuple[str, str, str]
 
 @dataclass(frozen=True)
 class Links:
-    """`sensing` and `uplink` are by node; `peer` by sender, then receiver.
-
-    `from_attributes` is what `[links.attributes]` comes to on this graph.
-    """
+    """The impairments of every link, before any fault."""
 
     sensing: dict[str, LinkSpec]
+    """By node."""
     peer: dict[str, dict[str, LinkSpec]]
+    """By sender, then by receiver."""
     uplink: dict[str, LinkSpec]
+    """By node; empty if there is no center."""
     from_attributes: tuple[EdgeTable, ...] = ()
+    """The `[[links.edge]]` tables that say the same as `[links.attributes]`."""
 
     def spec(self, link: Link) -> LinkSpec:
         kind, sender, to = link
@@ -65,6 +66,7 @@ class Links:
 
     @property
     def reliable(self) -> bool:
+        """Whether every packet between peers arrives, once and at once."""
         return all(spec.punctual for spec in self.each("peer"))
 
 

@@ -7,41 +7,43 @@ import numpy as np
 from consensim.common.errors import InputError
 from launch.recordings.clock import elapsed
 from launch.scenario.build.graph import check_node
+from launch.scenario.build.models import Target
 from launch.scenario.build.replay import Recording
 from launch.scenario.schema import Settings
 from node.exchange import CENTER
-from node.models.base import Motion, Tick
 from node.models.custom import indices
-from node.models.matrices import covariance
 from topologies.graph import Topology
 
 
 @dataclass(frozen=True)
 class Scoring:
-    """`known` are the state components that have a truth, and `components` those in the error.
-
-    `network` is every node. `scales` are the standard deviations of the prior and one step's
-    process noise together, beside which rounding is judged.
-    """
+    """What the errors are taken over. Components are given by their index in the state."""
 
     nodes: tuple[str, ...]
+    """The nodes whose errors count."""
     components: tuple[int, ...]
+    """The components whose errors count."""
     known: tuple[int, ...]
+    """The components that have a truth."""
     first_step: int
+    """The first step after the warm-up."""
     network: tuple[str, ...]
+    """Every node of the graph."""
     angles: tuple[int, ...]
+    """The components that wrap around."""
     scales: tuple[float, ...]
+    """Each component's standard deviation after one prediction. Rounding is judged against it."""
 
 
 def build_scoring(
     settings: Settings,
     topology: Topology,
-    motion: Motion,
+    target: Target,
     steps: int,
     recording: Recording | None,
     center: bool,
 ) -> Scoring:
-    table, names = settings.metrics, motion.names
+    table, motion, names = settings.metrics, target.motion, target.motion.names
     nodes = table.nodes or ([CENTER] if center else topology.nodes)
     for node in nodes:
         check_node("metrics.nodes", node, topology, center)
@@ -62,12 +64,10 @@ def build_scoring(
         ages = start.dt + elapsed(recording.ticks.times, start.time)
         first = 1 + int(np.searchsorted(ages, settings.warmup - 1e-9))
     else:
-        first = max(1, int(np.ceil(settings.warmup / (settings.dt or 1.0) - 1e-9)))
+        first = max(1, int(np.ceil(settings.warmup / target.dt - 1e-9)))
     if first > steps:
         raise InputError(f"warmup is {settings.warmup:g}, longer than the run; shorten it")
-    assert settings.target.P0 is not None
-    dt = settings.dt or 1.0
-    spread = covariance(settings.target.P0, "P0", len(names)) + motion.noise(Tick(1, dt, dt)).cov
+    spread = target.prior.cov[:, :, 0] + target.first_Q
     scales = tuple(np.sqrt(spread.diagonal()).tolist())
     scored = tuple(dict.fromkeys(nodes))
     return Scoring(scored, components, known, first, tuple(topology.nodes), motion.angles, scales)

@@ -28,11 +28,13 @@ from topologies.graph import Topology
 
 @dataclass(frozen=True)
 class Target:
-    """How the target moves, the prior N(x0, P0) as one run, and its fixed start if it has one."""
+    """The target's model."""
 
     motion: Motion
     prior: Gaussian
+    """N(x0, P0), as a batch of one run."""
     start: Array | None
+    """The true first state, unless that is drawn from the prior."""
     dt: float
 
     @property
@@ -119,7 +121,7 @@ def build_sensors(
 
 
 def sensor_table(settings: Settings, id: str) -> SensorTable:
-    """The keys of a node that has a sensor."""
+    """The keys of a node's sensor: those of `[sensor]`, with the node's own on top."""
     table = _overridden(settings.sensor, (settings.nodes.get(id) or NodeTable()).sensor)
     assert isinstance(table, SensorTable)
     return table
@@ -210,7 +212,7 @@ def _restored(keys: dict[str, Any], source: Source) -> dict[str, Any]:
 
 
 def _probe(prior: Gaussian, settings: Settings) -> Probe:
-    """x0 and states around it, unlike in every component; and steps spread over the run."""
+    """Where to try a user's model: at x0 and states around it, in steps spread over the run."""
     n = len(prior.mean)
     offsets = Batch(seed=0, runs=n + 5).stream("probe").uniform(0, width=n) - 0.5
     offsets[:, 0] = 0

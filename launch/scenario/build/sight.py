@@ -13,11 +13,14 @@ from node.models.base import Motion
 
 
 class Sight(NamedTuple):
-    """A sensor's reach in metres, its full angle of view, and its probability of detection."""
+    """When a sensor gives a reading."""
 
     reach: float | None = None
+    """The farthest that it sees, in metres."""
     field_of_view: float | None = None
+    """The full angle that it sees, in radians."""
     detection: float = 1.0
+    """The probability of a reading when the target is in view."""
 
     @property
     def bounded(self) -> bool:
@@ -26,6 +29,7 @@ class Sight(NamedTuple):
 
     @property
     def limited(self) -> bool:
+        """Whether it can miss the target."""
         return self.bounded or self.detection < 1
 
     def covers(self, positions: Array, origin: Sequence[float], heading: float) -> Mask:

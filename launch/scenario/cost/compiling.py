@@ -10,7 +10,7 @@ _LARGE = 200_000
 
 
 def worth_compiling(scenario: Scenario, runs: int) -> bool:
-    """It depends on the batch alone, not on what is loaded, so that a job repeats bit for bit."""
+    """The answer ignores whether Numba is loaded already, so that a job repeats bit for bit."""
     messages = scenario.steps * scenario.consensus.settings.rounds * scenario.links.arcs
-    # A packet of a batch is split by its fates, and then costs more with each run.
+    # In a batch, a packet is handled once for each of its fates, and each run adds to that.
     return messages * (1 if runs == 1 else 5 + runs / 40) >= _LARGE

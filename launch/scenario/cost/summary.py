@@ -33,12 +33,10 @@ def cost_notices(scenario: Scenario) -> Iterator[Notice]:
         who = scenario.consensus.name
         if type(traffic.protocol(last)) is not type(scenario.consensus.protocol):
             who = f"flood, which replaces {who} after an unplanned fault,"
-        yield (
-            Notice(
-                "heavy-traffic",
-                f"{who} sends up to {messages:,.0f} messages with {in_bytes(size)} in each step "
-                f"here; {_cheaper(traffic)}",
-            )
+        yield Notice(
+            "heavy-traffic",
+            f"{who} sends up to {messages:,.0f} messages with {in_bytes(size)} in each step "
+            f"here; {_cheaper(traffic)}",
         )
 
 

@@ -25,7 +25,7 @@ _SAMPLE = 32  # nodes from which flood's spread is followed
 
 @dataclass(frozen=True)
 class Traffic:
-    """Dead nodes and threshold silences are not taken off, so with them it is an upper bound."""
+    """A scenario's messages, counted as if no node were dead or silent."""
 
     scenario: Scenario
 
@@ -45,24 +45,20 @@ class Traffic:
     def upper_bound(self) -> bool:
         """Whether chance or faults may leave some of it unsent."""
         scenario, consensus = self.scenario, self.scenario.consensus
-        spread = (
-            consensus.name and consensus.protocol.keeps_every_value and not scenario.links.reliable
-        )
-        silences = consensus.settings.threshold or self.options(0).iterations > 1
-        silences = silences or scenario.settings.filter.trigger
-        if scenario.layout.changing:  # It counts every link that ever exists.
-            return True
-        if not scenario.links.full_precision("peer", "sensing", "uplink"):
-            return True
-        if any(sight.limited for sight in scenario.sight.values()):
-            return True
-        unread = scenario.links.uplink and (scenario.recording or self._sensed)
+        links, floods = scenario.links, consensus.name and consensus.protocol.keeps_every_value
+        silences = consensus.settings.threshold or scenario.settings.filter.trigger
+        silences = silences or self.options(0).iterations > 1
         return bool(
-            scenario.faults or unread or (scenario.algorithm.peers and (spread or silences))
+            scenario.faults
+            or scenario.layout.changing  # Every link that ever exists is counted.
+            or not links.full_precision("peer", "sensing", "uplink")
+            or any(sight.limited for sight in scenario.sight.values())
+            or (links.uplink and (scenario.recording or self._sensed))
+            or (scenario.algorithm.peers and (silences or (floods and not links.reliable)))
         )
 
     def options(self, step: int, node: str | None = None) -> Options:
-        """With the window as wide as faults have made it by this step."""
+        """A node's options, with the window as wide as faults have made it by this step."""
         scenario, node = self.scenario, node or self.scenario.topology.nodes[0]
         lateness = scenario.routes.lateness(scenario.faults, step, center=node == CENTER)
         return scenario.plans[node].setup.options.allowing(lateness)
@@ -79,7 +75,7 @@ class Traffic:
         return [sizes.copies * packed_size(sizes.state)] if algorithm.peers else []
 
     def protocol(self, step: int) -> Protocol:
-        """As it is in this step. An exact one floods once an unplanned fault has struck."""
+        """The protocol in this step. An exact one floods once an unplanned fault has struck."""
         protocol = next(iter(self.scenario.plans.values())).setup.protocol
         if not self._degraded(step):
             return protocol
@@ -138,7 +134,7 @@ class Traffic:
         return changed | {id for id in scenario.sensors if not scenario.links.sensing[id].perfect}
 
     def _of_sensors(self) -> Iterator[Volume]:
-        """On sensing links and uplinks."""
+        """The traffic on sensing links and uplinks."""
         scenario, algorithm, steps = self.scenario, self.scenario.algorithm, self.scenario.steps
         center = isinstance(algorithm, Fusion)
         estimates = isinstance(algorithm, Fusion) and algorithm.sends_estimates

@@ -14,8 +14,8 @@ from launch.scenario.build.layout import Layout
 from launch.scenario.limits import MAX_ROUNDS
 from node.consensus.base import Protocol
 
-# The unevenness beyond which `check` warns. Where the sum is the mean times N it makes the
-# covariances too small; elsewhere it only costs accuracy. `dynamic` is uneven by design.
+# The unevenness (see `mixing`) beyond which `check` warns. The first applies where unevenness makes
+# the covariances too small; the second where it only costs accuracy, and to `dynamic`.
 _OVERSTATED, _INACCURATE = 1.5, 2.0
 
 _EFFECTIVE = 'filter.node_count = "effective"'
@@ -32,19 +32,16 @@ class Usage:
     overstates: bool
     """Whether the algorithm takes an average times the node count for the sum."""
     estimable: bool
-    """Whether it could use the effective node count instead."""
+    """Whether the algorithm could use the effective node count instead."""
 
 
-def risks(usage: Usage, layout: Layout, faults: Sequence[Fault]) -> Iterator[Notice]:
-    name = usage.name
+def overstatement(usage: Usage, layout: Layout, faults: Sequence[Fault]) -> Iterator[Notice]:
     if usage.overstates and _splits(layout, faults):
-        yield (
-            Notice(
-                "overstated-information",
-                f"{name} gives an average, and that times the node count overstates the "
-                'information while nodes are dead or cut off; "flood" counts each node once'
-                + (f", and {_EFFECTIVE} estimates how many were heard" if usage.estimable else ""),
-            )
+        yield Notice(
+            "overstated-information",
+            f"{usage.name} gives an average, and that times the node count overstates the "
+            'information while nodes are dead or cut off; "flood" counts each node once'
+            + (f", and {_EFFECTIVE} estimates how many were heard" if usage.estimable else ""),
         )
 
 

@@ -29,23 +29,25 @@ from node.consensus.weighted import Dynamic, Laplacian
 EVEN = 1.1
 """The unevenness up to which a protocol counts as having mixed."""
 
-_EXACT = 64  # nodes whose weights are followed one by one; a larger graph gets probes
+_FEW_NODES = 64  # up to this, each node's weights are followed; beyond it, random probes
 _PROBES = 24
 _WORK = 3e8  # multiplications, a fraction of a second
 _FEWEST, _MOST = 20, 20_000  # rounds that are followed, whatever the work
-_MOMENTS = 6  # steps at which a network of moving nodes is judged
+_SAMPLED_STEPS = 6  # steps at which a network of moving nodes is judged
 _SETTLED = 1e-12  # a rate of decay per round that is rounding error
 
 
 class Needed(NamedTuple):
-    """Rounds that mix: infinite if none do, and only a lower bound unless `reached`."""
+    """How many rounds a protocol needs to mix."""
 
     rounds: float
+    """Infinite if no number of rounds is enough."""
     reached: bool
+    """Whether the iteration was followed that far. If not, `rounds` is a lower bound."""
 
 
 class Mixing:
-    """The mean of a protocol's iteration, in which a faulty link carries its weight more slowly."""
+    """Follows a protocol's mean iteration, in which a faulty link has a smaller weight."""
 
     def __init__(
         self, protocols: Mapping[str, Protocol], links: Links, faults: Sequence[Fault]
@@ -53,7 +55,7 @@ class Mixing:
         self._first = next(iter(protocols.values()))
         self._weights = _weights(protocols, _speeds(links, faults))
         nodes = len(protocols)
-        if nodes <= _EXACT:
+        if nodes <= _FEW_NODES:
             probes = np.eye(nodes)
         else:
             uniform = Batch(seed=0, runs=_PROBES).stream("mixing").uniform(0, width=nodes)
@@ -64,7 +66,7 @@ class Mixing:
 
     @cached_property
     def unevenness(self) -> float:
-        """After the protocol's rounds. Where those are too many to follow, a lower bound."""
+        """The unevenness after all rounds; a lower bound if they are too many to follow."""
         rounds = self._first.settings.rounds
         done, excess, rate = self._follow(min(rounds, self._affordable))
         return 1 + excess * math.exp(-rate * (rounds - done))
@@ -80,7 +82,7 @@ class Mixing:
         return Needed(max(bounds), reached=False)
 
     def _slowest_rate(self, rounds: int) -> float:
-        """The decay of a slope across the graph, which is close to that of the slowest mode."""
+        """The slowest mode's rate of decay, estimated from values that rise across the graph."""
         hops = np.zeros(1)
         for _ in range(2):
             hops = csgraph.dijkstra(self._weights, False, int(hops.argmax()), unweighted=True)
@@ -89,9 +91,10 @@ class Mixing:
         return math.log(before / after)
 
     def _follow(self, rounds: int) -> tuple[int, float, float]:
-        """Until mixed or settled: the rounds done, the unevenness less 1, and its rate of decay.
+        """Iterate for up to `rounds`, or until the values have mixed or no longer change.
 
-        The decay slows as the fast modes die out, so extrapolating it errs towards mixing.
+        Returns the rounds done, the unevenness less 1, and its rate of decay. The decay slows as
+        the fast modes die out, so extrapolating that rate errs towards mixing.
         """
         looked, excess, rate = 0, float((self._probes**2).sum()), math.inf
         for done, values in zip(range(1, rounds + 1), self._iterates(self._probes), strict=False):
@@ -124,7 +127,7 @@ class Mixing:
 def worst_mixing(
     protocols: Mapping[str, Protocol], layout: Layout, links: Links, faults: Sequence[Fault]
 ) -> Mixing | None:
-    """At the worst of a few steps in which the graph is connected; None if it never is."""
+    """The worst mixing of a few steps in which the graph is connected; None if it never is."""
     measured = links.use_distance or any(fault.uses_distance for fault in faults)
     if not (layout.changing or measured):
         return Mixing(protocols, links, faults)
@@ -135,7 +138,7 @@ def worst_mixing(
         if not (steps := [step for step in steps if shapes[step - 1].connected]):
             return None
         widest = [max(steps, key=lambda step: shapes[step - 1].diameter)]
-    spaced = [steps[int(i)] for i in np.linspace(0, len(steps) - 1, _MOMENTS)]
+    spaced = [steps[int(i)] for i in np.linspace(0, len(steps) - 1, _SAMPLED_STEPS)]
 
     def at(step: int) -> Mixing:
         near, present = layout.at(step).successors, dict[str, Protocol]()
@@ -170,7 +173,7 @@ def _weights(protocols: Mapping[str, Protocol], speeds: Mapping[str, Mapping[str
 
 
 def _speeds(links: Links, faults: Sequence[Fault]) -> dict[str, dict[str, float]]:
-    """Each peer link at its worst, by sender and receiver. Cuts are warned of as such."""
+    """The least `_speed` of each peer link, by sender and receiver. Cuts have their own notice."""
     speed = cache(_speed)
     speeds = {
         a: {b: 1.0 if spec.perfect else speed(*_impairments(spec)) for b, spec in reach.items()}
@@ -187,7 +190,7 @@ def _speeds(links: Links, faults: Sequence[Fault]) -> dict[str, dict[str, float]
 
 
 def _impairments(spec: LinkSpec) -> tuple[Any, Any, float, float]:
-    """A user's own model cannot be judged without running it, and is left out."""
+    """The arguments of `_speed`. A user's model cannot be judged without a run, and is left out."""
     loss, delay = (m if isinstance(m, Law | Trace) else None for m in (spec.loss, spec.delay))
     silence = 0.0
     if isinstance(spec.loss, DistanceLoss):

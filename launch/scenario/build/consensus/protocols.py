@@ -45,7 +45,7 @@ class Consensus:
 
     @property
     def protocol(self) -> Protocol:
-        """One node's part, for what is the same at all."""
+        """The first node's protocol, for reading what is the same at every node."""
         return next(iter(self.protocols.values()))
 
     @property
@@ -63,7 +63,7 @@ class Consensus:
         return not self.protocol.counts_nodes
 
 
-def places(layout: Layout, reliable: bool) -> dict[str, Place]:
+def _places(layout: Layout, reliable: bool) -> dict[str, Place]:
     topology, changing = layout.topology, bool(layout.changing)
     reach, result = topology.successors, {}
     for index, id in enumerate(topology.nodes):
@@ -83,20 +83,18 @@ def build_consensus(
     steps: int,
     source: Source,
 ) -> Consensus:
-    """Even a fault after the last step has a say in the choice, so that `steps` has none."""
+    """Faults after the last step count too, so that changing `steps` never changes the protocol."""
     on_peers = [fault for fault in faults if fault.on_peers]
     planned = [fault for fault in on_peers if not fault.table.unplanned]
     reliable = links.reliable and not planned
-    name = (
-        table.protocol
-        or algorithm.protocol
-        or ("ratio" if layout.topology.directed else "metropolis")
-    )
+    usual = "ratio" if layout.topology.directed else "metropolis"
+    name = table.protocol or algorithm.protocol or usual
     if not is_plugin(name):
         chosen("consensus.protocol", name, PROTOCOLS)
-    by_node = places(layout, reliable)
+    by_node = _places(layout, reliable)
     estimable = "node_count" in algorithm.keys
-    if not algorithm.uses_protocol:  # One that never runs carries the algorithm's rounds and gain.
+    if not algorithm.uses_protocol:
+        # This protocol never runs. It only carries the algorithm's own rounds and gain.
         epsilon = algorithm.default_epsilon and (table.epsilon or algorithm.default_epsilon)
         idle = Flood.for_network(
             by_node, ProtocolSettings(algorithm.own_rounds, epsilon or 0.0, 0.0, 0)
@@ -105,10 +103,10 @@ def build_consensus(
     if is_plugin(name):
         if filter.trigger:
             raise InputError("filter.trigger does not go with a protocol of your own; remove it")
-        consensus = _own(name, table, layout, by_node, source)
+        consensus = _user_protocol(name, table, layout, by_node, source)
     else:
         settings = _for_trigger(table, name) if filter.trigger else table
-        consensus = _built(name, settings, layout, by_node)
+        consensus = _built_in(name, settings, layout, by_node)
     if filter.node_count == "effective" and estimable and consensus.averages:
         consensus = replace(consensus, effective=True)
     if consensus.own or filter.trigger:
@@ -130,13 +128,13 @@ def build_consensus(
         mixing = None
         if consensus.averages and not consensus.effective:
             mixing = worst_mixing(consensus.protocols, layout, links, planned)
-    if mixing and on_peers != planned:  # Surprises have no say in the choice, but are warned of.
+    if mixing and on_peers != planned:  # Unplanned faults count for the warning only.
         mixing = worst_mixing(consensus.protocols, layout, links, on_peers)
 
     overstates = algorithm.multiplies and consensus.averages and not consensus.effective
     usage = advice.Usage(consensus.name, consensus.protocol, overstates, estimable)
     striking = [fault for fault in on_peers if fault.table.at <= steps]
-    notices = [*consensus.notices, *advice.risks(usage, layout, striking)]
+    notices = [*consensus.notices, *advice.overstatement(usage, layout, striking)]
     notices += consensus.protocol.check()
     notes = consensus.notes
     if mixing and (poor := advice.poor_mixing(usage, mixing)):
@@ -164,7 +162,7 @@ def _for_trigger(table: ConsensusTable, name: str) -> ConsensusTable:
     return table.model_copy(update={"rounds": 1})
 
 
-def _own(
+def _user_protocol(
     name: str, table: ConsensusTable, layout: Layout, by_node: dict[str, Place], source: Source
 ) -> Consensus:
     with loading("consensus.protocol"):
@@ -187,7 +185,7 @@ def _own(
     )
 
 
-def _built(
+def _built_in(
     name: str, table: ConsensusTable, layout: Layout, by_node: dict[str, Place]
 ) -> Consensus:
     kind, reliable = PROTOCOLS[name], next(iter(by_node.values())).reliable
@@ -231,7 +229,7 @@ def _replacement(
     by_node: dict[str, Place],
     may_estimate_count: bool,
 ) -> Consensus:
-    """What stands in for the usual protocol where that would not mix: exact, or else honest."""
+    """A protocol for where the usual one would not mix: an exact one, or else a consistent one."""
     if next(iter(by_node.values())).reliable and not layout.changing:
         name, why = "tree", ", which is exact on reliable links"
     elif len(by_node) <= _MAX_FLOOD_NODES:
@@ -245,7 +243,7 @@ def _replacement(
         )
     else:
         return usual
-    better = _built(name, table, layout, by_node)
+    better = _built_in(name, table, layout, by_node)
     note = (
         f"no consensus.protocol is given, and {ROUNDS} rounds of {usual.name} would not reach "
         f"the average on this network, so the nodes use {name} "

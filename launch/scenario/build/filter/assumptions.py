@@ -17,7 +17,6 @@ from launch.scenario.build.links import Links
 from launch.scenario.build.models import Target
 from launch.scenario.build.sight import Sight
 from launch.scenario.schema import FilterTable
-from launch.scenario.validation import chosen, within
 from network.laws import Law
 from node.consensus.base import Protocol
 from node.filters.staleness import RepeatAwareStaleness, Staleness
@@ -29,6 +28,12 @@ from node.programs.algorithm import MAX_JOINT, Algorithm
 from node.programs.base import Options, Setup
 
 
+def learns_delay(table: FilterTable, algorithm: Algorithm) -> bool:
+    """`filter.learn_delay`, or its default."""
+    by_default = algorithm.recognises_repeats and table.stale is not None
+    return by_default if table.learn_delay is None else table.learn_delay
+
+
 def _expecting_silence(protocol: Protocol) -> Protocol:
     """In a later iteration, a neighbour that has settled sends nothing."""
     protocol = copy(protocol)
@@ -38,15 +43,23 @@ def _expecting_silence(protocol: Protocol) -> Protocol:
 
 @dataclass(frozen=True)
 class Assumptions:
+    """Makes each node's `Setup` for an algorithm."""
+
     table: FilterTable
     target: Target
+    """The target as the filters believe it to be."""
     sensors: Mapping[str, Sensor]
+    """The sensors as the filters believe them to be."""
     links: Links
     consensus: Consensus
     routes: Routes
     faults: Sequence[Fault]
     notices: list[Notice]
+    """The list to which `warn` adds."""
     sight: Mapping[str, Sight]
+
+    def warn(self, code: str, text: str) -> None:
+        self.notices.append(Notice(code, text))
 
     def setups(self, algorithm: Algorithm, name: str) -> dict[str, Setup]:
         protocols = self.consensus.protocols
@@ -56,18 +69,16 @@ class Assumptions:
         if algorithm.inverts_noise:
             self._check_noise(name)
         if self.target.coupled(sensors) and not algorithm.has_fixed_gains:
-            self.notices.append(
-                Notice(
-                    "coupled-noise-ignored",
-                    f"{name} ignores the noise in the model's coefficients and that which sensors "
-                    "share with the target; robust and robust-centralized allow for both",
-                )
+            self.warn(
+                "coupled-noise-ignored",
+                f"{name} ignores the noise in the model's coefficients and that which sensors "
+                "share with the target; robust and robust-centralized allow for both",
             )
         staleness = self._staleness(algorithm, name)
         linear = all(sensor.h.matrix is not None for sensor in sensors.values())
         worth_sharing = table.share_prior and not self.consensus.exact
         options = Options(
-            stale_depth=max((belief.depth for belief in staleness.values()), default=0),
+            stale_depth=max((model.depth for model in staleness.values()), default=0),
             share_prior=worth_sharing if algorithm.share_prior is None else algorithm.share_prior,
             exact=self.consensus.exact,
             gate=table.gate,
@@ -79,8 +90,11 @@ class Assumptions:
         )
         options = self._with_window(options, algorithm, name)
         rule = self._rule(algorithm, bool(staleness), options.depth)
-        self._check_options(algorithm, name)
-        self._check_holding(algorithm, name)
+        self._check_learning(algorithm, name)
+        if algorithm.has_fixed_gains:
+            self._check_fixed_gains(name)
+        else:
+            self._check_holding(name)
         if options.iterations > 1 and algorithm.inverts_noise and not options.exact:
             protocols = {id: _expecting_silence(p) for id, p in protocols.items()}
         return {
@@ -98,12 +112,11 @@ class Assumptions:
         }
 
     def stale_law(self, id: str, *, true_law: bool = False) -> Law | None:
-        """The link's true law, unless `filter.stale` states another."""
+        """The law of staleness that a filter assumes: `filter.stale`, or else the link's own."""
         if self.table.stale is None or true_law:
             true = self.links.sensing[id].stale
             return (true.memoryless() if true_law else true) if isinstance(true, Law) else None
-        with within("filter"):
-            stated = build_law("stale", self.table.stale)
+        stated = build_law("stale", self.table.stale)
         if stated and self.links.sensing[id].lateness:
             raise InputError(
                 "filter.stale models unstamped readings, but those of a sensing link with "
@@ -115,12 +128,10 @@ class Assumptions:
         if self.table.multiplicative is not None:
             return self.table.multiplicative
         if not algorithm.multiplicative and self.target.multiplicative(self.sensors):
-            self.notices.append(
-                Notice(
-                    "multiplicative-noise-ignored",
-                    f"{name} ignores the multiplicative noise; "
-                    "filter.multiplicative = true makes it allow for it",
-                )
+            self.warn(
+                "multiplicative-noise-ignored",
+                f"{name} ignores the multiplicative noise; "
+                "filter.multiplicative = true makes it allow for it",
             )
         return algorithm.multiplicative
 
@@ -133,42 +144,30 @@ class Assumptions:
                 )
 
     def _staleness(self, algorithm: Algorithm, name: str) -> dict[str, Staleness]:
-        most, beliefs, deepest = algorithm.depth, {}, 0
+        most, models, deepest = algorithm.depth, {}, 0
         for id in self.sensors:
             if law := self.stale_law(id, true_law=algorithm.knows_true_delay_law):
                 wanted = law.largest if self.table.depth is None else self.table.depth
                 deepest = max(deepest, wanted)
                 if depth := wanted if most is None else min(wanted, most):
-                    beliefs[id] = self._belief(algorithm, law, depth)
+                    models[id] = self._staleness_model(algorithm, law, depth)
         if most is not None and deepest > most:
-            self.notices.append(
-                Notice(
-                    "stale-beyond-depth",
-                    f"readings are up to {counted(deepest, 'step')} stale, but {name} allows for "
-                    f"{most or 'no delay'}; multistep, dgif and cgif allow for any",
-                )
+            self.warn(
+                "stale-beyond-depth",
+                f"readings are up to {counted(deepest, 'step')} stale, but {name} allows for "
+                f"{most or 'no delay'}; multistep, dgif and cgif allow for any",
             )
-        return beliefs
+        return models
 
-    def _belief(self, algorithm: Algorithm, law: Law, depth: int) -> Staleness:
-        table, on_points = self.table, algorithm.recognises_repeats
-        guessed = on_points and table.stale is not None
-        if guessed if table.learn_delay is None else table.learn_delay:
-            return RepeatAwareStaleness(Law((law.at(1),)), depth, memory=table.memory)
-        return RepeatAwareStaleness(law, depth) if on_points else Staleness(law, depth)
+    def _staleness_model(self, algorithm: Algorithm, law: Law, depth: int) -> Staleness:
+        if learns_delay(self.table, algorithm):
+            return RepeatAwareStaleness(Law((law.at(1),)), depth, memory=self.table.memory)
+        return (RepeatAwareStaleness if algorithm.recognises_repeats else Staleness)(law, depth)
 
-    def _check_options(self, algorithm: Algorithm, name: str) -> None:
-        table = self.table
-        if (
-            table.learn_delay
-            and algorithm.depth != 0
-            and not algorithm.keys & {"learn_delay", "params"}
-        ):
+    def _check_learning(self, algorithm: Algorithm, name: str) -> None:
+        can_learn = algorithm.keys & {"learn_delay", "params"}
+        if self.table.learn_delay and algorithm.depth != 0 and not can_learn:
             raise InputError(f'filter.learn_delay does not go with {name}; use "multistep"')
-        if algorithm.has_fixed_gains:
-            self._check_steady(name)
-        if table.gate and algorithm.has_fixed_gains:
-            raise InputError(f"filter.gate does not go with {name}, whose gains are fixed")
 
     def _with_window(self, options: Options, algorithm: Algorithm, name: str) -> Options:
         """The window for the links as they begin. It grows when a fault makes them slower."""
@@ -182,47 +181,43 @@ class Assumptions:
         longest = self.routes.lateness(self.faults, limits.MAX_STEPS, center=center).fresh
         if longest > limit != asked and not algorithm.has_fixed_gains:
             mend = "filter.window sets this limit" if algorithm.window else 'use "oosm" for them'
-            self.notices.append(
-                Notice(
-                    "late-beyond-window",
-                    f"readings can be {counted(longest, 'step')} late, and {name} leaves out those "
-                    f"later than {limit}, counted as too_late; {mend}",
-                )
+            self.warn(
+                "late-beyond-window",
+                f"readings can be {counted(longest, 'step')} late, and {name} leaves out those "
+                f"later than {limit}, counted as too_late; {mend}",
             )
         return replace(options, window_limit=limit)
 
-    def _check_holding(self, algorithm: Algorithm, name: str) -> None:
+    def _check_holding(self, name: str) -> None:
         changed = {link[1] for f in self.faults for link in f.links if link[0] == "sensing"}
         for id in self.sensors:
             link = self.links.sensing[id]
             gaps = link.loss or link.corrupt or link.lateness or id in changed
-            if link.hold and gaps and not algorithm.has_fixed_gains:
-                self.notices.append(
-                    Notice(
-                        "held-values",
-                        "with hold, a sensing link repeats an old value in place of a missing one. "
-                        f"{name} takes that for a new reading, so it will be off and "
-                        "overconfident; remove hold, or use robust or robust-centralized, which "
-                        "allow for it",
-                    )
+            if link.hold and gaps:
+                self.warn(
+                    "held-values",
+                    "with hold, a sensing link repeats an old value in place of a missing one. "
+                    f"{name} takes that for a new reading, so it will be off and "
+                    "overconfident; remove hold, or use robust or robust-centralized, which "
+                    "allow for it",
                 )
                 return
 
-    def _check_steady(self, name: str) -> None:
+    def _check_fixed_gains(self, name: str) -> None:
         if self.target.motion.angles:
             raise InputError(f"target.angles does not go with {name}, which is linear")
+        if self.table.gate:
+            raise InputError(f"filter.gate does not go with {name}, whose gains are fixed")
         if self.faults:
-            self.notices.append(
-                Notice(
-                    "fixed-gains-under-fault",
-                    f"{name} has fixed gains and reports its steady-state variance, which does not "
-                    "hold during a fault or just after one",
-                )
+            self.warn(
+                "fixed-gains-under-fault",
+                f"{name} has fixed gains and reports its steady-state variance, which does not "
+                "hold during a fault or just after one",
             )
 
     def _rule(self, algorithm: Algorithm, stale: bool, depth: int) -> Rule:
         table, n = self.table, len(self.target.motion.names)
-        rule = chosen("filter.rule", table.rule, RULES)(table.kappa, table.order)
+        rule = RULES[table.rule](table.kappa, table.order)
         widest = max((len(sensor.names) for sensor in self.sensors.values()), default=0)
         # GAMDF integrates over the sensor's noises too.
         variables = n + 1 + widest if stale and algorithm.depth == 1 else n

@@ -11,14 +11,16 @@ from node.programs.base import Lateness
 
 @dataclass(frozen=True)
 class Routes:
-    """The way of each sensor's readings. Those of the `stale` ones may be old when they set out."""
+    """The links that each sensor's readings cross."""
 
     links: Links
     sensors: Collection[str]
+    """The nodes that have a sensor."""
     stale: Collection[str]
+    """Those whose readings may already be old when they are sent."""
 
     def lateness(self, faults: Iterable[Fault], step: int, *, center: bool) -> Lateness:
-        """The longest that there has been up to `step`, at the nodes or else at the center."""
+        """The most steps by which a reading could be late so far, at its node or at the center."""
         specs = {("sensing", id, id): self.links.sensing[id] for id in self.sensors}
         if center:
             specs |= {("uplink", id, CENTER): self.links.uplink[id] for id in self.sensors}

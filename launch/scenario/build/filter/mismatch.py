@@ -26,15 +26,16 @@ _OF_THE_WORLD = {
 
 @dataclass(frozen=True)
 class Mismatch:
-    """`target` and `sensors` are what the filters believe, or None where that is the truth.
-
-    `motion` is the target's with its manoeuvres, if it has any.
-    """
+    """Where the filters' model differs from the world. None means that it does not."""
 
     target: Target | None
+    """The target as the filters believe it to be."""
     sensors: dict[str, Sensor] | None
+    """The sensors as the filters believe them to be."""
     outliers: dict[str, OutliersTable]
+    """The outliers of each sensor that has any."""
     motion: Motion | None
+    """The target's true motion, with its manoeuvres."""
 
 
 def build_mismatch(
@@ -95,7 +96,7 @@ def _believed_target(
 
 
 def _alike(first: tuple[str, ...], second: tuple[str, ...], letter: str) -> bool:
-    """Components that are only numbered can stand for any."""
+    """Whether two models have the same components. Unnamed ones, such as x1, match any."""
     unnamed = numbered(letter, len(first)) in (first, second)
     return first == second or (len(first) == len(second) and unnamed)
 

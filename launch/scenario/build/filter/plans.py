@@ -43,7 +43,8 @@ def choose_algorithms(table: FilterTable, source: Source) -> tuple[Algorithm, Al
         local = named("filter.local", table.local or algorithm.local, alone)
     if table.params is not None and "params" not in local.keys:
         raise InputError("filter.params is for an algorithm of your own; remove it")
-    filtering = local if isinstance(algorithm, Fusion) and algorithm.sends_estimates else algorithm
+    fuses_estimates = isinstance(algorithm, Fusion) and algorithm.sends_estimates
+    filtering = local if fuses_estimates else algorithm
     if table.iterations > 1 and "iterations" not in filtering.keys:
         raise InputError(
             "filter.iterations is for dgif, cm, the centers that get readings and the local "
@@ -51,14 +52,9 @@ def choose_algorithms(table: FilterTable, source: Source) -> tuple[Algorithm, Al
         )
     if table.trigger and "trigger" not in algorithm.keys:
         raise InputError('filter.trigger is for the algorithm "peer-ci"; use that, or remove it')
-    behind = (
-        isinstance(algorithm, Fusion) and algorithm.sends_estimates and not local.has_fixed_gains
-    )
-    if (
-        table.lag
-        and not (behind and table.lag > 0)
-        and not (algorithm.has_fixed_gains and local.has_fixed_gains)
-    ):
+    any_lag = algorithm.has_fixed_gains and local.has_fixed_gains
+    positive_lag = fuses_estimates and not local.has_fixed_gains
+    if table.lag and not (any_lag or (positive_lag and table.lag > 0)):
         raise InputError(
             f"filter.lag is {table.lag}, which {table.algorithm} does not offer; robust and "
             "robust-centralized predict and smooth, and oose and ci can estimate an earlier step"
@@ -68,11 +64,12 @@ def choose_algorithms(table: FilterTable, source: Source) -> tuple[Algorithm, Al
 
 @dataclass(frozen=True)
 class Planner:
-    """`gains` collects each steady-state design that it makes."""
+    """Makes the plan of each node, and of the center."""
 
     assumptions: Assumptions
     layout: Layout
     gains: dict[str, Gains] = field(default_factory=dict)
+    """The steady-state designs that it has made, by node."""
 
     def plans(self, algorithm: Algorithm, local: Algorithm) -> dict[str, NodePlan]:
         table, links = self.assumptions.table, self.assumptions.links

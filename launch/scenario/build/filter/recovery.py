@@ -12,7 +12,7 @@ _RESOLUTION = 3.0  # standard deviations of a range, within which places cannot 
 
 
 def recovering(rule: Rule, motion: Motion, sensors: Collection[Sensor]) -> Rule:
-    """`rule` with its angles guarded and, if sensors look from known places, with recovery."""
+    """Keep a rule's points from wrapping, and add recovery if the sensors enclose a scene."""
     axes = list(motion.position)
     places = [place for sensor in sensors for place in _places(sensor)]
     origins = [(*place, 0.0)[: len(axes)] for place in places]
@@ -34,5 +34,5 @@ def _places(sensor: Sensor) -> list[tuple[float, ...]]:
 
 
 def _range_deviation(sensor: Sensor) -> float:
-    """That of the distance which it measures; 0 if it measures none."""
+    """The standard deviation of the distance that a sensor measures; 0 if it measures none."""
     return float(np.sqrt(sensor.noise.cov[0, 0])) if sensor.names[0] in ("range", "tdoa") else 0.0

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from consensim.common.errors import InputError, Notice
+from consensim.common.errors import InputError
 from fusion_center.design import Channel, design, spectral_radius
 from launch.scenario import limits
 from launch.scenario.build.filter.assumptions import Assumptions
@@ -71,7 +71,7 @@ def _structure(motion: Motion, dt: float) -> Structure:
 def _arrival_probabilities(
     assumptions: Assumptions, id: str, centrally: bool
 ) -> tuple[float, float, float]:
-    """The link's long-run shares. The guarantee needs them to be independent and constant."""
+    """The long-run shares of readings that arrive fresh, arrive stale, and are lost."""
     sensing, stale = assumptions.links.sensing[id], assumptions.stale_law(id)
     if (sight := assumptions.sight[id]).bounded:
         raise _refusal("sensors without a reach or field_of_view, since its gains are fixed")
@@ -85,13 +85,12 @@ def _arrival_probabilities(
         and not (stale and (stale.largest > 1 or sight.limited))
         and not (sensing.hold and max(passes) < 1 and centrally)
     )
-    notice = Notice(
-        "approximate-guarantee",
-        "the guaranteed variance holds for independent losses and readings at most one step "
-        "stale; these links go beyond that, so it is only approximate",
-    )
     if not covered:
-        assumptions.notices.append(notice)
+        assumptions.warn(
+            "approximate-guarantee",
+            "the guaranteed variance holds for independent losses and readings at most one step "
+            "stale; these links go beyond that, so it is only approximate",
+        )
     arrives, fresh = float(np.prod(passes)), _share_of_zeros(stale)
     return arrives * fresh, arrives * (1 - fresh), 1 - arrives
 
