@@ -16,7 +16,7 @@ class Scenery:
     Attributes:
         peers: The number of nodes, without the center.
         axes: The state components that are drawn: two on a map, else one against time.
-        edges: The links as drawn, as pairs of node indices. Both ways of an undirected link make one.
+        edges: The links as drawn, as pairs of node indices. An undirected link is one edge.
         edge_of: For each link in the journal, the index of its edge.
     """
 
