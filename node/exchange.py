@@ -123,8 +123,26 @@ class Inbox:
         return Inbox([replace(d, payload=np.ones(1)) for d in self._deliveries]).total()
 
 
-Exchange = Generator[Broadcast | Send | Uplink, Inbox, T]
+Message = Broadcast | Send | Uplink
+
+Exchange = Generator[Message, Inbox, T]
 """Some rounds of talk that end in a T. Every node must yield equally often in a step."""
+
+
+def running_value(message: Broadcast | Send) -> float:
+    """The first number of what the message shows, for the journal. NaN if it shows nothing."""
+    value = message.shown() if message.shown else getattr(message, "payload", None)
+    return float(value.item(0)) if isinstance(value, np.ndarray) and value.size else np.nan
+
+
+def resumed(exchange: Exchange[T], message: Message) -> Exchange[T]:
+    """An exchange that has just yielded this message, from that message on."""
+    try:
+        while True:
+            message = exchange.send((yield message))
+    except StopIteration as done:
+        result: T = done.value
+        return result
 
 
 def only(where: Mask, exchange: Exchange[T]) -> Exchange[T]:

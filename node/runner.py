@@ -1,11 +1,11 @@
 """Drives one node's program through its links. Both engines use this, so both get one result.
 
 The runner starts the program and steps it. It leaves packets to `links`, a restarted node's belief
-to `handover`, the fusion center's step to `center`, the running values to `tracing`, and the
+to `handover`, the fusion center's step to `center`, requests for averages to `averaging`, and the
 checks of a result to `validation`.
 """
 
-from collections.abc import Callable, Generator, Sequence
+from collections.abc import Generator, Sequence
 from copy import copy, deepcopy
 from dataclasses import replace
 from typing import Any, TypeVar
@@ -15,8 +15,9 @@ from network.messages import Packets
 from network.random_streams import Batch, Random
 from network.sensing import Reading
 from network.user_code.plugins import describe
+from node.averaging import Answer, Averaging, Request
 from node.center import DATA_ROUND, HANDOVER_ROUND, center_step
-from node.exchange import CENTER, Exchange, Inbox, Send, Uplink
+from node.exchange import CENTER, Exchange, Inbox, Send, Uplink, resumed, running_value
 from node.filters.base import Estimate
 from node.filters.window import Window
 from node.gaussian.belief import Gaussian
@@ -25,16 +26,19 @@ from node.handover import OfferedBelief, best_of, handover, handover_rounds
 from node.links import LinkEnds
 from node.models.base import Tick
 from node.models.present import Present
-from node.plan import LESS_MEMORY, Frames, NodePlan, Report, Situation
+from node.plan import LESS_MEMORY, NodePlan, Report, Situation
 from node.programs.algorithm import UserProgram
 from node.programs.base import KeepsHistory, Lateness
-from node.tracing import Traced, running_value
 from node.validation import addressed, valid_estimate, valid_records
 
 T = TypeVar("T")
-Rounds = Generator[Frames, Frames, Report]
-Lead = Callable[[Exchange[object], list[float]], Generator[Frames, Frames, Exchange[object]]]
-"""An engine's way to run a step without packets, given the trace. It returns what is left to do."""
+Rounds = Generator[Any, Any, Report]
+"""A node's step. In each round it yields its outgoing `Frames`, and is sent those that came in.
+
+A step that `asks` begins otherwise. It yields each `Request`, or None for a message of the
+program's own, and is sent the `Answer`. To decline, the engine sends the requests that it has
+answered in this step, and the step pauses before its first round.
+"""
 
 
 def _is_users(program: object) -> bool:
@@ -65,6 +69,7 @@ class Runner:
         self._make_program, self._setup = plan.program, replace(setup, rule=rule, random=random)
         self._prior = Window(prior, len(setup.motion.names))
         self._traced, self._trace = traced, list[float]()
+        self._averaging = Averaging(self.protocol, self._trace if traced else None)
         self._program: Any = None
         self._latest: Gaussian | None = None
         self._restarted: Sequence[str] = ()
@@ -83,13 +88,14 @@ class Runner:
             self._program.widen(options)
         if situation.degraded:
             self.protocol.degrade()
+            self._averaging.place = self.protocol.place
 
-    def step(self, tick: Tick, readings: tuple[Reading, ...], lead: Lead | None = None) -> Rounds:
-        """Yield a frame per out-edge and be sent one per live in-edge, round after round."""
+    def step(self, tick: Tick, readings: tuple[Reading, ...], *, asks: bool = False) -> Rounds:
         self._setup.random.begin(tick.step)
+        self._averaging.asks = asks
         try:
             if self.place.id != CENTER:
-                return (yield from self._node_step(tick, readings, lead))
+                return (yield from self._node_step(tick, readings))
             report = center_step(self._started, tick, self._links.receive(tick.step, (yield {})))
             return report._replace(estimate=self._finished(report.estimate))
         except MemoryError as error:
@@ -99,7 +105,7 @@ class Runner:
             why = f"node {self.place.id} failed at step {tick.step}: {describe(error)}"
             raise RunError(why) from error
 
-    def _node_step(self, tick: Tick, readings: tuple[Reading, ...], lead: Lead | None) -> Rounds:
+    def _node_step(self, tick: Tick, readings: tuple[Reading, ...]) -> Rounds:
         step, round, links, trace = tick.step, 0, self._links, self._trace
         trace.clear()
         restarted, self._restarted = self._restarted, ()
@@ -108,8 +114,6 @@ class Runner:
         if CENTER in restarted and (past := self._past()):
             uplink = links.packets(step, HANDOVER_ROUND, past.packed())
         exchange = self._exchange(tick, readings, restarted if handover_end else ())
-        if lead:
-            exchange = yield from lead(exchange, trace)
         try:
             message = next(exchange)
             while True:
@@ -117,6 +121,18 @@ class Runner:
                     about, payload, where = message
                     uplink += links.packets(about, DATA_ROUND, payload, where)
                     message = exchange.send(Inbox([]))
+                    continue
+                if self._averaging.asks:
+                    reply = yield self._averaging.take_request(message)
+                    if isinstance(reply, Answer):
+                        round += reply.rounds
+                        trace += reply.shown
+                        message = exchange.throw(reply)
+                    else:
+                        self._averaging.asks, round = False, 0
+                        exchange = self._sent_after_all(reply, resumed(exchange, message))
+                        yield None
+                        message = next(exchange)
                     continue
                 round += 1
                 if isinstance(message, Send):
@@ -145,6 +161,17 @@ class Runner:
         result = self._started(offers).step(tick, self._own(readings))
         return (yield from result) if isinstance(result, Generator) else result
 
+    def _sent_after_all(self, answered: Sequence[Request], rest: Exchange[T]) -> Exchange[T]:
+        """Send the packets of averages that were answered, and then go on with the step.
+
+        The links then hold what they would have held, and later rounds meet the same late packets.
+        """
+        shown = self._trace.copy()
+        for request in answered:
+            yield from self._averaging.by_messages(request)
+        self._trace[:] = shown
+        return (yield from rest)
+
     def _own(self, given: T) -> T:
         return deepcopy(given) if self._copies else given
 
@@ -157,9 +184,8 @@ class Runner:
         """The program. It is made in its first step, when the offers of a handover are in."""
         if self._program is None:
             past = best_of(offers, self._prior)
-            protocol = Traced(self.protocol, self._trace) if self._traced else self.protocol
             prior, joint = self._own(past.state()), self._own(past.joint)
-            setup = replace(self._setup, prior=prior, past=joint, protocol=protocol)
+            setup = replace(self._setup, prior=prior, past=joint, protocol=self._averaging)
             self._program = self._make_program(setup)
         return self._program
 

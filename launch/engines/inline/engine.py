@@ -2,12 +2,14 @@
 
 from collections.abc import Callable, Mapping
 
+from consensim.common.errors import RunError
 from consensim.common.stages import Stage, counting, stage
 from launch.engines.base import Ends, Engine, Readings
-from launch.engines.inline.tuned.path import TunedPath
+from launch.engines.inline.tuned.path import SERVED, TunedPath
 from launch.world.timeline import Conditions
 from network.counts import Counts
 from network.random_streams import Batch
+from node.averaging import Answer
 from node.exchange import CENTER
 from node.gaussian.belief import Gaussian
 from node.models.base import Tick
@@ -28,9 +30,13 @@ class Inline(Engine):
         traced: bool = False,
     ) -> None:
         super().__init__(plans)
-        self._batch, self._traced = batch, traced
+        self._batch, self._prior, self._traced = batch, prior, traced
+        self._setup = next(iter(plans.values())).setup
         self._runners: dict[str, Runner] = {}
-        self._tuned = TunedPath(self._runners, batch, compiled=compiled, traced=traced)
+        self._situations: dict[str, Situation] = {}
+        self._tuned: TunedPath | None = None
+        if isinstance(self._setup.protocol, SERVED):
+            self._tuned = TunedPath(self._runners, batch, compiled=compiled, traced=traced)
         self.restart(list(plans), prior)
 
     def start(self) -> None:
@@ -40,20 +46,36 @@ class Inline(Engine):
         """There is nothing to release."""
 
     def step(self, tick: Tick, readings: Readings) -> dict[str, Report]:
-        tuned, runners = self._tuned, self._runners
-        leads = (
-            {id: node.lead for id, node in tuned.nodes.items()} if tuned.tries(tick.step) else {}
-        )
-        live = [id for id in self.plans if id in runners]
-        steps = {id: runners[id].step(tick, readings.get(id, ()), leads.get(id)) for id in live}
+        try:
+            return self._step(tick, readings)
+        except Answer:
+            self._start_again_untuned(tick.step)
+            return self._step(tick, readings)
+
+    def _start_again_untuned(self, step: int) -> None:
+        """An answer did not reach its average: a user's code on the way wants to see each round."""
+        if step > 1:
+            raise RunError(
+                f"at step {step}, the algorithm passes on by hand the messages of a generator "
+                "that averages; do so from step 1, or drive setup.protocol.average itself"
+            ) from None
+        self._tuned = None
+        self.restart(list(self._runners), self._prior)
+        for id, situation in self._situations.items():
+            self._runners[id].adapt(situation)
+
+    def _step(self, tick: Tick, readings: Readings) -> dict[str, Report]:
+        tuned = self._tuned if self._tuned and self._tuned.tries(tick.step) else None
+        steps = {
+            id: self._runners[id].step(tick, readings.get(id, ()), asks=bool(tuned))
+            for id in self.plans
+            if id in self._runners
+        }
         center = steps.pop(CENTER, None)
-        setup = next(iter(self.plans.values())).setup
-        usual = setup.protocol.settings.rounds * setup.options.iterations
+        usual = self._setup.protocol.settings.rounds * self._setup.options.iterations
         with stage("filtering", total=usual) as rounds:
-            played = tuned.play(tick.step, steps) if leads and steps else 0
-            reports = self._talk(tick, steps, rounds) if steps else {}
-        if played:
-            reports = {id: Report(r.estimate, played, *r[2:]) for id, r in reports.items()}
+            reports = tuned.play(tick.step, steps) if tuned and steps else None
+            reports = reports or self._talk(tick, steps, rounds)
         if center:
             next(center)
             try:
@@ -65,7 +87,7 @@ class Inline(Engine):
     def _talk(self, tick: Tick, steps: dict[str, Rounds], rounds: Stage) -> dict[str, Report]:
         reports: dict[str, Report] = {}
         sent: dict[str, Frames] = {}
-        while not reports:
+        while steps and not reports:
             if sent:
                 rounds.label, rounds.reached = "round", rounds.reached + 1
             before, sent = sent, {}
@@ -85,11 +107,13 @@ class Inline(Engine):
 
     def counts(self) -> dict[Edge, Counts]:
         links = super().counts()
-        self._tuned.add_counts(links)
+        if self._tuned:
+            self._tuned.add_counts(links)
         return links
 
     def adapt(self, conditions: Conditions, prior: Callable[[], Gaussian]) -> None:
-        self._tuned.begin_again()
+        if self._tuned:
+            self._tuned.begin_again()
         super().adapt(conditions, prior)
 
     def ends(self, node: str) -> Ends:
@@ -102,7 +126,7 @@ class Inline(Engine):
         with counting("setting up node", nodes) as ids:
             for id in ids:
                 self._runners[id] = Runner(self.plans[id], self._batch, prior, traced=self._traced)
-                self._tuned.enlist(id, self._runners[id])
 
     def instruct(self, node: str, situation: Situation) -> None:
+        self._situations[node] = situation
         self._runners[node].adapt(situation)

@@ -47,8 +47,8 @@ def served(monkeypatch):
     steps, play = Counter(), TunedPath.play
 
     def counted(*arguments):
-        steps[bool(rounds := play(*arguments))] += 1
-        return rounds
+        steps[bool(reports := play(*arguments))] += 1
+        return reports
 
     monkeypatch.setattr(TunedPath, "play", counted)
     monkeypatch.setattr(compiling, "_LARGE", 0)
@@ -89,7 +89,7 @@ def played(scenario, batch, program=None, *, tuned):
     world = World(scenario, batch)
     with pytest.MonkeyPatch.context() as patch:
         if not tuned:
-            patch.setattr(TunedPath, "enlist", lambda *_: None)
+            patch.setattr(TunedPath, "tries", lambda *_: False)
         engine = Inline(plans, batch, world.prior, compiled=True, traced=batch.runs == 1)
         simulation = Simulation(scenario, world, engine)
         return [(simulation.step(t).reports, table(engine, batch)) for t in scenario.ticks()]
@@ -258,10 +258,50 @@ def test_it_serves_a_users_program(served, monkeypatch):
     scenario = field(steps=4, links={"peer": FAULTY}, filter={"algorithm": OwnAlgorithm})
     tuned = studied(scenario, runs=5)
     assert set(served) == {True}
-    monkeypatch.setattr(TunedPath, "enlist", lambda *_: None)
+    monkeypatch.setattr(TunedPath, "tries", lambda *_: False)
     sent = studied(scenario, runs=5)
     assert tuned["rmse"] == pytest.approx(sent["rmse"], rel=1e-12)
     assert tuned["dropped"] == sent["dropped"] > 0
+
+
+@dataclass
+class ByHand:
+    """From step `first` on it passes on each round of an average itself, and counts what comes."""
+
+    setup: consensim.Setup
+    nested: bool
+    first: int = 1
+
+    def step(self, tick, readings):
+        def helper():
+            return (yield from self.setup.protocol.average(value))
+
+        value, heard = self.setup.random.normal(3), 0
+        rounds = helper() if self.nested else self.setup.protocol.average(value)
+        if tick.step < self.first:
+            return consensim.Estimate(self.setup.prior, {"mean": (yield from rounds).mean})
+        try:
+            message = next(rounds)
+            while True:
+                inbox = yield message
+                heard = heard + inbox.count()
+                message = rounds.send(inbox)
+        except StopIteration as done:
+            return consensim.Estimate(self.setup.prior, {"mean": done.value.mean, "heard": heard})
+
+
+@pytest.mark.parametrize("runs", [1, 2])
+@pytest.mark.parametrize(("nested", "first"), [(False, 1), (False, 3), (True, 1)])
+def test_a_program_that_drives_an_average_by_hand_sees_every_round(nested, first, runs):
+    faults = [{"kind": "crash", "node": 2, "at": 1}, {"kind": "link-change", "loss": 0.5, "at": 1}]
+    scenario = consensim.load(field(steps=4, links={"peer": FAULTY}, faults=faults))
+    assert_paths_agree(scenario, Batch(1, 0, runs), lambda setup: ByHand(setup, nested, first))
+
+
+def test_rounds_that_a_program_would_miss_are_an_error():
+    scenario = consensim.load(field(steps=4))
+    with pytest.raises(consensim.RunError, match="at step 3, the algorithm passes on by hand"):
+        played(scenario, Batch(1), lambda setup: ByHand(setup, nested=True, first=3), tuned=True)
 
 
 @pytest.mark.parametrize(

@@ -12,10 +12,10 @@ import numpy as np
 from consensim.common.errors import RunError
 from launch.engines.inline.tuned.base import Averager, Inputs
 from launch.engines.inline.tuned.matrix import MatrixNetwork
-from launch.engines.inline.tuned.offers import Answer, Offer, Offering
 from launch.engines.inline.tuned.tree import TreeNetwork
 from network.counts import UNUSED, Counts
 from network.random_streams import Batch
+from node.averaging import Answer, Request
 from node.consensus.base import Average, Protocol
 from node.consensus.exact import Exact
 from node.consensus.flood import Flood
@@ -23,11 +23,12 @@ from node.consensus.ratio import Ratio
 from node.consensus.running_sum import RunningSum
 from node.consensus.tree import Tree
 from node.consensus.weighted import Laplacian
-from node.exchange import CENTER
-from node.plan import Edge
+from node.plan import Edge, Report, uneven_rounds
 from node.runner import Rounds, Runner
 
 _ITERATED = Laplacian, Ratio, RunningSum, Flood
+SERVED = *_ITERATED, Exact
+"""The protocols whose averages it may be able to answer."""
 _NO_NUMBA = "Numba, which a job of this size needs, is not installed whole or has too little memory"
 
 
@@ -38,51 +39,42 @@ class TunedPath:
         self, runners: Mapping[str, Runner], batch: Batch, *, compiled: bool, traced: bool
     ) -> None:
         self._runners, self._batch, self._compiled, self._traced = runners, batch, compiled, traced
-        self.nodes: dict[str, Offering] = {}
         self._network: Averager | None = None
         self._counted: dict[Edge, Counts] = {}
         self._failures = self._rests_until = 0
 
-    def enlist(self, id: str, runner: Runner) -> None:
-        if id != CENTER and isinstance(runner.protocol, (*_ITERATED, Exact)):
-            runner.protocol = self.nodes[id] = Offering(runner.protocol)
-
     def tries(self, step: int) -> bool:
         """After each step in a row that it could not serve, it rests for twice as long."""
-        return bool(self.nodes) and step >= self._rests_until
+        return step >= self._rests_until
 
-    def play(self, step: int, steps: Mapping[str, Rounds]) -> int:
-        """Answer the nodes' offers. Returns the rounds done, or 0 if messages must do the step."""
-        nodes, answered, rounds = [self.nodes[id] for id in steps], list[Inputs](), 0
+    def play(self, step: int, steps: Mapping[str, Rounds]) -> dict[str, Report] | None:
+        """Answer the nodes' requests to the end of the step. None if messages must do the step."""
         if self._network and not self._network.lasts(step):
             self._release()
-        while True:
-            for paused in steps.values():
-                next(paused)
-            if all(node.finished for node in nodes):
-                if self._network and answered:
-                    self._network.finish()
-                self._failures = 0
-                return rounds
-            if not (inputs := _gathered(nodes, self._batch.runs)):
-                break
+        answered: list[Inputs] = []
+        requests, reports = _resume(steps, [None] * len(steps))
+        while not reports and (inputs := self._gathered(requests)):
             self._network = self._network or self._new_network(step, list(steps))
             if not (outcome := self._network and self._network.average(step, inputs)):
                 break
-            means = outcome.means.reshape(len(nodes), *inputs.shape, -1)
-            shown = outcome.shown.T.tolist() if self._traced else [()] * len(nodes)
-            for node, mean, count, own in zip(nodes, means, outcome.nodes, shown, strict=True):
-                node.answer = Answer(Average(mean, count), own)
             answered.append(inputs)
-            rounds += outcome.rounds
-        self._release()
-        for i, node in enumerate(nodes):
-            node.again = [
-                Offer(values[i].reshape(*shape, -1), None if speaking is None else speaking[i])
-                for values, shape, speaking in answered
+            means = outcome.means.reshape(len(steps), *inputs.shape, -1)
+            shown = outcome.shown.T.tolist() if self._traced else [()] * len(steps)
+            answers = [
+                Answer(Average(mean, count), outcome.rounds, own)
+                for mean, count, own in zip(means, outcome.nodes, shown, strict=True)
             ]
-        self._rests_until, self._failures = step + 2**self._failures, self._failures + 1
-        return 0
+            requests, reports = _resume(steps, answers)
+        if not reports:
+            self._decline(step, steps, answered)
+            return None
+        if requests:
+            id, report = next(iter(reports.items()))
+            raise uneven_rounds(step, id, report.rounds, next(iter(requests)))
+        if self._network and answered:
+            self._network.finish()
+        self._failures = 0
+        return reports
 
     def begin_again(self) -> None:
         """Leave the links to the nodes before they change, and try the coming step."""
@@ -94,6 +86,35 @@ class TunedPath:
         if self._network:
             _add(links, self._network.counts())
 
+    def _decline(self, step: int, steps: Mapping[str, Rounds], answered: list[Inputs]) -> None:
+        self._release()
+        for i, paused in enumerate(steps.values()):
+            again = [
+                Request(values[i].reshape(*shape, -1), None if speaking is None else speaking[i])
+                for values, shape, speaking in answered
+            ]
+            paused.send(again)
+        self._rests_until, self._failures = step + 2**self._failures, self._failures + 1
+
+    def _gathered(self, requests: Mapping[str, Request | None]) -> Inputs | None:
+        """The requests as one, if every node makes one and all are of one shape."""
+        made, runs = [r for r in requests.values() if r and _is_plain(r.value)], self._batch.runs
+        if len(made) < len(requests) or len(shapes := {r.value.shape for r in made}) > 1:
+            return None
+        *shape, last = shapes.pop() or (0,)
+        # A threshold is for the whole of a vector, but for each column of a matrix.
+        threshold = self._runners[next(iter(requests))].protocol.settings.threshold
+        if not shape or not all(shape) or last != runs or (shape[1:] and threshold):
+            return None
+        speaking = None
+        if any(r.where is not None for r in made):
+            masks = [np.ones(runs, bool) if r.where is None else r.where for r in made]
+            if any(np.shape(mask) != (runs,) for mask in masks):
+                return None
+            speaking = np.array(masks, bool)
+        values = np.array([r.value for r in made]).reshape(len(made), -1, runs)
+        return Inputs(values, tuple(shape), speaking)
+
     def _release(self) -> None:
         if self._network:
             self._network.release()
@@ -101,7 +122,7 @@ class TunedPath:
             self._network = None
 
     def _new_network(self, step: int, live: Sequence[str]) -> Averager | None:
-        protocols: dict[str, Any] = {id: _at_work(self.nodes[id].protocol) for id in live}
+        protocols: dict[str, Any] = {id: _in_effect(self._runners[id].protocol) for id in live}
         first = protocols[live[0]]
         by_numpy = first.place.reliable and isinstance(first, Laplacian | Tree)
         if not (by_numpy or (self._compiled and isinstance(first, _ITERATED))):
@@ -123,29 +144,28 @@ class TunedPath:
         return kind(protocols, self._batch.runs, traced=self._traced)
 
 
-def _at_work(protocol: Protocol) -> Protocol:
+def _in_effect(protocol: Protocol) -> Protocol:
+    """An exact protocol floods once the links are unreliable."""
     if isinstance(protocol, Exact) and not protocol.place.reliable:
         return protocol.substitute()
     return protocol
 
 
-def _gathered(nodes: Sequence[Offering], runs: int) -> Inputs | None:
-    """The offers as one, if every node makes one and all are of one shape."""
-    made = [node.offer for node in nodes if node.offer]
-    if len(made) < len(nodes) or len(shapes := {offer.value.shape for offer in made}) > 1:
-        return None
-    *shape, last = shapes.pop() or (0,)
-    # A threshold is for the whole of a vector, but for each column of a matrix.
-    if not shape or not all(shape) or last != runs or (shape[1:] and nodes[0].settings.threshold):
-        return None
-    speaking = None
-    if any(offer.where is not None for offer in made):
-        masks = [np.ones(runs, bool) if offer.where is None else offer.where for offer in made]
-        if any(np.shape(mask) != (runs,) for mask in masks):
-            return None
-        speaking = np.array(masks, bool)
-    values = np.array([offer.value for offer in made]).reshape(len(made), -1, runs)
-    return Inputs(values, tuple(shape), speaking)
+def _is_plain(value: object) -> bool:
+    return type(value) is np.ndarray and value.dtype == np.float64
+
+
+def _resume(
+    steps: Mapping[str, Rounds], answers: Sequence[Answer | None]
+) -> tuple[dict[str, Request | None], dict[str, Report]]:
+    """Each node's next request, or its report if its step has ended."""
+    requests, reports = {}, {}
+    for (id, paused), answer in zip(steps.items(), answers, strict=True):
+        try:
+            requests[id] = paused.send(answer)
+        except StopIteration as done:
+            reports[id] = done.value
+    return requests, reports
 
 
 def _add(links: dict[Edge, Counts], more: Iterable[tuple[Edge, Counts]]) -> None:
