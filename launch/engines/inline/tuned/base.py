@@ -4,6 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple
 
+import numpy as np
 from numpy.typing import NDArray
 
 from consensim.common.arrays import Array, Mask, PerRun
@@ -12,34 +13,31 @@ from node.plan import Edge
 
 
 class Inputs(NamedTuple):
-    """What the live nodes are about to average.
-
-    `values` is `(nodes, size, runs)`, and `shape` is that of a value before it was flattened,
-    without the runs. `speaking` is `(nodes, runs)`, or None if no node is silent.
-    """
+    """What the live nodes are about to average."""
 
     values: Array
+    """`(nodes, size, runs)`."""
     shape: tuple[int, ...]
+    """That of one value before it was flattened, without the runs."""
     speaking: Mask | None
+    """`(nodes, runs)`, or None if no node is silent."""
 
 
 class Outcome(NamedTuple):
-    """Each node's mean, and the count that it stands for.
-
-    In a traced run, `shown` is `(rounds, nodes)`: the running values for the journal.
-    """
+    """The result of one average at every live node."""
 
     means: Array
     nodes: Sequence[PerRun | Array]
+    """How many values each node's mean stands for."""
     rounds: int
     shown: Array
+    """In a traced run, the `(rounds, nodes)` running values for the journal."""
 
 
 class Averager(ABC):
     """The live nodes and their links, for as long as no fault begins or ends and no link changes.
 
-    The averages of a step leave no mark until it is `finish`ed, so the step can still be handed
-    to the message path.
+    Only `finish` changes the links and their counts. Until then the message path can redo the step.
     """
 
     @abstractmethod
@@ -62,7 +60,18 @@ class Averager(ABC):
         """Leave the links to the message path, as they were after the last finished step."""
 
 
+class PerfectLinks(Averager):
+    """Every packet arrives, so only messages and bytes are counted, in arrays of `shape`."""
+
+    def __init__(self, *shape: int) -> None:
+        self._sent, self._this_step = np.zeros((2, 2, *shape), np.int64)
+
+    def finish(self) -> None:
+        self._sent += self._this_step
+        self._this_step[:] = 0
+
+
 def delivered(messages: NDArray[Any], bytes: NDArray[Any]) -> Counts:
-    """The counts of a perfect link from each run's numbers; those of a lone run become plain."""
+    """The counts of a perfect link, from each run's numbers. A lone run's become plain ints."""
     sent, size = (a.copy() if len(a) > 1 else int(a[0]) for a in (messages, bytes))
     return Counts(sent=sent, bytes=size, delivered=sent)

@@ -9,16 +9,16 @@ from numpy.typing import NDArray
 from scipy.sparse import csr_array
 
 from consensim.common.arrays import Array
-from launch.engines.inline.tuned.base import Averager, Inputs, Outcome, delivered
+from launch.engines.inline.tuned.base import Inputs, Outcome, PerfectLinks, delivered
 from network.counts import Counts
 from node.consensus.weighted import Dynamic, Laplacian
 from node.plan import Edge
 
-_DENSE = 64  # nodes
+_DENSE = 64  # the most nodes for which the matrix is dense
 _CHUNK = 2**14  # numbers iterated together, so that they stay in the cache
 
 
-class MatrixNetwork(Averager):
+class MatrixNetwork(PerfectLinks):
     def __init__(self, protocols: Mapping[str, Laplacian], runs: int, *, traced: bool) -> None:
         first, size = next(iter(protocols.values())), len(protocols)
         self._settings, self._driven = first.settings, isinstance(first, Dynamic)
@@ -33,8 +33,7 @@ class MatrixNetwork(Averager):
         ]
         self._dense = [matrix.toarray() for matrix in self._sparse] if size <= _DENSE else None
         self._traced = traced
-        # The messages and bytes that each node has sent on each of its links.
-        self._sent, self._this_step = np.zeros((2, 2, size, runs), np.int64)
+        super().__init__(size, runs)  # what each node sends on each of its links
 
     def average(self, step: int, inputs: Inputs) -> Outcome | None:
         if inputs.speaking is not None:
@@ -54,10 +53,6 @@ class MatrixNetwork(Averager):
         self._this_step += spoken, 8 * size * (spoken + self._driven)
         return Outcome(means, [nodes] * nodes, rounds, shown)
 
-    def finish(self) -> None:
-        self._sent += self._this_step
-        self._this_step[:] = 0
-
     def counts(self) -> Iterator[tuple[Edge, Counts]]:
         for (id, neighbours), messages, bytes in zip(self._links, *self._sent, strict=True):
             counts = delivered(messages, bytes)
@@ -70,7 +65,7 @@ class MatrixNetwork(Averager):
         return self._iterated(self._dense, units, unused, np.empty(0))[:, :, 0]
 
     def _iterated(self, matrices: Any, values: Array, spoken: NDArray[Any], shown: Array) -> Array:
-        """Takes off `spoken` the rounds in which a node was silent, and fills `shown`."""
+        """The means. Also subtracts the silent rounds from `spoken`, and fills `shown`."""
         (W, near), rounds, threshold = matrices, self._settings.rounds, self._settings.threshold
         means, width = np.empty_like(values), max(16, _CHUNK // values[..., 0].size)
         for some in (slice(start, start + width) for start in range(0, values.shape[-1], width)):

@@ -1,4 +1,4 @@
-"""`tree` on perfect links: a sum over the nodes. In most of its rounds a node has nothing to do."""
+"""`tree` on perfect links: one sum over the nodes, in place of the rounds."""
 
 from collections import Counter
 from collections.abc import Iterator, Mapping
@@ -6,13 +6,13 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 
 from consensim.common.arrays import Array
-from launch.engines.inline.tuned.base import Averager, Inputs, Outcome, delivered
+from launch.engines.inline.tuned.base import Inputs, Outcome, PerfectLinks, delivered
 from network.counts import Counts
 from node.consensus.tree import Tree
 from node.plan import Edge
 
 
-class TreeNetwork(Averager):
+class TreeNetwork(PerfectLinks):
     def __init__(self, protocols: Mapping[str, Tree], runs: int, *, traced: bool) -> None:
         first = next(iter(protocols.values()))
         self._climb, self._used, self._traced = first.climb, Counter[Edge](), traced
@@ -22,8 +22,7 @@ class TreeNetwork(Averager):
                 self._used.update((id, to) for to in receivers)
                 arcs[round] += [(tree.place.index, protocols[to].place.index) for to in receivers]
         self._rounds = [np.transpose(pairs) for pairs in arcs]
-        # The messages and bytes that each use of a link has carried.
-        self._sent, self._this_step = np.zeros((2, 2, runs), np.int64)
+        super().__init__(runs)  # what each use of a link carries
 
     def average(self, step: int, inputs: Inputs) -> Outcome | None:
         values, everyone = inputs.values, inputs.speaking
@@ -36,10 +35,6 @@ class TreeNetwork(Averager):
         counts = np.tile(np.where(speaking, nodes, 1.0), (nodes, 1))
         shown = self._shown(values[:, 0, 0], speaking[0]) if self._traced else np.empty(0)
         return Outcome(means, list(counts), len(self._rounds), shown)
-
-    def finish(self) -> None:
-        self._sent += self._this_step
-        self._this_step[:] = 0
 
     def counts(self) -> Iterator[tuple[Edge, Counts]]:
         return ((edge, delivered(*times * self._sent)) for edge, times in self._used.items())

@@ -1,6 +1,6 @@
 """The fates of all packets of some rounds, and their counts: `Outlet` and `Inlet` as loops.
 
-Fates are `(runs, edges, rounds)`. Each is the packet's delay, or one of the negative codes.
+Fates are `(runs, edges, rounds)`. Each is a delay, or LOST, SEVERED or SILENT (not sent).
 """
 
 from typing import Any
@@ -15,11 +15,11 @@ from consensim.common.arrays import Array, Mask
 from launch.engines.inline.tuned.compiled.kernel import inlined, kernel
 from network.laws import BLOCK
 
-Whole = NDArray[Any]
+Integers = NDArray[Any]
 
 LOST, SEVERED, SILENT = -1, -2, -3
 PLAYBACK = -1
-"""In place of the start of a sampler's thresholds: it plays its values in turn."""
+"""The `SamplerLayout.table` of a trace, which has no thresholds and plays its values in turn."""
 TALLIED = "sent", "delivered", "delayed", "reordered", "lost", "severed", "expired"
 
 _MULTIPLIERS = np.uint64(0xD2E7470EE14C6C93), np.uint64(0xCA5A826395121157)
@@ -67,27 +67,15 @@ def _uniform(k0: Any, k1: Any, run: int, step: int, place: int, count: int, draw
 @inlined
 def _walk(
     thresholds: Array, table: int, size: int, stride: int,
-    state: Any, draws: Array, first: int, path: Whole,
+    state: Any, draws: Array, first: int, path: Integers,
 ) -> None:  # fmt: skip
-    """Fill `path` with a chain's next states. The first two cases are only for speed."""
+    """Fill `path` with a chain's next states. A negative `state` means its first draw."""
     state = np.int64(size if state < 0 else state)
-    if stride == 0:
-        path[:] = 0
+    for round in range(len(path)):
+        number, row, state = draws[np.uint64(first + round)], table + state * stride, 0
         for k in range(size - 1):
-            threshold = thresholds[table + k]
-            for round in range(len(path)):
-                path[round] += draws[np.uint64(first + round)] >= threshold
-    elif size == 2 and state < 2:
-        from_0, from_1 = thresholds[table], thresholds[table + 1]
-        for round in range(len(path)):
-            number = draws[np.uint64(first + round)]
-            path[round] = state = (~state & (number >= from_0)) | (state & (number >= from_1))
-    else:
-        for round in range(len(path)):
-            number, row, state = draws[np.uint64(first + round)], table + state * stride, 0
-            for k in range(size - 1):
-                state += number >= thresholds[np.uint64(row + k)]
-            path[round] = state
+            state += number >= thresholds[np.uint64(row + k)]
+        path[round] = state
 
 
 @kernel(
@@ -95,18 +83,18 @@ def _walk(
     "i2[::1]", "i8[::1]", "b1[:, ::1]", "i8", "i8", "i8", "i2[:, :, ::1]",
 )  # fmt: skip
 def draw(
-    samplers: Whole,
-    keys: Whole,
+    samplers: Integers,
+    keys: Integers,
     thresholds: Array,
-    values: Whole,
-    states: Whole,
-    imposed: Whole,
-    senders: Whole,
+    values: Integers,
+    states: Integers,
+    imposed: Integers,
+    senders: Integers,
     speaking: Mask,
     first_run: int,
     step: int,
     done: int,
-    fates: Whole,
+    fates: Integers,
 ) -> None:
     """Fill `fates` for the rounds after the `done` ones of the step, and move `states` on.
 
@@ -127,7 +115,13 @@ def draw(
                 else:
                     k0, k1 = keys[edge, which, 0], keys[edge, which, 1]
                     _uniform(k0, k1, first_run + run, step, place, rounds, draws)
-                    _walk(thresholds, table, size, stride, state, draws, place % 4, path)
+                    # With a constant, the compiler unrolls the walk for the two usual cases.
+                    if size == 2:
+                        _walk(thresholds, table, 2, stride, state, draws, place % 4, path)
+                    elif stride == 0:
+                        _walk(thresholds, table, size, 0, state, draws, place % 4, path)
+                    else:
+                        _walk(thresholds, table, size, stride, state, draws, place % 4, path)
                 for round in range(rounds):
                     found[which, round] = values[np.uint64(first_value + path[round])]
                 states[run, edge, which] = path[-1]
@@ -137,7 +131,7 @@ def draw(
 
 
 @kernel("i2[:, :, ::1]", "i4[:, :, ::1]", "i8[:, :, ::1]")
-def tally(fates: Whole, due: Whole, counts: Whole) -> None:
+def tally(fates: Integers, due: Integers, counts: Integers) -> None:
     """Add a whole step's packets to `counts`, which is `(runs, edges, TALLIED)`.
 
     `due[run, edge, k]` counts the packets of earlier steps that expire in k + 1 ticks.
@@ -151,7 +145,7 @@ def tally(fates: Whole, due: Whole, counts: Whole) -> None:
                 expired += due[run, edge, k]
             for k in range(horizon):
                 due[run, edge, k] = due[run, edge, k + rounds] if k + rounds < horizon else 0
-            earliest = rounds  # that a packet which was sent later arrives
+            earliest = rounds  # the first arrival of any packet that was sent later
             for round in range(rounds - 1, -1, -1):
                 fate = fates[run, edge, round]
                 arrival = round + fate if fate >= 0 else rounds

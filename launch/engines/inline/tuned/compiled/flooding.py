@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from consensim.common.arrays import Array
-from launch.engines.inline.tuned.compiled.fates import Whole
+from launch.engines.inline.tuned.compiled.fates import Integers
 from launch.engines.inline.tuned.compiled.kernel import inlined, kernel
 
 _ONE = np.uint64(1)
@@ -13,7 +13,7 @@ _ONE = np.uint64(1)
 
 @inlined
 def _ones(word: Any) -> int:
-    """The compiler knows this loop for the processor's own count of bits."""
+    """The number of bits set. The compiler turns this loop into one instruction."""
     count = 0
     while word:
         word &= word - _ONE
@@ -22,7 +22,7 @@ def _ones(word: Any) -> int:
 
 
 @inlined
-def _mean(held: Whole, values: Array, mean: Array) -> int:
+def _mean(held: Integers, values: Array, mean: Array) -> int:
     """The first components of the mean of the values held, summed in order. Returns their count."""
     mean[:], count = 0.0, 0
     for index in range(len(held)):
@@ -43,24 +43,24 @@ def _mean(held: Whole, values: Array, mean: Array) -> int:
     "i8[:, ::1]", "i8[:, ::1]", "f8[:, ::1]",
 )  # fmt: skip
 def flood(
-    starts: Whole,
-    senders: Whole,
+    starts: Integers,
+    senders: Integers,
     longest_delay: int,
-    fates: Whole,
+    fates: Integers,
     values: Array,
-    counts: Whole,
-    parts: Whole,
+    counts: Integers,
+    parts: Integers,
     shown: Array,
 ) -> None:
     """Turn `values`, `(runs, nodes, size)`, into the nodes' means. `shown` is for the first run.
 
-    `counts` gets how many values each mean stands for. `parts` gets how many a node's messages on
-    one link hold in all.
+    `counts` gets how many values each mean stands for.
+    `parts` gets how many values a node sends on one link, over all rounds.
     """
     (runs, nodes, size), rounds = values.shape, fates.shape[2]
     words, kept = (nodes + 63) // 64, min(longest_delay, rounds) + 1
     held, means = np.empty((nodes, words), np.uint64), np.empty((nodes, size))
-    arriving = np.empty((kept + 1, nodes, words), np.uint64)  # The last is for what never does.
+    arriving = np.empty((kept + 1, nodes, words), np.uint64)  # The last row is never read.
     ring = np.arange(rounds) % kept
     for run in range(runs):
         held[:], arriving[:], parts[run] = 0, 0, 0

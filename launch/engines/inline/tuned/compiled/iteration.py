@@ -15,7 +15,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from consensim.common.arrays import Array
-from launch.engines.inline.tuned.compiled.fates import Whole
+from launch.engines.inline.tuned.compiled.fates import Integers
 from launch.engines.inline.tuned.compiled.kernel import inlined, kernel
 from node.consensus.ratio import NO_MASS
 from node.consensus.running_sum import LEAST_WEIGHT
@@ -25,21 +25,24 @@ _SPARE = 3  # rounds for which a posted vector is kept beyond the longest delay
 
 
 class _Layout(NamedTuple):
-    """All vectors are rows of one array. After a ring of the last rounds' posts, these begin.
-
-    Each node has an input, a mass and a reading. Each edge has a row in which it saves a post.
-    """
+    """Where each kind of vector begins among the rows, after a ring of the last rounds' posts."""
 
     inputs: int
+    """Each node's value to average."""
     masses: int
+    """Each node's mass: its value and its weight."""
     readings: int
+    """Each node's estimate of the average."""
     saved: int
+    """For each edge, its newest post once that has left the ring."""
     work: int
+    """One row of scratch."""
     zeros: int
+    """One row of zeros."""
 
 
 @inlined
-def _newest(fates: Whole, newest: Whole) -> None:
+def _newest(fates: Integers, newest: Integers) -> None:
     """For each edge and round, the last round whose packet has arrived by then, or −1."""
     edges, rounds = newest.shape[0], fates.shape[1]
     newest[:] = -1
@@ -131,14 +134,14 @@ def _show(kind: int, rows: Array, at: _Layout, size: int, now: int, shown: Array
 )  # fmt: skip
 def iterate(
     kind: int,
-    starts: Whole,
-    senders: Whole,
+    starts: Integers,
+    senders: Integers,
     own: Array,
     weights: Array,
     epsilon: float,
     threshold: float,
     longest_delay: int,
-    fates: Whole,
+    fates: Integers,
     values: Array,
     shown: Array,
 ) -> None:

@@ -1,11 +1,20 @@
 """All peer links of the live nodes, borrowed from their outlets for some steps."""
 
 from collections.abc import Iterator, Mapping
+from typing import Any
 
 import numpy as np
 
 from consensim.common.arrays import Mask, PerRun
-from launch.engines.inline.tuned.compiled.fates import SEVERED, SILENT, TALLIED, Whole, draw, tally
+from launch.engines.inline.tuned.base import Averager
+from launch.engines.inline.tuned.compiled.fates import (
+    SEVERED,
+    SILENT,
+    TALLIED,
+    Integers,
+    draw,
+    tally,
+)
 from launch.engines.inline.tuned.compiled.samplers import LONGEST, Samplers, are_built_in
 from launch.scenario.cost.compiling import MOST_FATES
 from network.counts import COUNTED, Counts
@@ -19,11 +28,10 @@ _MOST_DUE = 2**24  # counts of packets in flight: runs × edges × the longest d
 Outlets = Mapping[str, Mapping[str, Outlet]]
 
 
-class CompiledLinks:
-    """The edges into node i are `starts[i]` to `starts[i + 1]`, in the order of its sources.
+class CompiledLinks(Averager):
+    """The links as arrays with one entry for each edge. A link without an outlet is perfect.
 
-    Edges into dead nodes come last. `senders` gives each edge's node; a dead one's edges have
-    the receiver in its place, and are silent. A link without an outlet is perfect.
+    The edges into live nodes come first, in the order of those nodes and of their sources.
     """
 
     def __init__(
@@ -31,10 +39,12 @@ class CompiledLinks:
     ) -> None:
         index, self._batch = {id: i for i, id in enumerate(places)}, batch
         inward = [(j, id) for id, place in places.items() for j in place.sources]
-        wasted = [(id, to) for id, p in places.items() for to in p.neighbours if to not in places]
-        self._edges = edges = inward + wasted
+        to_dead = [(id, to) for id, p in places.items() for to in p.neighbours if to not in places]
+        self._edges = edges = inward + to_dead
         self.starts = np.cumsum([0, *(len(place.sources) for place in places.values())])
+        """The edges into node i are `starts[i]` to `starts[i + 1]`."""
         self.senders = np.array([index[j if j in index else to] for j, to in edges], np.int64)
+        """Each edge's sender. For a dead sender, whose edges are silent, it is the receiver."""
         self._outlets = every = [outlets[j].get(to) if j in index else None for j, to in edges]
         self._imposed = np.array([SEVERED if o and o.spec.down else 0 for o in every], np.int16)
         self._imposed[[j not in index for j, _ in edges]] = SILENT
@@ -42,7 +52,9 @@ class CompiledLinks:
         self._plain = are_built_in(pairs) and bool((self._imposed[len(inward) :] == SEVERED).all())
         self._samplers = Samplers(pairs, batch.runs, step)
         self.longest_delay = self._samplers.longest_delay
-        self._ticks, self._fates, self._states = 0, list[Whole](), self._samplers.states
+        self.step_bytes: Any = 0
+        """`(runs, nodes)`: what each node has sent on each of its links in this step."""
+        self._ticks, self._fates, self._states = 0, list[Integers](), self._samplers.states
 
     def borrow(self) -> bool:
         """Take over the packets in flight, unless the links are not fit for the loops."""
@@ -62,11 +74,11 @@ class CompiledLinks:
         self._bytes = np.zeros((runs, len(self.starts) - 1), np.int64)
         return True
 
-    def last(self, step: int) -> bool:
-        return self._samplers.last(step)
+    def lasts(self, step: int) -> bool:
+        return self._samplers.lasts(step)
 
-    def fates(self, step: int, rounds: int, speaking: Mask) -> Whole | None:
-        """Those of the step's next rounds, or None if they would take too much memory."""
+    def fates(self, step: int, rounds: int, speaking: Mask) -> Integers | None:
+        """The fates of the step's next rounds, or None if they would take too much memory."""
         done, samplers = sum(fates.shape[2] for fates in self._fates), self._samplers
         if self._batch.runs * len(self._edges) * (done + rounds) > MOST_FATES:
             return None
@@ -80,13 +92,12 @@ class CompiledLinks:
         self._fates.append(fates)
         return fates
 
-    def finish(self, bytes: Whole) -> None:
-        """End the step, in which each node sent `(runs, nodes)` bytes on each of its links."""
+    def finish(self) -> None:
         fates = np.concatenate(self._fates, axis=2) if self._fates[1:] else self._fates[0]
         tally(fates, self._due, self._counts)
-        self._bytes += bytes
+        self._bytes += self.step_bytes
         self._ticks += fates.shape[2]
-        self._fates, self._samplers.states = [], self._states
+        self._fates, self._samplers.states, self.step_bytes = [], self._states, 0
 
     def counts(self) -> Iterator[tuple[Edge, Counts]]:
         table = np.zeros((*self._counts.shape[:2], len(COUNTED)), np.int64)
@@ -98,7 +109,7 @@ class CompiledLinks:
             if imposed != SILENT:
                 yield edge, Counts(*row)
 
-    def give_back(self) -> None:
+    def release(self) -> None:
         self._samplers.give_back()
         flying: dict[int, dict[int, PerRun]] = {e: {} for e in range(len(self._edges))}
         for edge, k in np.argwhere(self._due.any(axis=0)).tolist():

@@ -7,7 +7,7 @@ import numpy as np
 
 from consensim.common.arrays import Array
 from launch.engines.inline.tuned.compiled.fates import PLAYBACK
-from network.laws import BLOCK, Chain, Law, Losses, Sampler, Walk
+from network.laws import BLOCK, BernoulliLoss, Chain, Law, Sampler, Walk
 from network.traces import Playback
 
 LONGEST = np.iinfo(np.int16).max
@@ -17,28 +17,35 @@ Pair = tuple[Sampler | None, Sampler | None]
 
 
 class SamplerLayout(NamedTuple):
-    """A sampler has `size` values from `first_value` on, and its thresholds begin at `table`.
-
-    Those of the next state are `stride` further, which is 0 for independent draws. Round 1's draw
-    has this `place` among the step's.
-    """
+    """Where the arrays of `Samplers` hold one sampler."""
 
     size: int
+    """Its number of states, each with a value."""
     first_value: int
+    """Where its values begin."""
     table: int
+    """Where its thresholds begin."""
     stride: int
+    """From one state's thresholds to the next one's; 0 for independent draws."""
     place: int
+    """The index of round 1's draw among those of the step."""
 
 
 def are_built_in(pairs: Sequence[Pair]) -> bool:
-    return {type(one) for pair in pairs for one in pair} <= {type(None), Walk, Playback, Losses}
+    return {type(one) for pair in pairs for one in pair} <= {
+        type(None),
+        Walk,
+        Playback,
+        BernoulliLoss,
+    }
 
 
 class Samplers:
     """Each link's loss and delay, from this step until a law begins a new period.
 
-    Each has a `SamplerLayout` in `table`, Philox's key in `keys`, and in `states`, which is
-    `(runs, links, 2)`, its state at the last tick.
+    `table` has each sampler's `SamplerLayout`.
+    `keys` has the Philox key of its stream.
+    `states`, `(runs, links, 2)`, has its state at the last tick.
     """
 
     def __init__(self, pairs: Sequence[Pair], runs: int, step: int) -> None:
@@ -50,7 +57,10 @@ class Samplers:
         self.table = np.array(rows, np.int64).reshape(-1, 2, len(SamplerLayout._fields))
         self.thresholds = np.array(self._thresholds, float)
         self.values = np.minimum(self._values, LONGEST).astype(np.int16)
-        keys = (s.stream.key if isinstance(s, Walk | Losses) else bytes(16) for s in self._samplers)
+        keys = (
+            s.stream.key if isinstance(s, Walk | BernoulliLoss) else bytes(16)
+            for s in self._samplers
+        )
         self.keys = np.frombuffer(b"".join(keys), "<u8").astype(np.uint64).reshape(-1, 2, 2)
         states = np.zeros((len(rows), runs), np.int32)
         for i, sampler in enumerate(self._samplers):
@@ -60,7 +70,7 @@ class Samplers:
         delays = {(row.size, row.first_value) for row in rows[1::2]}
         self.longest_delay = max((int(self.values[i : i + n].max()) for n, i in delays), default=0)
 
-    def last(self, step: int) -> bool:
+    def lasts(self, step: int) -> bool:
         return all(law.at(step) is chain for law, chain in self._periods.values())
 
     def give_back(self) -> None:
@@ -77,7 +87,7 @@ class Samplers:
             self._periods[id(sampler.law)] = sampler.law, chain
             rows = chain.thresholds[-1:] if chain.independent else chain.thresholds
             return self._stored.get(chain) or self._store(chain, chain.values, rows, BLOCK)
-        if isinstance(sampler, Losses):
+        if isinstance(sampler, BernoulliLoss):
             rate = sampler.rate()
             return self._stored.get(rate) or self._store(rate, (1, 0), np.array([[rate]]), 1)
         if isinstance(sampler, Playback):
