@@ -50,7 +50,7 @@ class Counts:
         return values
 
     def snapshot(self) -> "Counts":
-        """One that later packets leave alone; `UNUSED` if there has been no packet."""
+        """A copy that later packets do not change; `UNUSED` if there has been no packet."""
         return UNUSED if all(map(is_, _ALL(self), _NONE)) else self + UNUSED
 
     def __add__(self, other: "Counts") -> "Counts":

@@ -28,7 +28,7 @@ class UserModel(Spatial):
 
     @cached_property
     def uses_distance(self) -> bool:
-        """One that is set in `params` is a setting of the user's own."""
+        """Whether the code has a parameter `distance` that `params` does not set."""
         return "distance" in inspect.signature(self._made()).parameters.keys() - self.params.keys()
 
     def _made(self) -> Any:

@@ -76,7 +76,7 @@ def _packed(packet: Packet) -> tuple[Any, ...]:
         keys, payload = (list(payload.parts), payload.nodes), np.array([*payload.parts.values()])
     data = payload.astype(_FLOAT, copy=False).tobytes()
     checksum = crc32(data)
-    if damaged:  # Really so: the receiver learns of it from the checksum alone.
+    if damaged:  # A bit is flipped, so the receiver finds the damage by the checksum.
         data = bytes([int.from_bytes(data[:1]) ^ 1]) + data[1:]
     return step, round, checksum, data, payload.shape, *keys
 

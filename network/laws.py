@@ -16,7 +16,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from consensim.common.arrays import Array, PerRun
-from network.random_streams import Stream, least_word
+from network.random_streams import Stream
 
 Sampler = Callable[[int, int], PerRun]
 """The value at (step, round), asked once per tick in time order. Round 0 is a whole step."""
@@ -32,7 +32,7 @@ class LinkModel(Protocol):
         """The largest value that can occur."""
 
     def start(self, stream: Stream) -> Sampler:
-        """Begin one link's history, taking all chance from `stream`."""
+        """Begin one link's history, with random numbers only from `stream`."""
 
 
 class Spatial(ABC):
@@ -61,10 +61,10 @@ class DistanceLoss(Spatial):
         return (1 + math.tanh((distance - self.midpoint) / (2 * self.width))) / 2
 
     def start(self, stream: Stream, distance: Callable[[], float] = float) -> Sampler:
-        return Losses(stream, lambda: self.rate(distance()))
+        return BernoulliLoss(stream, lambda: self.rate(distance()))
 
 
-class Losses:
+class BernoulliLoss:
     """One link's independent losses, at a rate that may change from step to step."""
 
     def __init__(self, stream: Stream, rate: Callable[[], float]) -> None:
@@ -82,9 +82,10 @@ class Losses:
 
 @dataclass(frozen=True, eq=False)
 class Chain:
-    """`transition[i, j]` is the probability of going from state i to j; i has `values[i]`."""
+    """A Markov chain whose states carry values."""
 
     transition: Array
+    """`transition[i, j]` is the probability of going from state i to j."""
     values: tuple[int, ...]
 
     @cached_property
@@ -103,13 +104,13 @@ class Chain:
 
     @cached_property
     def thresholds(self) -> Array:
-        """Where a uniform number tips into each next state. The last row starts the chain."""
+        """Each state's cumulative transition probabilities. An extra row starts the chain."""
         return np.vstack([self.transition, self.stationary]).cumsum(axis=1)[:, :-1]
 
     @cached_property
-    def least_words(self) -> list[list[int]]:
-        """The same thresholds, for the words from which uniform numbers are made."""
-        return [[*map(least_word, row)] for row in self.thresholds.tolist()]
+    def threshold_lists(self) -> Any:
+        """The same as lists, which are faster for a lone run."""
+        return self.thresholds.tolist()
 
 
 def independent(pmf: ArrayLike, values: Sequence[int] | None = None) -> Chain:
@@ -142,10 +143,11 @@ def gilbert_elliott(rate: float, burst: float) -> Chain:
 
 @dataclass(frozen=True)
 class Law:
-    """A chain for each period of a run. `starts[i]` is the first step of `chains[i + 1]`."""
+    """A chain for each period of a run."""
 
     chains: tuple[Chain, ...]
     starts: tuple[int, ...] = ()
+    """The first step of each chain after the first."""
 
     def at(self, step: int) -> Chain:
         return self.chains[bisect_right(self.starts, step)]
@@ -168,7 +170,7 @@ class Law:
 
 
 class Walk:
-    """One link's path through a law. A new chain starts from its stationary law.
+    """One link's path through a law. Each new chain starts from its stationary distribution.
 
     `state` is the chain's state at the last tick, or −1 before its first.
     """
@@ -199,14 +201,13 @@ class Walk:
         block, chain = (round + BLOCK - 1) // BLOCK, self.enter(step)
         first, width = (1 + (block - 1) * BLOCK, BLOCK) if round else (0, 1)
         self._step, self._first, self._end = step, first, first + width
+        draws = self.stream.uniform(step, block, width)
         if self.stream.runs == 1:
-            words, rows = self.stream.words(step, block, width).tolist(), chain.least_words
-            state = self.state
-            self._path = [state := bisect_right(rows[state], word) for word in words]
+            state, rows = self.state, chain.threshold_lists
+            self._path = [state := bisect_right(rows[state], u) for u in draws.ravel().tolist()]
             self._values = chain.values
         else:
-            self._path = self._walk(chain, self.stream.uniform(step, block, width))
-            self._values = np.array(chain.values)
+            self._path, self._values = self._walk(chain, draws), np.array(chain.values)
 
     def _walk(self, chain: Chain, draws: Array) -> NDArray[np.int16]:
         state = self.state

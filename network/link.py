@@ -51,13 +51,15 @@ class Outlet:
         self.loss = self._sampler(spec.loss, "loss")
         self.delay = self._sampler(spec.delay, "delay")
         self._now = 0
-        self._held: dict[int, list[Packet]] = {}  # By 2 × the tick due, plus 1 to go last in it.
-        self._expiring: dict[int, PerRun] = {}  # Without payloads; by 2 × the tick, + 1 if damaged.
+        self._held: dict[int, list[Packet]] = {}
+        """Packets in flight, by 2 × the tick when due, plus 1 for those that arrive last in it."""
+        self._expiring: dict[int, PerRun] = {}
+        """Counts of earlier steps' packets, by 2 × the tick when due, plus 1 for damaged ones."""
         self._backlog: Any = 0.0  # bytes, in each run
-        self._latest: PerRun = 0
+        self._latest: PerRun = 0  # under `fifo`, the tick when the last packet is due
 
     def change(self, changes: Changes) -> None:
-        """From now on the link is as it began, but for these changes."""
+        """From now on, follow the original spec with these changes."""
         before, self._changes = self._changes, changes
         self._follow(self._base.changed(changes))
         if before.get("loss", ...) != changes.get("loss", ...):
@@ -72,9 +74,9 @@ class Outlet:
             self._held, self._expiring = {}, {}
 
     def end_step(self) -> None:
-        """On a link whose packets expire: keep of those still held only what counts them.
+        """On a peer link, reduce the packets still held to counts, since nobody will read them.
 
-        They stay in flight until they are due, and are then counted here as the inlet would.
+        They stay in flight until they are due, and then count as expired or corrupted.
         """
         for key, packets in self._held.items():
             for packet in packets:
@@ -85,7 +87,7 @@ class Outlet:
 
     @property
     def lendable(self) -> bool:
-        """Between steps: whether all its state is in its samplers and in what `lend` returns."""
+        """Between steps: whether the tuned path can take it over, with its samplers and `lend`."""
         plain = self.spec.verbatim and self.spec.simple and not self._tamperer
         return plain and not any(key % 2 for key in self._expiring)
 
@@ -134,7 +136,7 @@ class Outlet:
         return (*first, *packets, *last) if first or last else packets
 
     def _follow(self, spec: LinkSpec) -> None:
-        """What each tick asks of the spec is kept at hand."""
+        """Take a spec, and cache the properties that each tick reads."""
         self.spec, self._bits, self._punctual = spec, spec.bits, spec.punctual
         self._simple = spec.simple and not spec.down
 
@@ -178,7 +180,7 @@ class Outlet:
         return self._batch.stream(*self._name, "mishaps")
 
     def _impairments(self, step: int, round: int) -> PerRun:
-        """The sum of the flags of what befalls this tick's packet."""
+        """The flags _REORDER, _DUPLICATE and _CORRUPT that this tick's packet draws, summed."""
         spec = self.spec
         if not (spec.reorder or spec.duplicate or spec.corrupt):
             return 0
@@ -228,6 +230,7 @@ class Outlet:
 
 
 def _compact(count: PerRun) -> PerRun:
+    """In the smallest integer type, since a long delay keeps many counts."""
     return count if isinstance(count, int) else count.astype(np.min_scalar_type(count.max()))
 
 

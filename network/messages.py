@@ -14,16 +14,14 @@ ORIGIN_BYTES = 4
 
 @dataclass(frozen=True, slots=True)
 class Bundle:
-    """Arrays of one shape, keyed by the index of the node that they came from.
-
-    `held` is `(nodes, runs)` and says in which runs each part has arrived; None means in all.
-    Once a link has `altered` it, two copies of one part may differ, and the first to arrive counts.
-    """
+    """Arrays of one shape, keyed by the index of the node that they came from."""
 
     parts: dict[int, Array]
     nodes: int
     held: Mask | None = None
+    """`(nodes, runs)`: in which runs each part has arrived. None means in all."""
     altered: bool = False
+    """Whether a link has changed its numbers. The first copy of a part to arrive then counts."""
 
     def merged(self, other: "Bundle", where: Where) -> "Bundle":
         """This bundle and, in the runs of `where`, the parts of the other."""
@@ -64,7 +62,7 @@ Payload = Array | Bundle
 
 
 def mapped(payload: Payload, function: Callable[[Array], Array]) -> Payload:
-    """With the function applied to each of its arrays. Like any payload, it cannot be written."""
+    """A read-only payload, with the function applied to each array of this one."""
     if isinstance(payload, Bundle):
         parts = {origin: function(part) for origin, part in payload.parts.items()}
         return Bundle(parts, payload.nodes, payload.held, altered=True)

@@ -1,4 +1,4 @@
-"""Keyed chance: every draw is a function of (seed, run, stream, step, round, component).
+"""Keyed random numbers: every draw is a function of (seed, run, stream, step, round, component).
 
 No draw depends on an earlier one, so a run is the same alone, in any batch and on any engine.
 """
@@ -12,7 +12,6 @@ from typing import Any
 
 import msgpack
 import numpy as np
-from numpy.typing import NDArray
 
 from consensim.common.arrays import Array
 
@@ -28,16 +27,15 @@ class Batch:
     runs: int = 1
 
     def stream(self, *name: str) -> "Stream":
-        """The source of chance with this name; each noise and each link has its own."""
+        """The stream with this name; each noise and each link has its own."""
         return Stream(self, name)
 
 
 class Stream:
-    """Uniform numbers addressed by virtual time."""
+    """Uniform numbers, addressed by step and round."""
 
     def __init__(self, batch: Batch, name: tuple[str, ...]) -> None:
-        self.runs = batch.runs
-        self._batch, self._name, self._first = batch, name, batch.first
+        self.runs, self._batch, self._name = batch.runs, batch, name
 
     @cached_property
     def key(self) -> bytes:
@@ -51,7 +49,7 @@ class Stream:
 
     @cached_property
     def _state(self) -> Any:
-        """In lists, from which Philox takes its state faster than from arrays."""
+        """Philox's state, with lists in place of arrays, since it reads those faster."""
         state: Any = self._bits.state
         lists = {name: words.tolist() for name, words in state["state"].items()}
         return {**state, "state": lists, "buffer": state["buffer"].tolist()}
@@ -62,22 +60,12 @@ class Stream:
 
     def uniform(self, step: int, round: int = 0, width: int = 1) -> Array:
         """`(width, runs)` numbers strictly between 0 and 1, the same whenever asked for."""
-        words = self.words(step, round, width)
-        numbers = ((words >> np.uint64(12)).view(np.int64) + 0.5) * 2.0**-52
-        return numbers.reshape(self.runs, width).T
-
-    def words(self, step: int, round: int, width: int) -> NDArray[np.uint64]:
-        """The random bits of those numbers, `width` words for each run in turn."""
-        counter, skip = divmod(self._first * width, _PER_COUNTER)
+        counter, skip = divmod(self._batch.first * width, _PER_COUNTER)
         self._state["state"]["counter"][:3] = counter, round, step
         self._bits.state = self._state
-        words: NDArray[np.uint64] = self._bits.random_raw(skip + width * self.runs)
-        return words[skip:] if skip else words
-
-
-def least_word(threshold: float) -> int:
-    """The least word whose uniform number reaches the threshold."""
-    return math.ceil(threshold * 2.0**52 - 0.5) << 12
+        words = self._bits.random_raw(skip + width * self.runs)[skip:]
+        numbers: Array = ((words >> np.uint64(12)).view(np.int64) + 0.5) * 2.0**-52
+        return numbers.reshape(self.runs, width).T
 
 
 class Random:

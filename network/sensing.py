@@ -14,14 +14,14 @@ from network.spec import Changes, LinkSpec
 
 
 class Reading(NamedTuple):
-    """What a sensor reported for one step.
-
-    `values` is `(rows, m, runs)`, with NaN for whatever did not arrive. There is one row, unless
-    a recorded log has several for one node at one time.
-    """
+    """What a sensor reported for one step."""
 
     step: int
     values: Array
+    """`(rows, m, runs)`, with NaN for whatever did not arrive.
+
+    There is one row, unless a recorded log has several for one node at one time.
+    """
 
 
 class SensingLink:
@@ -82,7 +82,7 @@ class SensingLink:
 
 
 def only(readings: tuple[Reading, ...], runs: Mask) -> tuple[Reading, ...]:
-    """The readings as far as they are in these runs."""
+    """The readings with NaN outside these runs, and without those that are then empty."""
     masked = (Reading(step, np.where(runs, values, np.nan)) for step, values in readings)
     return tuple(reading for reading in masked if _present(reading.values).any())
 

@@ -5,9 +5,9 @@ the queues.
 
 Where nodes share a processor core, waking a process costs more than a round's work. The nodes then
 take turns: one that has its sources' rounds r and r + 1 works out its own rounds r + 1 and r + 2
-without waiting, and sends both in one frame. A node sends all that it holds before it waits, but
-for a follower in round 1, which sets the turns going. No follower hears another, so a follower
-then waits only for frames that are sent unconditionally, and nodes never wait in a circle.
+without waiting, and sends both in one frame. A node sends all that it holds before it waits. The
+one exception is a follower in round 1, which starts the turns. No follower hears another, so it
+waits only for frames that are sent unconditionally, and nodes never wait in a circle.
 """
 
 import time
@@ -28,13 +28,12 @@ _send, _recv = zmq.backend.Socket.send, zmq.backend.Socket.recv
 
 
 class Secrets(NamedTuple):
-    """What only the processes of one run know: a token, and CURVE keys if they span machines.
-
-    The public key stays as secret as the other, and without it nobody can begin a handshake.
-    """
+    """What only the processes of one run know."""
 
     token: bytes
+    """Begins every frame."""
     keys: tuple[bytes, bytes] | None = None
+    """CURVE keys, if the run spans machines. Both are secret: a handshake needs the public one."""
 
 
 class Turn(Enum):
@@ -75,9 +74,8 @@ def bind(socket: Socket, address: str) -> str:
 class Port:
     """A node's sockets to its neighbours.
 
-    `awaited` are the sources that are alive. `rejected` counts what was no frame of theirs, and
-    `late` the packets that missed their deadline. After `patience` seconds without a frame, the
-    node looks up to hear from the launcher. Without a `turn`, it sends each round at once.
+    A wait for frames is interrupted every `patience` seconds, so that the node can hear the
+    launcher. Without a `turn`, each round is sent at once.
     """
 
     def __init__(
@@ -90,8 +88,10 @@ class Port:
         patience: float = 0.3,
         turn: Turn | None = None,
     ) -> None:
-        self.awaited, self._sources = set(sources), frozenset(sources)
-        self.rejected = self.late = 0
+        self._sources = frozenset(sources)
+        self.awaited = set(sources)  # those that are alive
+        self.rejected = 0  # frames that were malformed, or not from a source
+        self.late = 0  # packets that missed their deadline
         self._context, self._node, self._secrets = context, node, secrets
         self._codec = Codec(secrets.token)
         self._pull = open_socket(context, zmq.PULL, secrets)
@@ -103,7 +103,7 @@ class Port:
         self._held: tuple[int, int, Mapping[str, Packets]] | None = None
 
     def connect(self, addresses: Mapping[str, str | None]) -> None:
-        """Reach each of these neighbours at a new address, or with None, no longer."""
+        """Connect to each of these neighbours at its new address. None disconnects it."""
         for neighbour, address in addresses.items():
             if neighbour in self._push:
                 self._push.pop(neighbour).close()
@@ -167,7 +167,7 @@ class Port:
         return self._arrived.pop((step, round))
 
     def receive_by(self, step: int, round: int, deadline: float) -> dict[str, Packets]:
-        """Wait no longer than the deadline. Frames that missed an earlier one come along."""
+        """Wait no longer than the deadline. Frames that missed an earlier one are included."""
         arrived = self._arrived.setdefault((step, round), {})
         while not arrived.keys() >= self.awaited:
             if not self._pull.poll(max(0, int(1000 * (deadline - time.monotonic())))):

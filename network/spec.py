@@ -18,25 +18,27 @@ _QUEUE = 10  # ticks' worth of bytes
 
 @dataclass(frozen=True)
 class LinkSpec:
-    """`stale` and `hold` act on sensing links only. `bandwidth` and `queue` are in bytes.
-
-    `distance` is the link's present length. It is kept up to date only if a model asks for it.
-    """
+    """A link's faults. Most fields are the keys of a `[links]` table."""
 
     delay: LinkModel | None = None
     loss: LinkModel | None = None
     stale: LinkModel | None = None
+    """On a sensing link: how many steps old the reading is, under the present step's stamp."""
     hold: bool = False
+    """On a sensing link: whether the last reading is repeated when none arrives."""
     reorder: float = 0.0
     duplicate: float = 0.0
     corrupt: float = 0.0
     bandwidth: float | None = None
+    """Bytes per tick."""
     queue: float | None = None
+    """Bytes; see `capacity`."""
     fifo: bool = False
     down: bool = False
     bits: int = FULL
     tamper: Tamper | None = None
     distance: float = 0.0
+    """The link's present length. It is kept up to date only if a model asks for it."""
 
     @cached_property
     def uses_distance(self) -> bool:
@@ -102,7 +104,7 @@ def _unpacked(value: Any) -> Any:
 
 
 def possible_values(model: LinkModel | None) -> set[int]:
-    """Those that a model of loss, delay or staleness can give."""
+    """The values that a model of loss, delay or staleness can give."""
     if isinstance(model, Law):
         return {v for chain in model.chains for v in chain.values if v <= model.largest}
     if isinstance(model, Trace):

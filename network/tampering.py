@@ -18,21 +18,20 @@ Tamper = Mapping[str, Any]
 
 @dataclass(frozen=True)
 class Tampering:
-    """What a node must have from the start, since neither code nor the past comes by a socket.
-
-    It keeps what it sent for `memory` steps. `models` are users' functions, by their `model` key.
-    """
+    """What a node needs from its start, since a later fault cannot send it code or its past."""
 
     memory: int = 0
+    """For how many steps it keeps what it sent."""
     models: Mapping[str, Plugin] = field(default_factory=dict)
+    """Users' functions, by their `model` key."""
 
 
 class Tamperer:
-    """For one link. `_sent` holds the true packets by step, and then by their round and age."""
+    """Falsifies the packets of one link."""
 
     def __init__(self, prepared: Tampering, to: str) -> None:
         self._prepared, self._to = prepared, to
-        self._sent: dict[int, dict[tuple[int, int], Packet]] = {}
+        self._sent: dict[int, dict[tuple[int, int], Packet]] = {}  # by step, then (round, age)
 
     def falsified(self, step: int, packets: Packets, tamper: Tamper) -> Packets:
         memory = max(self._prepared.memory, tamper.get("replay", 0))
@@ -62,7 +61,7 @@ class Tamperer:
 
 
 def _column(numbers: Sequence[float], like: Array, otherwise: float) -> Array:
-    """One number is for all of a payload's; several are for its first ones."""
+    """One number applies to every component of a payload, and several to its first components."""
     if len(numbers) == 1 or like.ndim < 2:
         return np.array(numbers[0])
     return np.array([*numbers, *[otherwise] * like.shape[-2]][: like.shape[-2]])[:, None]

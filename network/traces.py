@@ -13,10 +13,11 @@ from network.random_streams import Stream
 
 @dataclass(frozen=True, eq=False)
 class Trace:
-    """One value per tick, round and round, from index `first` or else from a drawn one."""
+    """One value per tick. After the last it begins again."""
 
     values: tuple[int, ...]
     first: int | None = None
+    """The index at which to start; with None, each link and run draws one."""
 
     @cached_property
     def largest(self) -> int:

@@ -93,5 +93,5 @@ class _Asking(Exchange[Average]):
     def send(self, inbox: Inbox) -> Message:
         return self._rounds.send(inbox)
 
-    def throw(self, *error: Any) -> Message:  # type: ignore[override]
+    def throw(self, *error: Any) -> Message:
         return self._rounds.throw(*error)

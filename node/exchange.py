@@ -16,22 +16,23 @@ CENTER = "fusion_center"
 
 @dataclass(frozen=True)
 class Place:
-    """All that a node knows about the network.
-
-    It hears `sources` and reaches `neighbours`; on an undirected graph they are the same.
-    `degrees` gives each source's number of neighbours. `reliable` says that no peer link of
-    the network is set to lose or delay anything. If the graph is `changing`, a running node's place
-    is brought up to date before each step.
-    """
+    """All that a node knows about the network."""
 
     id: str
     index: int
+    """Its position in the order of the nodes, from 0."""
     nodes: int
+    """How many nodes the network has."""
     sources: tuple[str, ...]
+    """The nodes that it hears."""
     neighbours: tuple[str, ...]
+    """The nodes that it reaches. On an undirected graph they are its sources."""
     degrees: Mapping[str, int]
+    """Each source's number of neighbours."""
     reliable: bool = True
+    """Whether no peer link of the network is set to lose or delay anything."""
     changing: bool = False
+    """Whether the graph changes. A running node's place is then updated before each step."""
 
     @property
     def out_degree(self) -> int:
@@ -44,14 +45,12 @@ class Place:
 
 @dataclass(slots=True)
 class Broadcast:
-    """Send one payload to every neighbour, in the runs of `where`.
-
-    `shown` gives the node's running value for the journal; by default, the payload does.
-    """
+    """Send one payload to every neighbour, in the runs of `where`."""
 
     payload: Payload
     where: Where = None
     shown: Callable[[], Array] | None = None
+    """Gives the node's running value for the journal. By default that is the payload."""
 
 
 class Send(NamedTuple):

@@ -23,7 +23,7 @@ class OfferedBelief(NamedTuple):
 
 
 def handover_rounds(hops: int) -> int:
-    """The extra rounds at the start of such a step: several, since they cross faulty links."""
+    """The extra rounds that begin a step with a restart. At least 3, since offers can be lost."""
     return max(3, hops)
 
 
@@ -32,7 +32,8 @@ def handover(
 ) -> Exchange[list[OfferedBelief]]:
     """Offer `own` to restarted neighbours, and collect what others offer.
 
-    `hops` is how far a restarted node can be from one that kept running. Past 1, they relay.
+    `hops` is how far a restarted node can be from one that kept running. If it is more than 1,
+    restarted nodes relay the best offer that they have.
     """
     received: list[OfferedBelief] = []
     for round in range(handover_rounds(hops)):

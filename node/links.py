@@ -15,7 +15,7 @@ from node.plan import Edge, Frames, NodePlan, link_of
 
 
 class LinkEnds:
-    """A dense graph has millions of links, so their ends are made when first needed."""
+    """One node's outlets and inlets, made on first use: a dense graph has millions of links."""
 
     def __init__(self, plan: NodePlan, batch: Batch) -> None:
         self._place, self._specs, self._batch = plan.setup.place, plan.links, batch
@@ -43,13 +43,13 @@ class LinkEnds:
         return [((me, to), counts) for to, counts in sent.items()] + heard
 
     def outlets(self) -> Mapping[str, Outlet]:
-        """Those to the peers in range. There may be none while every link has been perfect."""
+        """The outlets to the peers in range. It may be empty while every link has been perfect."""
         return self._in_range
 
     def change(
         self, changes: Mapping[str, Changes], in_range: Collection[str] | None = None
     ) -> None:
-        """From now on each out-edge is as it began, but for its changes.
+        """From now on, each out-edge follows its original spec with these changes.
 
         If `in_range` is given, the other peers are sent nothing, and lose what is on its way.
         """

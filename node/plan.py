@@ -21,47 +21,43 @@ LESS_MEMORY = "use a smaller graph, shorter delays or fewer --workers; `check` e
 
 @dataclass(frozen=True)
 class NodePlan:
-    """Everything needed to start a node, or the center, in any process.
-
-    `links` are its out-edges, among them the uplink if there is a center.
-    """
+    """Everything needed to start a node, or the center, in any process."""
 
     program: Callable[[Any], Any]
     setup: Setup
     links: Mapping[str, LinkSpec]
+    """Its out-edges, among them the uplink if there is a center."""
     tampering: Tampering | None = None
 
 
 class Situation(NamedTuple):
-    """What faults mean for one node, from the coming step on.
-
-    `links` are changes to its out-edges. `restarted` are those who rejoin in that step, anywhere in
-    the network. `degraded` says that an unplanned fault has happened. `lateness` is the longest
-    that the node's readings have been able to take. `hops` is the farthest that a restarted node
-    is from one that kept running. On a changing graph, `in_range` has the present neighbours, each
-    with its degree.
-    """
+    """What faults mean for one node, from the coming step on."""
 
     links: Mapping[str, Changes] = {}
+    """Changes to its out-edges."""
     restarted: Sequence[str] = ()
+    """The nodes that rejoin in that step, anywhere in the network."""
     degraded: bool = False
+    """Whether an unplanned fault has happened."""
     lateness: Sequence[int] = (0, 0)
+    """The `Lateness` of its readings: the longest that they have been able to take."""
     hops: int = 1
+    """The farthest that a restarted node is from one that kept running."""
     in_range: Mapping[str, int] | None = None
+    """On a changing graph, its present neighbours, each with its degree."""
 
 
 class Report(NamedTuple):
-    """The end of a node's step.
-
-    If asked for, `trace` is its running value in each round, and `arrivals` the sender and step of
-    each packet that reached the center. `uplink` is what reaches the center from this node now.
-    """
+    """The end of a node's step."""
 
     estimate: Estimate
     rounds: int
     trace: Sequence[float] = ()
+    """In a traced run, its running value in each round."""
     arrivals: Sequence[tuple[str, int]] = ()
+    """At the center, the sender and step of each packet that arrived."""
     uplink: Packets = ()
+    """What reaches the center from this node now."""
 
 
 def link_of(sender: str, to: str) -> tuple[str, str, str]:

@@ -22,19 +22,21 @@ from node.models.base import Tick
 from node.plan import NodePlan, Report, Situation
 from node.runner import Runner
 
-_TALK = 0.7
+_ROUNDS_SHARE = 0.7
 """In real time, the share of a step that its rounds may take. The rest is for the center."""
 
 
 @dataclass(frozen=True)
 class NodeProcess:
-    """A node and where to find its launcher. `identity` is its name on the launcher's socket."""
+    """A node and where to find its launcher."""
 
     plan: NodePlan
     batch: Batch
     prior: Gaussian
     launcher: str
+    """The address of the launcher's socket."""
     identity: bytes
+    """The node's name on that socket."""
     secrets: Secrets
     turn: Turn | None = None
 
@@ -103,7 +105,7 @@ class _Session:
                 round += 1
                 port.send(step, round, outgoing)
                 if seconds is None:
-                    frames = port.receive(step, round, self._look_up)
+                    frames = port.receive(step, round, self._report_waiting)
                 else:
                     frames = port.receive_by(step, round, began + seconds * self._share(round))
                 outgoing = rounds.send(frames)
@@ -120,10 +122,10 @@ class _Session:
     def _share(self, round: int) -> float:
         """How much of the step has passed at the deadline of a round."""
         if self._place.id == CENTER:
-            return (1 + _TALK) / 2
-        return _TALK * round / max(round, self._rounds)
+            return (1 + _ROUNDS_SHARE) / 2
+        return _ROUNDS_SHARE * round / max(round, self._rounds)
 
-    def _look_up(self, step: int, round: int) -> None:
+    def _report_waiting(self, step: int, round: int) -> None:
         self._tell("waiting", step, round)
         while self._launcher.poll(0):
             self._listen()

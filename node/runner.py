@@ -47,9 +47,10 @@ def _is_users(program: object) -> bool:
 
 
 class Runner:
-    """`prior` is the belief before the node's first step, unless a neighbour hands it a better.
+    """One node, from its start or restart to its death.
 
-    After a restart it is a window, which covers as many past states as the program keeps.
+    It starts from `prior`, unless a neighbour hands it a better belief. After a restart, `prior`
+    also covers as many past states as the program keeps.
     """
 
     def __init__(self, plan: NodePlan, batch: Batch, prior: Gaussian, *, traced: bool) -> None:

@@ -41,7 +41,7 @@ def valid_estimate(result: object, prior: Gaussian, angles: Angles) -> Estimate:
 
 
 def valid_records(estimate: Estimate, *, details: bool) -> Estimate:
-    """With counts, and with `details` if they are recorded, as one number for each run."""
+    """The estimate with each count and detail as one number per run. `details` keeps the latter."""
     runs = estimate.belief.mean.shape[-1]
     return Estimate(
         estimate.belief,

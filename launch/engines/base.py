@@ -17,15 +17,14 @@ Ends = Iterable[tuple[Edge, Counts]]
 
 
 class Engine(ABC):
-    """`processes` has the process id of each node that has a process of its own.
-
-    `unplanned_deaths` says how each node died that no fault had killed; the reader empties it.
-    """
+    """Runs the nodes, step by step."""
 
     def __init__(self, plans: Mapping[str, NodePlan]) -> None:
         self.plans = plans
         self.processes: dict[str, int] = {}
+        """The process id of each node that has a process of its own."""
         self.unplanned_deaths: dict[str, str] = {}
+        """How each node died that no fault had killed. Whoever reads it empties it."""
         self.dead: set[str] = set()
         self._retired: dict[Edge, Counts] = {}
 

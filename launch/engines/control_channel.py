@@ -17,7 +17,7 @@ from launch.results.lock import CONTROL, LISTENING, Lock, is_running
 
 Message = dict[str, Any]
 
-_PATIENCE = 60.0  # seconds
+_TIMEOUT = 60.0  # seconds
 
 
 class ControlChannel:
@@ -55,12 +55,12 @@ def ask(result: Path, request: Message) -> Message:
     try:
         stem.write_text(json.dumps(request, default=str), encoding="utf-8")
         stem.rename(posted)
-        deadline = time.monotonic() + _PATIENCE
+        deadline = time.monotonic() + _TIMEOUT
         while not answer.exists():
             if not is_running(result, LISTENING):
                 raise ended
             if time.monotonic() > deadline:
-                raise InputError(f"the run in {result} did not answer within {_PATIENCE:g} s")
+                raise InputError(f"the run in {result} did not answer within {_TIMEOUT:g} s")
             time.sleep(0.01)
         reply: Message = json.loads(answer.read_text(encoding="utf-8"))
     except PermissionError:

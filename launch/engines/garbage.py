@@ -26,7 +26,7 @@ def collecting_seldom() -> Iterator[None]:
 
 @contextmanager
 def lasting() -> Iterator[None]:
-    """For a command's imports: what they make stays, so no collection need ever walk it."""
+    """Around a command's imports. Their objects never die, so later collections skip them."""
     with collecting_seldom():
         yield
         gc.freeze()

@@ -28,7 +28,8 @@ class Pacer:
     """Holds a run to `speed` times simulated time; with None, lets it go as fast as it can."""
 
     def __init__(self, speed: float | None) -> None:
-        self.speed, self.paused, self._granted = checked_speed(speed), False, 0
+        self.speed, self.paused = checked_speed(speed), False
+        self._granted = 0  # steps that it may take while paused
         self._began = -math.inf
 
     def set(self, request: Message) -> None:
@@ -37,7 +38,7 @@ class Pacer:
         self._granted = self._granted + int(request.get("steps", 0)) if self.paused else 0
 
     def wait(self, tick: Tick, meanwhile: Callable[[], None]) -> None:
-        """Until the step is due. `meanwhile` is called at least once."""
+        """Wait until the step is due. `meanwhile` is called at least once."""
         while True:
             meanwhile()
             now, due = time.monotonic(), self._began + tick.dt / (self.speed or math.inf)

@@ -13,9 +13,8 @@ _IMPORTERS = ("import_module", "__import__")
 
 
 class Module(NamedTuple):
-    """`path` is a Python file, or the folder of a package that has no __init__.py."""
-
     path: str
+    """A Python file, or the folder of a package that has no __init__.py."""
     source: bytes
 
     @property
@@ -28,13 +27,12 @@ class Module(NamedTuple):
 class Imports:
     """Follows every import in a file, wherever it stands, and in the modules that these name.
 
-    `modules` is by dotted name. `data` has the files beside them that they name in quotes, by
-    their paths from the top. `folders` are searched first, and what is installed is left out.
+    `folders` are searched first, and what is installed is left out.
     """
 
     def __init__(self, file: Module, folders: Sequence[Path]) -> None:
-        self.modules: dict[str, Module] = {}
-        self.data: dict[str, str] = {}
+        self.modules: dict[str, Module] = {}  # by dotted name
+        self.data: dict[str, str] = {}  # files that they name in quotes, by path from the top
         self._folders, self._seen = folders, set[str]()
         self._pending = [("", file)]
         while self._pending:

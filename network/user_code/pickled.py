@@ -28,10 +28,11 @@ _registry = threading.Lock()  # cloudpickle's list of modules that go by value i
 
 @dataclass(frozen=True, repr=False)
 class Pickled:
-    """An object as it was when it was given. `digest` changes with its code and its data."""
+    """An object as it was when it was given."""
 
     data: bytes
     digest: str
+    """Changes with its code and its data."""
 
     @staticmethod
     def take(item: Any) -> "Pickled":
@@ -45,9 +46,9 @@ class Pickled:
 
 
 def dumps(item: Any, *, tracked: bool = True) -> bytes:
-    """With the code of the user's own modules inside, since a cluster cannot import those.
+    """A pickle that includes the code of the user's own modules, which a cluster cannot import.
 
-    The pickles of a `tracked` class all load as one class. They differ from session to session.
+    With `tracked`, all pickles of a class load as one class, but the bytes differ between programs.
     """
     pickler = _Pickler(file := io.BytesIO(), tracked)
     with _registry:

@@ -61,7 +61,7 @@ class Plugin:
 
 
 def _bound(given: "partial[Any]") -> Any:
-    """A class stays a class, and a function no longer asks for the arguments that it has."""
+    """A partial of a class as a subclass, or of a function with its keywords off its signature."""
     if inspect.isclass(inner := given.func):
         start = partialmethod(inner.__init__, *given.args, **given.keywords)
         return type(inner.__name__, (inner,), {"__init__": start})
@@ -73,7 +73,7 @@ def _bound(given: "partial[Any]") -> Any:
 
 
 def _tried(path: Path) -> Snapshot:
-    """A snapshot that runs. A file that extends `sys.path` shows its modules only once it has."""
+    """Take a snapshot and run it. Take it again if the file has added modules to `sys.path`."""
     code = _taken(path)
     while True:
         failure = None

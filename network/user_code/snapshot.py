@@ -22,12 +22,13 @@ _FILE = "_file_"
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Snapshot:
-    """`modules` and `data` are those of `Imports`. `digest` covers the contents of them all."""
-
     file: Module
     modules: dict[str, Module]
+    """The user's modules that it imports, by dotted name."""
     data: dict[str, str]
+    """The files that these name in quotes, by their paths from the top folder."""
     digest: str
+    """Changes with the contents of any of them."""
 
     @staticmethod
     def take(path: Path) -> "Snapshot":

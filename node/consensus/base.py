@@ -57,7 +57,7 @@ class Load(NamedTuple):
 
 
 class Protocol(ABC):
-    """One node's part in a protocol. Each run of the node works on a copy."""
+    """One node's part in a protocol. Each start of the node works on a copy."""
 
     directed: ClassVar[bool] = True
     """Whether it works on a directed graph."""

@@ -39,10 +39,11 @@ class Exact(Protocol):
     def exactly(self, value: Array) -> Exchange[Average]: ...
 
     def complete_total(self, inbox: Inbox) -> Array | float:
-        """NaN if a neighbour has died. It spreads just as far as the wrong sum would have."""
+        """The sum of the payloads, or NaN if one is missing. NaN marks all that it would spoil."""
         return inbox.total() if len(inbox) == len(self.place.sources) else np.nan
 
     def average_or_own(self, mean: Array, own: Array) -> Average:
+        """In the runs in which the mean is NaN, the node has only its own value."""
         failed = np.isnan(mean).any(axis=0)
         if not failed.any():
             return Average(mean, self.place.nodes)

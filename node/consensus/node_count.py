@@ -2,7 +2,7 @@
 
 A protocol returns the matrix Σ w_j I_j, for weights w_j that no node knows, with a vector whose
 noise has the covariance Σ w_j² I_j. Multiplying both by ω claims the information ω Σ w_j I_j and
-brings the noise ω² Σ w_j² I_j. So the honest ω is the ratio of the two sums, which is N only if
+brings the noise ω² Σ w_j² I_j. So the consistent ω is the ratio of the two sums, which is N only if
 every weight is 1 / N.
 """
 
@@ -19,7 +19,7 @@ from node.gaussian.belief import Gaussian, packed_size
 _PROBES, _NUMBERS = 4, 16  # the fewest probes, and the fewest numbers in all of them together
 _FORGETTING = 0.7
 _JUMP = 3.0
-"""A rise of 1 / ω by this factor is no noise of the probes but a split, and is believed at once."""
+"""A rise of 1 / ω by this factor is taken for a split of the network, and is not smoothed."""
 _RIDGE = 1e-9
 
 

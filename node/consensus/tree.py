@@ -27,8 +27,6 @@ class Branch(NamedTuple):
 
 
 class Tree(Exact):
-    """`receivers` says to whom the node sends in which round; the sum is whole after `climb`."""
-
     matrix_form = True
 
     def __init__(
@@ -39,7 +37,8 @@ class Tree(Exact):
         climb: int,
     ) -> None:
         super().__init__(place, settings)
-        self.receivers, self.climb = receivers, climb
+        self.receivers = receivers  # to whom the node sends, by round
+        self.climb = climb  # the rounds until the root has the whole sum
 
     @classmethod
     def for_network(
@@ -61,7 +60,7 @@ class Tree(Exact):
         return tree_traffic(self.place.nodes, load.numbers)
 
     def exactly(self, value: Array) -> Exchange[Average]:
-        """The sum carries its count, so it stays honest if a branch dies on the way."""
+        """The sum carries its count, so it is the mean of those heard if a branch dies."""
         mass = with_unit_weight(value)
         for round in range(self.settings.rounds):
             payloads = dict.fromkeys(self.receivers.get(round, ()), mass)

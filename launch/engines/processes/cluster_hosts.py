@@ -24,7 +24,7 @@ from network.user_code.plugins import describe
 from node.process import NodeProcess
 
 _LEASE = 0.7
-"""Of the launcher's patience. A frozen worker's nodes have ended by the time they count as lost."""
+"""A share of `cluster.PATIENCE`, so that a frozen worker's nodes end before they count as lost."""
 
 
 def _host(address: str) -> str:
@@ -56,13 +56,13 @@ class ClusterHosts:
         except BaseException:
             self._cluster.close()
             raise
-        self.events, self._bell = Pipe(duplex=False)
+        self.events, self._wake_up = Pipe(duplex=False)
         self._news: SimpleQueue[Death | RunError] = SimpleQueue()
         self._placed: dict[str, set[bytes]] = {worker: set() for worker in hosts}
         self._opened = {worker: threading.Event() for worker in hosts}
         self._lock, self._closing = threading.Lock(), threading.Event()
         self._threads = [
-            threading.Thread(target=self._attend, args=place, daemon=True)
+            threading.Thread(target=self._watch_worker, args=place, daemon=True)
             for place in hosts.items()
         ]
         for thread in self._threads:
@@ -110,7 +110,7 @@ class ClusterHosts:
                 thread.join()
         finally:
             self._cluster.close()
-            self._bell.close()
+            self._wake_up.close()
 
     def _first_error(self) -> RunError:
         while not self._news.empty():
@@ -128,7 +128,7 @@ class ClusterHosts:
         except WorkerLostError:
             self._lose(worker)
 
-    def _attend(self, worker: str, host: str) -> None:
+    def _watch_worker(self, worker: str, host: str) -> None:
         """Pass on a worker's deaths. Asking for them also tells it that the launcher lives."""
         try:
             self._ask(worker, worker_nodes.open_run, host, _LEASE * cluster.PATIENCE)
@@ -161,10 +161,10 @@ class ClusterHosts:
                 self._post(Death(identity, how, host_lost=True))
 
     def _post(self, news: Death | RunError) -> None:
-        """The pipe only wakes the launcher: it has room for a ring for every node, unread."""
+        """Queue the news, and wake the launcher by an empty message, which cannot fill the pipe."""
         self._news.put(news)
         with suppress(OSError):
-            self._bell.send_bytes(b"")
+            self._wake_up.send_bytes(b"")
 
 
 def _no_worker() -> RunError:

@@ -27,7 +27,7 @@ from node.plan import Edge, NodePlan, Report, Situation
 from node.process import NodeProcess
 
 _SILENCE = 120.0  # seconds, while nodes start or are killed
-_CROWD = 4  # nodes per core, from which the half that has its turn keeps every core busy
+_CROWD = 4  # nodes per core from which they take turns; half of them then keep every core busy
 
 
 @dataclass
@@ -52,7 +52,7 @@ def _system_errors() -> Iterator[None]:
 
 
 class Processes(Engine):
-    """In real time, `deadline` gives a step's seconds, and `missed` counts late reports."""
+    """In real time, `deadline` gives the seconds that a step may take."""
 
     def __init__(
         self,
@@ -63,11 +63,11 @@ class Processes(Engine):
         deadline: Callable[[Tick], float] | None = None,
     ) -> None:
         super().__init__(plans)
-        self.missed = 0
+        self.missed = 0  # reports that came after their deadline
         self._batch, self._prior, self._open_hosts, self._deadline = batch, prior, hosts, deadline
         self._handles: dict[str, _NodeHandle] = {}
         self._by_identity: dict[bytes, _NodeHandle] = {}
-        self._unsettled: set[str] = set()
+        self._unsettled: set[str] = set()  # nodes that died without a last report of their counts
         self._starting: set[str] = set()
         self._resources = ExitStack()
         self._started = False
@@ -115,7 +115,7 @@ class Processes(Engine):
         return {id: reports[id] for id in self.plans if id in reports}
 
     def counts(self) -> dict[Edge, Counts]:
-        """Where an end has died or lags behind, the other end's word stands."""
+        """Where one end has died or reports late, the other end's counts are taken as right."""
         links = super().counts()
         for edge, counts in links.items():
             if self._deadline or not self._unsettled.isdisjoint(edge):

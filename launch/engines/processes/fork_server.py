@@ -47,13 +47,15 @@ _STOPPED, _SILENT = 2.0, 30.0
 
 @dataclass
 class _Child:
-    """`pulse` is memory that it shares: it sets the byte, and the fork server clears it."""
-
     identity: bytes
     pulse: mmap.mmap
+    """A shared byte, which the node sets and the fork server clears."""
     silence: float = 0.0
+    """Seconds since the byte was last found set."""
     stopped: bool = False
+    """Whether a signal has stopped it."""
     frozen: bool = False
+    """Whether it was killed for its silence."""
 
 
 class ForkServer:
@@ -102,7 +104,7 @@ class ForkServer:
             self._events.send((identity, f"could not be started: {error.strerror}"))
             return
         if not pid:
-            self._become(pickled, address, pulse)
+            self._run_node(pickled, address, pulse)
         self._children[pid] = _Child(identity, pulse)
 
     def _kill(self, identity: bytes) -> None:
@@ -110,7 +112,7 @@ class ForkServer:
             if child.identity == identity:
                 os.kill(pid, signal.SIGKILL)
 
-    def _become(self, pickled: bytes, address: str, pulse: mmap.mmap) -> NoReturn:
+    def _run_node(self, pickled: bytes, address: str, pulse: mmap.mmap) -> NoReturn:
         try:
             self._orders.close()
             self._events.close()

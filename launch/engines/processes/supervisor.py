@@ -45,22 +45,23 @@ def check_capacity(processes: int, degree: int) -> None:
 
 
 class Death(NamedTuple):
-    """How a process ended. `host_lost` says that the cause lay with its machine or worker."""
+    """How a process ended."""
 
     identity: bytes
     how: str
     host_lost: bool = False
+    """Whether the cause lay with its machine or worker."""
 
 
 class Hosts(Protocol):
-    """Where node processes live. `launcher` is where the launcher is to bind its socket.
-
-    `cores` is how many nodes can work at the same time.
-    """
+    """Where node processes live."""
 
     launcher: str
+    """The address at which the launcher is to bind its socket."""
     cores: float
+    """How many nodes can work at the same time."""
     keys: tuple[bytes, bytes] | None
+    """CURVE keys, if the nodes talk across machines."""
     events: Connection
 
     def start(self, process: NodeProcess) -> None: ...

@@ -8,7 +8,7 @@ from consensim.common.errors import RunError
 from launch.engines.processes.supervisor import Death, Supervisor, check_capacity
 from node.process import NodeProcess
 
-_FORSAKEN = 15.0  # seconds without word from the launcher, after which a worker ends its nodes
+_LAUNCHER_TIMEOUT = 15.0  # seconds without a call, after which a worker ends its nodes
 _POLL = 0.5  # seconds
 
 
@@ -47,7 +47,7 @@ def kill(run: str, identity: bytes) -> None:
 def deaths(run: str) -> list[Death] | str:
     """The deaths since the last call, or why all nodes are gone. Waits a moment for the first."""
     if not (nodes := _RUNS.get(run)):
-        return f"which had not heard from the launcher for {_FORSAKEN:g} s"
+        return f"which had not heard from the launcher for {_LAUNCHER_TIMEOUT:g} s"
     nodes.heard, found = time.monotonic(), list[Death]()
     try:
         with nodes.listening:
@@ -65,7 +65,7 @@ def close_run(run: str) -> None:
 
 
 def _renew_lease(run: str, nodes: _Nodes) -> None:
-    while run in _RUNS and time.monotonic() < nodes.heard + _FORSAKEN:
+    while run in _RUNS and time.monotonic() < nodes.heard + _LAUNCHER_TIMEOUT:
         with nodes.ordering, suppress(RunError):
             nodes.supervisor.renew(nodes.lease)
         time.sleep(_POLL / 2)
