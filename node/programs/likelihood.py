@@ -136,7 +136,7 @@ def _payload(sizes: Sizes) -> list[int]:
 
 
 def _workspace(sizes: Sizes, usual: int) -> int:
-    return usual + 8 * sizes.options.points * (sizes.window + sizes.state + 4) * sizes.nodes
+    return usual + 3 * sizes.options.points * (sizes.window + sizes.state + 4) * sizes.nodes
 
 
 def _check(deployment: Deployment) -> Iterator[Notice]:

@@ -49,6 +49,8 @@ def footprint(scenario: Scenario, *, recorded: bool = False, runs: int = 0) -> F
     traffic = Traffic(scenario)
     parts = [_graph(traffic, recorded), _beliefs(traffic), *_held(traffic), *_bundles(traffic)]
     parts += _loops(traffic, runs)
+    if scenario.limit == "particles":
+        parts.append(_particles(scenario))
     if _keeps_neighbours_values(traffic):
         parts.append(_neighbours_values(traffic))
     fixed, per_run = sum(part.fixed for part in parts), sum(part.per_run for part in parts)
@@ -82,26 +84,33 @@ def _belief_size(traffic: Traffic, node: str) -> int:
     scenario = traffic.scenario
     options = traffic.options(scenario.steps, node)
     joint = scenario.algorithm.joint and (node == CENTER or CENTER not in scenario.plans)
-    states = 1 + (options.depth if joint else options.stale_depth)
+    states = 1 + options.depth if joint else 1
     return (scenario.sizes.state * states + 2) ** 2
 
 
 def _beliefs(traffic: Traffic) -> Footprint:
-    """A filter works on about eight beliefs, and keeps two for each step of its window."""
+    """A filter works on about eight beliefs, and keeps two for each past step."""
     scenario, sizes = traffic.scenario, traffic.scenario.sizes
     n, first = sizes.state, scenario.topology.nodes[0]
-    numbers = 0
-    for node, count in {first: sizes.nodes, CENTER: CENTER in scenario.plans}.items():
-        if count:
-            window = min(traffic.options(scenario.steps, node).window, scenario.steps)
-            numbers += count * (8 * _belief_size(traffic, node) + 2 * n * n * window)
+
+    def at(node: str) -> int:
+        past = min(traffic.options(scenario.steps, node).depth, scenario.steps)
+        return 8 * _belief_size(traffic, node) + 2 * n * n * past
+
+    numbers = sizes.nodes * at(first) + (at(CENTER) if CENTER in scenario.plans else 0)
     if scenario.algorithm.workspace:
         numbers = scenario.algorithm.workspace(sizes, numbers)
-    if scenario.limit == "particles":
-        numbers += 8 * scenario.settings.metrics.particles * (sizes.window + n + 4) * sizes.nodes
     numbers += 8 * n * scenario.plans[first].setup.rule.evaluations(n)
     cause = "the nodes' beliefs; lower filter.window, filter.depth or filter.points"
     return Footprint(0, 8 * numbers, cause)
+
+
+def _particles(scenario: Scenario) -> Footprint:
+    """Each particle of `metrics.limit` has a few copies of its window, and its likelihoods."""
+    sizes = scenario.sizes
+    numbers = 4 * (sizes.window + sizes.state) + sizes.sensors * (1 + sizes.options.stale_depth)
+    cause = "the particles of metrics.limit; lower metrics.particles"
+    return Footprint(0, 8 * numbers * scenario.settings.metrics.particles, cause)
 
 
 def _keeps_neighbours_values(traffic: Traffic) -> bool:

@@ -3,13 +3,15 @@
 import resource
 import subprocess
 import sys
+import tracemalloc
 
 import numpy as np
 import pytest
 
 import consensim
 from launch.engines import memory
-from launch.studies.batches import affordable_workers, batches
+from launch.scenario.cost.memory import footprint
+from launch.studies.batches import affordable_workers, batches, run_batch
 from network import laws
 from network.counts import COUNTED
 from network.link import Inlet, Outlet
@@ -85,6 +87,37 @@ def test_hundreds_of_packets_that_fall_due_together_are_all_counted():
 def test_the_small_examples_are_cut_by_their_number_of_runs_alone(name):
     scenario = consensim.load(name)
     assert [len(batches(scenario, runs)) for runs in (10, 2000, 100_000)] == [1, 3, 49]
+
+
+def test_the_large_example_is_cut_by_its_memory():
+    scenario = consensim.load("sparse100")
+    assert [len(batches(scenario, runs)) for runs in (10, 2000, 100_000)] == [1, 4, 169]
+
+
+@pytest.mark.parametrize(
+    "changes",
+    [
+        {"links": {}},
+        {"topology": {"generator": "complete", "n": 8}},
+        {"links": {}, "filter.algorithm": "likelihood", "filter.points": 64},
+        {"links": {}, "metrics.limit": "particles", "metrics.particles": 500},
+    ],
+)
+def test_the_estimate_for_each_run_is_near_what_it_adds_to_a_batch(changes, monkeypatch):
+    monkeypatch.setattr("launch.studies.batches.keep_freed_memory", lambda: None)
+    small = {"steps": 2, "warmup": 0, "consensus.rounds": 3, "topology.rows": 3, "topology.cols": 3}
+    scenario = consensim.load("field25", small | changes)
+
+    def peak(runs):
+        tracemalloc.start()
+        try:
+            run_batch(scenario, Batch(1, 0, runs), lambda step: None)
+            return tracemalloc.get_traced_memory()[1]
+        finally:
+            tracemalloc.stop()
+
+    peak(2)  # Whatever is made only once.
+    assert 0.7 < footprint(scenario).per_run / ((peak(60) - peak(20)) / 40) < 3
 
 
 @pytest.mark.parametrize(
