@@ -80,6 +80,8 @@ def _filter_key(key: str, scenario: Scenario) -> str:
     read = scenario.filter_keys | _OF_THE_MODEL | ({"local"} if CENTER in scenario.plans else set())
     if scenario.settings.metrics.reference:
         read |= _OF_THE_REFERENCE
+    if scenario.limit == "particles":
+        read |= {"gate", "window"}
     if key not in read:
         return f"{_subject(scenario)} has no such setting"
     if RULE_OF_KEY.get(key, rule := scenario.settings.filter.rule) != rule:

@@ -35,6 +35,23 @@ def test_one_notice_names_every_unused_key():
     assert "links.peer" not in notice.text
 
 
+@pytest.mark.parametrize("key", [{"filter.gate": 0.4}, {"filter.window": 0}])
+def test_a_key_that_only_the_particle_filter_reads_is_not_called_unused(key):
+    class Still:
+        def __init__(self, setup):
+            self.prior = setup.prior
+
+        def step(self, tick, readings):
+            return self.prior
+
+    scenario = field(filter={"algorithm": Still}, links={"sensing": {"delay": 1}})
+    particles = {"metrics.limit": "particles", "metrics.particles": 64}
+    assert next(iter(key)) in known(scenario, key)["unused-key"]
+    assert next(iter(key)) not in known(scenario, key | particles).get("unused-key", "")
+    plain, changed = (inline(scenario, particles | k).metrics["limit_rmse"] for k in ({}, key))
+    assert plain != pytest.approx(changed)
+
+
 def test_python_warns_at_the_callers_line_and_the_summary_lists_the_same():
     for verb in (inline, study):
         with pytest.warns(consensim.ResultWarning, match="filter.points") as caught:
