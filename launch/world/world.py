@@ -1,7 +1,6 @@
 """The world outside the nodes: the truth, the sensors' faults, and the sensing links."""
 
 from collections.abc import Mapping
-from types import MappingProxyType
 from typing import NamedTuple
 
 import numpy as np
@@ -30,13 +29,13 @@ class Scene(NamedTuple):
     """The true state, if it is known."""
     readings: dict[str, tuple[Reading, ...]]
     """The readings that reach each node."""
-    seeing: frozenset[str] = frozenset()
+    seeing: frozenset[str]
     """The living nodes whose sensor gave a reading in any run, whatever its link then did."""
-    detected: Mapping[str, Mask] = MappingProxyType({})
+    detected: Mapping[str, Mask]
     """For each sensor that can miss the target, the runs in which it did not."""
-    direct: tuple[str, ...] = ()
+    direct: tuple[str, ...]
     """The nodes in `detected` at which no reading can only mean that the target was missed."""
-    faulty: frozenset[str] = frozenset()
+    faulty: frozenset[str]
     """The living nodes whose sensor gave a reading that a sensor fault then acted on."""
 
 

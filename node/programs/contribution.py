@@ -97,10 +97,8 @@ class Contribution:
         if not reading.staleness:
             return prior.joint_jacobian({reading.age: moments[0].jacobian()}), noises
         jacobians = {lag: z.jacobian() for lag, z in zip(reading.lags, moments, strict=True)}
-        weights = reading.weights
-        weighted = {
-            lag: weights[lag - reading.age] * jacobian for lag, jacobian in jacobians.items()
-        }
+        p = reading.weights
+        weighted = {lag: p[lag - reading.age] * H_d for lag, H_d in jacobians.items()}
         H = prior.joint_jacobian(weighted)
         return H, [
             noise + la.sandwich(prior.joint_jacobian({lag: jacobian}) - H, prior.joint.cov)

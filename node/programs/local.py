@@ -68,9 +68,10 @@ class Local(KeepsHistory):
         return estimate._replace(counts={**estimate.counts, "unused": unused})
 
     def _first_only(self, tick: Tick, readings: Sequence[Reading]) -> tuple[list[Reading], PerRun]:
-        """The first value of each step, since a delay filter takes only one, and the unused.
+        """The first value of each step, and how many values that leaves unused.
 
-        After a restart, values are left out while they may be of a state from before the restart.
+        A delay filter takes only one value a step. After a restart it takes none while they may be
+        of a state from before the restart.
         """
         # For each recent step, the runs that have had their value.
         self._taken = {k: runs for k, runs in self._taken.items() if k >= tick.step - self._window}
