@@ -19,8 +19,8 @@ from topologies.geography import Origin, centre, off_earth, project
 Attributes = Mapping[str, object]
 Positions = dict[str, tuple[float, ...]]
 
-# Where readers put the place at which an editor drew a node: a position of last resort.
 DRAWN = "drawing"
+"""The attribute for where a graph editor drew a node. It counts if there is no other position."""
 
 _plain = lru_cache(maxsize=1024)(plain_name)
 
@@ -44,7 +44,7 @@ def names_from(nodes: Mapping[str, Attributes], attribute: str) -> dict[str, str
 def positions_from(
     nodes: Mapping[str, Attributes],
     attributes: Sequence[str] | None,
-    coordinates: str | None = None,
+    coordinates: str | None,
 ) -> tuple[Positions, Origin | None, list[str]]:
     """Positions in metres, their origin if they were degrees, and notes.
 
@@ -76,8 +76,8 @@ def _require(nodes: Mapping[str, Attributes], name: str, setting: str) -> str:
     raise InputError(f"{setting}: no node has the attribute {quoted(name)}; {mend}")
 
 
-def _chosen(nodes: Mapping[str, Attributes], attributes: Sequence[str]) -> list[str]:
-    names = [attributes] if isinstance(attributes, str) else attributes
+def _chosen(nodes: Mapping[str, Attributes], names: Sequence[str]) -> list[str]:
+    """The attributes that the user named, with x before y and longitude before latitude."""
     if not 1 <= len(names) <= 3:
         raise InputError(
             f"topology.position_attributes has {len(names)} names; give one for each coordinate, "
@@ -162,7 +162,7 @@ def _scale(key: str) -> float:
 
 
 def _may_be_degrees(positions: Positions) -> bool:
-    """Whether all fit on the globe and lie well away from the origin, as metres seldom do."""
+    """Whether all fit on the globe and lie far from the origin, which metres seldom do."""
     if len(positions) < 2:
         return False
     points = np.array([point[:2] for point in positions.values()])
@@ -192,7 +192,10 @@ def _point(has: Attributes, keys: list[str]) -> tuple[float, ...]:
 
 
 def _parts(value: object, several: bool) -> list[str]:
-    """The text of each coordinate in a value such as 3, [1, 2], {"x": 1, "y": 2} or "1,2!"."""
+    """The text of each coordinate in a value such as 3, [1, 2], {"x": 1, "y": 2} or "1,2!".
+
+    Only a value that may hold `several` coordinates is taken apart.
+    """
     if value is None:
         return [""]
     if not several:

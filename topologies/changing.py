@@ -17,21 +17,28 @@ from topologies.proximity import close_pairs
 _SMALL = 100  # nodes, up to which a search from every one is the quickest way to a diameter
 
 Pairs = NDArray[np.intp]
+"""Edges in rising order. That between the nodes i < j is i × the node count + j."""
 
 
-class Shape(NamedTuple):
-    """Of one step's graph. Where it has several parts, `diameter` is the largest of theirs."""
+class Connectivity(NamedTuple):
+    """How well one step's graph is linked."""
 
     connected: bool
     diameter: int
+    """If the graph has several parts, the largest of their diameters."""
     degree: int
+    """The most neighbours that a node has."""
 
 
 class ChangingGraph:
-    """`points` gives rows that begin x, y, z for a step. `shapes` has one for each step, from 1.
+    """The graph at every step. `points(step)` gives a row for each node that begins x, y, z."""
 
-    `union` has every edge that ever exists, and `constant` says that all of them always do.
-    """
+    shapes: list[Connectivity]
+    """One for each step, from step 1."""
+    union: Topology
+    """The graph with every edge that ever exists."""
+    constant: bool
+    """Whether all those edges always exist."""
 
     def __init__(
         self,
@@ -41,13 +48,13 @@ class ChangingGraph:
         steps: int,
     ) -> None:
         self._nodes, self._points, self.radius = nodes, points, radius
-        self.shapes: list[Shape] = []
+        self.shapes = []
         ever, before, changes = np.empty(0, np.intp), None, 0
         with counting("linking the nodes at step", range(1, steps + 1)) as each:
             for step in each:
                 pairs = self._pairs(step)
                 if before is None or not np.array_equal(pairs, before):
-                    shape, ever = _shape(pairs, len(nodes.nodes)), np.union1d(ever, pairs)
+                    shape, ever = _connectivity(pairs, len(nodes.nodes)), np.union1d(ever, pairs)
                     limits.check_size(edges=len(ever), mend="lower mobility.radius")
                     before, changes = pairs, changes + 1
                 self.shapes.append(shape)
@@ -77,7 +84,6 @@ class ChangingGraph:
         return frozenset([*absent, *((b, a) for a, b in absent)])
 
     def _pairs(self, step: int) -> Pairs:
-        """In order, i × the node count + j for each i < j that are in range."""
         close = close_pairs(self._points(step)[:, :3], self.radius, "mobility")
         found = np.array(close, np.intp).reshape(-1, 2)
         return found[:, 0] * len(self._nodes.nodes) + found[:, 1]
@@ -87,20 +93,18 @@ class ChangingGraph:
         return tuple((ids[pair // len(ids)], ids[pair % len(ids)]) for pair in pairs.tolist())
 
     def _with(self, pairs: Pairs) -> Topology:
-        return replace(
-            self._nodes, edges=self._named(pairs), edge_attributes={}, parallel_attributes={}
-        )
+        return replace(self._nodes, edges=self._named(pairs), edge_attributes={})
 
 
-def _shape(pairs: Pairs, nodes: int) -> Shape:
+def _connectivity(pairs: Pairs, nodes: int) -> Connectivity:
     i, j = (index.astype(np.int32) for index in np.divmod(pairs, nodes))
     adjacency = csr_array((np.ones(2 * len(i)), (np.r_[i, j], np.r_[j, i])), (nodes, nodes))
     degree = int(np.diff(adjacency.indptr).max())
     if nodes <= _SMALL:
         apart = csgraph.dijkstra(adjacency, unweighted=True)
         reached = np.isfinite(apart)
-        return Shape(bool(reached.all()), int(apart[reached].max()), degree)
+        return Connectivity(bool(reached.all()), int(apart[reached].max()), degree)
     count, labels = csgraph.connected_components(adjacency)
     parts = (labels == label for label in np.flatnonzero(np.bincount(labels) > 1))
     widths = (hops.diameter(adjacency[part][:, part], False) for part in parts)
-    return Shape(count == 1, max(widths, default=0), degree)
+    return Connectivity(count == 1, max(widths, default=0), degree)

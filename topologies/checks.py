@@ -30,14 +30,6 @@ def connected(topology: Topology, *, largest_component: bool = False) -> Topolog
         edges=tuple(edge for edge in topology.edges if kept.issuperset(edge)),
         positions={node: point for node, point in topology.positions.items() if node in kept},
         notes=(*topology.notes, note),
-        edge_attributes={
-            edge: has for edge, has in topology.edge_attributes.items() if kept.issuperset(edge)
-        },
-        parallel_attributes={
-            edge: rows
-            for edge, rows in topology.parallel_attributes.items()
-            if kept.issuperset(edge)
-        },
     )
 
 

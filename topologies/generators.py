@@ -18,7 +18,8 @@ DEFAULT_SPACING = 100.0
 _RADIUS_MARGIN = 1.1
 
 Points = list[tuple[float, float]]
-Shape = tuple[Points, list[tuple[int, int]]]
+Drawing = tuple[Points, list[tuple[int, int]]]
+"""The nodes' positions, and the edges as pairs of indices."""
 
 
 @dataclass(frozen=True)
@@ -32,13 +33,16 @@ class _Dimensions:
 
 
 class _Generator(NamedTuple):
-    build: Callable[[_Dimensions], Shape]
+    build: Callable[[_Dimensions], Drawing]
     needs: tuple[str, ...] = ("n",)
+    """The keys of `[topology]` that must be given."""
     takes: tuple[str, ...] = ("spacing",)
-    one_way: bool = False  # if directed, its pairs are arcs; the others link both ways
+    """The keys that may be given too."""
+    one_way: bool = False
+    """Whether `directed` makes each pair one arc, and not two."""
 
 
-def _grid(size: _Dimensions) -> Shape:
+def _grid(size: _Dimensions) -> Drawing:
     """A rectangular grid, numbered row by row."""
     points = [(i % size.cols * size.spacing, i // size.cols * size.spacing) for i in range(size.n)]
     along = [(i, i + 1) for i in range(size.n) if (i + 1) % size.cols]
@@ -46,29 +50,29 @@ def _grid(size: _Dimensions) -> Shape:
     return points, sorted(along + across)
 
 
-def _path(size: _Dimensions) -> Shape:
+def _path(size: _Dimensions) -> Drawing:
     """Nodes on a line, each linked to the next."""
     return [(i * size.spacing, 0.0) for i in range(size.n)], [(i, i + 1) for i in range(size.n - 1)]
 
 
-def _ring(size: _Dimensions) -> Shape:
+def _ring(size: _Dimensions) -> Drawing:
     """Nodes on a circle, each linked to the next. If directed, messages go one way round."""
     closes = size.n > (1 if size.directed else 2)
     return _polygon(size), _path(size)[1] + ([(size.n - 1, 0)] if closes else [])
 
 
-def _star(size: _Dimensions) -> Shape:
+def _star(size: _Dimensions) -> Drawing:
     """Node 1 in the middle, linked to each of the others."""
     return [(0.0, 0.0), *_circle(size.n - 1, size.spacing)], [(0, i) for i in range(1, size.n)]
 
 
-def _complete(size: _Dimensions) -> Shape:
+def _complete(size: _Dimensions) -> Drawing:
     """Every node linked to every other."""
     limits.check_size(edges=size.n * (size.n - 1) // 2, mend="lower topology.n")
     return _polygon(size), list(combinations(range(size.n), 2))
 
 
-def _geometric(size: _Dimensions) -> Shape:
+def _geometric(size: _Dimensions) -> Drawing:
     """Random points in a square, linked within `radius`. By default that is 1.1 times the least
     radius that connects them.
     """
@@ -125,8 +129,6 @@ def generate(
     if name not in GENERATORS:
         raise InputError(f"topology.generator is {quoted(name)}; {suggest(name, GENERATORS)}")
     _check_keys(name, {"n": n, "rows": rows, "cols": cols, "spacing": spacing, "radius": radius})
-    if seed < 0:
-        raise InputError(f"seed is {seed}; give a whole number from 0 up")
     count = n or (rows or 1) * (cols or 1)
     limits.check_size(nodes=count, mend=f"lower topology.{GENERATORS[name].needs[0]}")
     size = _Dimensions(count, cols or 1, float(spacing or DEFAULT_SPACING), radius, directed, seed)
@@ -148,7 +150,7 @@ def _check_keys(name: str, given: dict[str, float | None]) -> None:
         value = given[key]
         if value is None:
             raise InputError(f"topology.{key} is missing; a {name} graph needs it, as in {key} = 5")
-        if not isinstance(value, int | np.integer) or value < 1:
+        if value < 1:
             raise InputError(f"topology.{key} is {value}; give a whole number from 1 up")
     for key in takes:
         if (length := given[key]) is not None:

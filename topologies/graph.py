@@ -24,29 +24,30 @@ if TYPE_CHECKING:
 
 Edge = tuple[str, str]
 Link = tuple[str, str, Attributes]
+"""An edge as its source states it: two ids, and its attributes."""
+Scalars = dict[str, float | str]
 
 
 @dataclass(frozen=True)
 class Topology:
-    """Nodes in order of first appearance, and distinct edges without self-loops.
-
-    An undirected edge is listed once, and `edge_attributes` is keyed as it is listed.
-    Of parallel edges it has the first's attributes; `parallel_attributes` has the others'.
-    Positions are 2 or 3 numbers in metres; a node may lack one. `origin` places them on Earth.
-    """
+    """Who can send to whom, and where the nodes are."""
 
     nodes: tuple[str, ...]
+    """Their ids, in order of first appearance."""
     edges: tuple[Edge, ...]
+    """Distinct, and without self-loops. An undirected edge is listed once."""
     directed: bool
     positions: dict[str, tuple[float, ...]]
+    """2 or 3 coordinates in metres. A node may have none."""
     notes: tuple[str, ...] = ()
-    edge_attributes: dict[Edge, dict[str, float | str]] = field(default_factory=dict)
+    edge_attributes: dict[Edge, list[Scalars]] = field(default_factory=dict)
+    """Those of each parallel edge that was merged into an edge. Read it by `attribute_rows`."""
     origin: Origin | None = None
-    parallel_attributes: dict[Edge, list[dict[str, float | str]]] = field(default_factory=dict)
+    """Where the positions' origin is on Earth, if that is known."""
 
-    def attribute_rows(self, edge: Edge) -> list[dict[str, float | str]]:
-        """The attributes of each of the parallel edges that were merged into this one."""
-        return [self.edge_attributes.get(edge, {}), *self.parallel_attributes.get(edge, ())]
+    def attribute_rows(self, edge: Edge) -> list[Scalars]:
+        """The attributes of one of `edges`. An edge without any has one empty row."""
+        return self.edge_attributes.get(edge, [{}])
 
     @cached_property
     def adjacency(self) -> hops.Sparse:
@@ -77,16 +78,6 @@ class Topology:
             )
         return hops.diameter(self.adjacency, self.directed)
 
-    def to_networkx(self) -> nx.Graph[str]:
-        """A Graph or DiGraph with the positions under "pos" and the edges' attributes."""
-        import networkx as nx  # slow to load, and needed nowhere else
-
-        graph: nx.Graph[str] = nx.DiGraph() if self.directed else nx.Graph()
-        graph.add_nodes_from(self.nodes)
-        graph.add_nodes_from((node, {"pos": point}) for node, point in self.positions.items())
-        graph.add_edges_from((a, b, self.edge_attributes.get((a, b), {})) for a, b in self.edges)
-        return graph
-
     def _neighbours(self, matrix: hops.Sparse) -> dict[str, tuple[str, ...]]:
         names = [self.nodes[i] for i in matrix.sorted_indices().indices.tolist()]
         starts = matrix.indptr.tolist()
@@ -101,13 +92,7 @@ def from_edges(
     >>> from_edges([(1, 2), ("2", "1"), (2, 3)]).edges
     (('1', '2'), ('2', '3'))
     """
-    links: list[Link] = []
-    for edge in edges:
-        if isinstance(edge, str) or not hasattr(edge, "__len__") or len(edge) != 2:
-            raise InputError(
-                f'topology.edges has {quoted(edge)}; an edge is a pair such as ["a", "b"]'
-            )
-        links.append((str(edge[0]), str(edge[1]), {}))
+    links: list[Link] = [(str(a), str(b), {}) for a, b in edges]
     return assemble({str(node): {} for node in nodes}, links, directed=directed)
 
 
@@ -155,19 +140,12 @@ def assemble(
         raise InputError("a node has an empty id; give every node a name")
     if broken := [node for node in everyone if node.encode(errors="replace").decode() != node]:
         raise InputError(f"the id {quoted(broken[0])} is not valid Unicode; rename the node")
-    edges, parallel, notes = _distinct(links, directed)
+    edges, notes = _merged(links, directed)
     notes += _lookalikes(everyone)
     positions, origin, more = positions_from(everyone, position_attributes, coordinates)
-    attributes = {edge: kept for edge, has in edges.items() if (kept := _scalars(has))}
+    attributes = {edge: rows for edge, rows in edges.items() if any(rows)}
     return Topology(
-        tuple(everyone),
-        tuple(edges),
-        directed,
-        positions,
-        (*notes, *more),
-        attributes,
-        origin,
-        parallel,
+        tuple(everyone), tuple(edges), directed, positions, (*notes, *more), attributes, origin
     )
 
 
@@ -184,7 +162,7 @@ def with_direction(topology: Topology, directed: bool) -> Topology:
         seen.add((a, b))
         for has in rows:
             links += [(a, b, has), (b, a, has)] if directed else [(a, b, has)]
-    edges, parallel, _ = _distinct(links, directed)
+    edges, _ = _merged(links, directed)
     one_way = 0 if directed else 2 * len(edges) - len(topology.edges)
     notes = [f"made {counted(one_way, 'one-way edge')} work both ways"] if one_way else []
     return replace(
@@ -192,8 +170,7 @@ def with_direction(topology: Topology, directed: bool) -> Topology:
         edges=tuple(edges),
         directed=directed,
         notes=(*topology.notes, *notes),
-        edge_attributes={edge: _scalars(has) for edge, has in edges.items() if has},
-        parallel_attributes=parallel,
+        edge_attributes={edge: rows for edge, rows in edges.items() if any(rows)},
     )
 
 
@@ -214,24 +191,19 @@ def within_radius(topology: Topology, radius: float) -> Topology:
     return with_direction(linked, topology.directed)
 
 
-def _distinct(
-    links: Sequence[Link], directed: bool
-) -> tuple[dict[Edge, Attributes], dict[Edge, list[dict[str, float | str]]], list[str]]:
-    """The first of parallel edges, the others' attributes, and notes on them and on self-loops."""
-    edges: dict[Edge, Attributes] = {}
-    parallel: dict[Edge, list[dict[str, float | str]]] = {}
+def _merged(links: Sequence[Link], directed: bool) -> tuple[dict[Edge, list[Scalars]], list[str]]:
+    """The distinct edges with their attributes, and notes on parallel edges and self-loops."""
+    edges: dict[Edge, list[Scalars]] = {}
     loops = 0
     for a, b, has in links:
         edge = (b, a) if not directed and (b, a) in edges else (a, b)
         if a == b:
             loops += 1
-        elif edge not in edges:
-            edges[edge] = has
-        elif kept := _scalars(has):
-            parallel.setdefault(edge, []).append(kept)
+        elif (kept := _scalars(has)) or edge not in edges:
+            edges.setdefault(edge, []).append(kept)
     repeats = len(links) - loops - len(edges)
     notes = [f"merged {counted(repeats, 'parallel edge')}"] if repeats else []
-    return edges, parallel, notes + ([f"dropped {counted(loops, 'self-loop')}"] if loops else [])
+    return edges, notes + ([f"dropped {counted(loops, 'self-loop')}"] if loops else [])
 
 
 def _lookalikes(nodes: Iterable[str]) -> list[str]:
@@ -244,7 +216,7 @@ def _lookalikes(nodes: Iterable[str]) -> list[str]:
     return []
 
 
-def _scalars(has: Attributes) -> dict[str, float | str]:
+def _scalars(has: Attributes) -> Scalars:
     return {
         str(key): value if isinstance(value, str) else float(value)
         for key, value in has.items()

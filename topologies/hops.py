@@ -10,9 +10,7 @@ from consensim.common.stages import stage
 
 Sparse: TypeAlias = Any  # scipy.sparse.csr_array, which ships no type information
 
-_MAX_IDLE_SEARCHES = (
-    16  # searches in a row that may settle almost nothing before bounding is given up
-)
+_MAX_IDLE_SEARCHES = 16  # in a row that settle almost no node, before the bounds are given up
 
 
 def hops_from(adjacency: Sparse, source: int) -> NDArray[np.float64]:

@@ -21,13 +21,13 @@ from topologies.files.tables import Columns
 from topologies.limits import check_nesting
 
 CODE_KEYS = ("model", "algorithm", "local", "protocol")
-_DATA = ("builtins", "datetime", "numpy")  # whose values the check of the keys explains
-_WRITTEN = 100_000  # the most numbers of an array that a stored scenario spells out
-_SHOWN = 40  # characters of a value that can stand in a name
+_DATA = ("builtins", "datetime", "numpy")  # modules whose values are data, and never code
+_MOST_WRITTEN = 100_000  # the most numbers of an array that a stored scenario spells out
+_MOST_SHOWN = 40  # characters of a value that can stand in a name
 
 Keys = tuple[str, ...]
 Visit = Callable[[str, Keys, Any], Any]
-"""Is given "code", "table" or "param", the place and the object, and returns what stands for it."""
+"""From an object's role ("code", "table" or "param"), keys and value, what stands for it."""
 
 
 class Memory:
@@ -91,7 +91,7 @@ class Memory:
                 f"{describe(error)}; it must not hold, or use a variable that holds, an open "
                 "file, a lock, a generator or the like, so make those inside it"
             ) from error
-        name = _free(name_of(item), lambda name: self.objects.get(name, pickled) == pickled)
+        name = _numbered(name_of(item), lambda name: self.objects.get(name, pickled) == pickled)
         self.objects[name] = pickled
         return f"<{name}>" if role == "code" else {"from_memory": name}
 
@@ -118,10 +118,10 @@ def by_name(cases: Sequence[Mapping[str, Any]]) -> list[dict[str, Any]]:
     named: dict[str, Any] = {}
 
     def show(role: str, keys: Keys, item: Any) -> Any:
-        if role == "param" and _writable(item) and item.size <= _SHOWN:
+        if role == "param" and _writable(item) and item.size <= _MOST_SHOWN:
             return item.tolist()
         usual = "graph" if is_graph(item) else "table" if role == "table" else name_of(item)
-        name = _free(usual, lambda name: named.get(name, item) is item)
+        name = _numbered(usual, lambda name: named.get(name, item) is item)
         named[name] = item
         return name
 
@@ -143,11 +143,12 @@ def name_of(item: Any) -> str:
     if callable(item) and isinstance(name := getattr(item, "__name__", None), str):
         return name.strip("<>")
     text = str(item) if isinstance(item, np.generic) else repr(item).rpartition("<locals>.")[2]
-    telling = len(text) <= _SHOWN and "\n" not in text and " at 0x" not in text
+    telling = len(text) <= _MOST_SHOWN and "\n" not in text and " at 0x" not in text
     return text if telling else type(item).__name__
 
 
-def _free(name: str, fits: Callable[[str], bool]) -> str:
+def _numbered(name: str, fits: Callable[[str], bool]) -> str:
+    """The first of "name", "name #2" and so on that fits."""
     candidate, count = name, 1
     while not fits(candidate):
         candidate = f"{name} #{(count := count + 1)}"
@@ -156,10 +157,11 @@ def _free(name: str, fits: Callable[[str], bool]) -> str:
 
 def _writable(item: Any) -> bool:
     numeric = type(item) is np.ndarray and item.dtype.kind in "biuf" and item.itemsize <= 8
-    return numeric and 0 < item.size <= _WRITTEN
+    return numeric and 0 < item.size <= _MOST_WRITTEN
 
 
 def _replaced(keys: Keys, value: Any, visit: Visit) -> Any:
+    """The value under `keys`, with each object in it replaced by what `visit` returns."""
     check_nesting(len(keys))
     if isinstance(value, str | Path):
         return value

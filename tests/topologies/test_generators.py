@@ -30,7 +30,7 @@ def test_shapes_are_those_of_networkx(name, reference, n):
     graph = generate(name, n=n)
     assert graph.nodes == tuple(graph.positions) == tuple(str(i + 1) for i in range(n))
     assert len(graph.edges) == reference(n).number_of_edges()
-    assert nx.is_isomorphic(graph.to_networkx(), reference(n))
+    assert nx.is_isomorphic(nx.Graph(graph.successors), reference(n))
 
 
 @pytest.mark.parametrize("name", ["ring", "path", "star"])

@@ -2,6 +2,7 @@ import networkx as nx
 import numpy as np
 import pytest
 
+import consensim
 from consensim.common.errors import InputError
 from topologies import limits
 from topologies.checks import connected
@@ -47,7 +48,7 @@ def test_a_single_node_is_a_connected_graph():
 @pytest.mark.parametrize("edges", [[], ["ab"], [("a",)], [3], [("a", " ")], [("a", "\ud800")]])
 def test_malformed_edges_are_refused(edges):
     with pytest.raises(InputError):
-        from_edges(edges)
+        consensim.load({"topology": {"edges": edges}})
 
 
 def test_too_many_nodes_are_refused(monkeypatch):
@@ -67,7 +68,7 @@ def test_neighbours_are_in_node_order():
 def test_direction_there_and_back_changes_nothing():
     graph = from_networkx(nx.Graph([("a", "b", {"weight": 2})]))
     arcs = with_direction(graph, True)
-    assert arcs.edge_attributes == {("a", "b"): {"weight": 2}, ("b", "a"): {"weight": 2}}
+    assert arcs.edge_attributes == {("a", "b"): [{"weight": 2}], ("b", "a"): [{"weight": 2}]}
     assert with_direction(arcs, False) == graph
 
 
@@ -78,7 +79,7 @@ def test_the_diameter_is_that_of_networkx(directed):
     graphs += [nx.cycle_graph(7, nx.DiGraph), nx.cycle_graph(7), nx.complete_graph(4)]
     for graph in graphs:
         topology = connected(from_networkx(graph), largest_component=True)
-        assert topology.diameter == nx.diameter(topology.to_networkx())
+        assert topology.diameter == nx.diameter(nx.DiGraph(topology.successors))
 
 
 def test_the_diameters_of_large_rings_and_grids_are_exact():
@@ -86,9 +87,11 @@ def test_the_diameters_of_large_rings_and_grids_are_exact():
     assert generate("grid", rows=100, cols=100).diameter == 198
 
 
-def test_networkx_takes_and_returns_the_same_graph():
+def test_a_networkx_graph_keeps_its_nodes_arcs_and_positions():
     graph = generate("ring", n=4, directed=True)
-    assert from_networkx(graph.to_networkx()) == graph
+    given = nx.DiGraph(graph.edges)
+    nx.set_node_attributes(given, graph.positions, "pos")
+    assert from_networkx(given) == graph
 
 
 @pytest.mark.parametrize(

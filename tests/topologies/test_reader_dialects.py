@@ -46,7 +46,7 @@ def test_a_reopened_subgraph_keeps_its_members_and_defaults(read):
     text = "graph { subgraph s { edge [w=2]; a } subgraph s { b -- c } h -- subgraph s {} }"
     graph = read("g.dot", text)
     assert set(graph.edges) == {("b", "c"), ("h", "a"), ("h", "b"), ("h", "c")}
-    assert graph.edge_attributes == {("b", "c"): {"w": 2}}
+    assert graph.edge_attributes == {("b", "c"): [{"w": 2}]}
 
 
 def test_a_repeated_edge_of_a_strict_graph_adds_its_own_attributes(read):
@@ -61,4 +61,4 @@ def test_a_gexf_edge_without_a_weight_has_weight_one(read):
         '<edge source="a" target="b"/><edge source="b" target="c" weight="0"/>'
         "</edges></graph></gexf>",
     )
-    assert graph.edge_attributes == {("a", "b"): {"weight": 1}, ("b", "c"): {"weight": 0}}
+    assert graph.edge_attributes == {("a", "b"): [{"weight": 1}], ("b", "c"): [{"weight": 0}]}

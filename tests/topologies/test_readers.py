@@ -53,7 +53,7 @@ def test_every_format_gives_the_same_graph_however_it_is_saved(read, name):
     packed = gzip.compress(text.encode("utf-16"))
     for graph in read(name, text), read(f"{name.upper()}.GZ", packed), read("any.txt", text):
         assert (graph.nodes, graph.edges, graph.directed) == (("a", "b", "c"), PATH, False)
-        assert graph.edge_attributes["a", "b"] == {"weight": 2}
+        assert graph.edge_attributes["a", "b"] == [{"weight": 2}]
         assert graph.notes == ()
 
 

@@ -8,7 +8,7 @@ from collections.abc import Callable
 
 _FOREIGN = re.compile(r"[^\x00-\x7f]")
 _SAMPLE = 1_000_000
-_MOST = 0.7
+_COMMON_SHARE = 0.7  # of the characters beyond ASCII
 
 
 def decodes(data: bytes, encoding: str) -> bool:
@@ -45,14 +45,14 @@ def _chinese(text: str) -> bool:
     common = sum(bool(character.encode("gb2312", "ignore")) for character in foreign)
     inside_words = len(re.findall(r"[A-Za-z][^\x00-\x7f][a-z]", text))
     has_phrase = re.search(r"[\u4e00-\u9fff]{3}", text) is not None
-    return common - (0 if has_phrase else inside_words) >= _MOST * len(foreign)
+    return common - (0 if has_phrase else inside_words) >= _COMMON_SHARE * len(foreign)
 
 
 def _japanese(text: str) -> bool:
     """Kana and the first level of kanji, whose lead bytes end at 0x98."""
     foreign = _FOREIGN.findall(text)
     common = sum(b"\x81" <= c.encode("cp932", "ignore") < b"\x99" for c in foreign)
-    return bool(re.search(r"[\u3040-\u9fff]{2}", text)) and common >= _MOST * len(foreign)
+    return bool(re.search(r"[\u3040-\u9fff]{2}", text)) and common >= _COMMON_SHARE * len(foreign)
 
 
 def _korean(text: str) -> bool:

@@ -13,26 +13,25 @@ _SAMPLE = 200
 _CERTAIN = ({"source", "target"}, {"from", "to"}, {"src", "dst"}, {"x", "y"}, {"time"}, {"step"})
 
 
-class SortedRows(NamedTuple):
-    """A table's rows, sorted by their role."""
-
+class Sections(NamedTuple):
     titles: Records
+    """The rows above the table, which are skipped."""
     header: Record | None
     body: Records
 
 
-def parts(table: Split) -> SortedRows:
+def sections(table: Split) -> Sections:
     """Separate the rows of a table that has at least one."""
     start = _named_header(table.rows)
     if start is not None:
-        return SortedRows(table.rows[:start], table.rows[start], table.rows[start + 1 :])
+        return Sections(table.rows[:start], table.rows[start], table.rows[start + 1 :])
     start = _count_titles(table)
     titles, first, rest = table.rows[:start], table.rows[start], table.rows[start + 1 :]
     if _lacks_corner(first, rest):
-        return SortedRows(titles, Record(first.line, ["", *first.cells]), rest)
+        return Sections(titles, Record(first.line, ["", *first.cells]), rest)
     if _heads_values(first, rest):
-        return SortedRows(titles, first, rest)
-    return SortedRows(titles, _commented_header(table.comments, first), table.rows[start:])
+        return Sections(titles, first, rest)
+    return Sections(titles, _commented_header(table.comments, first), table.rows[start:])
 
 
 def _filled(row: Record) -> list[str]:

@@ -78,7 +78,7 @@ def _is_object(value: Any) -> bool:
 
 
 def _fields(value: Any) -> Variables:
-    """Those of a struct. In an array of structs each is a column. Anything else has none."""
+    """A struct's fields, each a column in an array of structs. Any other value has none."""
     if _is_object(value) or not value.dtype.names or not value.size:
         return {}
     return {n: value[n].flat[0] if value.size == 1 else value[n] for n in value.dtype.names}

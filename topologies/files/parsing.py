@@ -44,7 +44,7 @@ def _from_records(
 ) -> Table:
     if not split.rows:
         raise InputError("has only comments and blank rows; add the data")
-    titles, header, body = headers.parts(split._replace(rows=split.rows.without_margins()))
+    titles, header, body = headers.sections(split._replace(rows=split.rows.without_margins()))
     names = header.cells if header else []
     width = max(len(names), body.width if ragged or not header else 0)
     limits.check_items(width * len(body))

@@ -167,7 +167,7 @@ def _decode(data: bytes, encoding: str) -> str:
 
 
 def _sample(text: str) -> tuple[int, str]:
-    """The first word that depends on the code page, after its line, to judge the guess by."""
+    """The line and the first word that depend on the code page, to judge the guess by."""
     start = next((i for i, character in enumerate(text) if not character.isascii()), 0)
     word = re.search(r"\w*[^\x00-\x7f]\w*", text[max(0, start - 20) : start + 20])
     line = text.count("\n", 0, start) + 1

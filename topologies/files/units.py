@@ -60,7 +60,7 @@ _SIZES = {
     for spelling in spellings.split()
     for plural in (("", "s") if len(spelling) > 2 or spelling in ("hr", "yd", "kt") else ("",))
 }
-# As the last word of a title these are units only after a quantity that they fit: range_min.
+# These are also words, so they are units only after a quantity that they fit: not in range_min.
 _ALSO_WORDS = frozenset({"min", "in", "d", "h", "mi", "day", "kn", "kt"})
 
 _QUANTITIES: dict[str, tuple[Kind | None, str]] = {
@@ -104,15 +104,14 @@ _WORD_BREAK = re.compile(r"[^\w°]+|_|(?<=[a-z])(?=[A-Z])|(?=°)")
 
 
 class Title(NamedTuple):
-    """`words` are the title's own without the unit, in lower case.
-
-    `quantity` is the usual name of what they say, such as "range" for dist; or else empty.
-    `unit` is in lower case, and may be one that is not known.
-    """
+    """A column's title, taken apart."""
 
     words: tuple[str, ...]
+    """In lower case, without the unit."""
     quantity: str
+    """The usual name of what the words say, such as "range" for dist. Empty if none is known."""
     unit: str
+    """In lower case. It may be one that is not known."""
 
     @property
     def stem(self) -> str:

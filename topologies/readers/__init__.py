@@ -19,15 +19,12 @@ from topologies.readers import adjacency, dot, edges, gexf, gml, graphml, node_l
 from topologies.readers.draft import Draft, GraphFile
 from topologies.readers.tabular import reader
 
-__all__ = ["FORMATS", "is_graph_file", "read_graph"]
-
 
 class Format(NamedTuple):
-    """A reader, its suffixes, and a pattern that recognises a file with any other suffix."""
-
     read: Callable[[GraphFile], Draft]
     suffixes: tuple[str, ...] = ()
     signature: str | None = None
+    """A pattern that recognises the format in a file with any other suffix."""
 
 
 FORMATS = {
@@ -67,7 +64,7 @@ def read_graph(
     """Read a graph file. The keywords are the keys of a topology file's `[topology]` table."""
     if format is not None and format not in FORMATS:
         raise InputError(f"topology.format is {quoted(format)}; {suggest(format, FORMATS)}")
-    content, text_notes = read_content(path, encoding=encoding, sheet=sheet, variable=variable)
+    content, file_notes = read_content(path, encoding=encoding, sheet=sheet, variable=variable)
     with naming(path):
         if not sparse.issparse(content):
             read = FORMATS[format].read if format else _reader_for(path, content)
@@ -89,7 +86,7 @@ def read_graph(
             position_attributes=position_attributes,
             coordinates=coordinates,
         )
-        notes = (*text_notes, *draft.notes, *link_notes, *topology.notes)
+        notes = (*file_notes, *draft.notes, *link_notes, *topology.notes)
         topology = _linked(replace(topology, notes=notes), radius, draft.doubt)
         return topology if directed is None else with_direction(topology, directed)
 

@@ -22,7 +22,8 @@ def read(table: Table, source: GraphFile) -> Draft | None:
         return None
     ids, wider = {row[0] for row in rows[:n]}, [any(row[2:]) for row in rows]
     where, said = f"line {table.lines[0]}", f"{counted(n, 'node')} and {counted(m, 'edge')}"
-    placed, linked = len(ids) == n and all(wider[:n]), len(ends := _ends(rows[-m:])) == n > 2
+    placed = len(ids) == n and all(wider[:n])  # The first n rows could be positions.
+    linked = len(ends := _ends(rows[-m:])) == n > 2  # The last m rows could link n nodes.
     if placed and rows[n:] and _ends(rows[n:]) <= ids:
         nodes = positions.read(_part(table, 1, 1 + n), source).nodes
         draft = replace(edges.read(_part(table, 1 + n, None), source), nodes=nodes)

@@ -32,7 +32,7 @@ class _Scope:
         return {k: v for scope in (*self.outer, self) for k, v in scope.defaults[kind].items()}
 
     def subgraph(self, name: str | None) -> "_Scope":
-        """One that is named again keeps its members and defaults."""
+        """A subgraph that is named again keeps its members and defaults."""
         new = _Scope((*self.outer, self))
         return new if name is None else self.subgraphs.setdefault(name, new)
 
@@ -48,7 +48,7 @@ class _Graph:
     values: int = 0
 
     def add_edge(self, tail: str, head: str, defaults: dict[str, str], has: dict[str, str]) -> None:
-        """An edge is stated again by its ends in a strict graph, else by its ends and `key`."""
+        """A repeated edge only adds attributes: if the graph is strict, or its `key` repeats."""
         self.stated += 1
         self.values += len(defaults) + len(has)
         limits.check_size(edges=self.stated)

@@ -60,7 +60,7 @@ def _title(table: Table, column: int) -> str:
 
 
 def _column(table: Table, column: int) -> list[object]:
-    """A column's values: numbers if all are, or if it holds weights with a slip; else text."""
+    """Numbers if all cells are, else text. A word among mostly numeric weights is refused."""
     cells = table.cells(column)
     numeric = [number(cell) is not None for cell in cells if not is_gap(cell)]
     is_weight = plain_name(_title(table, column)) == "weight"

@@ -97,7 +97,7 @@ def _edge(item: Any) -> tuple[Any, Any, dict[str, Any]]:
 
 
 def _by_index(nodes: list[Any], ids: list[str], ends: list[Any]) -> dict[str, str]:
-    """Early D3 and networkx gave an end as a node's index. Empty unless the file must mean so."""
+    """Each node's id by its index, if the edges give indices, as in early D3 and networkx."""
     places = {str(index): name for index, name in enumerate(ids)}
     indices = all(isinstance(end, _Number) and end in places for end in ends)
     if not ends or not indices or all(place == name for place, name in places.items()):

@@ -14,11 +14,11 @@ from topologies.readers.draft import Draft, GraphFile
 def coordinate_columns(table: Table, source: GraphFile) -> dict[str, int]:
     """The columns that the header names as coordinates; empty if it names none."""
     chosen = source.position_attributes
-    if chosen and table.header and not isinstance(chosen, str):
+    if chosen and table.header:
         return {name: i for name in chosen if (i := table.column(name)) is not None}
     titles = dict(enumerate(table.header or ()))
     axes = axis_columns(titles)
-    # A height beside x and y is often above the sea, and the target's plane is not.
+    # A height or altitude is no z: it is often measured from sea level, unlike the target's.
     up = [c for c in titled("z", titles) if parse_title(titles[c]).words[-1] in ("z", "pz", "up")]
     return axes | {"z": up[0]} if axes and up else axes
 
@@ -55,7 +55,7 @@ def _refuse_totals(table: Table, values: dict[str, list[float]]) -> None:
 
 
 def _coordinate(table: Table, name: str, column: int, draft: Draft) -> list[float]:
-    """In metres or degrees. A `name` that keeps its unit is converted later, as an attribute."""
+    """A column in metres or degrees. If `name` has the unit too, `attributes` converts it later."""
     title = table.header[column] if table.header else ""
     unit = "" if parse_title(name).unit else parse_title(title).unit
     with naming(f"column {quoted(title)}"):

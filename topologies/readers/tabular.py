@@ -18,7 +18,7 @@ _SETTLE = 'set topology.radius if it holds positions, or topology.format = "edge
 
 
 def reader(read: TableReader | None) -> Callable[[GraphFile], Draft]:
-    """A reader of files for one kind of table, or for whichever kind the file turns out to be."""
+    """A reader of files that hold one kind of table. With None, the content decides the kind."""
 
     def read_file(source: GraphFile) -> Draft:
         table = parse_table(source.content, source.path)
@@ -100,7 +100,7 @@ def _choose(table: Table, source: GraphFile) -> tuple[TableReader, list[str]]:
 
 
 def _all_numbers(table: Table, start: int) -> bool:
-    """Whether the columns from `start` on hold numbers, but for gaps and the odd slip."""
+    """Whether the columns from `start` on hold numbers or gaps in most of their rows."""
     columns = list(zip(*table.rows[:100], strict=True))[start:]
     return all(
         2 * sum(is_gap(cell) or number(cell) is not None for cell in cells) > len(cells)
@@ -144,10 +144,10 @@ def _is_matrix(table: Table) -> bool:
     values = [[number(cell) or 0.0 for cell in row[spare:]] for row in table.rows]
     if spare and any(number(row[0]) is not None for row in table.rows):
         return False
-    hollow = not any(values[i][i] for i in range(size))
+    zero_diagonal = not any(values[i][i] for i in range(size))
     symmetric = values == [list(column) for column in zip(*values, strict=True)]
     binary = all(value in (0, 1) for row in values for value in row)
-    return binary or ((hollow or symmetric) if size > 2 else (hollow and symmetric))
+    return binary or ((zero_diagonal or symmetric) if size > 2 else (zero_diagonal and symmetric))
 
 
 def _positions_or_edges(table: Table) -> tuple[TableReader, list[str]]:

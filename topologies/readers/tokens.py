@@ -9,7 +9,7 @@ from topologies import limits
 
 
 class Tokens:
-    """The matches of a pattern, one ahead. A token's kind is its group's name, or "end"."""
+    """A pattern's matches in turn. The current one has `text`, and its group's name as `kind`."""
 
     def __init__(self, text: str, pattern: re.Pattern[str], language: str) -> None:
         self._source, self._language = text, language

@@ -41,7 +41,7 @@ def seconds(title, *cells):
 )
 def test_a_matrix_may_have_its_labels_in_any_column(read, text):
     graph = read(text)
-    assert graph.edge_attributes == {("a", "b"): {"weight": 1}, ("b", "c"): {"weight": 2}}
+    assert graph.edge_attributes == {("a", "b"): [{"weight": 1}], ("b", "c"): [{"weight": 2}]}
 
 
 def test_edges_with_a_last_column_of_words_are_no_matrix(read):
