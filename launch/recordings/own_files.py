@@ -1,7 +1,8 @@
 """Telling a run's own measurements.csv and truth.csv from a user's log.
 
 A run says so with a column: `taken_step` in its measurements, and `prior_time` in its truth.
-Stored results whose files have neither column are recognised by `_is_own_without_column`.
+The truth of a simulation with process noise has no such column, nor have some stored results.
+`_is_own_without_column` recognises those.
 """
 
 import gzip

@@ -107,12 +107,16 @@ class Recorder:
         state = [to_cell(name) for name in scenario.target.motion.names]
         covariance = [f"P_{a}_{b}" for i, a in enumerate(state) for b in state[i:]]
         first = next(iter(scenario.ticks()))
-        self._prior_time = first.time - first.dt
-        self._prior_column = {PRIOR_TIME: self._prior_time} if _looks_simulated(scenario) else {}
+        prior = {PRIOR_TIME: first.time - first.dt}
+        self._prior_column = prior if _looks_simulated(scenario) else {}
+        # Scripts take a simulated truth's columns by position, so it gets no further one.
+        self._truth_column = (
+            {} if scenario.target.first_Q.any() and not scenario.recording else prior
+        )
         measured = [*map(to_cell, self._measured), *self._prior_column, TAKEN]
         self._write("estimates.csv", [["step", "time", "node", *state, *covariance]])
         self._write("measurements.csv", [["step", "time", "node", *measured]])
-        self._write("truth.csv", [["step", "time", *state, PRIOR_TIME]])
+        self._write("truth.csv", [["step", "time", *state, *self._truth_column]])
         self.note(self._header())
 
     def note(self, record: Record) -> None:
@@ -132,7 +136,7 @@ class Recorder:
         self._write("estimates.csv", ([*when, self._ids[id], *row] for id, row in rows))
         self._write("measurements.csv", self._measurements(step))
         if truth is not None:
-            self._write("truth.csv", [[*tick[:2], *_cells(truth), self._prior_time]])
+            self._write("truth.csv", [[*tick[:2], *_cells(truth), *self._truth_column.values()]])
         self._note_events(tick.step, simulation)
         details: dict[str, dict[str, float]] = {}
         for id, report in reports.items():

@@ -10,7 +10,7 @@ from consensim.common.errors import InputError
 from consensim.common.wording import naming
 from launch.recordings import limits
 from launch.recordings.links import ping
-from topologies.files.cells import plain_name
+from topologies.files.cells import cell_text, plain_name
 from topologies.files.formats import read_content
 from topologies.files.tables import Table, parse_table
 
@@ -53,7 +53,10 @@ def read_trace(
     variable: str | None = None,
 ) -> LinkTrace:
     # Only the digits matter, so a guess of the code page needs no note.
-    text, _ = read_content(path, encoding=encoding, sheet=sheet, variable=variable)
+    content, _ = read_content(path, encoding=encoding, sheet=sheet, variable=variable)
+    text = content
+    if isinstance(content, list):  # ping's output may have been pasted into a workbook.
+        text = "\n".join(",".join(map(cell_text, row)) for row in content)
     with naming(path):
         if isinstance(text, str) and ping.is_output(text):
             untimed = ping.untimed(text)
@@ -62,7 +65,7 @@ def read_trace(
                 "as 0; to record delays, ping with -s 16 or more"
             )
             return LinkTrace(_in_sequence(*ping.packets(text)), "ms", (note,) if untimed else ())
-        return _from_table(parse_table(text, path))
+        return _from_table(parse_table(content, path))
 
 
 def _from_table(table: Table) -> LinkTrace:

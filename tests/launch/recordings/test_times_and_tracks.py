@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 import consensim
+from launch.recordings.links.traces import read_trace
 from tests.support.scenarios import assert_same, field, inline, refusal, rows, walk
 
 RELEASED = Path(__file__).parents[2] / "release"
@@ -87,6 +88,7 @@ def test_a_runs_own_readings_give_its_estimates_wherever_they_are(replaying, tmp
 @pytest.mark.parametrize("log", [None, "time,node,z\n1,1,3\n2,2,4\n3,1,5"])
 def test_a_runs_own_files_are_known_by_a_column_whatever_their_quotes(replaying, tmp_path, log):
     scenario = replaying(log, "time,x\n1,2\n3,6") if log else walk(2, steps=3)
+    scenario = scenario | {"target": scenario["target"] | {"Q": 1 if log else 0}}
     first = inline(scenario | BIASED, out=tmp_path / "first")
     for key, column in {"measurements": "taken_step", "truth": "prior_time"}.items():
         assert '"' not in (tmp_path / "first" / f"{key}.csv").read_text()
@@ -167,3 +169,18 @@ def test_degrees_are_projected_about_the_nodes_centre_and_run_again(replaying, t
     assert first.truth[:, :2] == pytest.approx(expected, abs=0.01)
     assert first.means[:, 0, :2] == pytest.approx(expected, abs=0.01)
     assert inline(tmp_path / "out").metrics["rmse"] == first.metrics["rmse"]
+
+
+def test_a_simulated_truth_has_only_the_state_and_its_copy_still_replays(tmp_path):
+    first = inline(walk(2, steps=3), out=tmp_path / "first")
+    copy = shutil.copy(tmp_path / "first" / "truth.csv", tmp_path / "copy.csv")
+    np.testing.assert_array_equal(np.loadtxt(copy, delimiter=",", skiprows=1)[:, 2:], first.truth)
+    assert_same(inline(walk(2, steps=3), {"replay.truth": str(copy)}), first, rtol=1e-12)
+
+
+def test_ping_output_that_was_pasted_into_a_workbook_is_a_trace(tmp_path):
+    book = pytest.importorskip("openpyxl").Workbook()
+    for seq, time in ((1, 10.5), (2, 12.0), (4, 11.0)):
+        book.active.append([f"64 bytes from 10.0.0.1: icmp_seq={seq} ttl=64 time={time} ms"])
+    book.save(tmp_path / "ping.xlsx")
+    np.testing.assert_array_equal(read_trace(tmp_path / "ping.xlsx").delays, [10.5, 12, np.nan, 11])
