@@ -4,12 +4,12 @@ from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
-from bokeh.events import DoubleTap, Tap
 from bokeh.models import HoverTool, PanTool, ResetTool, WheelZoomTool
 from bokeh.transform import linear_cmap
 
 from consensim.common.wording import printable
 from consensim.live.card import Card, Key, canvas
+from consensim.live.clicks import Clicks
 from consensim.live.feed import Feed
 from consensim.live.player import Player
 from consensim.live.sensing import Footprints, Trails
@@ -85,7 +85,7 @@ class NetworkMap(Card):
     """For a target that moves in a plane, this is the map."""
 
     def __init__(self, feed: Feed, player: Player) -> None:
-        self._feed, self._player, self._site = feed, player, (site := feed.history.site)
+        self._feed, self._site = feed, (site := feed.history.site)
         plot = canvas(*((site.label(0), site.label(1)) if site.planar else ("", "")), square=True)
         title = "The network tracks the target" if site.planar else "The network"
         title += " (FC: fusion center)" if CENTER in site.nodes else ""
@@ -95,7 +95,6 @@ class NetworkMap(Card):
             plot.update(min_border_left=0, min_border_right=0)
             plot.x_range.range_padding = plot.y_range.range_padding = 0.24
         self._size = float(np.clip((130 if site.planar else 60) / np.sqrt(site.peers), 7, 24))
-        self._moment: Moment | None = None
         self._layers: list[Footprints | Trails] = []
         if site.limited_sight:
             self._layers.append(Footprints(self, self._size))
@@ -114,8 +113,7 @@ class NetworkMap(Card):
         )
         plot.toolbar.update(active_scroll=zoom, logo=None)
         plot.toolbar_location = "right"
-        for click in (Tap, DoubleTap):  # A quick second click is a double one, wherever it falls.
-            plot.on_event(click, self._clicked)
+        self.clicks = Clicks(self, player, site, self._size)
         self.keys += _keys(site)
 
     def _draw_links(self) -> Any:
@@ -174,7 +172,7 @@ class NetworkMap(Card):
 
     def show(self, record: Record) -> None:
         site, step = self._site, record["step"]
-        self._moment = moment = Moment(site, record)
+        moment = Moment(site, record)
         traffic = moment.traffic(self._feed.step(step - _MEMORY) if step > _MEMORY else None)
         layout = moment.layout
         if site.moving:
@@ -198,25 +196,7 @@ class NetworkMap(Card):
             layer.show(moment)
         if self._target:
             self._target.show(moment)
-
-    def _clicked(self, event: Any) -> None:
-        remote, site, shown = self._player.remote, self._site, self._moment
-        if not remote or not shown:
-            return
-        across: Any = self.plot.x_range
-        pixel, point = (across.end - across.start) / self.plot.inner_width, [event.x, event.y]
-        if (
-            node := shown.layout.node_near(np.array(point), pixel * (self._size / 2 + 3))
-        ) is not None:
-            doing, kind = ("Restarting", "restart") if shown.dead[node] else ("Crashing", "crash")
-            id = site.nodes[node]
-            remote.inject(f"{doing} node {id}", {"kind": kind, "node": id})
-        elif (edge := shown.layout.edge_near(np.array(point), pixel * 7)) is not None:
-            a, b = (site.nodes[end] for end in site.edges[edge])
-            ends = {"from": a, "to": b} if site.one_way[edge] else {"between": [a, b]}
-            cut = shown.traffic().cut[edge]
-            doing, kind = ("Mending", "heal") if cut else ("Cutting", "link-down")
-            remote.inject(f"{doing} the link from {a} to {b}", {"kind": kind, **ends})
+        self.clicks.show(moment)
 
 
 def _range_over(plot: Any, *renderers: Any) -> None:
