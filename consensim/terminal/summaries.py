@@ -120,7 +120,7 @@ def _cost(scenario: Summary) -> Iterator[tuple[str, str]]:
     if not (cost := scenario.get("cost")):
         return
     if cost["messages"] is None:
-        yield "messages", "unknown for an algorithm of your own"
+        yield "messages", "unknown, since the algorithm or protocol does not say what it sends"
     else:
         how = "at most" if cost["at_most"] else "about"
         yield "messages", f"{how} {number(cost['messages'])} in a run ({in_bytes(cost['bytes'])})"
