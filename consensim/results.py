@@ -15,7 +15,7 @@ from launch.results.journal import records
 from launch.results.measurements import as_columns, read_measurements
 from launch.results.run_arrays import RunArrays, arrays_of
 from launch.scenario.validation import chosen
-from launch.studies import outcome
+from launch.studies import differences, outcome
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -106,6 +106,17 @@ class StudyResult:
         if len(self.cases) != 1:
             raise ValueError(f"this study has {len(self.cases)} cases; use cases[i].metrics")
         return self.cases[0].metrics
+
+    def compare(
+        self, a: str | int, b: str | int, metric: str = "rmse"
+    ) -> tuple[float, float, float]:
+        """Case `a`'s metric minus case `b`'s, and the ends of that difference's 95% interval.
+
+        Give a case by its label or index. The interval comes from the paired runs. Its ends are
+        NaN if a few runs dominate the metric, if there is one run, or if chance plays no part.
+        """
+        first, second = (differences.find(self.cases, which) for which in (a, b))
+        return differences.difference(first, second, metric)
 
     def plot(self, name: str | None = None, width: float | None = None) -> "Figure":
         """A figure of the report: "rmse", "anees", "sweep", "bytes" and so on, `width` inches wide.

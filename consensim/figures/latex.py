@@ -7,7 +7,9 @@ from collections.abc import Sequence
 from consensim.common.errors import InputError
 from consensim.common.wording import printable
 from consensim.figures.naming import quantity_of
+from consensim.viewing.wording import with_unit
 from launch.scenario.validation import chosen
+from launch.studies.differences import from_best
 from launch.studies.outcome import Case, as_typed, dominated, flat
 
 _HEADINGS = {
@@ -59,19 +61,26 @@ def latex_table(
     names = _columns(cases, metrics)
     keys = list(dict.fromkeys(key for case in cases for key in case.swept))
     labels = ["Case"] * bool(cases[0].label) + [_capital(quantity_of(key)) for key in keys]
-    header = [*labels, *(_heading(name, unit) for name in names)]
-    lines = [_row([escaped(text) for text in header]), r"\midrule"]
+    columns = [[escaped(_heading(n, unit)), *(_cell(c, n, digits) for c in cases)] for n in names]
+    if "rmse" in names and (comparison := from_best(cases)):
+        cells = [_difference(*each, digits) for each in comparison.differences]
+        cells[comparison.best] = "best"
+        heading = escaped(with_unit("Minus best", unit))
+        columns.insert(names.index("rmse") + 1, [heading, *cells])
+    headings, *figures = zip(*columns, strict=True)
+    header = [*map(escaped, labels), *headings]
+    lines = [_row(header), r"\midrule"]
     for index, case in enumerate(cases):
         if keys and index and case.label != cases[index - 1].label:
             lines.append(r"\addlinespace")
         texts = [case.label] * bool(case.label) + [as_typed(case.set.get(key, "")) for key in keys]
-        lines.append(_row([*map(escaped, texts), *(_cell(case, name, digits) for name in names)]))
+        lines.append(_row([*map(escaped, texts), *figures[index]]))
     notes = [
         _row([rf"\multicolumn{{{len(header)}}}{{l}}{{\footnotesize {mark}{note}}}"])
         for mark, note in _NOTES.items()
         if any(mark in line for line in lines)
     ]
-    begin = rf"\begin{{tabular}}{{{'l' * len(labels)}{'r' * len(names)}}}"
+    begin = rf"\begin{{tabular}}{{{'l' * len(labels)}{'r' * len(columns)}}}"
     return "\n".join([begin, r"\toprule", *lines, r"\bottomrule", *notes, r"\end{tabular}", ""])
 
 
@@ -134,6 +143,13 @@ def _cell(case: Case, name: str, digits: int) -> str:
         return "--" + marks
     low, high = case.intervals.get(name, (math.nan, math.nan))
     return f"${_figure(value, value - low, high - value, digits)}${marks}"
+
+
+def _difference(value: float, low: float, high: float, digits: int) -> str:
+    """It has a digit less than the figures that it is the difference of."""
+    if not math.isfinite(value):
+        return "--"
+    return f"${'+' * (value > 0)}{_figure(value, value - low, high - value, max(1, digits - 1))}$"
 
 
 def _figure(value: float, below: float, above: float, digits: int) -> str:

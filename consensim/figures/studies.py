@@ -13,10 +13,11 @@ from consensim.figures.naming import Naming, quantity_of
 from consensim.figures.pages import Section
 from consensim.figures.sheet import Chart, Sheet, literal
 from consensim.figures.tables import case_table, fault_table, metric_table, remarks
-from consensim.terminal.summaries import headline
+from consensim.terminal.summaries import MINUS_BEST, headline
 from consensim.viewing.palette import MUTED, REFERENCES
 from consensim.viewing.series import strided
 from consensim.viewing.wording import reference_label, with_unit
+from launch.studies.differences import from_best
 from launch.studies.outcome import Case, dominated
 
 _CURVES = 12  # in one figure
@@ -35,6 +36,7 @@ def section(summary: dict[str, Any], cases: Sequence[Case]) -> Section:
         varied = [*dict.fromkeys(c.label for c in cases if c.label), *Naming(cases).keys]
         title = f"{scenario['name']}: a study of {', '.join(varied) or 'its runs'}"
         tables = list(case_table(cases, scenario))
+        facts += f" {MINUS_BEST}" * bool(from_best(cases))
     return Section(title, [facts], remarks(summary), tables, charts(summary, cases))
 
 

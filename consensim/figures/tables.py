@@ -7,9 +7,10 @@ import numpy as np
 
 from consensim.figures.pages import ReportTable
 from consensim.terminal.summaries import fault_rows
-from consensim.terminal.text import number, plus_minus
+from consensim.terminal.text import beside_best, number, plus_minus
 from consensim.viewing.series import plottable
 from consensim.viewing.wording import reference_label, with_unit
+from launch.studies.differences import from_best
 from launch.studies.outcome import Case, as_typed
 
 Summary = Mapping[str, Any]
@@ -70,6 +71,8 @@ def case_table(cases: Sequence[Case], scenario: Summary) -> Iterator[ReportTable
     keys = list(dict.fromkeys(key for case in cases for key in case.swept))
     labels = ["case"] * any(case.label for case in cases) + keys
     names = [n for n in (*_COMPARED, "diverged_runs") if any(n in c.metrics for c in cases)]
+    names += ["availability"] * any(case.metrics.get("availability", 1) < 1 for case in cases)
+    header = [*labels, *(_heading(name, scenario) for name in names)]
     rows = [
         [
             *([case.label] if case.label else []),
@@ -78,10 +81,12 @@ def case_table(cases: Sequence[Case], scenario: Summary) -> Iterator[ReportTable
         ]
         for case in cases
     ]
+    if comparison := from_best(cases):
+        cells = [with_unit("minus best", scenario["unit"]), *beside_best(*comparison)]
+        for row, cell in zip([header, *rows], cells, strict=True):
+            row.insert(len(labels) + 1, cell)
     if rows:
-        yield ReportTable(
-            [*labels, *(_heading(name, scenario) for name in names)], rows, len(labels)
-        )
+        yield ReportTable(header, rows, len(labels))
 
 
 def _heading(name: str, scenario: Summary) -> str:

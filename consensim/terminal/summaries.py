@@ -6,11 +6,15 @@ from datetime import UTC, datetime
 from typing import Any
 
 from consensim.common.wording import counted, in_bytes
-from consensim.terminal.text import facts, number, plus_minus, say, show, table
+from consensim.terminal.text import beside_best, facts, number, plus_minus, say, show, table
 from launch.studies.outcome import as_typed
 
 Summary = dict[str, Any]
 
+MINUS_BEST = (
+    '"minus best" is the RMSE minus that of the best case, compared run by run. '
+    "Where its interval excludes 0, the difference is more than chance."
+)
 _TRAFFIC = ("dropped", "delayed", "reordered")
 _LIMITS = {"bound": "posterior Cramer-Rao bound", "particles": "centralized particle filter"}
 _COLUMNS = {
@@ -221,11 +225,16 @@ def show_study(summary: Summary) -> None:
         columns = {k: v for k, v in _COLUMNS.items() if any(k in case["metrics"] for case in cases)}
         if all(case["metrics"]["availability"] == 1 for case in cases):
             del columns["availability"]
-        rows = (
-            [*_names(case).values(), *(_with_interval(case, k) for k in columns)] for case in cases
-        )
-        header = [*_names(cases[0]), *columns.values()]
-        show(table(header, rows, labels=len(_names(cases[0]))))
+        names = list(_names(cases[0]))
+        header = [*names, *columns.values()]
+        rows = [[*_names(c).values(), *(_with_interval(c, k) for k in columns)] for c in cases]
+        if comparison := summary.get("comparison"):
+            cells = ["minus best", *beside_best(**comparison)]
+            for row, cell in zip([header, *rows], cells, strict=True):
+                row.insert(len(names) + 1, cell)
+        show(table(header, rows, labels=len(names)))
+        if comparison:
+            say(MINUS_BEST, "dim")
     if resumed := summary.get("resumed_runs"):
         say(f"{counted(resumed, 'run')} had been done before.", "dim")
     if summary["status"] != "finished":

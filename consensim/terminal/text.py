@@ -47,6 +47,18 @@ def plus_minus(interval: Sequence[float]) -> str:
     return "" if half == "-" else f" ± {half}"
 
 
+def beside_best(best: int, differences: Sequence[Sequence[float]]) -> list[str]:
+    """Each case's difference from the best, with its interval.
+
+    >>> beside_best(1, [(0.087, 0.055, 0.119), (0, 0, 0)])
+    ['+0.0870 ± 0.032', 'best']
+    """
+    return [
+        "best" if index == best else "+" * (value > 0) + number(value, 3) + plus_minus(ends)
+        for index, (value, *ends) in enumerate(differences)
+    ]
+
+
 def table(header: Sequence[str], rows: Iterable[Sequence[str]], *, labels: int = 1) -> Table:
     """The first `labels` columns are text, and the others figures."""
     made = Table(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False)

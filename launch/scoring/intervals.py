@@ -11,6 +11,7 @@ from launch.scoring.sums import Sums
 Interval = tuple[float, float]
 
 _UPPER = 0.975
+_RESAMPLES = 1_000
 _UNKNOWN = (np.nan, np.nan)
 _ROUNDING = 1e-9  # Runs whose figures differ by less than this share are one run.
 
@@ -96,6 +97,28 @@ def of_mean(values: Array) -> Interval:
     c = np.cbrt(1 + g * shifted)
     t = 3 * shifted / (c * c + c + 1)  # The same inverse, in a form that also holds at g = 0.
     low, high = values.mean() - t * values.std(ddof=1) / np.sqrt(n)
+    return float(low), float(high)
+
+
+def of_paired_means(first: Array, second: Array) -> Interval:
+    """Of the difference of their means: Hall's interval, but nowhere narrower than Student's.
+
+    Differences can have a long tail on both sides, and a sample's skewness shows only one.
+    """
+    values, n = first - second, len(first)
+    low, high = of_mean(values)
+    half = stdtrit(n - 1, _UPPER) * values.std(ddof=1) / np.sqrt(n)
+    return min(low, float(values.mean() - half)), max(high, float(values.mean() + half))
+
+
+def of_paired_medians(first: Array, second: Array) -> Interval:
+    """Of the difference of their medians: the percentiles of a bootstrap that draws whole pairs."""
+    random, n = np.random.default_rng(0), len(first)
+    draws = (random.integers(n, size=n) for _ in range(_RESAMPLES))
+    found = np.array([float(np.median(first[i])) - float(np.median(second[i])) for i in draws])
+    # Where both medians are infinite, their difference could be anything.
+    low = np.quantile(np.where(np.isnan(found), -np.inf, found), 1 - _UPPER, method="lower")
+    high = np.quantile(np.where(np.isnan(found), np.inf, found), _UPPER, method="higher")
     return float(low), float(high)
 
 

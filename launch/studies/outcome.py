@@ -73,6 +73,8 @@ def case_of(variant: Variant, scenario: Scenario, sums: Sums) -> Case:
         **{
             f"rmse_{name}": part for name, part in zip(found["rmse_components"], parts, strict=True)
         },
+        "mae": runs["absolute"] / samples,
+        "samples": runs["samples"],
     }
     ends = intervals(sums, found, tail)
     changes, label, own_keys = variant
@@ -192,7 +194,7 @@ def tables(cases: list[Case]) -> Iterator[tuple[str, bytes]]:
 def _rows(table: dict[str, Array], names: list[str]) -> list[tuple[Any, ...]]:
     blank = np.full(len(table[names[0]]), np.nan)
     columns = [table.get(name, blank) for name in names]
-    whole = [name in ("step", "run", "diverged") for name in names]
+    whole = [name in ("step", "run", "diverged", "samples") for name in names]
     lists = [(c.astype(int) if w else c).tolist() for c, w in zip(columns, whole, strict=True)]
     return list(zip(*lists, strict=True))
 

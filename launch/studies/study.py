@@ -22,6 +22,7 @@ from launch.scoring.sums import Sums, merged
 from launch.scoring.warnings import result_notices
 from launch.studies.batches import Job, affordable_workers, batches
 from launch.studies.checkpoints import Checkpoints
+from launch.studies.differences import from_best
 from launch.studies.outcome import TABLES, Case, as_json, case_of, tables, tail_notices, title
 from launch.studies.pool import locally
 from launch.studies.remote import remotely
@@ -88,6 +89,8 @@ class Study:
         def conclude() -> None:
             done = [cases[index] for index in sorted(cases)]
             summary["cases"] = [as_json(case) for case in done]
+            if ranked := from_best(done):
+                summary["comparison"] = ranked._asdict()
             found = [
                 notice.about(title(cases[i]))
                 for i in sorted(cases)
