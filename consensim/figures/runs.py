@@ -10,7 +10,8 @@ from matplotlib.ticker import MaxNLocator
 
 from consensim.figures import maps
 from consensim.figures.pages import ReportTable, Section
-from consensim.figures.sheet import TIME, Chart, Sheet, is_wide, label, legend, logarithmic, sheet
+from consensim.figures.sheet import Chart, Sheet, is_wide, label, legend, logarithmic, sheet
+from consensim.figures.spans import mark_faults
 from consensim.figures.tables import fault_table, metric_table, remarks
 from consensim.terminal.summaries import headline
 from consensim.viewing import palette
@@ -18,7 +19,7 @@ from consensim.viewing.history import History
 from consensim.viewing.moment import Moment, journeys
 from consensim.viewing.series import smoothed, strided, thinned
 from consensim.viewing.theory import convergence, goal, nees_band
-from consensim.viewing.wording import about_rounds, reference_label, with_unit
+from consensim.viewing.wording import TIME, about_rounds, reference_label, with_unit
 
 _POINTS = 4_000  # of a line
 _CAPTIONS = {
@@ -68,19 +69,14 @@ def charts(history: History) -> list[Chart]:
 
 def _line(axes: Axes, history: History, name: str, colour: str, text: str, dash: str = "-") -> None:
     if history.has(name):
-        points = thinned(history["time"], history[name], _POINTS)
+        points = thinned(history.times, history[name], _POINTS)
         width = 1.2 if len(history) < 500 else 0.6
         axes.plot(*points, color=colour, label=text, linewidth=width, linestyle=dash)
 
 
 def _finish(figure: Sheet, axes: Axes, history: History, y: str) -> Sheet:
-    for start, end in zip(*history.troubles(len(history)), strict=True):
-        axes.axvspan(
-            start, end, color=palette.FAULT, alpha=0.08, lw=0, label="a fault is in effect"
-        )
-    for time in history.onsets(len(history)):
-        axes.axvline(time, color=palette.FAULT, linewidth=0.7, label="a fault begins")
     axes.margins(x=0)
+    mark_faults(axes, history.spans(len(history)))
     label(axes, TIME, y)
     legend(figure)
     return figure
@@ -90,7 +86,7 @@ def _state(history: History) -> Sheet:
     rows = 1 + history.has("truth0")
     figure, panels = sheet(rows=rows, height=1.6 + 1.4 * rows, sharex=True)
     kept = strided(len(history), _POINTS)
-    time, mean, margin = history["time"][kept], history["mean0"][kept], 2 * history["sd0"][kept]
+    time, mean, margin = history.times[kept], history["mean0"][kept], 2 * history["sd0"][kept]
     band: dict[str, Any] = {
         "fc": palette.ESTIMATE,
         "alpha": 0.2,
@@ -101,11 +97,14 @@ def _state(history: History) -> Sheet:
     _line(panels[0], history, "mean0", palette.ESTIMATE, "estimate")
     if rows == 1:
         return _finish(figure, panels[0], history, history.site.label(0))
-    label(panels[0], "", history.site.label(0))
-    panels[0].margins(x=0)
     panels[1].fill_between(time, -margin, margin, **band)
     panels[1].plot(time, mean - history["truth0"][kept], color=palette.ESTIMATE, linewidth=0.9)
-    return _finish(figure, panels[1], history, f"error in {history.site.label(0)}")
+    label(panels[1], TIME, f"error in {history.site.label(0)}")
+    panels[1].margins(x=0)
+    _finish(figure, panels[0], history, history.site.label(0))
+    panels[0].set_xlabel("")
+    mark_faults(panels[1], history.spans(len(history)), labelled=False)
+    return figure
 
 
 def _error(history: History) -> Sheet:
@@ -130,7 +129,7 @@ def _coverage(history: History) -> Sheet:
         ("groups", palette.NODE, "--", "groups of linked nodes"),
     ):
         if history.has(name):
-            points = thinned(history["time"], history[name], _POINTS)
+            points = thinned(history.times, history[name], _POINTS)
             axes.step(*points, dash, where="mid", color=colour, linewidth=1.2, label=text)
     axes.set_ylim(bottom=-0.1)
     axes.yaxis.set_major_locator(MaxNLocator(5, integer=True))
@@ -149,7 +148,7 @@ def _nees(history: History) -> Sheet:
 def _delays(history: History) -> Sheet:
     figure, (axes,) = sheet()
     _line(axes, history, "delay_probability", palette.FAINT, "estimated")
-    mean = thinned(history["time"], smoothed(history["delay_probability"], 10), _POINTS)
+    mean = thinned(history.times, smoothed(history["delay_probability"], 10), _POINTS)
     axes.plot(*mean, color=palette.ESTIMATE, label="estimated, 10-step mean")
     _line(axes, history, "true_delay_probability", palette.TRUTH, "true", "--")
     axes.set_ylim(-0.02, 1.02)

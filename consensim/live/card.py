@@ -2,6 +2,7 @@
 
 import math
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -20,7 +21,7 @@ from consensim.viewing import palette
 from consensim.viewing.series import extent
 from launch.results.journal import Record
 
-_FONT = "system-ui, sans-serif"
+FONT = "system-ui, sans-serif"
 _NO_OUTLINE = ".bk-Canvas { --outline-style: none; }"  # Bokeh dots the edge of a clicked plot.
 _TICK = """
 const size = Math.abs(tick), short = Number(tick.toPrecision(7))
@@ -51,6 +52,13 @@ class Card(ABC):
         return ColumnDataSource(data, name=f"{self.name}.{part}")
 
 
+def fill(source: ColumnDataSource, rows: Sequence[Sequence[Any]]) -> None:
+    """Give a source these rows, unless it has them already."""
+    data: dict[str, Any] = {name: [row[i] for row in rows] for i, name in enumerate(source.data)}
+    if data != source.data:
+        source.data = data
+
+
 def canvas(x: str, y: str, *, log: bool = False, square: bool = False) -> figure:
     """An empty plot. If it is `square`, both axes have one scale and find their own ranges."""
     ranges = [DataRange1d(range_padding=0.14) if square else Range1d(0.1, 1) for _ in "xy"]
@@ -73,7 +81,7 @@ def canvas(x: str, y: str, *, log: bool = False, square: bool = False) -> figure
         )
         axis.ticker.desired_num_ticks = 5 if label is x else 4
         for text in ("axis_label", "major_label"):
-            style = {"font": _FONT, "font_size": "11px", "color": palette.MUTED}
+            style = {"font": FONT, "font_size": "11px", "color": palette.MUTED}
             axis.update(**{f"{text}_text_{key}": value for key, value in style.items()})
     if log:
         plot.yaxis.ticker = FixedTicker(ticks=[])

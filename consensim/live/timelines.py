@@ -4,42 +4,61 @@ import math
 from typing import Any
 
 import numpy as np
-from bokeh.models import BoxAnnotation, FixedTicker
+from bokeh.models import BoxAnnotation, FixedTicker, HoverTool, LinearScale, Range1d
 
 from consensim.common.arrays import Array
-from consensim.live.card import Card, Key, canvas, fit, fit_log, span
+from consensim.common.wording import printable
+from consensim.live.card import FONT, Card, Key, canvas, fill, fit, fit_log, span
 from consensim.live.feed import Feed
 from consensim.viewing import palette
 from consensim.viewing.history import History
 from consensim.viewing.moment import journeys
 from consensim.viewing.series import smoothed, strided, thinned
+from consensim.viewing.spans import captions
 from consensim.viewing.theory import nees_band
-from consensim.viewing.wording import reference_label, with_unit
+from consensim.viewing.wording import TIME, reference_label, with_unit
 from launch.results.journal import Record
 
 _POINTS = 500  # of a line
 _MARKS = 100  # faults
+_ROWS, _ROW = 3, 14  # rows of their labels, and the pixels from one to the next
 _WINDOW = 60  # steps of a scalar state
 _JOURNEYS = 12  # steps of arrivals
-_TIME = "time (s)"
 
 
 class FaultMarks:
-    def __init__(self, card: Card, history: History) -> None:
-        self._history = history
-        self._spans, self._onsets = card.source("faults", "x0 x1"), card.source("onsets", "x")
-        card.plot.vstrip("x0", "x1", source=self._spans, color=palette.FAULT, alpha=0.07)
-        card.plot.vspan("x", source=self._onsets, line_color=palette.FAULT, line_alpha=0.6)
+    """Each fault as a shaded span with a labelled bar, on a plot so many letters wide."""
+
+    def __init__(self, card: Card, history: History, letters: int) -> None:
+        self._history, self._plot, self._letters = history, (plot := card.plot), letters
+        self._spans = card.source("faults", "label x0 x1")
+        self._bars = card.source("bars", "x0 x1 y")
+        self._labels = card.source("labels", "x y text align")
+        shade: dict[str, Any] = {"color": palette.FAULT, "fill_alpha": 0.07, "line_alpha": 0.35}
+        drawn = plot.vstrip("x0", "x1", source=self._spans, **shade)
+        plot.add_tools(HoverTool(renderers=[drawn], tooltips="@label", visible=False))
+        plot.extra_y_ranges = {"pixels": (from_the_top := Range1d(100, 0))}
+        plot.extra_y_scales = {"pixels": LinearScale()}
+        plot.js_link("inner_height", from_the_top, "start")
+        style: dict[str, Any] = {"y_range_name": "pixels", "level": "annotation"}
+        font: dict[str, Any] = {"text_font_size": "11px", "text_font": {"value": FONT}}
+        font |= {"background_fill_color": "white", "background_fill_alpha": 0.75}
+        style["color"], font["text_align"] = palette.FAULT, "align"
+        plot.text("x", "y", "text", source=self._labels, **style, **font)
+        plot.segment("x0", "y", "x1", "y", source=self._bars, line_width=2, **style)
 
     def show(self, step: int) -> None:
-        starts, ends = (times[-_MARKS:].tolist() for times in self._history.troubles(step))
-        onsets = self._history.onsets(step)[-_MARKS:].tolist()
-        for source, data in (
-            (self._spans, {"x0": starts, "x1": ends}),
-            (self._onsets, {"x": onsets}),
-        ):
-            if source.data != data:
-                source.data = data
+        """Set the axis of time first. The newest faults are the first to get a label."""
+        axis: Any = self._plot.x_range
+        spans = self._history.spans(step)[-_MARKS:]
+        placed, left_out = captions(spans[::-1], (axis.start, axis.end), self._letters, _ROWS)
+        labels = [(c.time, _ROW * (c.row + 1), c.text, c.align) for c in placed]
+        labels += [(axis.start, _ROW * (_ROWS + 1), f"and {left_out} more", "left")] * bool(
+            left_out
+        )
+        fill(self._spans, [(printable(label), start, end) for label, start, end in spans])
+        fill(self._bars, [(c.span.start, c.span.end, _ROW * (c.row + 1)) for c in placed])
+        fill(self._labels, labels)
 
 
 class SeriesPlot(Card):
@@ -48,9 +67,9 @@ class SeriesPlot(Card):
     def __init__(
         self, history: History, name: str, title: str, hint: str, y: str, *, log: bool = False
     ) -> None:
-        super().__init__(name, title, hint, canvas(_TIME, y, log=log))
+        super().__init__(name, title, hint, canvas(TIME, y, log=log))
         self._history, self._log, self._names = history, log, list[str]()
-        self._marks, self._lines = FaultMarks(self, history), self.source("lines", "")
+        self._marks, self._lines = FaultMarks(self, history, 38), self.source("lines", "")
         self.always: list[float] = []  # Values that the axis must reach.
         self.window = 1  # Steps over which the first series is averaged.
 
@@ -64,7 +83,7 @@ class SeriesPlot(Card):
 
     def show(self, record: Record) -> None:
         history, step = self._history, record["step"]
-        times, data = history["time"][:step], dict[str, Any]()
+        times, data = history.times[:step], dict[str, Any]()
         for name in self._names:
             values = history[name][:step]
             if self.window > 1 and name == self._names[0]:
@@ -73,10 +92,10 @@ class SeriesPlot(Card):
                 values = np.where(values > 0, values, np.nan)
             data[f"{name}_time"], data[name] = thinned(times, values, _POINTS)
         self._lines.data = data
-        self._marks.show(step)
         room = min(history.header["steps"], 100 * 2 ** math.ceil(math.log2(max(1, step / 100))))
         end = max(times[0] + max(1, room - 1) * history.header["dt"], times[-1])
         span(self.plot.x_range, times[0], end)
+        self._marks.show(step)
         drawn: list[Array] = [np.array(self.always), *(data[name] for name in self._names)]
         (fit_log if self._log else fit)(self.plot, *drawn)
 
@@ -93,7 +112,6 @@ def error(history: History) -> Card:
     for name, colour in palette.REFERENCES.items():
         if history.has(name):
             card.draw(name, colour, reference_label(name, history.scenario), dashed=True)
-    card.keys.append(Key("band", palette.FAULT, "fault"))
     return card
 
 
@@ -129,10 +147,10 @@ class StatePlot(Card):
     """In place of the map, for a state that has no position in a plane."""
 
     def __init__(self, history: History) -> None:
-        plot = canvas(_TIME, history.site.label(0))
+        plot = canvas(TIME, history.site.label(0))
         hint = "The true value, and the network's estimate from noisy readings."
         super().__init__("state", "The network tracks the state", hint, plot)
-        self._history, self._marks = history, FaultMarks(self, history)
+        self._history, self._marks = history, FaultMarks(self, history, 75)
         self._lines = lines = self.source("lines", "time truth0 mean0 low0 high0 under over")
         plot.varea("time", "under", "over", source=lines, color=palette.ESTIMATE, alpha=0.15)
         plot.varea("time", "low0", "high0", source=lines, color=palette.ORANGE, alpha=0.35)
@@ -148,14 +166,15 @@ class StatePlot(Card):
     def show(self, record: Record) -> None:
         history, step = self._history, record["step"]
         kept = np.arange(max(0, step - _WINDOW), step)
-        data = {k: history[k][kept] for k in ("time", "truth0", "mean0", "low0", "high0")}
+        data = {k: history[k][kept] for k in ("truth0", "mean0", "low0", "high0")}
         margin = 2 * history["sd0"][kept]
+        data["time"] = history.times[kept]
         data |= {"under": data["mean0"] - margin, "over": data["mean0"] + margin}
         self._lines.data = dict(data)
-        self._marks.show(step)
         times = data.pop("time")
         width = max(1, min(_WINDOW, history.header["steps"]) - 1) * history.header["dt"]
         span(self.plot.x_range, times[0], max(times[0] + width, times[-1]))
+        self._marks.show(step)
         fit(self.plot, *data.values())
 
 

@@ -15,8 +15,9 @@ from consensim.viewing.layout import NodePlaces
 from consensim.viewing.moment import Moment
 from consensim.viewing.palette import REFERENCES
 from consensim.viewing.routes import NodeTracks
-from consensim.viewing.series import plottable
+from consensim.viewing.series import plottable, since_start
 from consensim.viewing.site import Scenery
+from consensim.viewing.spans import FaultSpan, fault_spans
 from consensim.viewing.theory import contraction
 from launch.results.journal import FORMAT, Record
 from launch.results.lock import REPLACING, is_running, starting
@@ -24,7 +25,7 @@ from launch.results.summary import SUMMARY, read_summary
 
 _SCORES = ("step", "time", "error", "disagreement", "nees")
 _DELAYS = ("delay_probability", "true_delay_probability")
-_NETWORK = ("mean_age", "oldest_age", "faulty", "seeing", "groups")
+_NETWORK = ("mean_age", "oldest_age", "seeing", "groups")
 _TRACKS = [f"{name}{axis}" for name in ("truth", "mean", "sd", "low", "high") for axis in (0, 1)]
 _COLUMNS = (*_SCORES, *REFERENCES, *_DELAYS, *_NETWORK, *_TRACKS)
 _INDEX = {name: index for index, name in enumerate(_COLUMNS)}
@@ -84,7 +85,8 @@ class History:
         self.pace: Record = {"paused": False, "speed": None}
         self.recent: deque[Record] = deque(maxlen=_RECENT)
         self._table, self._length = np.empty((len(_COLUMNS), 64)), 0
-        self._scored, self._active = set(header["scored"]), set[int]()
+        self._scored = set(header["scored"])
+        self._faults: dict[int, Record] = {}
         self._newest: dict[str, int] = {}
         self._seen: set[str] = set()
         for record in records:
@@ -111,25 +113,27 @@ class History:
             self.pace = record
         elif record["kind"] == "fault":
             self.events.append(Event(record["step"], record["label"], record["begins"]))
-            self._active ^= {record["index"]}
+            fault = {"label": record["label"], "at": record["step"], "until": None}
+            if record["begins"]:
+                self._faults[record["index"]] = fault
+            else:
+                self._faults[record["index"]]["until"] = record["step"]
         elif record["kind"] == "step":
             self.recent.append(record)
             self.routes.add(record)
             self._append(self._row(record))
 
-    def onsets(self, steps: int) -> Array:
-        """The times at which faults began, in the first `steps` steps."""
-        begun = {event.step - 1 for event in self.events if event.begins and event.step <= steps}
-        return self["time"][sorted(begun)]
+    @property
+    def times(self) -> Array:
+        """The seconds since the start, of the step that each record estimates."""
+        return since_start(self["time"], self.scenario)
 
-    def troubles(self, steps: int) -> tuple[Array, Array]:
-        """When each stretch of time with a fault in effect starts and ends."""
-        flips = np.flatnonzero(np.diff(self["faulty"][:steps], prepend=0, append=0))
-        times = self["time"][np.minimum(flips, steps - 1)]
-        return times[::2], times[1::2]
+    def spans(self, steps: int) -> list[FaultSpan]:
+        """The faults, as far as they had come after so many steps."""
+        return fault_spans(self._faults.values(), self.times[self.header["lag"] : steps])
 
     def _row(self, record: Record) -> dict[str, float]:
-        row = {name: record[name] for name in _SCORES} | {"faulty": bool(self._active)}
+        row = {name: record[name] for name in _SCORES}
         row |= {name: value for name, value in record["others"].items() if name in REFERENCES}
         for name in _DELAYS:
             if values := record["details"].get(name):

@@ -1,6 +1,8 @@
 """Making long or wild series fit to draw."""
 
 import math
+from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -12,6 +14,11 @@ def plottable(values: ArrayLike) -> Array:
     """With NaN for what a diverged filter leaves, which no axis can hold."""
     array = np.asarray(values, float)
     return np.where(np.abs(array) < 1e100, array, np.nan)
+
+
+def since_start(times: Array, scenario: Mapping[str, Any]) -> Array:
+    """A simulation starts at 0. A log has a clock of its own, and starts with its first step."""
+    return times - times[:1] if "replay" in scenario else times
 
 
 def thinned(times: Array, values: Array, most: int) -> tuple[Array, Array]:

@@ -6,6 +6,7 @@ from typing import Any
 from consensim.common.wording import printable
 from node.exchange import CENTER
 
+TIME = "time since the start (s)"
 _LIMITS = {"bound": "Cramér–Rao bound", "particles": "particle filter"}
 
 

@@ -67,10 +67,11 @@ def _extras(sensor: Sensor, step: int, row: int) -> dict[str, float | str]:
 
 
 def usual_dt(scenario: Scenario) -> float:
-    """The time between steps; in a replay, the median."""
+    """The time between steps; in a replay, the mean, since readings may come in bursts."""
     if not scenario.recording:
         return scenario.settings.dt or 1.0
-    return float(np.median(scenario.recording.ticks.lengths)) or 1.0
+    times = scenario.recording.ticks.times
+    return float(np.ptp(times)) / max(1, len(times) - 1) or 1.0
 
 
 def _looks_simulated(scenario: Scenario) -> bool:

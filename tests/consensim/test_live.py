@@ -129,7 +129,7 @@ def test_the_page_follows_a_run_and_its_controls_change_it(browser, network):
         until(lambda: not alive(pid))
         expect(page.locator(".figures")).to_contain_text("3 / 4")
         until(lambda: column(page, "map.dead", "name") == [MARKUP])
-        until(lambda: len(column(page, "error.onsets", "x")) == 1)
+        until(lambda: len(column(page, "error.faults", "x0")) == 1)
 
         click(page, PLACES[MARKUP])
         single_step(page, "Restarting")
