@@ -30,7 +30,7 @@ from launch.scenario.cost.compiling import worth_compiling
 from launch.scenario.describe import describe, fault_facts, notice_facts
 from launch.scenario.scenario import Scenario
 from launch.scenario.validation import chosen
-from launch.scoring.metrics import metrics, overall_rmse
+from launch.scoring.metrics import metrics
 from launch.scoring.warnings import result_notices
 from launch.signals import uninterrupted
 from launch.simulation import Simulation
@@ -94,7 +94,7 @@ class Run:
         batch = Batch(scenario.settings.seed, scenario.settings.run)
         world = World(scenario, batch)
         engine = self._engine(batch, world)
-        simulation = Simulation(scenario, world, engine, unaided=True, degraded=self._realtime)
+        simulation = Simulation(scenario, world, engine, degraded=self._realtime)
         self._simulation, self._stored, resources = simulation, scenario.faults, ExitStack()
 
         def conclude() -> None:
@@ -180,7 +180,7 @@ class Run:
             found |= {"late": found.get("late", 0), "late_reports": engine.missed}
         if foreign := found.pop("foreign_frames", 0):
             found["rejected"] = found.get("rejected", 0) + foreign
-        summary["rmse_prediction_only"] = overall_rmse(sums.others["unaided"])
+        summary["rmse_prediction_only"] = found["rmse_prediction_only"]
         judged = result_notices(found, self._scenario, runs=1)
         summary |= notice_facts([*self._scenario.notices, *self._run_notices(foreign), *judged])
 

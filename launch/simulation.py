@@ -55,20 +55,9 @@ class Simulation:
     """A batch of runs on an engine, with the sums of their errors."""
 
     def __init__(
-        self,
-        scenario: Scenario,
-        world: World,
-        engine: Engine,
-        *,
-        unaided: bool = False,
-        degraded: bool = False,
+        self, scenario: Scenario, world: World, engine: Engine, *, degraded: bool = False
     ) -> None:
-        """Set up the runs.
-
-        Args:
-            unaided: Whether to score prediction alone too, as a reference.
-            degraded: Whether the links count as unreliable from the start, as in real time.
-        """
+        """With `degraded`, the links count as unreliable from the start, as in real time."""
         self.world, self.engine, self.timeline = world, engine, Timeline(scenario.faults)
         self.conditions, self._degraded = Conditions(), degraded
         self.deaths: list[tuple[str, int, str]] = []
@@ -76,9 +65,12 @@ class Simulation:
         self._active: list[int] | None = None if degraded else []
         self._scenario, self._unaided = scenario, PredictionOnly(scenario, world.prior)
         self._scenes: deque[Scene] = deque(maxlen=1 + max(0, scenario.settings.filter.lag))
-        self._references: dict[str, ReferenceFilter] = (
-            {"unaided": PredictionOnly(scenario, world.prior)} if unaided else {}
-        )
+        self._references: dict[str, ReferenceFilter] = {}
+        self._unused_filters = scenario.unused_filters
+        # Runs that start alike predict alike, so one prediction serves them all.
+        first = Gaussian(*(part[..., :1] for part in world.prior))
+        alike = (world.prior.mean == first.mean).all()
+        self._baseline = PredictionOnly(scenario, first if alike else world.prior)
         scoring, runs = scenario.scoring, world.prior.mean.shape[-1]
         self._errors = ErrorSums(scoring, scenario.steps, runs)
         self._others: dict[str, ErrorSums] = {}
@@ -102,8 +94,7 @@ class Simulation:
             self._contacts.sense(self.timeline.faults, self._active or (), scene.faulty)
             reports = self.engine.step(tick, scene.readings)
             self._record_deaths(tick.step, reports)
-            estimates = {id: report.estimate for id, report in reports.items()}
-            self._errors.count_events(estimates.values())
+            estimates = self._count_events(reports)
             subject = self._scenes[0] if len(self._scenes) == self._scenes.maxlen else None
             if subject is None:
                 return Step(scene, None, reports, NO_SCORE, {})
@@ -192,9 +183,24 @@ class Simulation:
             self.deaths.append((node, step, how))
         self.engine.unplanned_deaths.clear()
 
+    def _count_events(self, reports: dict[str, Report]) -> dict[str, Estimate]:
+        """Count the step's events, and give the estimates that bear on the result."""
+        estimates, counts = {}, []
+        for id, report in reports.items():
+            own = report.estimate.counts
+            if id in self._unused_filters:
+                own = {name: amount for name, amount in own.items() if name != "recoveries"}
+            else:
+                estimates[id] = report.estimate
+            counts.append(own)
+        self._errors.count_events(counts)
+        return estimates
+
     def _measure(self, scene: Scene, estimates: dict[str, Estimate]) -> dict[str, float]:
         """Step the references, and give the error of each."""
         step, errors = scene.tick.step, {"limit": self._bound.step(scene)} if self._bound else {}
+        predicted = self._baseline.window(step, 0).joint.mean
+        errors["unaided"] = self._errors.add_unaided(step, scene.truth, predicted)
         for name, reference in self._references.items():
             try:
                 belief = reference.step(scene)

@@ -4,6 +4,7 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 
 from consensim.common.errors import Notice
+from fusion_center.base import Fusion
 from launch.scenario.build.consensus.protocols import Consensus
 from launch.scenario.build.faults import Fault, FaultTargets
 from launch.scenario.build.filter.lateness import Routes
@@ -79,6 +80,13 @@ class Scenario:
     def sends_anything(self) -> bool:
         """Whether the user's own code decides what goes over the peer links, and when."""
         return self.consensus.own or isinstance(self.algorithm.program, UserProgram)
+
+    @property
+    def unused_filters(self) -> frozenset[str]:
+        """The nodes whose own estimates are neither scored nor sent to the center."""
+        if isinstance(self.algorithm, Fusion) and not self.algorithm.sends_estimates:
+            return frozenset(self.topology.nodes) - set(self.scoring.nodes)
+        return frozenset()
 
     @property
     def sizes(self) -> Sizes:

@@ -13,7 +13,7 @@ from launch.scoring.cramer_rao import bound_by_step
 from launch.scoring.diagnostics import health
 from launch.scoring.fault_effects import effect
 from launch.scoring.independence import differences
-from launch.scoring.omissions import omissions
+from launch.scoring.omissions import dropped_by_cause, omissions
 from launch.scoring.overconfidence import anees_threshold
 from launch.scoring.sums import Sums
 
@@ -46,6 +46,10 @@ def step_series(sums: Sums) -> dict[str, Array]:
 
 def metrics(sums: Sums, scenario: Scenario, faults: Sequence[Fault]) -> dict[str, Any]:
     found = _errors(sums, scenario)
+    unaided = _ratio(sums.runs["unaided"].sum(), sums.runs["unaided_steps"].sum())
+    found["rmse_prediction_only"] = float(np.sqrt(unaided))
+    if causes := dropped_by_cause(sums):
+        found["dropped_by_cause"] = {name: _whole_if_it_is(n) for name, n in causes.items()}
     if sums.runs["samples"].any():
         found["anees_threshold"] = anees_threshold(sums, scenario)
     if "reference" in sums.others:

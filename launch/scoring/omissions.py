@@ -17,6 +17,7 @@ from launch.scoring.sums import METRICS, OWN, Sums
 from network.counts import COUNTED, Counts
 
 _CLASSES = ("sensing", "peer", "uplink")
+_DROPPED = ("lost", "severed", "overflowed", "corrupted", "expired", "repeats")
 _FATES = {
     "lost": "were lost; lower the links' loss",
     "expired": "came after their step had ended; shorten the links' delay, which is counted in "
@@ -73,6 +74,13 @@ def totals_by_class(links: Mapping[Link, Counts]) -> list[Counts]:
 def fate_table(totals: Sequence[Counts], runs: int) -> Array:
     """`(classes, counts)`, summed over the runs."""
     return np.array([[np.broadcast_to(n, runs).sum() for n in t.as_tuple()] for t in totals], float)
+
+
+def dropped_by_cause(sums: Sums) -> dict[str, float]:
+    """The parts of `dropped` that are not zero, per run."""
+    per_run = sums.steps["link_counts"].sum(axis=0) / len(sums.runs["steps"])
+    counts = dict(zip(COUNTED, per_run.tolist(), strict=True))
+    return {name: counts[name] for name in _DROPPED if counts[name]}
 
 
 def omissions(sums: Sums, scenario: Scenario, faults: Sequence[Fault]) -> dict[str, Any]:

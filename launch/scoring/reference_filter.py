@@ -54,12 +54,6 @@ class PredictionOnly:
         except Exception:  # A user's model need not hold as far out as an unaided belief gets.
             return Window(Gaussian(window.joint.mean * np.nan, window.joint.cov), window.n)
 
-    def step(self, scene: Scene) -> Gaussian:
-        return self.window(scene.tick.step, 0).joint
-
-    def widen(self, lateness: Lateness) -> None:
-        """It takes no readings."""
-
 
 class CentralizedReference:
     """One filter on every reading that reaches a node: `cgif` if any is stale, else `oosm`.

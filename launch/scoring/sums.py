@@ -26,6 +26,7 @@ METRICS = {
     "rmse_run_mean",
     "rmse_run_median",
     "rmse_components",
+    "rmse_prediction_only",
     "mae",
     "anees",
     "anees_threshold",
@@ -36,6 +37,7 @@ METRICS = {
     "messages",
     "bytes",
     "dropped",
+    "dropped_by_cause",
     "delayed",
     "reordered",
     "duplicated",
@@ -109,7 +111,7 @@ class ErrorSums:
         signs = ("diverged", "indefinite", "worst", "travel", "steps", "present", "expected")
         by_step = ("runs", "scored", "squared", "fourth", "nees", "spread", "spread_runs")
         self._sums = Sums(
-            {name: np.zeros(runs) for name in (*by_run, *signs)},
+            {name: np.zeros(runs) for name in (*by_run, *signs, "unaided", "unaided_steps")},
             {name: np.zeros(steps) for name in by_step},
         )
         self._sums.runs["components"] = np.zeros((len(self._known), runs))
@@ -133,12 +135,12 @@ class ErrorSums:
         """Keep sums over the runs that were made elsewhere."""
         self._sums.steps[name] = sums
 
-    def count_events(self, estimates: Iterable[Estimate]) -> None:
-        """Add the counts of a step's estimates. It must be called once in every step."""
+    def count_events(self, counts: Iterable[Mapping[str, PerRun]]) -> None:
+        """Add each node's counts of a step. It must be called once in every step."""
         self._steps_counted += 1
         self._nis = self._nis or NisSums(self._scoring.network, self._runs)
-        for estimate in estimates:
-            for name, amount in estimate.counts.items():
+        for of_node in counts:
+            for name, amount in of_node.items():
                 if self._nis.take(name, amount):
                     continue
                 if amount if isinstance(amount, int) else amount.any():
@@ -169,6 +171,19 @@ class ErrorSums:
         self._note_extremes(truth, means, values.get("squared"))
         values = {name: np.where(self._finite, value, 0.0) for name, value in values.items()}
         return self._accumulate(step, values, len(scored))
+
+    def add_unaided(self, step: int, truth: Array | None, predicted: Array) -> float:
+        """Score the mean of prediction alone, and give its error in this step."""
+        if truth is None:
+            return np.nan
+        errors = self._offsets(np.broadcast_to(predicted, truth.shape)[None], truth)[0]
+        squared = (errors[self._components] ** 2).sum(axis=0)
+        if not (finite := squared < 1e150).any():
+            return np.nan
+        if step >= self._scoring.first_step:
+            self._sums.runs["unaided"] += np.where(finite, squared, 0.0)
+            self._sums.runs["unaided_steps"] += finite
+        return float(np.sqrt(squared[finite].mean()))
 
     def _count_presence(self, step: int, truth: Array | None, reporting: Container[str]) -> None:
         """Count the nodes that gave an estimate, except in the warm-up and in gaps of the truth."""
