@@ -25,7 +25,7 @@ def inject(
     * `links.peer.loss=0.3`, `link-change 7 delay=2`
     """
     with common.guarded():
-        from consensim.terminal.summaries import span
+        from consensim.terminal.descriptions import span
         from consensim.terminal.text import say
         from launch.engines.control_channel import ask
 

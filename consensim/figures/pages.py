@@ -14,12 +14,15 @@ _IN_A_CELL = 2  # figures
 
 
 class ReportTable(NamedTuple):
-    """A table of texts."""
+    """A table of texts. Its header may be empty."""
 
     header: Sequence[str]
     rows: Sequence[Sequence[str]]
     labels: int = 1
     """How many of the first columns are words. The others are numbers."""
+    title: str = ""
+    notes: Sequence[str] = ()
+    """Sentences under the table."""
 
 
 class Section(NamedTuple):

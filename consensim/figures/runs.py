@@ -9,11 +9,11 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
 from consensim.figures import maps
-from consensim.figures.pages import ReportTable, Section
+from consensim.figures.pages import Section
 from consensim.figures.sheet import Chart, Sheet, is_wide, label, legend, logarithmic, sheet
 from consensim.figures.spans import mark_faults
-from consensim.figures.tables import fault_table, metric_table, remarks
-from consensim.terminal.summaries import headline
+from consensim.figures.tables import fault_table, metric_table, remarks, scenario_tables
+from consensim.terminal.summaries import has_disagreement, headline
 from consensim.viewing import palette
 from consensim.viewing.history import History
 from consensim.viewing.moment import Moment, journeys
@@ -41,7 +41,11 @@ def section(summary: dict[str, Any], history: History) -> Section:
     scenario, metrics = summary["scenario"], summary["metrics"]
     facts = f"Run {summary['run']} of seed {summary['seed']}: {len(history):,} steps, "
     facts += f"{summary['status']}."
-    tables: list[ReportTable] = [*metric_table(metrics, {}, scenario), *fault_table(metrics)]
+    tables = [
+        *scenario_tables(summary),
+        *metric_table(metrics, {}, scenario),
+        *fault_table({"": metrics}, scenario),
+    ]
     texts = [history.header["description"] or "", facts]
     return Section(headline(scenario), texts, remarks(summary), tables, charts(history))
 
@@ -110,7 +114,7 @@ def _state(history: History) -> Sheet:
 def _error(history: History) -> Sheet:
     figure, (axes,) = sheet()
     _line(axes, history, "error", palette.ESTIMATE, "error")
-    if history.site.peers > 1:
+    if has_disagreement(history.scenario):
         _line(axes, history, "disagreement", palette.GREEN, "disagreement")
     for name, colour in palette.REFERENCES.items():
         _line(axes, history, name, colour, reference_label(name, history.scenario), "--")

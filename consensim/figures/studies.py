@@ -12,7 +12,14 @@ from consensim.figures.comparisons import Point
 from consensim.figures.naming import Naming, quantity_of
 from consensim.figures.pages import Section
 from consensim.figures.sheet import Chart, Sheet, literal
-from consensim.figures.tables import case_table, fault_table, metric_table, remarks
+from consensim.figures.tables import (
+    case_table,
+    effect_tables,
+    fault_table,
+    metric_table,
+    remarks,
+    scenario_tables,
+)
 from consensim.terminal.summaries import MINUS_BEST, headline
 from consensim.viewing.palette import MUTED, REFERENCES
 from consensim.viewing.series import strided
@@ -31,13 +38,18 @@ def section(summary: dict[str, Any], cases: Sequence[Case]) -> Section:
     facts += " ± is half the width of a 95% interval." * any(case.intervals for case in cases)
     if len(cases) == 1:
         metrics, title = cases[0].metrics, headline(scenario)
-        tables = [*metric_table(metrics, cases[0].intervals, scenario), *fault_table(metrics)]
+        tables = [
+            *metric_table(metrics, cases[0].intervals, scenario),
+            *fault_table({"": metrics}, scenario),
+        ]
     else:
         varied = [*dict.fromkeys(c.label for c in cases if c.label), *Naming(cases).keys]
         title = f"{scenario['name']}: a study of {', '.join(varied) or 'its runs'}"
-        tables = list(case_table(cases, scenario))
         facts += f" {MINUS_BEST}" * bool(from_best(cases))
-    return Section(title, [facts], remarks(summary), tables, charts(summary, cases))
+        tables = [*case_table(cases, scenario), *effect_tables(cases, scenario)]
+    texts = [scenario.get("description") or "", facts]
+    tables[:0] = scenario_tables(summary, cases)
+    return Section(title, texts, remarks(summary), tables, charts(summary, cases))
 
 
 def charts(summary: dict[str, Any], cases: Sequence[Case]) -> list[Chart]:

@@ -1,11 +1,17 @@
 """A scenario, a run and a study in a few lines."""
 
-import json
 from collections.abc import Iterable, Iterator
-from datetime import UTC, datetime
 from typing import Any
 
 from consensim.common.wording import counted, in_bytes
+from consensim.terminal.descriptions import (
+    LOG_HEADER,
+    algorithm_name,
+    recorded_logs,
+    replay_rows,
+    scenario_rows,
+    span,
+)
 from consensim.terminal.text import beside_best, facts, number, plus_minus, say, show, table
 from launch.studies.outcome import as_typed
 
@@ -33,14 +39,12 @@ _SHOWN = {"messages", "bytes", "diverged_runs", *_TRAFFIC}
 
 def headline(scenario: Summary) -> str:
     graph = f"{counted(scenario['nodes'], 'node')}, {counted(scenario['edges'], 'edge')}"
-    return f"{scenario['name']}: {graph}, {_algorithm(scenario)}"
+    return f"{scenario['name']}: {graph}, {algorithm_name(scenario)}"
 
 
-def _algorithm(scenario: Summary) -> str:
-    if not scenario["protocol"]:
-        return str(scenario["algorithm"])
-    rounds = "" if scenario["rounds"] is None else f" ({counted(scenario['rounds'], 'round')})"
-    return f"{scenario['algorithm']} over {scenario['protocol']}{rounds}"
+def has_disagreement(scenario: Summary) -> bool:
+    """Whether at least two nodes have estimates that bear on the result."""
+    return bool(scenario["nodes"] - scenario.get("unused_filters", 0) > 1)
 
 
 def introduce(scenario: Summary) -> None:
@@ -59,65 +63,13 @@ def _remark(remarks: Summary, *, stderr: bool = False) -> None:
 
 def show_description(scenario: Summary) -> None:
     say(headline(scenario), "bold")
-    kind = "directed" if scenario["directed"] else "undirected"
-    rows = [
-        ("graph", f"{kind}, {_extent(scenario)}"),
-        ("target", f"{scenario['target']} ({', '.join(scenario['state'])})"),
-        ("sensors", ", ".join(f"{n} {model}" for model, n in scenario["sensors"].items())),
-        ("rule", scenario["rule"]),
-        ("steps", number(scenario["steps"])),
-        *_cost(scenario),
-        *((f"links.{name}", json.dumps(keys)) for name, keys in scenario["links"].items()),
-        *(("fault", f"{fault['label']}: {span(fault)}") for fault in scenario["faults"]),
-        *_replay(scenario),
-    ]
-    show(facts(rows))
-    for key, recorded in scenario.get("recorded", {}).items():
-        _show_recorded(key, recorded)
+    show(facts([*scenario_rows(scenario), *_cost(scenario)]))
+    for log in recorded_logs(scenario):
+        say(log.title, "bold")
+        show(table(LOG_HEADER, log.columns, labels=3))
+        show(facts(log.facts))
     _show_variances(scenario)
     _remark(scenario)
-
-
-def _show_recorded(key: str, recorded: Summary) -> None:
-    say(f"replay.{key}: {_some(recorded['files'])}, {counted(recorded['rows'], 'row')}", "bold")
-    columns = ([str(c["column"]), c["role"], c["unit"], _first(c)] for c in recorded["columns"])
-    show(table(["column", "role", "unit", "first value"], columns, labels=3))
-    start, end = recorded["span"]
-    rows = [("time span", f"{number(end - start)} s, from {_time(start)} to {_time(end)}")]
-    if recorded["ignored"]:
-        rows.insert(0, ("ignored", _some(recorded["ignored"])))
-    if readings := recorded.get("readings"):
-        rows.append(("readings", _some([f"{id}: {count:,}" for id, count in readings.items()])))
-    show(facts(rows))
-
-
-def _some(items: list[Any], most: int = 60) -> str:
-    rest = f" and {len(items) - most:,} more" if len(items) > most else ""
-    return ", ".join(map(str, items[:most])) + rest
-
-
-def _first(column: Summary) -> str:
-    if not isinstance(first := column["first"], float):
-        return first or "none"
-    return (
-        _time(first)
-        if column["role"] == "time"
-        else f"{first:.6g} {column['converted_to']}".strip()
-    )
-
-
-def _time(seconds: float) -> str:
-    """As a date, if it could be one of this century."""
-    if not 946_684_800 < seconds < 4_102_444_800:
-        return f"{seconds:.10g} s"
-    return f"{datetime.fromtimestamp(seconds, UTC):%Y-%m-%d %H:%M:%S.%f}"[:-3] + " UTC"
-
-
-def _extent(scenario: Summary) -> str:
-    if (share := scenario.get("connected_share")) is None:
-        return f"diameter {scenario['diameter']}"
-    shown = min(max(share, 0.01), 0.99) if 0 < share < 1 else share  # Rounding hides no split.
-    return f"connected in {shown:.0%} of the steps, diameter up to {scenario['diameter']}"
 
 
 def _cost(scenario: Summary) -> Iterator[tuple[str, str]]:
@@ -129,12 +81,6 @@ def _cost(scenario: Summary) -> Iterator[tuple[str, str]]:
         how = "at most" if cost["at_most"] else "about"
         yield "messages", f"{how} {number(cost['messages'])} in a run ({in_bytes(cost['bytes'])})"
     yield "memory", f"about {in_bytes(cost['memory'])} for a run with --engine inline"
-
-
-def span(fault: Summary) -> str:
-    if fault["until"] is None:
-        return f"from step {fault['at']}"
-    return f"steps {fault['at']} to {fault['until'] - 1}"
 
 
 def _show_variances(scenario: Summary) -> None:
@@ -151,12 +97,6 @@ def fault_rows(faults: Iterable[Summary]) -> list[list[str]]:
 def _show_faults(metrics: Summary) -> None:
     if rows := fault_rows(metrics.get("faults", ())):
         show(table(["fault", "when", "rmse before", "during", "steps to recover"], rows, labels=2))
-
-
-def _replay(scenario: Summary) -> Iterator[tuple[str, str]]:
-    if replay := scenario.get("replay"):
-        why = "".join(f"; {number(count)}: {reason}" for reason, count in replay["why"].items())
-        yield "replay", f"{counted(replay['rows'], 'row')}, {number(replay['unused'])} unused{why}"
 
 
 def show_run(summary: Summary) -> None:
@@ -185,14 +125,15 @@ def show_run(summary: Summary) -> None:
         if (metrics["availability"] or 0) < 1:
             share = number(metrics["availability"], 3)
             rows.append(("availability", f"{share}  (the share of node steps with an estimate)"))
-        rows.append(("disagreement", number(metrics["disagreement"], 3) + unit))
+        if has_disagreement(scenario):
+            rows.append(("disagreement", number(metrics["disagreement"], 3) + unit))
         if "limit_rmse" in metrics:
             kind = _LIMITS[scenario["limit"]]
             rows.append(("limit", f"{number(metrics['limit_rmse'])}{unit}  ({kind})"))
         if "reference_distance" in metrics:
             distance = f"estimates are {number(metrics['reference_distance'], 3)}{unit} from it"
             rows.append(("reference", f"{number(metrics['reference_rmse'])}{unit}  ({distance})"))
-        show(facts([*rows, *_counts(metrics), *_replay(scenario)]))
+        show(facts([*rows, *_counts(metrics), *replay_rows(scenario)]))
         _show_variances(scenario)
         _show_faults(metrics)
     _remark(summary)
@@ -203,6 +144,8 @@ def _counts(metrics: Summary) -> Iterator[tuple[str, str]]:
     if metrics["messages"]:
         traffic = [f"{number(metrics[name])} {name}" for name in ("bytes", *_TRAFFIC)]
         yield "messages", f"{number(metrics['messages'])}  ({', '.join(traffic)})"
+    if causes := metrics.get("dropped_by_cause"):
+        yield "dropped", ", ".join(f"{number(count)} {name}" for name, count in causes.items())
     if metrics["diverged_runs"]:
         yield "diverged", "the estimates stopped being finite; the figures cover the steps before"
     elif metrics.get("health", {}).get("blown_up_runs"):

@@ -1,5 +1,6 @@
 """A scenario in writing: described for `check`, and resolved into a file that runs the same."""
 
+import json
 from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
 from typing import Any
@@ -13,14 +14,16 @@ from launch.scenario.cost.summary import cost_facts
 from launch.scenario.keys import Document
 from launch.scenario.objects import CODE_KEYS
 from launch.scenario.scenario import Scenario
-from launch.scenario.schema import given
+from launch.scenario.schema import TomlTable, given
 from network.user_code.plugins import in_memory, is_plugin
 from node.exchange import CENTER
 
 
 def fault_facts(fault: Fault) -> dict[str, Any]:
     table = fault.table
-    return {"kind": table.kind, "label": fault.label, "at": table.at, "until": table.until}
+    facts = {"kind": table.kind, "label": fault.label, "at": table.at, "until": table.until}
+    keys = _stated(table, *facts, "node", "nodes", "between", "from", "to")
+    return facts | ({"keys": keys} if keys else {})
 
 
 def notice_facts(notices: Iterable[Notice]) -> dict[str, Any]:
@@ -35,11 +38,19 @@ def describe(scenario: Scenario) -> dict[str, Any]:
     motion = scenario.target.motion
     description = {
         "name": scenario.source.name,
+        "description": settings.description,
         "nodes": len(topology.nodes),
         "edges": len(topology.edges),
         "directed": topology.directed,
         "diameter": scenario.layout.diameter,
         "steps": scenario.steps,
+        "dt": None if recording else settings.dt or 1.0,
+        "warmup_steps": scenario.scoring.first_step - 1,
+        "scored": {
+            "nodes": list(scenario.scoring.nodes) if settings.metrics.nodes else None,
+            "components": [motion.names[index] for index in scenario.scoring.components],
+        },
+        "unused_filters": len(scenario.unused_filters),
         "target": _named(settings.target.model),
         "state": list(motion.names),
         "unit": motion.units[scenario.scoring.components[0]] if motion.units else "",
@@ -51,6 +62,7 @@ def describe(scenario: Scenario) -> dict[str, Any]:
         "node_count": ("effective" if consensus.effective else "total") if peers else None,
         "links": {k: v for k, v in given(settings.links).items() if v},
         "center": CENTER in scenario.plans,
+        "keys": _stated_keys(scenario),
         "faults": [fault_facts(fault) for fault in scenario.faults],
         "limit": scenario.limit,
         "notes": list(scenario.notes),
@@ -70,6 +82,28 @@ def describe(scenario: Scenario) -> dict[str, Any]:
             for key, facts in recording.tables.items()
         }
     return description | cost_facts(scenario) | memory_facts([scenario])
+
+
+def _stated_keys(scenario: Scenario) -> dict[str, Any]:
+    """The keys that the other facts leave out, by table, unless they have their defaults."""
+    settings = scenario.settings
+    tables = {
+        "target": _stated(settings.target, "model"),
+        "sensor": _stated(settings.sensor, "model"),
+        "filter": _stated(settings.filter, "algorithm", "rule"),
+        "consensus": _stated(settings.consensus, "protocol", "rounds"),
+        "mobility": _stated(settings.mobility),
+        **{f"nodes.{id}": _stated(node, "position") for id, node in settings.nodes.items()},
+    }
+    return {name: keys for name, keys in tables.items() if keys}
+
+
+def _stated(table: TomlTable | str | None, *but: str) -> dict[str, Any]:
+    if not isinstance(table, TomlTable):
+        return {}
+    keys = table.model_dump(exclude_none=True, exclude_defaults=True, by_alias=True)
+    # A user's params may hold what JSON cannot, such as a date.
+    return {k: json.loads(json.dumps(v, default=str)) for k, v in keys.items() if k not in but}
 
 
 def memory_facts(scenarios: Sequence[Scenario]) -> dict[str, Any]:
