@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.colors import LogNorm, Normalize
 from matplotlib.ticker import EngFormatter
 
-from consensim.common.arrays import Array
+from consensim.common.arrays import Array, Mask
 from consensim.figures.naming import Looks
 from consensim.figures.sheet import (
     TIME,
@@ -42,6 +42,8 @@ class Point(NamedTuple):
     """The lower end of its 95% interval."""
     high: float = np.nan
     """The upper end."""
+    colour: str = ""
+    """That of its case, if it is of a study."""
 
 
 Curves = Mapping[str, Mapping[str, Array]]
@@ -164,14 +166,18 @@ def side_by_side(
     for axes, (quantity, points) in zip(rows, panels.items(), strict=True):
         places, (values, bars) = np.arange(len(points)), _bars(points)
         ours = name + ", with its 95% interval" * bool(np.isfinite(bars).any())
-        axes.errorbar(values, places, xerr=bars, fmt="o", ms=4, c=palette.ESTIMATE, label=ours)
+        colours = _by_colour(points, palette.ESTIMATE)
+        for colour, own in colours.items():
+            axes.errorbar(values[own], places[own], xerr=bars[:, own], fmt="o", ms=4, c=colour)
+        key = palette.MUTED if len(colours) > 1 else colour
+        axes.plot([], [], "o", ms=4, c=key, label=ours)
         marks = [
             plottable([figures.get(p.name, np.nan) for p in points]) for figures in others.values()
         ]
         for index, (text, mark) in enumerate(zip(others, marks, strict=True), 1):
             if np.isfinite(mark).any():
                 look = style(index, marked=True)
-                look.update(linestyle="", markersize=7)
+                look.update(linestyle="", markersize=7, color=palette.INK)
                 axes.plot(mark, places, markerfacecolor="none", label=text, **look)
         axes.set_yticks(places, [literal(p.name, 44) for p in points])
         axes.set_ylim(len(points) - 0.4, -0.6)
@@ -215,14 +221,23 @@ def _by_name(points: Sequence[Point]) -> dict[str, list[Point]]:
 
 
 def _bars(points: Sequence[Point]) -> tuple[Array, Array]:
-    value, low, high = plottable([point[2:] for point in points]).T
+    value, low, high = plottable([(point.value, point.low, point.high) for point in points]).T
     return value, np.maximum([value - low, high - value], 0)
 
 
 def _with_bars(axes: Axes, curve: Sequence[Point], name: str, look: dict[str, Any]) -> None:
-    (values, bars), places = _bars(curve), [p.at[0] for p in curve]
+    (values, bars), places = _bars(curve), np.array([p.at[0] for p in curve])
+    if len({point.colour for point in curve}) > 1:
+        look = look | {"color": palette.FAINT}
     axes.plot(places, values, label=_entry(name), **look)
-    axes.errorbar(places, values, bars, fmt="none", ecolor=look["color"], elinewidth=0.8, capsize=2)
+    for colour, own in _by_colour(curve, look["color"]).items():
+        marks = {"marker": look["marker"], "ms": look["markersize"], "ls": "", "c": colour}
+        axes.errorbar(places[own], values[own], bars[:, own], elinewidth=0.8, capsize=2, **marks)
+
+
+def _by_colour(points: Sequence[Point], default: str) -> dict[str, Mask]:
+    colours = [point.colour or default for point in points]
+    return {colour: np.array(colours) == colour for colour in dict.fromkeys(colours)}
 
 
 def _limits(axes: Axes, points: Sequence[Point]) -> None:

@@ -18,6 +18,7 @@ from consensim.figures.tables import with_interval
 from consensim.papers.base import Experiment, PaperFigure
 from consensim.papers.reproduction import PAPERS
 from consensim.results import read_study
+from consensim.terminal.comparisons import agreement, grid, percent
 from consensim.terminal.text import number
 from consensim.viewing.palette import REFERENCES
 from consensim.viewing.series import plottable
@@ -33,12 +34,18 @@ def sections(folder: Path, summary: Found) -> Iterator[Section]:
         for index, found in enumerate(paper["experiments"]):
             experiment, stem = experiments[found["name"]], f"{name}-{found['name']}"
             runs = f"{counted(found['runs'], 'run')} of {found['scenario']}. {found['remark']}"
+            tables, texts = [] if found["axes"] else [_table(found)], [runs]
+            if experiment.rows[0].cell:  # A stored summary may lack the cells.
+                pairs = zip(found["rows"], experiment.rows, strict=True)
+                rows = [stored | {"cell": row.cell} for stored, row in pairs]
+                header, *lines = grid(rows, found["beside"])
+                tables, texts = [ReportTable(header, lines)], [runs, agreement(rows)]
             charts = [*_figures(experiment, found), *_curves(experiment, folder / stem)]
             yield Section(
                 f"{name}: {found['title']}",
-                ["" if index else paper["citation"], runs],
+                ["" if index else paper["citation"], *texts],
                 _warnings(found),
-                [] if found["axes"] else [_table(found)],
+                tables,
                 [chart._replace(name=f"{stem}-{chart.name}") for chart in charts],
             )
 
@@ -54,7 +61,7 @@ def _table(found: Found) -> ReportTable:
             row["label"],
             "-" if row["paper"] is None else f"{row['paper']:.6g}",
             with_interval(row["ours"], row["interval"]),
-            "-" if row["difference"] is None else f"{100 * row['difference']:+z,.3g}%",
+            percent(row["difference"]),
             *(number(row[name]) for name in found["beside"]),
         ]
         for row in found["rows"]

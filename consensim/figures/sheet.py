@@ -22,7 +22,8 @@ from launch.scenario.validation import chosen
 
 WIDTH = 6.8  # inches: the text width of a two-column paper
 TIME = "time (s)"
-_DASHES = ("-", (0, (5, 1.5)), (0, (1.5, 1.2)), (0, (6, 1.5, 1.5, 1.5)))
+_PATTERNS = ((5, 1.5), (1.5, 1.2), (6, 1.5, 1.5, 1.5), (3, 3.5), (4, 1, 1, 1, 1, 1))
+_DASHES = ("-", *((0, pattern) for pattern in _PATTERNS))
 _CHARACTERS, _LINE = 104, 0.17  # of a legend: across `WIDTH`, and a row's inches
 _MARKERS = "osD^vP<X"
 

@@ -9,7 +9,7 @@ import numpy as np
 from consensim.common.wording import counted
 from consensim.figures import comparisons
 from consensim.figures.comparisons import Point
-from consensim.figures.naming import Naming, quantity_of
+from consensim.figures.naming import CURVES, Naming, quantity_of
 from consensim.figures.pages import Section
 from consensim.figures.sheet import Chart, Sheet, literal
 from consensim.figures.tables import (
@@ -27,7 +27,6 @@ from consensim.viewing.wording import reference_label, with_unit
 from launch.studies.differences import from_best
 from launch.studies.outcome import Case, dominated
 
-_CURVES = 12  # in one figure
 _ROWS = 40  # cases side by side
 
 
@@ -73,7 +72,7 @@ def _runs_chart(cases: Sequence[Case], quantity: str) -> Chart:
     """What to compare where a few runs dominate the means."""
     naming = Naming(cases)
     keys, shown = naming.keys, [cases[index] for index in strided(len(cases), _ROWS)]
-    points = [_point(c, naming.name(c, keys), metric="rmse_run_median") for c in shown]
+    points = [_point(c, naming, keys, metric="rmse_run_median") for c in shown]
     others = {
         "RMSE over all runs": {naming.name(case, keys): case.metrics["rmse"] for case in shown},
         "worst run": {naming.name(case, keys): case.by_run["rmse"].max() for case in shown},
@@ -102,7 +101,7 @@ def _with(intervals: str, cases: Sequence[Case]) -> str:
 
 def _over_time(cases: Sequence[Case], unit: str, references: dict[str, str]) -> Iterator[Chart]:
     naming = Naming(cases)
-    keys, shown = naming.keys, [cases[index] for index in strided(len(cases), _CURVES)]
+    keys, shown = naming.keys, [cases[index] for index in strided(len(cases), CURVES)]
     curves = {naming.name(case, keys) or "the network": case.by_step for case in shown}
     some = _some(len(curves), len(cases), "cases") + _diverged(shown, naming)
     looks = naming.looks(shown, keys)
@@ -135,24 +134,21 @@ def _across(cases: Sequence[Case], rmse: str, references: dict[str, str]) -> Ite
         np.isfinite(case.metrics["rmse"]) for case in cases
     ):
         return
-    numeric = [k for k in keys if all(type(c.set.get(k)) in (int, float) for c in cases)]
-    along = sorted(numeric, key=lambda key: -len({case.set[key] for case in cases}))[:1]
-    rest = [key for key in keys if key not in along]
+    along, rest = naming.along, naming.rest
     names = list(dict.fromkeys(naming.name(case, rest) for case in cases))
-    kept = {names[index] for index in strided(len(names), _CURVES)}
+    kept = {names[index] for index in strided(len(names), CURVES)}
     shown = [case for case in cases if naming.name(case, rest) in kept]
     some = _some(len(kept), len(names), "curves") + _diverged(shown, naming)
     looks = naming.looks(shown, rest)
     if along:
-        points = [_point(case, naming.name(case, rest), along) for case in shown]
+        points = [_point(case, naming, rest, along) for case in shown]
         limits = [
             Point(text, (case.set[along[0]],), case.metrics[f"{name}_rmse"])
             for name, text in references.items()
             for case in shown
             if f"{name}_rmse" in case.metrics
         ]
-        x = quantity_of(along[0]) if naming.labelled else along[0]
-        draw = partial(comparisons.sweep, points, x, rmse, limits, looks)
+        draw = partial(comparisons.sweep, points, quantity_of(along[0]), rmse, limits, looks)
         caption = f"RMSE against {along[0]}{_with('intervals', shown)}{some}"
         yield Chart("sweep", caption, partial(_noted, draw, some))
     elif len(cases) <= _ROWS:
@@ -162,14 +158,15 @@ def _across(cases: Sequence[Case], rmse: str, references: dict[str, str]) -> Ite
             }
             for name, text in references.items()
         }
-        panels = {rmse: [_point(case, naming.name(case, keys)) for case in cases]}
+        panels = {rmse: [_point(case, naming, keys) for case in cases]}
         draw, lost = partial(comparisons.side_by_side, panels, others), _diverged(cases, naming)
         yield Chart("sweep", f"Each case's RMSE.{lost}", partial(_noted, draw, lost))
-    if len(keys) == len(numeric) == 2 and len({case.label for case in cases}) == 1:
-        draw = partial(comparisons.heat_map, [_point(c, "", keys) for c in cases], keys, rmse)
+    if len(keys) == len(naming.numeric) == 2 and len({case.label for case in cases}) == 1:
+        points = [_point(case, naming, (), keys) for case in cases]
+        draw = partial(comparisons.heat_map, points, [*map(quantity_of, keys)], rmse)
         yield Chart("heat-map", f"RMSE over {keys[0]} and {keys[1]}.", draw)
     if len({case.metrics["bytes"] for case in shown}) > 1:
-        points = [_point(c, naming.name(c, rest))._replace(at=(c.metrics["bytes"],)) for c in shown]
+        points = [_point(c, naming, rest)._replace(at=(c.metrics["bytes"],)) for c in shown]
         varying = f" Along a curve, {along[0]} varies." if along else ""
         caption = f"Error against bytes sent: lower left is better.{varying}{some}"
         draw = partial(comparisons.against_bytes, points, rmse, looks)
@@ -190,6 +187,15 @@ def _diverged(cases: Sequence[Case], naming: Naming) -> str:
     return f" Runs that diverged are left out{f' of {which}' * bool(which)}." * bool(names)
 
 
-def _point(case: Case, name: str, placed_by: Sequence[str] = (), metric: str = "rmse") -> Point:
+def _point(
+    case: Case,
+    naming: Naming,
+    named_by: Sequence[str],
+    placed_by: Sequence[str] = (),
+    metric: str = "rmse",
+) -> Point:
     at = tuple(case.set[key] for key in placed_by)
-    return Point(name, at, case.metrics[metric], *case.intervals.get(metric, ()))
+    low, high = case.intervals.get(metric, (np.nan, np.nan))
+    return Point(
+        naming.name(case, named_by), at, case.metrics[metric], low, high, naming.colour(case)
+    )

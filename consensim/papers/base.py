@@ -23,6 +23,8 @@ class PaperFigure:
     """In a sweep, the swept value or pair of values."""
     components: Sequence[str] = ()
     """If any are given, the number is the median run's RMSE in these state components."""
+    cell: tuple[str, ...] = ()
+    """Its row and column, if the paper prints its figures as a grid."""
 
 
 @dataclass(frozen=True)

@@ -70,6 +70,7 @@ class Reproduction:
         return {
             "label": row.label,
             "at": row.at,
+            "cell": row.cell,
             "metric": row.metric,
             "paper": row.paper,
             "ours": ours,

@@ -13,6 +13,10 @@ TABLE = {
 _HUNDREDTHS = [k / 100 for k in range(1, 10)]
 
 
+def _name(node: str) -> str:
+    return "center" if node == "fusion_center" else f"sensor {node}"
+
+
 def _fluctuating(alpha: float, beta: float) -> dict[str, object]:
     a = {f"target.a_{key}": [alpha] * 2 for key in ("variance", "bound")}
     b = {f"target.b_{key}": [beta] * 2 for key in ("variance", "bound")}
@@ -30,10 +34,11 @@ PAPER = Paper(
             500,
             [
                 PaperFigure(
-                    f"{'center' if len(node) > 1 else 'sensor ' + node}, N = {lag}, {kind}",
+                    f"{_name(node)}, N = {lag}, {kind}",
                     {"filter.lag": lag, "metrics.nodes": [node]},
                     f"variance_{kind}",
                     paper,
+                    cell=(f"{_name(node)}, {kind}", f"N = {lag}"),
                 )
                 for node, by_lag in TABLE.items()
                 for lag, pair in enumerate(by_lag, -1)
@@ -41,7 +46,7 @@ PAPER = Paper(
             ],
             "error variance",
             beside=["variance_measured"],
-            remark="Ours are computed from the model; the last column is measured in the runs.",
+            remark="Ours are computed from the model; the measured variance is that of the runs.",
         ),
         Experiment(
             "noise",
