@@ -11,7 +11,6 @@ from matplotlib.ticker import EngFormatter
 from consensim.common.arrays import Array, Mask
 from consensim.figures.naming import Looks
 from consensim.figures.sheet import (
-    TIME,
     Sheet,
     is_wide,
     label,
@@ -21,9 +20,12 @@ from consensim.figures.sheet import (
     sheet,
     style,
 )
+from consensim.figures.spans import mark_faults
 from consensim.terminal.text import number
 from consensim.viewing import palette
 from consensim.viewing.series import extent, plottable, strided
+from consensim.viewing.spans import FaultSpan
+from consensim.viewing.wording import TIME
 
 _POINTS = 2_000  # of a curve
 _DWARFS = 8  # the ratio of two errors from which a linear axis hides the smaller ones
@@ -55,6 +57,7 @@ def over_time(
     series: str,
     references: Mapping[str, str],
     looks: Looks | None = None,
+    faults: Sequence[FaultSpan] = (),
 ) -> Sheet:
     """A panel for each quantity. `references` names other series to draw where they exist."""
     figure, rows = sheet(rows=len(panels), height=1.5 + 1.6 * len(panels), sharex=True)
@@ -69,6 +72,7 @@ def over_time(
         if is_wide(*drawn) or is_wide(levels, ratio=_DWARFS):
             logarithmic(axes)
         axes.margins(x=0)
+        mark_faults(axes, faults, labelled=axes is rows[0])
         label(axes, TIME if axes is rows[-1] else "", quantity)
     legend(figure)
     return figure

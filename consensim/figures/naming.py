@@ -106,6 +106,14 @@ class Naming:
         parts = [self._part(key, case.set[key]) for key in keys if key in case.set]
         return ", ".join([case.label, *parts] if case.label else parts)
 
+    def among(self, some: Sequence[Case], cases: Sequence[Case]) -> str:
+        """The shortest name for `some` of the `cases`: by label, by one key, or by all of them."""
+        for keys in ([], *([key] for key in self.keys), self.keys):
+            names = dict.fromkeys(self.name(case, keys) for case in some)
+            if len(names) < 4 and sum(self.name(c, keys) in names for c in cases) == len(some):
+                return "; ".join(names)
+        return counted(len(some), "case")
+
     def colour(self, case: Case) -> str:
         return str(style(self._group(case))["color"])
 

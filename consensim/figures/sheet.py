@@ -21,7 +21,6 @@ from consensim.viewing.series import extent
 from launch.scenario.validation import chosen
 
 WIDTH = 6.8  # inches: the text width of a two-column paper
-TIME = "time (s)"
 _PATTERNS = ((5, 1.5), (1.5, 1.2), (6, 1.5, 1.5, 1.5), (3, 3.5), (4, 1, 1, 1, 1, 1))
 _DASHES = ("-", *((0, pattern) for pattern in _PATTERNS))
 _CHARACTERS, _LINE = 104, 0.17  # of a legend: across `WIDTH`, and a row's inches

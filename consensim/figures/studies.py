@@ -22,7 +22,8 @@ from consensim.figures.tables import (
 )
 from consensim.terminal.summaries import MINUS_BEST, headline
 from consensim.viewing.palette import MUTED, REFERENCES
-from consensim.viewing.series import strided
+from consensim.viewing.series import since_start, strided
+from consensim.viewing.spans import FaultSpan, fault_spans
 from consensim.viewing.wording import reference_label, with_unit
 from launch.studies.differences import from_best
 from launch.studies.outcome import Case, dominated
@@ -58,7 +59,7 @@ def charts(summary: dict[str, Any], cases: Sequence[Case]) -> list[Chart]:
     rmse = with_unit("RMSE", scenario["unit"])
     references = {name: reference_label(name, scenario) for name in REFERENCES}
     over_time, across = (
-        _over_time(cases, scenario["unit"], references),
+        _over_time(cases, scenario, references),
         _across(cases, rmse, references),
     )
     # Named cases are there to be compared, so that figure comes first.
@@ -99,10 +100,23 @@ def _with(intervals: str, cases: Sequence[Case]) -> str:
     return f", with 95% {intervals}.{withheld(cases)}" if any(c.intervals for c in cases) else "."
 
 
-def _over_time(cases: Sequence[Case], unit: str, references: dict[str, str]) -> Iterator[Chart]:
-    naming = Naming(cases)
+def _over_time(
+    cases: Sequence[Case], scenario: dict[str, Any], references: dict[str, str]
+) -> Iterator[Chart]:
+    naming, unit = Naming(cases), scenario["unit"]
     keys, shown = naming.keys, [cases[index] for index in strided(len(cases), CURVES)]
-    curves = {naming.name(case, keys) or "the network": case.by_step for case in shown}
+    curves, struck = {}, dict[FaultSpan, list[Case]]()
+    for case in shown:
+        times = since_start(case.by_step["time"], scenario)
+        curves[naming.name(case, keys) or "the network"] = case.by_step | {"time": times}
+        for span in dict.fromkeys(fault_spans(case.metrics.get("faults", ()), times)):
+            struck.setdefault(span, []).append(case)
+    faults = [
+        span
+        if len(own) == len(shown)
+        else span._replace(label=f"{span.label} ({naming.among(own, shown)})")
+        for span, own in struck.items()
+    ]
     some = _some(len(curves), len(cases), "cases") + _diverged(shown, naming)
     looks = naming.looks(shown, keys)
     bands = f"RMSE over runs and nodes{_with('confidence bands', shown)}"
@@ -123,7 +137,7 @@ def _over_time(cases: Sequence[Case], unit: str, references: dict[str, str]) -> 
         having = {name: by_step for name, by_step in curves.items() if series in by_step}
         if any((by_step[series] > 0).any() for by_step in having.values()):
             others = references if series == "rmse" else {}
-            draw = partial(comparisons.over_time, {quantity: having}, series, others, looks)
+            draw = partial(comparisons.over_time, {quantity: having}, series, others, looks, faults)
             yield Chart(series, caption + some, partial(_noted, draw, some))
 
 

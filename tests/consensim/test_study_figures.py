@@ -32,7 +32,10 @@ def test_legends_and_axes_name_swept_keys_in_words():
     assert found.plot("sweep").axes[0].get_xlabel() == "sensing link loss rate"
     assert found.plot("heat-map").axes[0].get_xlabel() == "packet loss rate"
     found = study(scenario, sweep={"links.peer.loss": [0.1, bursts]})
-    assert legend(found.plot("rmse"))[:2] == ["10% loss", "gilbert-elliott (rate 0.2, burst 3) loss"]
+    assert legend(found.plot("rmse"))[:2] == [
+        "10% loss",
+        "gilbert-elliott (rate 0.2, burst 3) loss",
+    ]
 
 
 @pytest.mark.parametrize(
@@ -83,6 +86,8 @@ def test_the_tao_papers_table_has_its_lags_as_columns(tmp_path):
     (section,) = papers.sections(tmp_path, summary)
     ((header, rows, _),) = section.tables
     assert header[1:] == ["N = -1", "N = 0", "N = 1", "N = 2"]
-    assert [row[0] for row in rows[-3:]] == [f"center, {k}" for k in ("guaranteed", "actual", "measured")]
+    assert [row[0] for row in rows[-3:]] == [
+        f"center, {k}" for k in ("guaranteed", "actual", "measured")
+    ]
     assert rows[-3][2] == "0.4886 (0.4886)"
     assert section.texts[-1].startswith("32 of the 32")
