@@ -19,7 +19,7 @@ from launch.engines.memory import check_run
 from launch.engines.processes.cluster_hosts import ClusterHosts
 from launch.engines.processes.engine import Processes
 from launch.engines.processes.supervisor import Hosts, Supervisor, check_capacity
-from launch.engines.steering import Pacer, inject
+from launch.engines.steering import Orders, Pacer
 from launch.results.folder import ResultFolder, concluding, files_to_store
 from launch.results.inputs import sources, stored_files
 from launch.results.journal import Record
@@ -86,9 +86,15 @@ class Run:
         return ResultFolder(path, overwrite=overwrite, names=FILES, stored=stored, inputs=inputs)
 
     def execute(
-        self, folder: ResultFolder, listener: Callable[[Record], None] = lambda record: None
+        self,
+        folder: ResultFolder,
+        listener: Callable[[Record], None] = lambda record: None,
+        held: Callable[[], bool] = bool,
     ) -> None:
-        """Raises RunError or KeyboardInterrupt once every process has ended and all is written."""
+        """Raises RunError or KeyboardInterrupt once every process has ended and all is written.
+
+        After the first estimates, the run waits for as long as it is `held`.
+        """
         scenario, summary, began = self._scenario, self.summary, time.monotonic()
         self._folder, summary["folder"] = folder, str(folder.path)
         batch = Batch(scenario.settings.seed, scenario.settings.run)
@@ -120,7 +126,11 @@ class Run:
             self._note_pace()
             self._store_changes()
             for tick in scenario.ticks():
-                self._pacer.wait(tick, partial(requests.answer, partial(self._handle, tick.step)))
+                orders = Orders(scenario, simulation.timeline, tick.step)
+                self._recorder.foresee(tick.step, simulation, orders.pending())
+                answer = partial(requests.answer, partial(self._handle, orders))
+                begun = tick.step > 1 + max(0, scenario.settings.filter.lag)
+                self._pacer.wait(tick, answer, held if begun else bool)
                 step = simulation.step(tick)
                 with uninterrupted():
                     self._recorder.add(step, simulation)
@@ -143,13 +153,15 @@ class Run:
     def _seconds(self, tick: Tick) -> float:
         return (tick.dt or 1.0) / (self._pacer.speed or 1.0)
 
-    def _handle(self, step: int, request: Message) -> Message:
+    def _handle(self, orders: Orders, request: Message) -> Message:
+        step = orders.step
         if "pace" in request:
             self._pacer.set(request["pace"])
             self._note_pace()
             return {"step": step}
-        faults = inject(self._scenario, self._simulation.timeline, step, request["faults"])
+        faults = orders.carry_out(request)
         self._recorder.note({"kind": "injection", "step": step, "faults": faults})
+        self._recorder.foresee(step, self._simulation, orders.pending())
         self._store_changes()
         return {"step": step, "faults": faults}
 

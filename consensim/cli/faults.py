@@ -34,7 +34,10 @@ def inject(
         common.print_json(answer)
     else:
         for facts in answer["faults"]:
-            say(f"{facts['label']}: {span(facts)}")
+            say(
+                f"{facts['label']}: "
+                f"{'taken back' if facts['until'] == facts['at'] else span(facts)}"
+            )
 
 
 def orders(words: list[str]) -> list[dict[str, Any]]:

@@ -72,7 +72,7 @@ def run(
                 server = page.enter_context(viewer.serving(folder, listener))
                 watching.announce(server)
             with common.ending_in_summary(), own_run_view(job.summary["scenario"]) as view:
-                job.execute(claimed, view)
+                job.execute(claimed, view, viewer.Welcome(server).awaited if listener else bool)
         if json:
             common.print_json(job.summary)
         else:

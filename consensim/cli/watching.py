@@ -2,7 +2,6 @@
 
 import shlex
 import sys
-import time
 from contextlib import closing, suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -19,7 +18,6 @@ Port = Annotated[
     int | None,
     typer.Option(metavar="N", min=1, max=65535, help="The live page's port. Default: a free one."),
 ]
-_LAST_FRAME = 1.0  # seconds for an open page to show the end of the run
 
 
 def watch(
@@ -36,14 +34,15 @@ def watch(
         from consensim.terminal.progress import follow
         from consensim.terminal.text import say
         from consensim.viewing.history import summary_of
+        from launch.results.summary import as_recorded
 
         if {"cases", "papers"} & summary_of(folder).keys():
             raise InputError(f"{folder} holds a study, not a run; use consensim report")
         with closing(Feed(folder)) as feed:
             scenario = feed.history.scenario
         if terminal:
-            follow(folder, scenario)
-            if (summary := summary_of(folder))["status"] != "finished":
+            steps = follow(folder, scenario)
+            if (summary := as_recorded(summary_of(folder), steps))["status"] != "finished":
                 done = f"{summary['steps_done']:,} of {summary['steps']:,} steps"
                 why = f": {summary['error']}" if "error" in summary else ""
                 say(f"{summary['status'].capitalize()} after {done}{why}", "bold", stderr=True)
@@ -75,4 +74,3 @@ def linger(server: "Viewer", folder: Path) -> None:
             server.process.wait()
         else:
             say(f"To play it back: consensim watch {shlex.quote(str(folder))}", stderr=True)
-            time.sleep(_LAST_FRAME)

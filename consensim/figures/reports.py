@@ -12,6 +12,7 @@ from launch.results.folder import refusing, unreplaced
 from launch.results.journal import JOURNAL, records
 from launch.results.lock import starting
 from launch.results.no_manifest import manifest_of
+from launch.results.summary import as_recorded
 from launch.signals import uninterrupted
 
 REPORT, FIGURES, TABLE = "report.html", "figures", "table.tex"
@@ -55,4 +56,5 @@ def _contents(folder: Path) -> tuple[list[Section], dict[str, str]]:
     journal = records(folder)
     if not (header := next(journal, None)):
         raise InputError(f"the journal in {folder} is empty or damaged")
-    return [runs.section(summary, History(header, summary["scenario"], journal))], {}
+    history = History(header, summary["scenario"], journal)
+    return [runs.section(as_recorded(summary, len(history)), history)], {}

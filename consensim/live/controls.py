@@ -1,14 +1,24 @@
 """The buttons and sliders."""
 
+import math
+import time
 from typing import Any
 
-from bokeh.models import Button, Row, Select, Slider
+from bokeh.models import Button, Column, CustomJS, Div, Row, Select, Slider
 
 from consensim.live.feed import Feed
 from consensim.live.pace import choices
 from consensim.live.player import Player
 
-_LINKS = {"peer": "links", "uplink": "uplinks", "sensing": "readings"}
+_LINKS = {"peer": "Loss on links", "uplink": "Loss on uplinks", "sensing": "Loss of readings"}
+_ANSWER = 0.5  # seconds for an order to show in the journal
+# Bokeh reports a release only at a new value. This reports each one, in the slider's tags.
+_RELEASED = """
+if (cb_obj.value_throttled >= 0) {
+    cb_obj.tags = [cb_obj.value_throttled, Date.now()]
+    cb_obj.setv({value_throttled: -1}, {sync: false})
+}
+"""
 _STYLE = """
 :host { font-family: system-ui, sans-serif; font-size: 13px; align-self: center; }
 .bk-btn, .bk-input { border-radius: 6px; font-size: 13px; }
@@ -20,7 +30,8 @@ _STYLE = """
 class Controls:
     def __init__(self, feed: Feed, player: Player) -> None:
         self._feed, self._player, self._updating = feed, player, False
-        self._interrupted = False
+        self._held_until = 0.0  # Till then, the loss slider stays where the user put it.
+        self._displaced: set[Slider] = set()
         header, scenario = feed.history.header, feed.history.scenario
         self._speeds = choices(header["steps"], header["dt"])
         self._links = (
@@ -32,13 +43,14 @@ class Controls:
         )
         self._play = Button(label="Pause", button_type="primary", width=72)
         self._step = Button(label="Step", width=60)
-        self._speed = Select(width=116, css_classes=["speed"])
-        self._time = Slider(start=0, end=1, value=0, title="Step", format="0,0", name="time")
-        self._time.update(sizing_mode="stretch_width", css_classes=["time"], margin=(0, 16))
+        self._speed = Select(width=124, css_classes=["speed"])
+        self._time = Slider(start=0, end=header["steps"], value=0, css_classes=["time"])
         self._live = Button(label="Back to live")
-        self._loss = Slider(start=0, end=1, step=0.05, value=_loss(scenario, self._links))
-        self._loss.update(title=f"Loss on all {_LINKS[self._links]}", format="0%", width=190)
-        self._loss.update(css_classes=["loss"], margin=(0, 16))
+        self._loss = Slider(start=0, end=1, step=0.05, value=0, css_classes=["loss"])
+        # A slider's own title would give the handle's value, and these give the run's.
+        self._time_text, self._loss_text = Div(), Div(css_classes=["loss-text"])
+        timeline = _titled(self._time, self._time_text, sizing_mode="stretch_width")
+        self._loss_box = _titled(self._loss, self._loss_text, width=220)
         self._mend = Button(label="Mend all")
         self._play.on_click(player.toggle)
         self._step.on_click(player.single_step)
@@ -46,8 +58,18 @@ class Controls:
         self._mend.on_click(self._mend_all)
         self._speed.on_change("value", self._speed_chosen)
         self._time.on_change("value", self._time_chosen)
-        self._loss.on_change("value_throttled", self._loss_chosen)
-        row = [self._play, self._step, self._speed, self._time, self._live, self._loss, self._mend]
+        self._loss.on_change("value", self._loss_dragged)
+        self._loss.on_change("tags", self._loss_chosen)
+        self._time.on_change("tags", lambda attr, old, new: self._displaced.add(self._time))
+        row = [
+            self._play,
+            self._step,
+            self._speed,
+            timeline,
+            self._live,
+            self._loss_box,
+            self._mend,
+        ]
         for widget in row:
             widget.stylesheets = [_STYLE]
         self.root = Row(children=[*row], sizing_mode="stretch_width", name="controls")
@@ -58,24 +80,46 @@ class Controls:
         self._play.label = "Play" if player.paused else "Pause"
         for widget in (self._play, self._step, self._speed):
             widget.disabled = player.live and not player.remote
-        for widget in (self._loss, self._mend):
-            widget.update(disabled=not player.remote, visible=running)
+        self._mend.update(disabled=not player.remote, visible=running)
+        self._loss.disabled = not player.remote
         self._live.update(disabled=player.live, visible=running)
         speeds = sorted({*self._speeds, player.speed or self._speeds[0]})
-        self._speed.options = [*((repr(s), f"{s:g}× speed") for s in speeds), ("None", "flat out")]
+        self._speed.options = [
+            *((repr(s), f"{s:g}× speed") for s in speeds),
+            ("None", "full speed"),
+        ]
         self._speed.value = repr(player.speed)
-        end = self._feed.history.header["steps"] if running else len(self._feed.history)
-        # A value that was on its way as the user took hold has moved the handle. Only a changed
-        # value is sent again, hence the fraction.
-        if self._interrupted or round(self._time.value) != player.step:
-            self._time.value = player.step - 1e-3 * self._interrupted
-        self._time.end = max(1, end)
-        self._updating = self._interrupted = False
+        self._time_text.text = f"Step {player.step:,}"
+        self._place(self._time, player.step)
+        self._show_loss()
+        self._updating = False
+
+    def _place(self, slider: Slider, value: float) -> None:
+        # A drag can leave the handle elsewhere than the server thinks. Only a changed value is
+        # sent again, hence the fraction.
+        if slider in self._displaced or abs(slider.value - value) > 1e-5:
+            slider.value = value + 1e-6 * (slider.value == value)
+        self._displaced.discard(slider)
+
+    def _show_loss(self) -> None:
+        """The loss at the step shown, and what it is about to become."""
+        step = max(1, self._player.step)
+        outlook = self._feed.outlook(step)
+        self._loss_box.visible = bool(outlook and self._links in outlook["loss"])
+        if not outlook or not self._loss_box.visible:
+            return
+        coming = self._player.live and self._feed.outlook(step + 1)
+        now, then = (each["loss"][self._links] for each in (outlook, coming or outlook))
+        text = _percent(now) if now == then else f"{_percent(now)} → {_percent(then)}"
+        if time.monotonic() > self._held_until or not self._player.remote:
+            self._place(self._loss, then[1] if then else 0)
+        else:
+            text = f"{_percent(now)} → {self._loss.value:.0%}"
+        self._loss_text.text = f"{_LINKS[self._links]}: {text}"
 
     def _mend_all(self) -> None:
         if remote := self._player.remote:
             remote.mend()
-            self._loss.value = _loss(self._feed.history.scenario, self._links)
 
     def _speed_chosen(self, attr: str, old: str, new: str) -> None:
         if not self._updating:
@@ -83,16 +127,28 @@ class Controls:
 
     def _time_chosen(self, attr: str, old: float, new: float) -> None:
         if not self._updating:
-            self._interrupted |= not self._player.paused
+            if not self._player.paused:  # A value may be on its way to the handle.
+                self._displaced.add(self._time)
             self._player.seek(round(new))
 
-    def _loss_chosen(self, attr: str, old: float, new: float) -> None:
+    def _loss_dragged(self, attr: str, old: float, new: float) -> None:
+        if not self._updating and [new] != self._loss.tags[:1]:
+            self._held_until = math.inf
+
+    def _loss_chosen(self, attr: str, old: list[float], new: list[float]) -> None:
+        self._held_until = time.monotonic() + _ANSWER
+        self._displaced.add(self._loss)
         if remote := self._player.remote:
-            fault = {"kind": "link-change", "links": self._links, "loss": round(new, 2)}
-            remote.inject(f"Losing {new:.0%} on all {_LINKS[self._links]}", fault)
+            remote.order({"links": self._links, "loss": round(new[0], 2)})
 
 
-def _loss(scenario: dict[str, Any], links: str) -> float:
-    """The rate that the scenario states."""
-    loss = scenario["links"].get(links, {}).get("loss", 0)
-    return float(loss.get("rate", 0) if isinstance(loss, dict) else loss)
+def _titled(slider: Slider, title: Div, **size: Any) -> Column:
+    slider.update(title=None, show_value=False, sizing_mode="stretch_width")
+    slider.js_on_change("value_throttled", CustomJS(code=_RELEASED))
+    for part in (title, slider):
+        part.update(margin=0, stylesheets=[_STYLE, ":host { align-self: stretch; }"])
+    return Column(children=[title, slider], margin=(0, 16), **size)
+
+
+def _percent(rates: list[float] | None) -> str:
+    return " to ".join(dict.fromkeys(f"{100 * r:.3g}%" for r in rates)) if rates else "varies"

@@ -38,15 +38,17 @@ class Page:
 
     def __init__(self, document: Document, feed: Feed, remote: Remote | None) -> None:
         self._feed, self._player = feed, Player(feed, remote)
-        self._cards = _cards(feed, self._player)
+        self._map = NetworkMap(feed, self._player)
+        self._cards = _cards(feed, self._map)
         self._controls = Controls(feed, self._player)
         self._status = Status(feed, self._player, remote)
         self._record: Record | None = None
+        self._state = feed.status
         self._refreshed = self._sent = time.monotonic()
         self._frame, self._receipt = self._status.figures, self._status.news
         self._frame.js_on_change("tags", CustomJS(args={"receipt": self._receipt}, code=_DRAWN))
         self._show()
-        roots = [self._controls.root, self._status.figures, self._status.news]
+        roots = [self._controls.root, self._status.figures, self._status.news, self._status.notices]
         for root in [*roots, *(card.plot for card in self._cards)]:
             document.add_root(root)
         history = feed.history
@@ -71,8 +73,9 @@ class Page:
         now = time.monotonic()
         self._player.advance(now - self._refreshed)
         self._refreshed = now
-        if self._receipt.tags == self._frame.tags or now > self._sent + _PATIENCE:
-            before = self._record
+        ended = self._feed.status != self._state  # The server may be about to close.
+        if ended or self._receipt.tags == self._frame.tags or now > self._sent + _PATIENCE:
+            before, self._state = self._record, self._feed.status
             with validate(False):  # Bokeh would check every element of every column.
                 self._show()
             if self._record is not before:
@@ -84,13 +87,14 @@ class Page:
             self._record = self._feed.step(step)
             for card in self._cards:
                 card.show(self._record)
+        self._map.clicks.mark_pending(self._feed)
         self._controls.update()
         self._status.update(self._record)
 
 
-def _cards(feed: Feed, player: Player) -> list[Card]:
+def _cards(feed: Feed, network: NetworkMap) -> list[Card]:
     """The first is the large one."""
-    history, network = feed.history, NetworkMap(feed, player)
+    history = feed.history
     main, second = (
         (network, CloseUp(history))
         if history.site.planar

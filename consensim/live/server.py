@@ -9,12 +9,14 @@ import socket
 import sys
 import threading
 import time
-from functools import partial
+from contextlib import suppress
+from functools import cache, partial
 from pathlib import Path
 
 from bokeh.application import Application
 from bokeh.application.handlers.function import FunctionHandler
 from bokeh.document import Document
+from bokeh.events import DocumentReady
 from bokeh.server.server import BaseServer
 from bokeh.server.tornado import BokehTornado
 from tornado.httpserver import HTTPServer
@@ -24,16 +26,26 @@ from consensim.common.errors import InputError
 from consensim.live.feed import Feed
 from consensim.live.page import Page
 from consensim.live.remote import Remote
-from consensim.live.viewer import HOST
+from consensim.live.viewer import ASKED, DRAWN, FAREWELL, HOST
 
 _NAP = 0.04  # seconds
+_LAST_NAPS = 12  # in which the pages show how the run ended
+_closing = threading.Event()
+
+
+@cache
+def _tell_once(news: str) -> None:
+    with suppress(OSError):
+        os.write(sys.stdout.fileno(), news.encode())
 
 
 def _open_page(feed: Feed, token: str, document: Document) -> None:
+    _tell_once(ASKED)
     request = getattr(document.session_context, "request", None)
     offered = request.arguments.get("token", [b""])[0] if request else b""
     trusted = secrets.compare_digest(offered, token.encode())
     Page(document, feed, Remote(feed.folder) if trusted else None)
+    document.on_event(DocumentReady, lambda event: _tell_once(DRAWN))
 
 
 async def _serve(feed: Feed, listener: socket.socket, token: str) -> None:
@@ -49,13 +61,19 @@ async def _serve(feed: Feed, listener: socket.socket, token: str) -> None:
     http = HTTPServer(application)
     http.add_sockets([listener])
     BaseServer(IOLoop.current(), application, http).start()
-    while True:
+    while not _closing.is_set():
         feed.poll()
         await asyncio.sleep(_NAP / 8 if feed.behind else _NAP)
+    for _ in range(_LAST_NAPS if application.get_sessions("/") else 0):
+        feed.poll()
+        await asyncio.sleep(_NAP)
+    os._exit(0)
 
 
 def _end_with_parent() -> None:
     sys.stdin.read()
+    _closing.set()
+    time.sleep(FAREWELL)
     os._exit(0)
 
 
@@ -66,12 +84,12 @@ def _awaited(folder: Path) -> Feed:
         try:
             feed = Feed(folder)
         except InputError:  # A run that has only just been started has no journal yet.
-            time.sleep(_NAP)
+            if _closing.wait(_NAP):
+                os._exit(0)
     feed.poll()
     while feed.running and len(feed.history) <= feed.history.header["lag"]:
-        if feed.history.pace["paused"]:
+        if feed.history.pace["paused"] or _closing.wait(_NAP):
             break
-        time.sleep(_NAP)
         feed.poll()
     return feed
 

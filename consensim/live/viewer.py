@@ -2,18 +2,26 @@
 
 import os
 import secrets
+import select
 import socket
 import subprocess
 import sys
 import tempfile
+import time
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from consensim.common.errors import InputError
 
 HOST = "127.0.0.1"
+ASKED, DRAWN = "a", "d"
+"""What the server prints when a browser first asks for the page, and when it has drawn it."""
+FAREWELL = 3.0
+"""The most seconds that the server may take to tell its pages how the run ended."""
+
+_UNTIL_ASKED, _UNTIL_DRAWN = 5.0, 20.0  # seconds
 
 
 class Viewer(NamedTuple):
@@ -26,6 +34,21 @@ class Viewer(NamedTuple):
     process: "subprocess.Popen[bytes]"
 
 
+class Welcome:
+    """The short wait for a first page, so that it misses no step."""
+
+    def __init__(self, server: Viewer) -> None:
+        self._news: Any = server.process.stdout
+        self._deadline: float | None = None
+
+    def awaited(self) -> bool:
+        now = time.monotonic()
+        self._deadline = self._deadline or now + _UNTIL_ASKED
+        if now < self._deadline and select.select([self._news], [], [], 0)[0]:
+            self._deadline = now + _UNTIL_DRAWN * (self._news.read(1) == ASKED.encode())
+        return now < self._deadline
+
+
 def listen(port: int | None) -> socket.socket:
     try:
         return socket.create_server((HOST, port or 0))
@@ -36,7 +59,7 @@ def listen(port: int | None) -> socket.socket:
 
 @contextmanager
 def serving(folder: Path, listener: socket.socket) -> Iterator[Viewer]:
-    """The server ends with the block; or, if this process is killed, when its input closes."""
+    """The server ends when its input closes: with the block, or if this process is killed."""
     token, port = secrets.token_urlsafe(16), listener.getsockname()[1]
     # -P keeps a user's own node.py or network.py in the current folder from being imported.
     command = [sys.executable, "-P", "-m", "consensim.live.server"]
@@ -63,6 +86,8 @@ def serving(folder: Path, listener: socket.socket) -> Iterator[Viewer]:
             with _doorway(folder, url) as doorway:
                 yield Viewer(url, doorway, process)
         finally:
+            with suppress(subprocess.TimeoutExpired, KeyboardInterrupt):
+                process.communicate(timeout=FAREWELL)
             process.kill()
 
 

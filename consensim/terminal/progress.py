@@ -75,8 +75,9 @@ def own_run_view(scenario: dict[str, Any]) -> Iterator[Callable[[Record], None]]
         yield show
 
 
-def follow(folder: Path, scenario: dict[str, Any]) -> None:
-    """Show another process's run until it ends."""
+def follow(folder: Path, scenario: dict[str, Any]) -> int:
+    """Show another process's run until it ends, and count its steps."""
+    steps = 0
     with undamaged(folder), closing(JournalReader(folder)) as tail:
         introduce(scenario)
         with run_view(scenario) as view:
@@ -84,8 +85,9 @@ def follow(folder: Path, scenario: dict[str, Any]) -> None:
                 running = is_running(folder)
                 for _, record in tail.fresh():
                     view(record)
+                    steps += record["kind"] == "step"
                 if not running:
-                    return
+                    return steps
                 time.sleep(_NAP)
 
 

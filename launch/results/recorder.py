@@ -17,6 +17,7 @@ from launch.results.csv_files import csv_text
 from launch.results.geometry import Geometry
 from launch.results.journal import FORMAT, JOURNAL, Record
 from launch.results.manifest import GrowingFile, Manifest
+from launch.results.outlook import Outlook
 from launch.scenario.scenario import Scenario
 from launch.simulation import Simulation, Step
 from network.counts import COUNTED, Counts
@@ -102,6 +103,7 @@ class Recorder:
         self._edges = [(id, to) for id, plan in scenario.plans.items() for to in plan.links]
         self._arcs = [link_of(*edge) for edge in self._edges]
         self._geometry = Geometry(scenario, self._arcs)
+        self._outlook = Outlook(scenario, self._arcs)
         self._files = {
             name: resources.enter_context(closing(GrowingFile(manifest, name))) for name in _GROWING
         }
@@ -125,6 +127,11 @@ class Recorder:
         self._files[JOURNAL].append(msgpack.packb(record))
         self.steps_done += record["kind"] == "step"
         self._listener(record)
+
+    def foresee(self, step: int, simulation: Simulation, pending: list[Record]) -> None:
+        """Note what the faults will make of the coming step, unless that has been noted."""
+        if record := self._outlook.news(step, simulation.timeline.faults, pending):
+            self.note(record)
 
     @stage("recording a step")
     @collecting_seldom()

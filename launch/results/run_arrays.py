@@ -10,7 +10,7 @@ import numpy as np
 from consensim.common.arrays import Array
 from consensim.common.errors import InputError
 from launch.results.journal import Record
-from launch.results.summary import SUMMARY, read_summary
+from launch.results.summary import SUMMARY, as_recorded, read_summary
 from network.frames import unpack_array
 from node.gaussian import linalg as la
 from node.gaussian.belief import packed_size
@@ -49,8 +49,8 @@ def arrays_of(folder: Path, journal: Sequence[Record]) -> RunArrays:
         summary = read_summary(folder)
     except (OSError, ValueError, LookupError, TypeError):
         raise InputError(f"{folder / SUMMARY} is missing or damaged") from None
-    if summary["status"] == "running":
-        summary["steps_done"] = sum(record["kind"] == "step" for record in journal)
+    recorded = sum(record["kind"] == "step" for record in journal)
+    summary = as_recorded(summary, recorded) | {"steps_done": recorded}
     nodes, state = tuple(journal[0]["nodes"]), tuple(journal[0]["state"])
     steps = [record for record in journal if record["kind"] == "step"][journal[0]["lag"] :]
     n, column = len(state), {id: index for index, id in enumerate(nodes)}

@@ -48,6 +48,18 @@ def read_summary(folder: Path) -> Summary:
     return summary
 
 
+def as_recorded(summary: Summary, steps: int) -> Summary:
+    """A run's summary, corrected if its journal holds fewer `steps` than were done."""
+    if summary["status"] == "running" or steps >= summary["steps_done"]:
+        return summary
+    why = (
+        f"the journal holds only {steps:,} of the {summary['steps_done']:,} steps that were run, "
+        "so it is damaged or was not copied whole; the metrics still cover all of them"
+    )
+    why += f"; the run had failed: {summary['error']}" if "error" in summary else ""
+    return summary | {"status": "cut short", "steps_done": steps, "error": why}
+
+
 def mark_abandoned(folder: Path, why: str) -> bool:
     """Record that a result which is still marked as running will not be finished."""
     if (summary := _stored(folder))["status"] != "running":

@@ -4,6 +4,7 @@ import http.client
 import os
 import re
 import shutil
+import signal
 from contextlib import closing, contextmanager
 from urllib.parse import urlsplit
 
@@ -12,7 +13,7 @@ import pytest
 from playwright.sync_api import expect, sync_playwright
 
 import consensim
-from launch.results.journal import records
+from launch.results.journal import JOURNAL, records
 from tests.support.commands import alive, saved, started, steps_done, summary, until
 from tests.support.scenarios import field, inline
 
@@ -44,17 +45,21 @@ def browser():
         yield playwright.chromium.launch(executable_path=CHROMIUM, args=OFFLINE.split())
 
 
+def address(process):
+    return next(found[0] for line in process.stderr if (found := re.search(r"http\S+", line)))
+
+
 @contextmanager
 def served(*arguments):
     with started(*arguments, env=os.environ | {"BROWSER": "true"}) as process:
-        yield next(found[0] for line in process.stderr if (found := re.search(r"http\S+", line)))
+        yield address(process)
 
 
 @contextmanager
 def opened(browser, url):
     """A page that must log no error, open no dialog and ask nothing of any other host."""
     trouble, addresses = [], []
-    with closing(browser.new_page(viewport={"width": 1280, "height": 800})) as page:
+    with closing(browser.new_page(viewport={"width": 1280, "height": 720})) as page:
         page.on("console", lambda message: message.type == "error" and trouble.append(message.text))
         page.on("pageerror", lambda error: trouble.append(error))
         page.on("dialog", lambda dialog: trouble.append(dialog.message))
@@ -64,7 +69,7 @@ def opened(browser, url):
         page.wait_for_function("window.Bokeh?.documents[0]?.is_idle", timeout=60_000)
         yield page
     assert trouble == []
-    assert {urlsplit(address).netloc for address in addresses} == {urlsplit(url).netloc}
+    assert {urlsplit(each).netloc for each in addresses} == {urlsplit(url).netloc}
 
 
 def column(page, source, name):
@@ -91,8 +96,9 @@ def click(page, place):
     page.mouse.click(*page.evaluate(PIXEL, place))
 
 
-def single_step(page, notice):
-    expect(page.locator(".news")).to_contain_text(notice)
+def single_step(page, pending=None):
+    if pending:
+        expect(page.locator(".pending")).to_contain_text(pending)
     before = shown(page)
     press(page, "Step")
     until(lambda: shown(page) == before + 1)
@@ -125,29 +131,29 @@ def test_the_page_follows_a_run_and_its_controls_change_it(browser, network):
         pid = summary(out)["processes"][MARKUP]
         assert alive(pid)
         click(page, PLACES[MARKUP])
-        single_step(page, f"Crashing node {MARKUP}")
+        single_step(page, MARKUP)
         until(lambda: not alive(pid))
         expect(page.locator(".figures")).to_contain_text("3 / 4")
         until(lambda: column(page, "map.dead", "name") == [MARKUP])
         until(lambda: len(column(page, "error.faults", "x0")) == 1)
 
         click(page, PLACES[MARKUP])
-        single_step(page, "Restarting")
+        single_step(page, "end of")
         expect(page.locator(".figures")).to_contain_text("4 / 4")
         until(lambda: alive(summary(out)["processes"][MARKUP]))
 
         click(page, [100, 50])
-        single_step(page, f"Cutting the link from {TEX} to c")
+        single_step(page, TEX)
         until(lambda: column(page, "map.cuts", "x0") == [100])
         assert len(noted(out, "step")[-1]["down"]) == 2
 
         slide(page, "loss", 0.995)
-        single_step(page, "Losing 100%")
+        single_step(page, "Pending")
         before, after = (np.sum(step["links"], axis=0) for step in noted(out, "step")[-2:])
         assert after[0] - before[0] == after[1] - before[1] > 0
 
         press(page, "Mend all")
-        single_step(page, "Mending everything")
+        single_step(page, "end of")
         until(lambda: column(page, "map.cuts", "x0") == [])
 
         page.locator(".speed select").select_option(label="4× speed")
@@ -157,6 +163,103 @@ def test_the_page_follows_a_run_and_its_controls_change_it(browser, network):
         page.mouse.move(*page.evaluate(PIXEL, PLACES[MARKUP]))
         expect(page.get_by_text(f"node {MARKUP}", exact=True)).to_be_visible()
         assert page.locator("mjx-container").count() == 0
+
+
+def loss_shown(page, text, value):
+    expect(page.locator(".loss-text")).to_have_text(f"Loss on links: {text}")
+    handle = page.locator(".loss .noUi-handle")
+    until(lambda: float(handle.get_attribute("aria-valuenow")) == pytest.approx(value, abs=0.051))
+
+
+@pytest.mark.long
+def test_every_tab_shows_the_runs_own_state_from_its_first_step_to_its_end(browser, tmp_path):
+    file, out = saved(field(steps=500, **SQUARE), tmp_path), tmp_path / "out"
+    arguments = "run", file, "--out", out, "--watch", "--speed", 2, "--engine", "inline"
+    with (
+        started(*arguments, env=os.environ | {"BROWSER": "true"}) as run,
+        opened(browser, url := address(run)) as page,
+    ):
+        until(lambda: shown(page) >= 3)
+        press(page, "Pause")
+        expect(page.locator(".mode")).to_have_text("paused")
+        until(lambda: shown(page) == steps_done(out))
+        size = "[document.documentElement.scrollWidth, document.documentElement.scrollHeight]"
+        assert page.evaluate(size) == [1280, 720]
+
+        click(page, PLACES["c"])
+        until(lambda: column(page, "map.pending-nodes", "name") == ["c"])
+        click(page, PLACES["c"])
+        until(lambda: column(page, "map.pending-nodes", "name") == [])
+        until(lambda: noted(out, "outlook")[-1]["pending"] == [])
+
+        slide(page, "loss", 0.5)
+        loss_shown(page, "0% → 50%", 0.5)
+        single_step(page)
+        assert noted(out, "step")[-1]["dead"] == []
+        press(page, "Mend all")
+        single_step(page, "end of")
+        loss_shown(page, "0%", 0)
+        slide(page, "loss", 0.5)
+        single_step(page, "Pending")
+        loss_shown(page, "50%", 0.5)
+
+        consensim.inject(out, {"kind": "partition", "node": "c"})
+        single_step(page, "Pending")
+        until(lambda: len(column(page, "map.cuts", "x0")) == 2)
+        for marked in (2, 0, 2):
+            click(page, [100, 50])
+            until(lambda marked=marked: len(column(page, "map.pending-links", "x0")) == marked)
+        consensim.inject(out, {"kind": "link-change", "loss": 0.2})
+        with opened(browser, url) as second:
+            loss_shown(second, "50% → 20%", 0.2)
+            until(lambda: len(column(second, "map.pending-links", "x0")) == 2)
+        single_step(page)
+        assert noted(out, "step")[-1]["down"] == []
+
+        slide(page, "time", 0.004)
+        loss_shown(page, "0%", 0)
+        expect(page.locator(".mode")).to_have_text("looking back")
+        expect(page.locator(".run")).to_have_text(f"The run is paused at step {steps_done(out)}.")
+        press(page, "Back to live")
+        loss_shown(page, "20%", 0.2)
+
+        run.send_signal(signal.SIGINT)
+        expect(page.locator(".farewell")).to_be_visible()
+        expect(page.locator(".mode")).to_have_text("interrupted")
+        expect(page.locator(".run")).to_contain_text(f"was interrupted after {steps_done(out)} of")
+        expect(page.get_by_role("button")).to_have_count(0)
+
+
+@pytest.mark.long
+def test_a_run_waits_for_its_page_and_tells_it_why_it_failed(browser, tmp_path):
+    (tmp_path / "bad.py").write_text("def bad(message):\n    raise ValueError('on purpose')\n")
+    faults = [{"kind": "tamper", "node": "c", "model": "bad.py:bad", "at": 30}]
+    file, out = saved(field(steps=50, faults=faults, **SQUARE), tmp_path), tmp_path / "out"
+    arguments = "run", file, "--out", out, "--watch", "--speed", 1000, "--engine", "inline"
+    with served(*arguments) as url, closing(browser.new_page()) as page:
+        page.goto(url)  # Without the wait, the run and its server are over by now.
+        expect(page.locator(".mode")).to_have_text("failed")
+        expect(page.locator(".run")).to_contain_text("on purpose")
+
+
+@pytest.mark.long
+def test_playback_shows_notices_and_a_cut_journal_and_keeps_its_slider_at_the_step(
+    browser, tmp_path
+):
+    notices = inline("cv-oose4", {"consensus.rounds": 3}, out=tmp_path).summary["warnings"]
+    journal = tmp_path / JOURNAL
+    journal.write_bytes(journal.read_bytes()[: journal.stat().st_size // 2])
+    steps = len(noted(tmp_path, "step"))
+    with served("watch", tmp_path) as url, opened(browser, url) as page:
+        expect(page.locator(".notices")).to_contain_text(notices[0])
+        for share, step in ((0.995, steps), (0.003, 1), (0.995, steps), (0.9, steps)):
+            slide(page, "time", share)
+            expect(page.locator(".figures")).to_contain_text(f"{step} / 100")
+            expect(page.locator(".time .noUi-handle")).to_have_attribute(
+                "aria-valuenow", f"{step}.0"
+            )
+        expect(page.locator(".mode")).to_have_text("cut short")
+        expect(page.locator(".run")).to_contain_text(f"only {steps} of the 100 steps")
 
 
 def handshake(url, origin):
@@ -200,9 +303,9 @@ def test_a_finished_run_plays_back_and_seeks(browser, tmp_path):
         slide(page, "time", 0.2)
         until(lambda: shown(page) == 20)
         until(lambda: column(page, "map.dead", "name") == [])
-        single_step(page, "")
+        single_step(page)
 
-        page.locator(".speed select").select_option(label="flat out")
+        page.locator(".speed select").select_option(label="full speed")
         press(page, "Play")
         expect(page.locator(".mode")).to_have_text("finished")
         until(lambda: shown(page) == 100)

@@ -74,7 +74,7 @@ def test_watch_paces_the_run_and_a_killed_launcher_leaves_no_viewer(tmp_path):
 
 def test_in_a_terminal_the_page_outlasts_the_run_until_ctrl_c(tmp_path):
     ours, theirs = pty.openpty()
-    arguments = "run", saved(field(steps=2), tmp_path), "--out", tmp_path / "out", "--watch"
+    arguments = "run", saved(field(steps=1), tmp_path), "--out", tmp_path / "out", "--watch"
     with started(*arguments, **WATCHED | {"stdin": theirs, "stdout": theirs}) as run:
         viewer = viewer_of(run)
         next(line for line in run.stderr if "stays open" in line)
@@ -103,6 +103,32 @@ def test_what_cannot_be_watched_is_refused(tmp_path):
             assert done.exit_code == 2
             assert expected in done.stderr
     assert not (tmp_path / "new").exists()
+
+
+def test_a_journal_that_was_cut_short_is_not_reported_as_finished(tmp_path):
+    inline(field(steps=3), out=tmp_path)
+    journal = tmp_path / JOURNAL
+    journal.write_bytes(b"".join(map(msgpack.packb, list(records(tmp_path))[:3])))
+    assert consensim.read_result(tmp_path).summary["status"] == "cut short"
+    assert "Cut short after 0 of 3 steps" in cli("watch", tmp_path, "--terminal").stderr
+    assert cli("report", tmp_path).exit_code == 0
+    report = (tmp_path / "report.html").read_text()
+    assert "only 0 of the 3 steps" in report
+    assert "finished" not in report
+
+
+def test_the_journal_gives_the_loss_of_each_step(tmp_path):
+    links = {"peer": {"loss": {"model": "gilbert-elliott", "rate": 0.1, "burst": 3}}}
+    faults = [
+        {"kind": "link-change", "loss": 0.4, "at": 3, "until": 5},
+        {"kind": "link-change", "node": "1", "loss": 0.7, "at": 4},
+    ]
+    inline(field(steps=5, links=links, faults=faults), out=tmp_path)
+    with closing(Feed(tmp_path)) as feed:
+        while feed.behind:
+            feed.poll()
+    losses = [feed.outlook(step)["loss"]["peer"] for step in range(1, 6)]
+    assert losses == [[0.1, 0.1], [0.1, 0.1], [0.4, 0.4], [0.4, 0.7], [0.1, 0.7]]
 
 
 def test_a_journal_that_grows_by_fragments_gives_each_record_once(tmp_path):

@@ -126,7 +126,7 @@ class FaultTargets:
             return Fault(table, dead=tuple(nodes))
         if kind == "partition":
             inside = set(nodes)
-            every = [*self._links_of("peer"), *self._links_of("uplink")]
+            every = [*self.links_of("peer"), *self.links_of("uplink")]
             cut = [link for link in every if (link[1] in inside) != (link[2] in inside)]
             return Fault(table, links={link: {"down": True} for link in cut})
         if kind == "tamper":
@@ -142,9 +142,7 @@ class FaultTargets:
                 model = Plugin.read(table.model, self.source.folder)
             tamper["model"] = str(table.model)
         links = [
-            link
-            for link in (*self._links_of("peer"), *self._links_of("uplink"))
-            if link[1] in nodes
+            link for link in (*self.links_of("peer"), *self.links_of("uplink")) if link[1] in nodes
         ]
         return Fault(table, links={link: {"tamper": tamper} for link in links}, model=model)
 
@@ -173,7 +171,7 @@ class FaultTargets:
         if table.between or table.source is not None or table.to is not None:
             links = self._named_links(key, table)
         else:
-            every = self._links_of(table.links or "peer")
+            every = self.links_of(table.links or "peer")
             links = [link for link in every if not nodes or {*link[1:]} & {*nodes}]
         if not links:
             raise InputError(f"{key} finds no {table.links or 'peer'} link to change")
@@ -189,7 +187,7 @@ class FaultTargets:
             )
         return Fault(table, links=dict.fromkeys(links, changes))
 
-    def _links_of(self, kind: str) -> list[Link]:
+    def links_of(self, kind: str) -> list[Link]:
         if kind == "peer":
             return [(kind, a, b) for a, reach in self.links.peer.items() for b in reach]
         if kind == "uplink":
