@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from consensim.common.errors import InputError
 from consensim.common.wording import printable
 from consensim.figures.naming import quantity_of
+from consensim.terminal.text import misleads
 from consensim.viewing.wording import with_unit
 from launch.scenario.validation import chosen
 from launch.studies.differences import from_best
@@ -173,6 +174,7 @@ def _figure(value: float, below: float, above: float, digits: int) -> str:
 
     if not bounded:
         return shown(value)
-    if max(below, above) < _LOPSIDED * min(below, above):
+    even = max(below, above) < _LOPSIDED * min(below, above)
+    if even and not misleads(value, value - below, value + above):
         return rf"{shown(value)} \pm {shown((below + above) / 2)}"
     return f"{shown(value)}^{{+{shown(above)}}}_{{-{shown(below)}}}"

@@ -58,7 +58,11 @@ def _in_words(value: Any) -> str:
 
     >>> _in_words({"model": "gilbert-elliott", "rate": 0.3})
     'gilbert-elliott (rate 0.3)'
+    >>> _in_words([{"kind": "crash", "node": 3, "at": 8}]), _in_words([])
+    ('crash (node 3, at 8)', 'none')
     """
+    if isinstance(value, list) and all(isinstance(item, Mapping) for item in value):
+        return " and ".join(map(_in_words, value)) or "none"
     if not isinstance(value, Mapping) or not value:
         return as_typed(value)
     kind = next((key for key in ("model", "kind", "generator") if key in value), None)
@@ -120,6 +124,8 @@ class Naming:
     def looks(self, cases: Sequence[Case], keys: Sequence[str]) -> Looks:
         """Curves of one colour differ in their dashes."""
         curves = {self.name(case, keys): case for case in cases}
+        if len(curves) == 1:
+            curves = dict.fromkeys(curves, cases[0])
         alone = len({*map(self.colour, curves.values())}) == len(curves)
         found, used = {}, Counter[str]()
         for name, case in curves.items():

@@ -11,8 +11,9 @@ import numpy as np
 from consensim.common.wording import counted
 from consensim.figures import comparisons
 from consensim.figures.comparisons import Point
+from consensim.figures.naming import Looks
 from consensim.figures.pages import ReportTable, Section
-from consensim.figures.sheet import Chart
+from consensim.figures.sheet import Chart, style
 from consensim.figures.studies import withheld
 from consensim.figures.tables import with_interval
 from consensim.papers.base import Experiment, PaperFigure
@@ -31,16 +32,22 @@ Found = dict[str, Any]
 def sections(folder: Path, summary: Found) -> Iterator[Section]:
     for name, paper in summary["papers"].items():
         experiments = {experiment.name: experiment for experiment in PAPERS[name].experiments}
+        rows = (row for each in experiments.values() if len(each.axes) < 2 for row in each.rows)
+        curves = dict.fromkeys(_parts(row)[0] for row in rows)
+        looks = {curve: style(index, marked=True) for index, curve in enumerate(curves)}
         for index, found in enumerate(paper["experiments"]):
             experiment, stem = experiments[found["name"]], f"{name}-{found['name']}"
             runs = f"{counted(found['runs'], 'run')} of {found['scenario']}. {found['remark']}"
             tables, texts = [] if found["axes"] else [_table(found)], [runs]
             if experiment.rows[0].cell:  # A stored summary may lack the cells.
                 pairs = zip(found["rows"], experiment.rows, strict=True)
-                rows = [stored | {"cell": row.cell} for stored, row in pairs]
-                header, *lines = grid(rows, found["beside"])
-                tables, texts = [ReportTable(header, lines)], [runs, agreement(rows)]
-            charts = [*_figures(experiment, found), *_curves(experiment, folder / stem)]
+                placed = [stored | {"cell": row.cell} for stored, row in pairs]
+                header, *lines = grid(placed, found["beside"])
+                tables, texts = [ReportTable(header, lines)], [runs, agreement(placed)]
+            charts = [
+                *_figures(experiment, found, looks),
+                *_curves(experiment, folder / stem, looks),
+            ]
             yield Section(
                 f"{name}: {found['title']}",
                 ["" if index else paper["citation"], *texts],
@@ -70,7 +77,7 @@ def _table(found: Found) -> ReportTable:
     return ReportTable(["", "paper", "consensim", "difference", *beside], rows)
 
 
-def _figures(experiment: Experiment, found: Found) -> Iterator[Chart]:
+def _figures(experiment: Experiment, found: Found, looks: Looks) -> Iterator[Chart]:
     rows, axes, quantity = found["rows"], found["axes"], experiment.quantity
     points = [
         Point(r["label"], tuple(r["at"]), *plottable([r["ours"], *r["interval"]])) for r in rows
@@ -79,7 +86,7 @@ def _figures(experiment: Experiment, found: Found) -> Iterator[Chart]:
         draw = partial(comparisons.heat_map, points, axes, quantity)
         yield Chart("heat-map", f"The {quantity} over {axes[0]} and {axes[1]}.", draw)
     elif axes:
-        draw = partial(comparisons.sweep, points, axes[0], quantity)
+        draw = partial(comparisons.sweep, points, axes[0], quantity, looks=looks)
         yield Chart("sweep", f"The {quantity}, with 95% intervals.", draw)
     elif stated := {row["label"]: row["paper"] for row in rows if row["paper"] is not None}:
         panels: dict[str, list[Point]] = {}
@@ -90,10 +97,10 @@ def _figures(experiment: Experiment, found: Found) -> Iterator[Chart]:
     if "bytes" in found["beside"]:
         costs = [p._replace(at=(row["bytes"],)) for p, row in zip(points, rows, strict=True)]
         caption = "Error against bytes sent: lower left is better."
-        yield Chart("bytes", caption, partial(comparisons.against_bytes, costs, quantity))
+        yield Chart("bytes", caption, partial(comparisons.against_bytes, costs, quantity, looks))
 
 
-def _curves(experiment: Experiment, folder: Path) -> Iterator[Chart]:
+def _curves(experiment: Experiment, folder: Path, looks: Looks) -> Iterator[Chart]:
     if not experiment.curves:
         return
     study = read_study(folder)
@@ -113,7 +120,9 @@ def _curves(experiment: Experiment, folder: Path) -> Iterator[Chart]:
             if rmse
             else "RMS distance of the estimates from those of the centralized reference."
         )
-        yield Chart(series, caption, partial(comparisons.over_time, panels, series, references))
+        yield Chart(
+            series, caption, partial(comparisons.over_time, panels, series, references, looks)
+        )
 
 
 def _above_rounding(by_step: Found, series: str) -> Found:

@@ -52,11 +52,21 @@ def beside_best(best: int, differences: Sequence[Sequence[float]]) -> list[str]:
 
     >>> beside_best(1, [(0.087, 0.055, 0.119), (0, 0, 0)])
     ['+0.0870 ± 0.032', 'best']
+    >>> beside_best(0, [(0, 0, 0), (0.1, 0.02, 0.4)])
+    ['best', '+0.100 (0.020 to 0.40)']
     """
-    return [
-        "best" if index == best else "+" * (value > 0) + number(value, 3) + plus_minus(ends)
-        for index, (value, *ends) in enumerate(differences)
-    ]
+    cells = []
+    for value, low, high in differences:
+        ends = f" ({number(low, 2)} to {number(high, 2)})"
+        interval = ends if misleads(value, low, high) else plus_minus([low, high])
+        cells.append("+" * (value > 0) + number(value, 3) + interval)
+    cells[best] = "best"
+    return cells
+
+
+def misleads(value: float, low: float, high: float) -> bool:
+    """Whether a lopsided interval, if given by ±, would be wrong about holding 0."""
+    return (low <= 0 <= high) != (abs(value) <= (high - low) / 2)
 
 
 def table(header: Sequence[str], rows: Iterable[Sequence[str]], *, labels: int = 1) -> Table:

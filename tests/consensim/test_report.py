@@ -131,6 +131,8 @@ def test_reproduce_draws_the_papers_figures(tmp_path):
     assert drawn == {"ge2010-methods-table", "ge2010-methods-rmse", "ge2010-loss-sweep"}
     table = next(papers.sections(tmp_path, summary(tmp_path))).charts[0].draw()
     assert np.nanmax(curves(table)["the paper"].get_xdata()) == 16.8403
+    methods, loss = (s.charts[-1].draw() for s in papers.sections(tmp_path, summary(tmp_path)))
+    assert curves(methods)["oosm"].get_color() == curves(loss)["oosm"].get_color()
 
 
 def test_what_is_no_whole_result_is_refused(tmp_path):

@@ -1,5 +1,7 @@
 """The names, colours and marks in a study's figures, and the layout of a paper's table."""
 
+from dataclasses import replace
+
 import pytest
 from matplotlib.colors import to_hex
 
@@ -81,10 +83,12 @@ def test_a_replayed_study_is_drawn_against_the_time_since_its_start():
 
 @pytest.mark.long
 def test_the_tao_papers_table_has_its_lags_as_columns(tmp_path):
-    found = reproduce(PAPERS["tao2023"].experiments[0], runs=1, workers=1).as_json()
+    table = PAPERS["tao2023"].experiments[0]
+    short = [replace(row, changes={**row.changes, "steps": 4, "warmup": 0}) for row in table.rows]
+    found = reproduce(replace(table, rows=short), runs=1, workers=1).as_json()
     summary = {"papers": {"tao2023": {"citation": "", "experiments": [found]}}}
     (section,) = papers.sections(tmp_path, summary)
-    ((header, rows, _),) = section.tables
+    ((header, rows, *_),) = section.tables
     assert header[1:] == ["N = -1", "N = 0", "N = 1", "N = 2"]
     assert [row[0] for row in rows[-3:]] == [
         f"center, {k}" for k in ("guaranteed", "actual", "measured")
