@@ -8,25 +8,35 @@ from matplotlib.cm import ScalarMappable
 from matplotlib.collections import LineCollection
 from matplotlib.colors import ListedColormap, Normalize
 from matplotlib.patches import Ellipse, Polygon
+from matplotlib.path import Path
 from matplotlib.patheffects import withStroke
 from matplotlib.ticker import PercentFormatter
+from matplotlib.transforms import offset_copy
 
+from consensim.common.arrays import Array
 from consensim.figures.sheet import Sheet, label, legend, literal, sheet
 from consensim.viewing import palette
 from consensim.viewing.history import History
 from consensim.viewing.moment import Moment
 from consensim.viewing.series import strided
+from consensim.viewing.traffic import sensing_traffic
 from consensim.viewing.wording import node_label
 
 _TRACK = 5_000  # points
 _LABELLED = 60  # nodes
+_LOSS = ListedColormap(palette.LOSS)
 _BAR: dict[str, Any] = {"location": "bottom", "shrink": 0.6, "aspect": 30, "pad": 0.02}
+
+
+def outgrown(history: History) -> bool:
+    """Whether the track is so long that the network needs a figure of its own."""
+    return not history.site.stays_readable(history.track(len(history)))
 
 
 def track(history: History) -> Sheet:
     site, moment = history.site, Moment(history.site, history.recent[-1])
     figure, (whole, near) = sheet(2, height=4.1, width_ratios=(5, 3))
-    _network(whole, history, moment)
+    _network(whole, history, moment, readable=not outgrown(history))
     kept = strided(len(history), _TRACK)
     for axes, steps in ((whole, kept), (near, slice(-30, None))):
         for name, text, colour in (
@@ -37,12 +47,12 @@ def track(history: History) -> Sheet:
                 x, y = history[f"{name}0"][steps], history[f"{name}1"][steps]
                 axes.plot(x, y, color=colour, linewidth=1, label=text, zorder=5)
         if history.has("truth0"):
-            star = {"marker": "*", "s": 90, "c": "#f0e442", "edgecolors": palette.TRUTH}
+            star = {"marker": "*", "s": 90, "c": palette.STAR, "edgecolors": palette.TRUTH}
             axes.scatter(*moment.truth, linewidths=0.7, zorder=7, **star)  # type: ignore[arg-type]
     alpha = max(0.15, max(1, len(moment.nodes)) ** -0.35)
     for mean, length, width, angle in zip(moment.means, *moment.ellipses(), strict=True):
         shape = Ellipse(mean, length, width, angle=np.degrees(angle), fill=False, linewidth=0.7)
-        shape.set(color=palette.ESTIMATE, alpha=alpha, label="a node's 95% ellipse")
+        shape.set(color=palette.ESTIMATE, alpha=alpha, label="the estimate's 95% ellipse")
         near.add_artist(shape)
     near.plot(*moment.means.T, ".", color=palette.ESTIMATE, markersize=4, zorder=6)
     (x, y), half = moment.focus()
@@ -89,30 +99,45 @@ def _routes(axes: Axes, history: History, moment: Moment) -> None:
     axes.plot([], [], label="node's route", **style)
 
 
-def _network(axes: Axes, history: History, moment: Moment) -> None:
+def _sensors(axes: Axes, moment: Moment, loss: Array, size: float) -> None:
+    """A diamond beside each node that has a sensor, on a stem that is its sensing link."""
+    site, reach = moment.site, (size / 2 + 6) / 2**0.5
+    colours = _LOSS(loss / palette.WORST_LOSS)
+    places = moment.layout.places[site.sensing].T
+    stem = Path([(0, 0), (1, 1)])
+    axes.scatter(*places, s=(2 * reach) ** 2, marker=stem, fc="none", ec=colours, zorder=1.5)
+    beside = offset_copy(axes.transData, axes.get_figure(root=True), reach, reach, "points")
+    style: dict[str, Any] = {"color": palette.SENSOR, "ms": 3.5, "mew": 0}
+    axes.plot(*places, "D", transform=beside, label="sensor", **style)
+
+
+def _network(axes: Axes, history: History, moment: Moment, *, readable: bool = True) -> None:
     """The nodes and links as they stand in this step."""
     site, layout, traffic = moment.site, moment.layout, moment.traffic()
-    scale = ScalarMappable(Normalize(0, palette.WORST_LOSS), ListedColormap(palette.LOSS))
-    colours = scale.to_rgba(traffic.lost)
-    colours[~traffic.used, 3] = 0.3
+    colours = _LOSS(traffic.loss / palette.WORST_LOSS)
+    colours[traffic.carried <= 0, 3] = 0.3
     colours[~layout.in_range, 3] = 0
-    size = float(np.clip(65 / np.sqrt(site.peers), 3, 13))
+    size = float(np.clip(65 / np.sqrt(site.peers), 3, 13)) if readable else 3.0
+    sensing = sensing_traffic(site.sensors, moment.record).loss
+    if site.sensors and readable:
+        _sensors(axes, moment, sensing, size)
     axes.update_datalim(site.frame)
     _sight(axes, moment, size)
     if site.moving:
         _routes(axes, history, moment)
-    dashes = [":" if cut else "-" for cut in traffic.cut] or "-"
+    dashes = [":" if cut else "-" for cut in moment.cut] or "-"
     lines = LineCollection(list(layout.segments), colors=colours, linestyles=dashes)
     axes.add_collection(lines).set_linewidth(max(0.6, size / 9))
     for edge, head, angle in zip(range(len(colours)), *layout.arrows, strict=True):
         if site.one_way[edge]:
             triangle = (3, 0, np.degrees(angle) - 90)
             axes.plot(*head, marker=triangle, color=colours[edge], markersize=0.6 * size, mew=0)
-    if (traffic.cut & layout.in_range).any():
+    if (moment.cut & layout.in_range).any():
         axes.plot([], [], ":", color=palette.MUTED, label="cut at the end")
-    if traffic.lost.any():
+    if readable and (traffic.loss.any() or sensing.any()):
+        scale = ScalarMappable(Normalize(0, palette.WORST_LOSS), _LOSS)
         bar = axes.figure.colorbar(scale, ax=axes, format=PercentFormatter(1, 0), **_BAR)
-        bar.set_label("packets lost", fontsize=8)
+        bar.set_label("packets lost while the link was up", fontsize=8)
         bar.ax.tick_params(labelsize=7)
     dead, center = moment.dead, np.arange(len(site.nodes)) >= site.peers
     for chosen, marker, colour, text in (
@@ -124,7 +149,7 @@ def _network(axes: Axes, history: History, moment: Moment) -> None:
             axes.plot(*layout.places[chosen].T, marker, color=colour, ms=size, mew=0)
             axes.plot([], [], marker, color=colour, ms=7, mew=0, label=text)
     for id, place, gone in zip(site.nodes, layout.places, dead, strict=True):
-        if site.peers <= _LABELLED:
+        if readable and site.peers <= _LABELLED:
             inside = len(name := node_label(id)) <= 2 and size >= 9 and not gone
             axes.annotate(
                 literal(name),

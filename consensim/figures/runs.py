@@ -10,29 +10,41 @@ from matplotlib.ticker import MaxNLocator
 
 from consensim.figures import maps
 from consensim.figures.pages import Section
-from consensim.figures.sheet import Chart, Sheet, is_wide, label, legend, logarithmic, sheet
+from consensim.figures.sheet import (
+    Chart,
+    Sheet,
+    is_wide,
+    label,
+    legend,
+    literal,
+    logarithmic,
+    sheet,
+)
 from consensim.figures.spans import mark_faults
 from consensim.figures.tables import fault_table, metric_table, remarks, scenario_tables
 from consensim.terminal.summaries import has_disagreement, headline
 from consensim.viewing import palette
 from consensim.viewing.history import History
-from consensim.viewing.moment import Moment, journeys
+from consensim.viewing.moment import Moment
 from consensim.viewing.series import smoothed, strided, thinned
 from consensim.viewing.theory import convergence, goal, nees_band
-from consensim.viewing.wording import TIME, about_rounds, reference_label, with_unit
+from consensim.viewing.traffic import journeys
+from consensim.viewing.wording import TIME, about_rounds, node_label, reference_label, with_unit
 
 _POINTS = 4_000  # of a line
+_NAMED = 12  # rows of arrivals that have room for text
 _CAPTIONS = {
     "track": "The truth, and the network's estimate of it.",
     "coverage": "How many sensors give a reading, and into how many groups distance splits the "
     "network.",
-    "error": "The error, and the distance of the nodes' estimates from their mean.",
+    "error": "The error. Disagreement, where it is drawn, is the distance of the nodes' "
+    "estimates from their mean.",
     "nees": "The squared error as a multiple of what the filter claims. A consistent filter stays "
     "in the band 95% of the time. Above the band, it is overconfident.",
     "consensus": "Each node's consensus value in each round of the last step. {about}",
     "delays": "The probability that a reading is stale, averaged over the nodes.",
-    "arrivals": "Packets on their way to the center: lines that cross are out of order. Beside "
-    "them, the age of its newest packet from each node.",
+    "arrivals": "The last packets to reach the center, with their delays in steps. A blank means "
+    "that none came. Beside them, the age of its newest packet from each node.",
     "network": "The network. Links that carried nothing are pale.",
 }
 
@@ -60,12 +72,12 @@ def charts(history: History) -> list[Chart]:
         for name, draw, wanted in (
             ("track", maps.track if site.planar else _state, True),
             ("coverage", _coverage, history.has("seeing") or history.has("groups")),
-            ("error", _error, True),
+            ("error", _error, history.has("error") or has_disagreement(history.scenario)),
             ("nees", _nees, history.has("nees")),
             ("consensus", _rounds, (np.isfinite(rounds).sum(axis=0) > 1).any()),
             ("delays", _delays, history.has("delay_probability")),
             ("arrivals", _arrivals, history.has("mean_age")),
-            ("network", maps.network, not site.planar and len(site.edges)),
+            ("network", maps.network, maps.outgrown(history) if site.planar else len(site.edges)),
         )
         if wanted
     ]
@@ -181,16 +193,20 @@ def _rounds(history: History) -> Sheet:
 
 def _arrivals(history: History) -> Sheet:
     figure, (left, right) = sheet(2, height=2.7)
-    for sent, arrived, overtaken in zip(*journeys(history.recent), strict=True):
-        colour, text = (
-            (palette.FAULT, "overtaken by a newer packet")
-            if overtaken
-            else (palette.MUTED, "packet")
-        )
-        left.plot([sent, arrived], [1, 0], color=colour, linewidth=0.9, label=text)
-    left.set_yticks([0, 1], ["arrived", "sent"])
+    found, nodes = journeys(history.recent), history.site.nodes[: history.site.peers]
+    rows = {id: row for row, id in enumerate(nodes)}
+    for fate, colour in palette.FATES.items():
+        if cells := [(rows[j.node], j.sent - 0.46) for j in found if j.fate == fate]:
+            row, start = np.transpose(cells)
+            left.barh(row, 0.92, 0.88, start, color=colour, label=fate)
+    for j in found if len(nodes) <= _NAMED else ():
+        left.text(j.sent, rows[j.node], str(j.arrived - j.sent), ha="center", va="center", size=7)
+    named = strided(len(nodes), _NAMED)
+    left.set_yticks(named, [literal(node_label(nodes[row])) for row in named])
+    left.set_ylim(len(nodes) - 0.5, -0.5)
+    left.grid(visible=False)
     left.xaxis.set_major_locator(MaxNLocator(6, integer=True, steps=[1, 2, 5, 10]))
-    label(left, "step", "")
+    label(left, "step at which it was sent", "node")
     _line(right, history, "oldest_age", palette.ORANGE, "oldest")
     _line(right, history, "mean_age", palette.ESTIMATE, "mean")
     right.set_ylim(bottom=-0.1)

@@ -11,6 +11,7 @@ from bokeh.models import (
     CustomJSTickFormatter,
     DataRange1d,
     FixedTicker,
+    LinearScale,
     PlainText,
     Range1d,
 )
@@ -87,6 +88,16 @@ def canvas(x: str, y: str, *, log: bool = False, square: bool = False) -> figure
         plot.yaxis.ticker = FixedTicker(ticks=[])
     plot.grid.grid_line_color = palette.GRID
     return plot
+
+
+def in_pixels(plot: figure, axis: str) -> dict[str, Any]:
+    """A glyph's options, to count its "x" or "y" in pixels from the top left of the plot."""
+    size, far = ("inner_width", "end") if axis == "x" else ("inner_height", "start")
+    pixels = Range1d(0, 100) if axis == "x" else Range1d(100, 0)
+    plot.js_link(size, pixels, far)
+    plot.update(**{f"extra_{axis}_ranges": {"pixels": pixels}})
+    plot.update(**{f"extra_{axis}_scales": {"pixels": LinearScale()}})
+    return {f"{axis}_range_name": "pixels", "level": "annotation"}
 
 
 def span(axis: Any, start: float, end: float) -> None:

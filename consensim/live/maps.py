@@ -8,11 +8,12 @@ from bokeh.models import HoverTool, PanTool, ResetTool, WheelZoomTool
 from bokeh.transform import linear_cmap
 
 from consensim.common.wording import printable
-from consensim.live.card import Card, Key, canvas
+from consensim.live.card import Card, Key, canvas, fill
 from consensim.live.clicks import Clicks
 from consensim.live.feed import Feed
+from consensim.live.framing import Framing
 from consensim.live.player import Player
-from consensim.live.sensing import Footprints, Trails
+from consensim.live.sensing import Footprints, Sensors, Trails
 from consensim.viewing import palette
 from consensim.viewing.history import History
 from consensim.viewing.layout import NodePlaces
@@ -37,20 +38,23 @@ class TargetGlyphs:
         self._track = card.source("track", "truth0 truth1 mean0 mean1")
         self._beliefs = card.source("beliefs", "x y length width angle")
         self._truth = card.source("truth", "x y")
-        nodes = len(history.site.nodes)
+        nodes = len(history.site.scored)
         plot.line("mean0", "mean1", source=self._track, color=palette.ESTIMATE, alpha=0.7)
-        self.path = plot.line(
-            "truth0", "truth1", source=self._track, color=palette.TRUTH, line_width=1.8
-        )
+        plot.line("truth0", "truth1", source=self._track, color=palette.TRUTH, line_width=1.8)
         plot.ellipse(
             *("x", "y", "length", "width", "angle"),
             source=self._beliefs,
             color=palette.ESTIMATE,
-            fill_alpha=max(0.005, 0.25 / nodes) if nodes <= _LABELLED else 0,
+            fill_alpha=max(0.005, 0.25 / max(2, nodes)) if nodes <= _LABELLED else 0,
             line_alpha=max(0.15, nodes**-0.35),
         )
         plot.scatter("x", "y", source=self._beliefs, color=palette.ESTIMATE, size=5, alpha=0.8)
-        star = {"marker": "star", "size": 15, "fill_color": "#f0e442", "line_color": palette.TRUTH}
+        star = {
+            "marker": "star",
+            "size": 15,
+            "fill_color": palette.STAR,
+            "line_color": palette.TRUTH,
+        }
         plot.scatter("x", "y", source=self._truth, **star)
 
     def show(self, moment: Moment) -> None:
@@ -67,7 +71,7 @@ class CloseUp(Card):
     def __init__(self, history: History) -> None:
         site = history.site
         plot = canvas(site.label(0), site.label(1), square=True)
-        hint = "Each node's 95% confidence ellipse."
+        hint = f"The 95% confidence ellipse of {_whose(site)}."
         super().__init__("close-up", "The target, close up", hint, plot)
         self._site, self._target, self._half = site, TargetGlyphs(self, history, memory=30), 0.0
         self._frame = self.source("frame", "x y")
@@ -101,11 +105,13 @@ class NetworkMap(Card):
         if site.moving:
             self._layers.append(Trails(self, feed.history))
         self._dead: list[str] | None = None
-        links, nodes = self._draw_links(), self._draw_nodes()
+        links, self._sensors = self._draw_links(), Sensors(self, self._size)
+        nodes = self._draw_nodes()
         self._target = TargetGlyphs(self, feed.history) if site.planar else None
+        self._framing = Framing(self, feed.history) if site.planar else None
         frame = plot.scatter(*site.frame.T.copy(), alpha=0)  # Moving nodes must not shake the map.
-        _range_over(plot, frame, nodes, *([self._target.path] if self._target else []))
-        shares = "@name: @lost{0%} lost, @delayed{0%} delayed"
+        _range_over(plot, frame, nodes, *([self._framing.corners] if self._framing else []))
+        shares = "@name: @state"
         plot.add_tools(
             HoverTool(renderers=[nodes], tooltips="node @name", visible=False),
             HoverTool(renderers=[links], tooltips=shares, line_policy="interp", visible=False),
@@ -122,7 +128,8 @@ class NetworkMap(Card):
         self._links, self._cuts = self.source("links", ""), self.source("cuts", " ".join(_ENDS))
         self._links.data = {
             **self._link_places(NodePlaces(site)),
-            **{name: np.zeros(len(site.edges)) for name in ("lost", "delayed", "halo", "alpha")},
+            **{name: np.zeros(len(site.edges)) for name in ("lost", "halo", "alpha")},
+            "state": [""] * len(site.edges),
             "name": [
                 f"{names[a]} {'→' if one_way else '–'} {names[b]}"
                 for (a, b), one_way in zip(site.edges.tolist(), site.one_way, strict=True)
@@ -157,11 +164,12 @@ class NetworkMap(Card):
             "y": site.places[:, 1].copy(),
             "name": [printable(id) for id in site.nodes],
             "label": labels,
+            "colour": site.colours,
             "marker": ["square" if id == CENTER else "circle" for id in site.nodes],
             "ink": ["white" if fits else palette.INK for fits in inside],
             "drop": [0 if fits else size / 2 + 8 for fits in inside],
         }
-        style = {"size": size, "fill_color": palette.NODE, "line_color": "white"}
+        style = {"size": size, "fill_color": "colour", "line_color": "white"}
         drawn = plot.scatter("x", "y", marker="marker", source=self._nodes, **style)
         font = {"text_font_size": "11px", "text_font": {"value": "system-ui, sans-serif"}}
         font |= {"text_align": "center", "text_baseline": "middle", "text_color": "ink"}
@@ -173,29 +181,32 @@ class NetworkMap(Card):
     def show(self, record: Record) -> None:
         site, step = self._site, record["step"]
         moment = Moment(site, record)
-        traffic = moment.traffic(self._feed.step(step - _MEMORY) if step > _MEMORY else None)
+        since = self._feed.step(step - _MEMORY) if step > _MEMORY else None
+        traffic, cut = moment.traffic(since), moment.cut
         layout = moment.layout
         if site.moving:
             self._nodes.data.update(x=layout.places[:, 0].copy(), y=layout.places[:, 1].copy())
         to_dead = moment.dead[site.edges].any(axis=1)
-        idle = to_dead | ~traffic.used
+        idle = to_dead | (traffic.carried <= 0)
         self._links.data.update(
-            lost=np.where(to_dead, 0, traffic.lost).astype("f4"),
-            delayed=traffic.delayed.astype("f4"),
-            halo=np.where(idle | traffic.cut, 0, 0.6 * traffic.delayed**0.6).astype("f4"),
-            alpha=np.where(traffic.cut, 0, np.where(idle, 0.25, 1)).astype("f4"),
+            state=np.select(
+                [to_dead, cut], ["a node is dead", "cut"], traffic.described()
+            ).tolist(),
+            lost=np.where(to_dead, 0, traffic.loss).astype("f4"),
+            halo=np.where(idle | cut, 0, 0.6 * traffic.lateness**0.6).astype("f4"),
+            alpha=np.where(cut, 0, np.where(idle, 0.25, 1)).astype("f4"),
             **(self._link_places(layout) if site.moving else {}),
         )
-        cuts = layout.segments[traffic.cut & layout.in_range].reshape(-1, 4).T.tolist()
-        if (data := dict(zip(_ENDS, cuts, strict=True))) != self._cuts.data:
-            self._cuts.data = data
+        fill(self._cuts, layout.segments[cut & layout.in_range].reshape(-1, 4).tolist())
+        self._sensors.show(moment, since)
         if site.moving or record["dead"] != self._dead:
             self._dead, (x, y) = record["dead"], layout.places[moment.dead].T.copy()
             self._graves.data = {"x": x, "y": y, "name": record["dead"]}
         for layer in self._layers:
             layer.show(moment)
-        if self._target:
+        if self._target and self._framing:
             self._target.show(moment)
+            self._framing.show(moment)
         self.clicks.show(moment)
 
 
@@ -205,9 +216,11 @@ def _range_over(plot: Any, *renderers: Any) -> None:
 
 def _keys(site: Scenery) -> Iterator[Key]:
     if site.planar:
-        yield Key("star", palette.TRUTH, "true target")
-        yield Key("ring", palette.ESTIMATE, "each node's estimate")
+        yield Key("star", palette.TRUTH, "target")
+        yield Key("ring", palette.ESTIMATE, "estimate")
         yield Key("dot", palette.NODE, "node")
+    if site.sensors:
+        yield Key("diamond", palette.SENSOR, "sensor")
     if site.limited_sight:
         yield Key("dot", palette.SEEING, "sees the target")
     if site.views:
@@ -215,19 +228,29 @@ def _keys(site: Scenery) -> Iterator[Key]:
     if site.moving:
         yield Key("dots", palette.ROUTE, "node's trail")
     yield Key("cross", palette.FAULT, "dead")
-    if len(site.edges):
-        yield Key("ramp", ", ".join(palette.LOSS), f"loss, 0 to {palette.WORST_LOSS:.0%}")
+    if len(site.edges) or site.sensors:
+        yield Key("ramp", ", ".join(palette.LOSS), f"loss 0–{palette.WORST_LOSS:.0%}")
         yield Key("band", palette.DELAY, "delay")
+    if len(site.edges):
         yield Key("dash", palette.FAULT, "cut")
 
 
+def _whose(site: Scenery) -> str:
+    return "the center" if site.scored == {CENTER} else "each node"
+
+
 def _hint(history: History) -> str:
-    if history.site.limited_sight:
+    site, scenario = history.site, history.scenario
+    if site.limited_sight:
         return "A node measures the target only while it sees it."
-    if history.scenario["protocol"] or history.scenario["rounds"]:
-        return (
-            "Each node measures the target and talks only to its neighbours, to agree on one track."
-        )
-    if history.scenario["center"]:
-        return "Each node measures the target and reports to the center, which fuses it all."
-    return "Each node measures the target and filters on its own."
+    blind = scenario["sensors"].get("none", 0)
+    who = (
+        f"{site.peers - blind:,} of the {site.peers:,} nodes can measure"
+        if blind
+        else "Each node measures"
+    )
+    if scenario["protocol"] or scenario["rounds"]:
+        return f"{who} the target. Nodes talk only to their neighbours."
+    if scenario["center"]:
+        return f"{who} the target. The estimate is the center's, which fuses the reports."
+    return f"{who} the target. Each filters on its own."

@@ -19,8 +19,10 @@ _ROUNDS = "consensus round"
 
 class Values(Card):
     def __init__(self, history: History) -> None:
-        hint = "Each line is one node's value in this step."
-        super().__init__("values", "The nodes come to agree", hint, canvas(_ROUNDS, "value"))
+        peers = history.site.peers
+        hint = "A line per node." if peers <= _LINES else f"{_LINES} of the {peers:,} nodes."
+        hint += " Lines that meet agree."
+        super().__init__("values", "Consensus within this step", hint, canvas(_ROUNDS, "value"))
         self._site, self._lines = history.site, self.source("lines", "x y colour")
         self.plot.multi_line(
             "x", "y", color="colour", source=self._lines, line_width=1.4, alpha=0.8

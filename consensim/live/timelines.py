@@ -4,26 +4,27 @@ import math
 from typing import Any
 
 import numpy as np
-from bokeh.models import BoxAnnotation, FixedTicker, HoverTool, LinearScale, Range1d
+from bokeh.models import BoxAnnotation, FixedTicker, HoverTool, PlainText
 
 from consensim.common.arrays import Array
 from consensim.common.wording import printable
-from consensim.live.card import FONT, Card, Key, canvas, fill, fit, fit_log, span
+from consensim.live.card import FONT, Card, Key, canvas, fill, fit, fit_log, in_pixels, span
 from consensim.live.feed import Feed
+from consensim.terminal.summaries import has_disagreement
 from consensim.viewing import palette
 from consensim.viewing.history import History
-from consensim.viewing.moment import journeys
 from consensim.viewing.series import smoothed, strided, thinned
 from consensim.viewing.spans import captions
 from consensim.viewing.theory import nees_band
-from consensim.viewing.wording import TIME, reference_label, with_unit
+from consensim.viewing.traffic import ARRIVALS, SENDINGS, journeys
+from consensim.viewing.wording import TIME, node_label, reference_label, with_unit
 from launch.results.journal import Record
 
 _POINTS = 500  # of a line
 _MARKS = 100  # faults
 _ROWS, _ROW = 3, 14  # rows of their labels, and the pixels from one to the next
 _WINDOW = 60  # steps of a scalar state
-_JOURNEYS = 12  # steps of arrivals
+_SENDERS, _NAMED = 60, 6  # rows of arrivals, and the most that have room for text
 
 
 class FaultMarks:
@@ -37,10 +38,7 @@ class FaultMarks:
         shade: dict[str, Any] = {"color": palette.FAULT, "fill_alpha": 0.07, "line_alpha": 0.35}
         drawn = plot.vstrip("x0", "x1", source=self._spans, **shade)
         plot.add_tools(HoverTool(renderers=[drawn], tooltips="@label", visible=False))
-        plot.extra_y_ranges = {"pixels": (from_the_top := Range1d(100, 0))}
-        plot.extra_y_scales = {"pixels": LinearScale()}
-        plot.js_link("inner_height", from_the_top, "start")
-        style: dict[str, Any] = {"y_range_name": "pixels", "level": "annotation"}
+        style = in_pixels(plot, "y")
         font: dict[str, Any] = {"text_font_size": "11px", "text_font": {"value": FONT}}
         font |= {"background_fill_color": "white", "background_fill_alpha": 0.75}
         style["color"], font["text_align"] = palette.FAULT, "align"
@@ -107,7 +105,7 @@ def error(history: History) -> Card:
     card.always = [0]
     if known:
         card.draw("error", palette.ESTIMATE, "error")
-    if history.site.peers > 1:
+    if has_disagreement(history.scenario):
         card.draw("disagreement", palette.GREEN, "disagreement")
     for name, colour in palette.REFERENCES.items():
         if history.has(name):
@@ -160,8 +158,9 @@ class StatePlot(Card):
             Key("line", palette.TRUTH, "truth"),
             Key("line", palette.ESTIMATE, "estimate"),
             Key("band", palette.ESTIMATE, "± 2 standard deviations"),
-            Key("band", palette.ORANGE, "lowest to highest node"),
         ]
+        if len(history.site.scored) > 1:
+            self.keys.append(Key("band", palette.ORANGE, "lowest to highest node"))
 
     def show(self, record: Record) -> None:
         history, step = self._history, record["step"]
@@ -179,23 +178,36 @@ class StatePlot(Card):
 
 
 class Arrivals(Card):
+    """A cell for each packet: a row for its node, and a column for the step that sent it."""
+
     def __init__(self, feed: Feed) -> None:
-        plot, hint = canvas("step", ""), "Lines that cross are packets out of order."
-        super().__init__("arrivals", "Arrivals at the center", hint, plot)
-        self._feed, self._lines = feed, self.source("lines", "sent arrived colour")
-        plot.segment("sent", 1, "arrived", 0, color="colour", source=self._lines, line_width=1.5)
-        plot.scatter("arrived", 0, color="colour", source=self._lines, size=5)
-        plot.yaxis.ticker = FixedTicker(ticks=[0, 1])
-        plot.yaxis.major_label_overrides = {0: "arrived", 1: "sent"}
-        plot.xaxis[0].ticker.min_interval = 1
-        span(plot.y_range, -0.08, 1.08)
-        self.keys.append(Key("line", palette.FAULT, "overtaken by a newer one"))
+        site, plot = feed.history.site, canvas("step at which it was sent", "node")
+        senders = [site.nodes[i] for i in strided(site.peers, _SENDERS)]
+        self._rows, few = {id: row for row, id in enumerate(senders)}, len(senders) <= _NAMED
+        hint = "Each packet's delay, in steps." if few else f"The packets of {len(senders)} nodes."
+        super().__init__("arrivals", "Arrivals at the center", f"{hint} Blank: none came.", plot)
+        self._feed = feed
+        self._cells = cells = self.source("lines", "node sent arrived fate row delay colour")
+        drawn = plot.rect("sent", "row", 0.92, 0.88, color="colour", source=cells)
+        story = "node @node: sent at step @sent, arrived at @arrived (@fate)"
+        plot.add_tools(HoverTool(renderers=[drawn], tooltips=story, visible=False))
+        font: dict[str, Any] = {"text_font_size": "11px", "text_font": {"value": FONT}}
+        font |= {"text_align": "center", "text_baseline": "middle", "color": palette.INK}
+        plot.text("sent", "row", "delay", source=cells, visible=few, **font)
+        named = strided(len(senders), _NAMED).tolist()
+        plot.yaxis.ticker = FixedTicker(ticks=named)
+        plot.yaxis.major_label_overrides = {i: PlainText(node_label(senders[i])) for i in named}
+        plot.xaxis[0].ticker.min_interval, plot.grid.visible = 1, False
+        span(plot.y_range, len(senders) - 0.5, -0.5)
+        self.keys += [Key("dot", colour, fate) for fate, colour in palette.FATES.items()]
 
     def show(self, record: Record) -> None:
-        last = record["step"]
-        steps = range(max(1, last - _JOURNEYS), last + 1)
-        sent, arrived, overtaken = journeys(map(self._feed.step, steps))
-        kept = strided(len(sent), _POINTS)
-        colours = np.where(overtaken[kept], palette.FAULT, palette.ESTIMATE).tolist()
-        self._lines.data = {"sent": sent[kept], "arrived": arrived[kept], "colour": colours}
-        span(self.plot.x_range, steps[0] - 0.3, steps[0] + _JOURNEYS + 0.3)
+        steps = range(max(0, record["step"] - ARRIVALS) + 1, record["step"] + 1)
+        found = [j for j in journeys(map(self._feed.step, steps)) if j.node in self._rows]
+        facts = [(printable(j.node), j.sent, j.arrived, j.fate) for j in found]
+        looks = [
+            (self._rows[j.node], str(j.arrived - j.sent), palette.FATES[j.fate]) for j in found
+        ]
+        fill(self._cells, [(*fact, *look) for fact, look in zip(facts, looks, strict=True)])
+        last = max(SENDINGS, max((j.sent for j in found), default=record["step"]))
+        span(self.plot.x_range, last - SENDINGS + 0.5, last + 0.5)

@@ -14,6 +14,7 @@ from consensim.common.wording import counted, listed, printable
 from consensim.terminal.text import number
 from consensim.viewing.series import plottable, strided
 from consensim.viewing.theory import convergence, nees_band
+from consensim.viewing.traffic import link_traffic, sensing_traffic
 from launch.results.journal import Record
 from network.frames import unpack_array
 
@@ -103,11 +104,17 @@ class Dashboard:
         last, nodes = recent[-1], len(self._header["nodes"])
         dead = f"; dead: {listed(last['dead'])}" if last["dead"] else ""
         yield "nodes", f"{nodes - len(last['dead'])} of {nodes} alive{dead}"
-        counts = np.array(last["links"]) - (recent[0]["links"] if len(recent) > 1 else 0)
-        sent, dropped, delayed = counts.reshape(-1, 3).sum(axis=0)
-        if sent:
-            cut = f", {len(last['down'])} cut" if last["down"] else ""
-            yield "links", f"{dropped / sent:.0%} lost, {delayed / sent:.0%} delayed{cut}"
+        since = recent[0] if len(recent) > 1 else None
+        for name, traffic, cut in (
+            ("links", link_traffic(last, since), len(last["down"])),
+            ("sensing", sensing_traffic(list(last.get("sensing", ())), last, since), 0),
+        ):
+            total = traffic.pooled(np.zeros(len(traffic.lost), int), 1)
+            parts = total.described()
+            if severed := int(total.severed[0]):
+                parts.append(f"{counted(severed, 'packet')} severed")
+            if total.carried[0] or severed:
+                yield name, ", ".join(parts) + (f", {cut} cut" if cut else "")
         if ages := [r["step"] - stamp for r in recent for _, stamp in r["arrivals"]]:
             yield "center", f"packets arrive {np.mean(ages):.1f} steps old, at most {max(ages)}"
         estimated, true = (

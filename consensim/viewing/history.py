@@ -15,10 +15,11 @@ from consensim.viewing.layout import NodePlaces
 from consensim.viewing.moment import Moment
 from consensim.viewing.palette import REFERENCES
 from consensim.viewing.routes import NodeTracks
-from consensim.viewing.series import plottable, since_start
+from consensim.viewing.series import plottable, since_start, strided
 from consensim.viewing.site import Scenery
 from consensim.viewing.spans import FaultSpan, fault_spans
 from consensim.viewing.theory import contraction
+from consensim.viewing.traffic import ARRIVALS
 from launch.results.journal import FORMAT, Record
 from launch.results.lock import REPLACING, is_running, starting
 from launch.results.summary import SUMMARY, read_summary
@@ -29,7 +30,7 @@ _NETWORK = ("mean_age", "oldest_age", "seeing", "groups")
 _TRACKS = [f"{name}{axis}" for name in ("truth", "mean", "sd", "low", "high") for axis in (0, 1)]
 _COLUMNS = (*_SCORES, *REFERENCES, *_DELAYS, *_NETWORK, *_TRACKS)
 _INDEX = {name: index for index, name in enumerate(_COLUMNS)}
-_RECENT = 13  # step records kept whole
+_TRACK = 800  # points
 
 
 class Event(NamedTuple):
@@ -83,9 +84,8 @@ class History:
         self.events: list[Event] = []
         self.routes = NodeTracks()
         self.pace: Record = {"paused": False, "speed": None}
-        self.recent: deque[Record] = deque(maxlen=_RECENT)
+        self.recent: deque[Record] = deque(maxlen=ARRIVALS)
         self._table, self._length = np.empty((len(_COLUMNS), 64)), 0
-        self._scored = set(header["scored"])
         self._faults: dict[int, Record] = {}
         self._newest: dict[str, int] = {}
         self._seen: set[str] = set()
@@ -128,6 +128,17 @@ class History:
         """The seconds since the start, of the step that each record estimates."""
         return since_start(self["time"], self.scenario)
 
+    def later(self, step: float, seconds: float) -> float:
+        """The step, with its fraction, that comes so long after this one; at most the last."""
+        steps, times = self["step"], np.maximum.accumulate(self.times)
+        return float(np.interp(np.interp(step, steps, times) + seconds, times, steps))
+
+    def track(self, steps: int) -> Array:
+        """`(points, 2)`: where the target has been so far; without a truth, by the estimate."""
+        name, kept = "truth" if self.has("truth0") else "mean", strided(steps, _TRACK)
+        points = np.column_stack([self[f"{name}0"][kept], self[f"{name}1"][kept]])
+        return np.asarray(points[np.isfinite(points).all(axis=1)])
+
     def spans(self, steps: int) -> list[FaultSpan]:
         """The faults, as far as they had come after so many steps."""
         return fault_spans(self._faults.values(), self.times[self.header["lag"] : steps])
@@ -153,11 +164,11 @@ class History:
 
     def _tracks(self, moment: Moment) -> dict[str, float]:
         found = {"truth": moment.truth}
-        if scored := [i for i, id in enumerate(moment.nodes) if id in self._scored]:
-            means, variances = moment.means, moment.covariances[scored].diagonal(0, 1, 2)
+        if moment.nodes:
+            means, variances = moment.means, moment.covariances.diagonal(0, 1, 2)
             found |= {
-                "mean": means[scored].sum(axis=0) / len(scored),
-                "sd": np.sqrt(np.abs(variances.sum(axis=0)) / len(scored)),
+                "mean": means.mean(axis=0),
+                "sd": np.sqrt(np.abs(variances.mean(axis=0))),
                 "low": means.min(axis=0),
                 "high": means.max(axis=0),
             }

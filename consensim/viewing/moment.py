@@ -1,8 +1,6 @@
 """One step of a run, as the shapes that show it."""
 
-from collections.abc import Iterable
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
 
@@ -11,30 +9,18 @@ from consensim.viewing.layout import NodePlaces
 from consensim.viewing.series import extent, plottable
 from consensim.viewing.site import Scenery
 from consensim.viewing.theory import ELLIPSE_SCALE
+from consensim.viewing.traffic import Traffic, link_traffic
 from launch.results.journal import Record
 from network.frames import unpack_array
 from node.gaussian import linalg as la
 from node.gaussian.belief import packed_size
 
 
-class EdgeTraffic(NamedTuple):
-    """What each drawn edge has carried."""
-
-    used: Mask
-    """Whether it carried any packet."""
-    lost: Array
-    """The share of its packets that were dropped."""
-    delayed: Array
-    """The share that were late."""
-    cut: Mask
-    """Whether it is down."""
-
-
 class Moment:
     """One step's record, reduced to the state components that are drawn.
 
     Attributes:
-        nodes: The nodes that have an estimate.
+        nodes: The scored nodes that have an estimate. With a center, that is the center alone.
         truth: The true state, `(axes,)`.
         means: Their estimates, `(nodes, axes)`.
         covariances: Those estimates' covariances, `(nodes, axes, axes)`.
@@ -42,9 +28,10 @@ class Moment:
 
     def __init__(self, site: Scenery, record: Record) -> None:
         self.site, self.record = site, record
-        self.nodes: list[str] = record["nodes"]
+        scored = [i for i, id in enumerate(record["nodes"]) if id in site.scored]
+        self.nodes: list[str] = [record["nodes"][i] for i in scored]
         n, axes = site.dimension, site.axes
-        packed = plottable(unpack_array(record["estimates"])).reshape(-1, packed_size(n))
+        packed = plottable(unpack_array(record["estimates"])).reshape(-1, packed_size(n))[scored]
         self.means = packed[:, axes]
         self.covariances = la.unpack(packed[:, n:].T, n)[axes][:, axes].T
         self.truth = plottable(record["truth"] or [np.nan] * n)[axes]
@@ -82,24 +69,13 @@ class Moment:
             return middle, self.site.spacing
         return middle, float(np.nanquantile(reach, 0.9))
 
-    def traffic(self, since: Record | None = None) -> EdgeTraffic:
-        """From an earlier step, or else from the start."""
-        site, edges = self.site, len(self.site.edges)
-        counts = np.array(self.record["links"], float) - (since["links"] if since else 0)
-        sent, lost, late = (np.bincount(site.edge_of, c, edges) for c in counts.reshape(-1, 3).T)
-        cut = np.zeros(edges, bool)
-        cut[site.edge_of[self.record["down"]]] = True
-        lost, late = np.clip(np.array([lost, late]) / np.maximum(sent, 1), 0, 1)
-        return EdgeTraffic(sent > 0, lost, late, cut)
+    @property
+    def cut(self) -> Mask:
+        """For each edge, whether it is down."""
+        cut = np.zeros(len(self.site.edges), bool)
+        cut[self.site.edge_of[self.record["down"]]] = True
+        return cut
 
-
-def journeys(steps: Iterable[Record]) -> tuple[Array, Array, Mask]:
-    """When each packet left for the center and arrived, and if its sender's next overtook it."""
-    newest: dict[str, int] = {}
-    found = []
-    for record in steps:
-        for node, stamp in record["arrivals"]:
-            found.append((stamp, record["step"], stamp < newest.get(node, 0)))
-            newest[node] = max(stamp, newest.get(node, 0))
-    sent, arrived, overtaken = np.array(found, float).reshape(-1, 3).T
-    return sent, arrived, overtaken > 0
+    def traffic(self, since: Record | None = None) -> Traffic:
+        """On each edge, from an earlier step or else from the start."""
+        return link_traffic(self.record, since).pooled(self.site.edge_of, len(self.site.edges))

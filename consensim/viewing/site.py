@@ -5,6 +5,7 @@ from functools import cached_property
 import numpy as np
 
 from consensim.common.arrays import Array, Mask
+from consensim.viewing import palette
 from consensim.viewing.wording import with_unit
 from launch.results.journal import Record
 from node.exchange import CENTER
@@ -17,6 +18,9 @@ class Scenery:
         peers: The number of nodes, without the center.
         axes: The state components that are drawn: two on a map, else one against time.
         edges: The links as drawn, as pairs of node indices. An undirected link is one edge.
+        sensors: The nodes that have a sensor, if the journal says.
+        sensing: Their indices.
+        scored: The nodes whose estimates count, and are drawn.
         edge_of: For each link in the journal, the index of its edge.
     """
 
@@ -27,6 +31,9 @@ class Scenery:
         self.planar = len(header["position"]) >= 2
         self.axes: list[int] = header["position"][:2] if self.planar else header["components"][:1]
         index = {id: i for i, id in enumerate(self.nodes)}
+        self.sensors: list[str] = header.get("sensors", [])
+        self.sensing = np.array([index[id] for id in self.sensors], int)
+        self.scored = set(header["scored"])
         arcs = [(index[a], index[b]) for a, b in header["links"]]
         self.peer_arcs = [arc for arc in arcs if arc[1] < self.peers]
         drawn: dict[tuple[int, int], int] = {}
@@ -42,9 +49,28 @@ class Scenery:
             header.get("area") or [p[:2] for p in header["positions"]], float
         )
 
+    def unit(self, axis: int) -> str:
+        units = self._header["units"]
+        return str(units[self.axes[axis]]) if units else ""
+
     def label(self, axis: int) -> str:
-        component, units = self.axes[axis], self._header["units"]
-        return with_unit(self._header["state"][component], units[component] if units else "")
+        return with_unit(self._header["state"][self.axes[axis]], self.unit(axis))
+
+    @cached_property
+    def widest(self) -> float:
+        """The side of the largest square in which the nodes can still be told apart."""
+        width = np.ptp(self.frame, axis=0).max()
+        return float(max(1.5 * width, 7 * self.spacing)) if width else np.inf
+
+    @cached_property
+    def colours(self) -> list[str]:
+        """Each node's. Where only some have a sensor, those stand out."""
+        marked = set(self.sensors if len(self.sensors) < self.peers else ())
+        return [palette.SENSOR if id in marked else palette.NODE for id in self.nodes]
+
+    def stays_readable(self, track: Array) -> bool:
+        """Whether the nodes can be told apart on a map that also holds these points."""
+        return bool(np.ptp(np.vstack([self.frame, track]), axis=0).max() <= self.widest)
 
     @cached_property
     def spacing(self) -> float:

@@ -26,7 +26,7 @@ from network.laws import Law
 from node.exchange import CENTER
 from node.gaussian.belief import Gaussian, side_by_side
 from node.models.base import Sensor, Tick
-from node.plan import link_of
+from node.plan import Edge, link_of
 from topologies.files.tables import to_cell
 
 _GROWING = ("estimates.csv", "measurements.csv", "truth.csv", JOURNAL)
@@ -170,6 +170,7 @@ class Recorder:
                     [_one(c.sent), _one(c.dropped), _one(c.delayed)]
                     for c in map(counts.__getitem__, self._edges)
                 ],
+                **self._further_counts(counts, simulation),
                 "down": [
                     i for i, a in enumerate(self._arcs) if "down" in conditions.links.get(a, ())
                 ],
@@ -179,6 +180,20 @@ class Recorder:
                 **self._geometry.of_step(step.scene, conditions),
             }
         )
+
+    def _further_counts(self, counts: dict[Edge, Counts], simulation: Simulation) -> Record:
+        """The dropped packets that were not lost, and the sensing links. Most runs have neither."""
+        links = [counts[edge] for edge in self._edges]
+        fields: Record = {
+            "severed": [_one(c.severed) for c in links],
+            "repeats": [_one(c.repeats) for c in links],
+        }
+        fields = {name: values for name, values in fields.items() if any(values)}
+        sensing = {
+            id: [*map(_one, (c.sent, c.dropped, c.delayed, c.severed, c.repeats))]
+            for id, c in simulation.world.counts().items()
+        }
+        return fields | ({"sensing": sensing} if sensing else {})
 
     def _note_events(self, step: int, simulation: Simulation) -> None:
         for node, _, how in simulation.deaths[self._deaths_noted :]:
@@ -239,6 +254,7 @@ class Recorder:
             "lag": max(0, scenario.settings.filter.lag),
             "nodes": list(scenario.plans),
             "positions": [topology.positions[id] for id in topology.nodes],
+            "sensors": list(scenario.sensors),
             "directed": topology.directed,
             "links": [arc[1:] for arc in self._arcs],
             "state": motion.names,

@@ -23,9 +23,10 @@ from consensim.live.feed import Feed
 from consensim.live.page import Page
 from consensim.terminal.dashboard import Dashboard
 from consensim.viewing.history import History
-from consensim.viewing.moment import Moment, journeys
+from consensim.viewing.moment import Moment
 from consensim.viewing.series import thinned
 from consensim.viewing.theory import convergence
+from consensim.viewing.traffic import journeys
 from launch.results.journal import JOURNAL, JournalReader, records
 from tests.support.commands import (
     alive,
@@ -203,8 +204,7 @@ def test_an_ellipse_is_the_95_percent_contour_of_its_covariance(tmp_path):
 def test_a_fixed_uplink_delay_is_the_age_at_the_center(tmp_path):
     history = history_of("cv-oose4", tmp_path, {"steps": 20, "links.uplink.delay": 3})
     assert set(history["mean_age"][3:]) == set(history["oldest_age"][3:]) == {3}
-    sent, arrived, overtaken = journeys(history.recent)
-    assert (set(arrived - sent), overtaken.any()) == ({3}, False)
+    assert {(j.arrived - j.sent, j.fate) for j in journeys(history.recent)} == {(3, "late")}
 
 
 def test_the_terminal_shows_faults_and_takes_names_for_text(tmp_path):
