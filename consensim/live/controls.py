@@ -23,7 +23,7 @@ _STYLE = """
 :host { font-family: system-ui, sans-serif; font-size: 13px; align-self: center; }
 .bk-btn, .bk-input { border-radius: 6px; font-size: 13px; }
 .bk-btn-primary { background: #0072b2; border-color: #0072b2; }
-.noUi-connect { background: #0072b2; }
+.noUi-connect { background: #0072b2 !important; }
 """
 
 
@@ -60,7 +60,7 @@ class Controls:
         self._time.on_change("value", self._time_chosen)
         self._loss.on_change("value", self._loss_dragged)
         self._loss.on_change("tags", self._loss_chosen)
-        self._time.on_change("tags", lambda attr, old, new: self._displaced.add(self._time))
+        self._time.on_change("tags", self._time_released)
         row = [
             self._play,
             self._step,
@@ -131,6 +131,10 @@ class Controls:
                 self._displaced.add(self._time)
             self._player.seek(round(new))
 
+    def _time_released(self, attr: str, old: list[float], new: list[float]) -> None:
+        self._player.seek(round(new[0]))
+        self._displaced.add(self._time)
+
     def _loss_dragged(self, attr: str, old: float, new: float) -> None:
         if not self._updating and [new] != self._loss.tags[:1]:
             self._held_until = math.inf
@@ -143,7 +147,7 @@ class Controls:
 
 
 def _titled(slider: Slider, title: Div, **size: Any) -> Column:
-    slider.update(title=None, show_value=False, sizing_mode="stretch_width")
+    slider.update(title=None, show_value=False, tooltips=False, sizing_mode="stretch_width")
     slider.js_on_change("value_throttled", CustomJS(code=_RELEASED))
     for part in (title, slider):
         part.update(margin=0, stylesheets=[_STYLE, ":host { align-self: stretch; }"])

@@ -117,7 +117,7 @@ class Status:
         orders, coming = self._feed.pending, len(self._feed.history) + 1
         texts = [
             ("" if order["begins"] else "end of ")
-            + order["label"]
+            + order["caption"]
             + ("" if order["step"] == coming else f" at step {order['step']:,}")
             for order in orders[:_LISTED]
         ]

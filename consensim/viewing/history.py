@@ -112,8 +112,9 @@ class History:
         if record["kind"] == "pace":
             self.pace = record
         elif record["kind"] == "fault":
-            self.events.append(Event(record["step"], record["label"], record["begins"]))
-            fault = {"label": record["label"], "at": record["step"], "until": None}
+            label = record.get("caption", record["label"])
+            self.events.append(Event(record["step"], label, record["begins"]))
+            fault = {"label": label, "at": record["step"], "until": None}
             if record["begins"]:
                 self._faults[record["index"]] = fault
             else:

@@ -82,9 +82,9 @@ class Orders:
         for index, fault in enumerate(faults):
             table = fault.table
             if index >= len(self._scenario.faults) and table.at >= self.step:
-                found.append({"step": table.at, "label": fault.label, "begins": True})
+                found.append({"step": table.at, "caption": fault.caption, "begins": True})
             elif table.until != self._settled[index].table.until:
-                found.append({"step": table.until, "label": fault.label, "begins": False})
+                found.append({"step": table.until, "caption": fault.caption, "begins": False})
         return found
 
     def _fault(self, table: FaultTable) -> Fault:

@@ -203,7 +203,7 @@ class Recorder:
         for index in sorted({*before} ^ {*self._active}):
             fault = simulation.timeline.faults[index]
             facts = {"index": index, "label": fault.label, "begins": index in self._active}
-            self.note({"kind": "fault", "step": step, **facts})
+            self.note({"kind": "fault", "step": step, "caption": fault.caption, **facts})
 
     def _delay_probabilities(self, step: int, nodes: Iterable[str]) -> dict[str, float]:
         """The long-run share of stale readings under each node's law of this step."""

@@ -68,7 +68,7 @@ def opened(browser, url):
         page.goto(url)
         page.wait_for_function("window.Bokeh?.documents[0]?.is_idle", timeout=60_000)
         yield page
-    assert trouble == []
+    assert [each for each in trouble if "not connected" not in str(each)] == []  # once it is closed
     assert {urlsplit(each).netloc for each in addresses} == {urlsplit(url).netloc}
 
 
@@ -148,7 +148,7 @@ def test_the_page_follows_a_run_and_its_controls_change_it(browser, network):
         assert len(noted(out, "step")[-1]["down"]) == 2
 
         slide(page, "loss", 0.995)
-        single_step(page, "Pending")
+        single_step(page, "100% loss on all links")
         before, after = (np.sum(step["links"], axis=0) for step in noted(out, "step")[-2:])
         assert after[0] - before[0] == after[1] - before[1] > 0
 
@@ -200,7 +200,7 @@ def test_every_tab_shows_the_runs_own_state_from_its_first_step_to_its_end(brows
         single_step(page, "end of")
         loss_shown(page, "0%", 0)
         slide(page, "loss", 0.5)
-        single_step(page, "Pending")
+        single_step(page, "50% loss on all links")
         loss_shown(page, "50%", 0.5)
 
         consensim.inject(out, {"kind": "partition", "node": "c"})

@@ -60,6 +60,18 @@ class Fault:
         where = ", ".join(nodes) if len(nodes) < 5 else counted(len(nodes), "node")
         return f"{self.table.kind} {where or self.table.links or 'peer'}"
 
+    @property
+    def caption(self) -> str:
+        """The label in everyday words, for a picture."""
+        table, (kind, _, where) = self.table, self.label.partition(" ")
+        if kind != "link-change":
+            return f"{'cut link' if kind == 'link-down' else kind.replace('-', ' ')} {where}"
+        keys = [key for key in given(table) if key in LinkTable.model_fields]
+        rate = f"{100 * table.loss:.3g}% " if isinstance(table.loss, int | float) else ""
+        what = ", ".join(rate + key if key == "loss" else key for key in keys)
+        links = {"uplink": "uplinks", "sensing": "readings"}.get(table.links or "", "links")
+        return f"{what} on {links} of {where}" if self.nodes else f"{what} on all {links}"
+
     @cached_property
     def uses_distance(self) -> bool:
         return LinkSpec().changed(next(iter(self.links.values()), {})).uses_distance
