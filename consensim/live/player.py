@@ -12,8 +12,8 @@ class Player:
 
     def __init__(self, feed: Feed, remote: Remote | None) -> None:
         header = feed.history.header
-        self._feed, self._remote, self._dt = feed, remote, header["dt"]
-        self._speed: float | None = watchable(header["steps"], self._dt)
+        self._feed, self._remote = feed, remote
+        self._speed: float | None = watchable(header["steps"], header["dt"])
         self._following, self._playing, self._position = feed.running, not feed.running, 1.0
 
     @property
@@ -41,7 +41,10 @@ class Player:
 
     def advance(self, seconds: float) -> None:
         if self._playing:
-            self._position += seconds * (self._speed / self._dt if self._speed else _FLAT_OUT)
+            if self._speed and len(history := self._feed.history):
+                self._position = history.later(self._position, seconds * self._speed)
+            else:
+                self._position += seconds * _FLAT_OUT
             if self._position >= (recorded := len(self._feed.history)):
                 self._position = max(1, recorded)
                 if not self._feed.behind:

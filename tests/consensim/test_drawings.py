@@ -1,20 +1,22 @@
 """What the live page and a run's figures draw."""
 
 import io
+from contextlib import closing
 
 import numpy as np
 import pytest
 from playwright.sync_api import expect
 from rich.console import Console
 
+from consensim.live.feed import Feed
+from consensim.live.player import Player
 from consensim.terminal.dashboard import Dashboard
 from consensim.viewing import palette
-from consensim.viewing.history import History
 from consensim.viewing.spans import FaultSpan, captions
 from launch.results.journal import records
 from tests.consensim import test_live
 from tests.consensim.test_live import MODEL, PIXEL, column, opened, served, slide
-from tests.support.commands import summary, until
+from tests.support.commands import until
 from tests.support.scenarios import field, inline, rows
 
 browser, in_a_browser = test_live.browser, test_live.pytestmark
@@ -160,11 +162,12 @@ def test_a_log_plays_from_zero_with_only_the_scored_estimate(browser, bursts):
 
 
 def test_playback_keeps_to_the_clock_of_a_log(bursts):
-    header, *rest = records(bursts[1])
-    history = History(header, summary(bursts[1])["scenario"], rest)
-    assert [history.later(1, seconds) for seconds in (0.002, 10, 500)] == pytest.approx(
-        [3, 31, 300], abs=1e-3
-    )
+    with closing(Feed(bursts[1])) as feed:
+        until(lambda: feed.poll() or not feed.behind)
+        player = Player(feed, None)
+        player.set_speed(2)
+        steps = [player.advance(seconds) or player.step for seconds in (0.25, 5, 500)]
+    assert steps == [3, 33, 300]
 
 
 def test_a_logs_figures_start_at_zero_and_draw_only_the_scored_estimate(bursts):
