@@ -156,7 +156,7 @@ def case_table(cases: Sequence[Case], scenario: Summary) -> Iterator[ReportTable
         for row, cell in zip([header, *rows], cells, strict=True):
             row.insert(len(labels) + 1, cell)
     if rows:
-        yield ReportTable(header, rows, len(labels))
+        yield ReportTable(header, rows, len(labels), "Results")
 
 
 def _heading(name: str, scenario: Summary) -> str:

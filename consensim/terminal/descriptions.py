@@ -42,7 +42,7 @@ def scenario_rows(scenario: Summary) -> Iterator[Fact]:
     yield "target", with_keys(f"{scenario['target']} ({', '.join(scenario['state'])})", "target")
     sensors = ", ".join(f"{n} {model}" for model, n in scenario["sensors"].items())
     yield "sensors", with_keys(sensors, "sensor")
-    yield from _first_few({k: v for k, v in keys.items() if k.startswith("nodes.")}, "nodes")
+    yield from _by_keys("nodes", keys.get("nodes", {}))
     center = ", with a fusion center" * scenario["center"]
     yield "algorithm", with_keys(algorithm_name(scenario) + center, "filter")
     if "consensus" in keys:
@@ -76,19 +76,22 @@ def _value(value: Any) -> str:
     return f"{value:.6g}" if isinstance(value, float) else json.dumps(value, ensure_ascii=False)
 
 
-def _first_few(tables: Summary, name: str) -> Iterator[Fact]:
-    for title, keys in list(tables.items())[:_TABLES]:
-        yield title, assignments(keys)
-    if len(tables) > _TABLES:
-        yield name, f"{len(tables) - _TABLES:,} more with keys of their own"
+def _by_keys(name: str, tables: Summary) -> Iterator[Fact]:
+    """The tables of single nodes or edges. Those with the same keys share a row."""
+    groups: dict[str, list[str]] = {}
+    for id, keys in tables.items():
+        groups.setdefault(assignments(keys), []).append(id)
+    for text, ids in list(groups.items())[:_TABLES]:
+        yield (f"{name}.{ids[0]}", text) if len(ids) == 1 else (name, f"{_some(ids, 12)}: {text}")
+    if rest := sum(map(len, list(groups.values())[_TABLES:])):
+        yield name, f"{rest:,} more with keys of their own"
 
 
 def _links(links: Summary) -> Iterator[Fact]:
     if not links:
         yield "links", "no loss or delay is set in [links]"
     yield from ((f"links.{k}", assignments(keys)) for k, keys in links.items() if k != "edge")
-    edges = {f"links.edge.{index}": keys for index, keys in enumerate(links.get("edge", ()))}
-    yield from _first_few(edges, "links.edge")
+    yield from _by_keys("links.edge", {str(i): e for i, e in enumerate(links.get("edge", ()))})
 
 
 def _scoring(scenario: Summary) -> Iterator[Fact]:

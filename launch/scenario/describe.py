@@ -93,7 +93,7 @@ def _stated_keys(scenario: Scenario) -> dict[str, Any]:
         "filter": _stated(settings.filter, "algorithm", "rule"),
         "consensus": _stated(settings.consensus, "protocol", "rounds"),
         "mobility": _stated(settings.mobility),
-        **{f"nodes.{id}": _stated(node, "position") for id, node in settings.nodes.items()},
+        "nodes": {id: keys for id, n in settings.nodes.items() if (keys := _stated(n, "position"))},
     }
     return {name: keys for name, keys in tables.items() if keys}
 

@@ -61,6 +61,12 @@ def test_a_runs_report_opens_with_what_check_shows(tmp_path):
     assert f"RMSE {np.sqrt((errors**2).sum(axis=1).mean()):#.4g} m" in alone
 
 
+def test_nodes_with_the_same_keys_share_a_row():
+    nodes = {id: {"sensor": {"R": R}} for id, R in (("1", 2), ("2", 3), ("3", 2))}
+    facts = dict(tables(inline(walk(4) | {"nodes": nodes}))[0])
+    assert (facts["nodes"], facts["nodes.2"]) == ("1, 3: sensor = {R = 2}", "sensor = {R = 3}")
+
+
 def test_a_replays_report_names_its_files_with_their_notes_and_counts(tmp_path):
     log = tmp_path / "hall.csv"
     log.write_text("time,node,range,rssi\n1,1,5000,3\n2,2,6000,3\n3,1,,3\n4,1,5500,3\n")
