@@ -44,7 +44,7 @@ class Step(NamedTuple):
     subject: Scene | None
     """The scene that the estimates are about. A smoother's is earlier, and at first None."""
     reports: dict[str, Report]
-    """Each living node's report."""
+    """The report of each living node that estimates."""
     score: StepScore
     """The errors of the estimates."""
     others: dict[str, float]
@@ -95,6 +95,7 @@ class Simulation:
             reports = self.engine.step(tick, scene.readings)
             self._record_deaths(tick.step, reports)
             estimates = self._count_events(reports)
+            reports = {id: r for id, r in reports.items() if self._scenario.plans[id].estimates}
             subject = self._scenes[0] if len(self._scenes) == self._scenes.maxlen else None
             if subject is None:
                 return Step(scene, None, reports, NO_SCORE, {})

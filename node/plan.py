@@ -28,6 +28,8 @@ class NodePlan:
     links: Mapping[str, LinkSpec]
     """Its out-edges, among them the uplink if there is a center."""
     tampering: Tampering | None = None
+    estimates: bool = True
+    """Whether its program has an estimate to report and to hand over."""
 
 
 class Situation(NamedTuple):

@@ -10,6 +10,8 @@ from copy import copy, deepcopy
 from dataclasses import replace
 from typing import Any, TypeVar
 
+import numpy as np
+
 from consensim.common.errors import RunError
 from network.messages import Packets
 from network.random_streams import Batch, Random
@@ -40,6 +42,8 @@ program's own, and is sent the `Answer`. To decline, the engine sends the reques
 answered in this step, and the step pauses before its first round.
 """
 
+_NO_ESTIMATE = Estimate(Gaussian(np.empty(0), np.empty(0)))
+
 
 def _is_users(program: object) -> bool:
     """Whether it is a user's program, or one that wraps a user's, as under a fusion center."""
@@ -67,6 +71,7 @@ class Runner:
             setup = replace(setup, place=self.place)
         self.counts, self.outlets = self._links.counts, self._links.outlets
         rule, random = setup.rule.for_runs(batch.runs), Random(batch, self.place.id)
+        self._estimates = plan.estimates
         self._make_program, self._setup = plan.program, replace(setup, rule=rule, random=random)
         self._prior = Window(prior, len(setup.motion.names))
         self._traced, self._trace = traced, list[float]()
@@ -82,7 +87,8 @@ class Runner:
         if situation.in_range is not None:
             self.place.relink(situation.in_range)
             self.protocol.relink(situation.in_range)
-        self._restarted, self._hops = situation.restarted, situation.hops
+        if self._estimates:  # Otherwise there is nothing to hand over.
+            self._restarted, self._hops = situation.restarted, situation.hops
         options = self._setup.options.allowing(Lateness(*situation.lateness))
         self._setup = replace(self._setup, options=options)
         if isinstance(self._program, KeepsHistory):
@@ -146,7 +152,7 @@ class Runner:
                     packets = [packet for packet in packets if packet.round > handover_end]
                 message = exchange.send(Inbox.of(packets, round))
         except StopIteration as done:
-            estimate = self._finished(done.value)
+            estimate = self._finished(done.value) if self._estimates else _NO_ESTIMATE
         return Report(estimate, round, trace.copy(), uplink=links.end_step(step, uplink))
 
     def _exchange(

@@ -15,7 +15,7 @@ from node.consensus.registry import PROTOCOLS
 from node.gaussian.rules import RULES
 from node.models.custom import custom_sensor, custom_target
 from node.models.registry import SENSORS, TARGETS
-from node.programs.registry import ALGORITHMS
+from node.programs.registry import ALGORITHMS, LOCAL_FILTERS
 from topologies.generators import GENERATORS
 from topologies.readers import FORMATS
 
@@ -78,12 +78,11 @@ def _names(names: Iterable[str], *, plugins: bool = False) -> Schema:
 
 
 def _add_names(tables: Schema) -> None:
-    alone = [name for name, algorithm in ALGORITHMS.items() if not algorithm.peers]
     for (table, key), names in {
         ("TopologyTable", "generator"): _names(GENERATORS),
         ("TopologyTable", "format"): _names(FORMATS),
         ("FilterTable", "algorithm"): _names(ALGORITHMS | FUSIONS, plugins=True),
-        ("FilterTable", "local"): _names(alone, plugins=True),
+        ("FilterTable", "local"): _names(LOCAL_FILTERS, plugins=True),
         ("FilterTable", "rule"): _names(RULES),
         ("ConsensusTable", "protocol"): _names(PROTOCOLS, plugins=True),
         ("FaultTable", "kind"): _names(KINDS),

@@ -22,6 +22,7 @@ from launch.scenario.scenario import Scenario
 from launch.scenario.source import read_source
 from launch.scenario.unused import reasons_unused, unused_notices
 from launch.scenario.validation import within
+from node.exchange import CENTER
 
 
 @stage("loading the scenario")
@@ -100,6 +101,12 @@ def _check_together(parts: Builder) -> None:
         check_sensing_links(recording, parts.links)
         if recording.simulated:
             check_track(parts.sight, parts.target.motion, parts.scoring.known)
+    _, local = parts.algorithms
+    if not local.estimates and (named := [id for id in parts.scoring.nodes if id != CENTER]):
+        raise InputError(
+            f'metrics.nodes names node "{named[0]}", which has no estimate, since filter.local is '
+            "none; remove one of the two"
+        )
     parts.notes += parts.consensus.notes
     if labels := ", ".join(case.label for case in parts.settings.cases):
         parts.notes.append(f"only a study runs the cases ({labels}); this is without their changes")

@@ -371,7 +371,7 @@ class FilterTable(TomlTable):
     """
     local: str | None = None
     """The filter that the nodes run when there is a fusion center. Default: `multistep`; `robust`
-    under `robust-centralized`.
+    under `robust-centralized`. With `none`, they only pass their readings to the center.
     """
     fusion: Literal["batch", "sequential"] = "batch"
     """Whether `oose` fuses the nodes' estimates all at once or one by one."""

@@ -134,6 +134,8 @@ class Algorithm:
     """Whether it is a steady-state estimator. Its program takes the gains before its setup."""
     takes_reading_sd: bool = True
     """Whether a recorded reading may have a standard deviation of its own."""
+    estimates: bool = True
+    """Whether it has an estimate at all. If not, it only passes its readings to a center."""
 
     @property
     def links(self) -> tuple[str, ...]:

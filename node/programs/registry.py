@@ -1,4 +1,4 @@
-"""The algorithms that run without a fusion center, by name."""
+"""The algorithms that run on the nodes, by name."""
 
 from node.programs import (
     averaging,
@@ -8,6 +8,7 @@ from node.programs import (
     local,
     neighbourhood,
     robust,
+    uplinking,
 )
 
 ALGORITHMS = {
@@ -30,3 +31,7 @@ ALGORITHMS = {
     "kcf": neighbourhood.KCF,
     "diffusion": neighbourhood.DIFFUSION,
 }
+"""Those that need no fusion center."""
+
+LOCAL_FILTERS = {name: known for name, known in ALGORITHMS.items() if not known.peers}
+LOCAL_FILTERS["none"] = uplinking.RELAY

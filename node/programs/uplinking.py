@@ -1,4 +1,4 @@
-"""A node that serves a fusion center: it filters locally, and sends its readings or estimates."""
+"""The nodes that serve a fusion center: they send it their readings or their estimates."""
 
 from collections import deque
 from collections.abc import Callable, Generator, Sequence
@@ -10,9 +10,30 @@ from network.sensing import Reading
 from node.exchange import Exchange, Uplink
 from node.filters.base import Estimate
 from node.filters.out_of_sequence import rows_present
+from node.gaussian import linalg as la
 from node.gaussian.belief import Gaussian, join
 from node.models.base import Tick
+from node.programs.algorithm import Algorithm
 from node.programs.base import KeepsHistory, Options, Program, Setup
+
+
+class Relay:
+    """Passes its readings to the center, and estimates nothing."""
+
+    def __init__(self, setup: Setup) -> None:
+        pass
+
+    def step(self, tick: Tick, readings: Sequence[Reading]) -> Exchange[None]:
+        return _uplinked(readings)
+
+
+RELAY = Algorithm(Relay, keys=frozenset(), estimates=False)
+
+
+def _uplinked(readings: Sequence[Reading]) -> Exchange[None]:
+    for step, values in readings:
+        gaps = la.some(np.isnan(values)) or not len(values)
+        yield Uplink(step, values, np.greater(rows_present(values), 0) if gaps else None)
 
 
 class Uplinking(KeepsHistory):
@@ -40,8 +61,7 @@ class Uplinking(KeepsHistory):
         estimate = Estimate(result) if isinstance(result, Gaussian) else result
         if not self._sends_estimates:
             estimate = estimate._replace(counts={})  # What counts is what the center leaves out.
-            for step, values in readings:
-                yield Uplink(step, values, np.greater(rows_present(values), 0))
+            yield from _uplinked(readings)
         elif self._informed:
             yield Uplink(tick.step, estimate.belief.packed())
         self._recent.append(estimate)

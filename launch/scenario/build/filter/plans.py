@@ -23,7 +23,7 @@ from node.filters.steady_state import Gains
 from node.plan import NodePlan
 from node.programs.algorithm import Algorithm, Deployment, user_algorithm
 from node.programs.base import Setup
-from node.programs.registry import ALGORITHMS
+from node.programs.registry import ALGORITHMS, LOCAL_FILTERS
 from node.programs.triggered import Triggered
 from node.programs.uplinking import Uplinking
 
@@ -39,11 +39,15 @@ def choose_algorithms(table: FilterTable, source: Source) -> tuple[Algorithm, Al
 
     local = algorithm = named("filter.algorithm", table.algorithm, ALGORITHMS | FUSIONS)
     if isinstance(algorithm, Fusion):
-        alone = {name: known for name, known in ALGORITHMS.items() if not known.peers}
-        local = named("filter.local", table.local or algorithm.local, alone)
+        local = named("filter.local", table.local or algorithm.local, LOCAL_FILTERS)
     if table.params is not None and "params" not in local.keys:
         raise InputError("filter.params is for an algorithm of your own; remove it")
     fuses_estimates = isinstance(algorithm, Fusion) and algorithm.sends_estimates
+    if fuses_estimates and not local.estimates:
+        raise InputError(
+            f"filter.local is none, but {table.algorithm} fuses the nodes' estimates; name a local "
+            'filter, or use a center that gets readings, such as "centralized"'
+        )
     filtering = local if fuses_estimates else algorithm
     if table.iterations > 1 and "iterations" not in filtering.keys:
         raise InputError(
@@ -52,7 +56,7 @@ def choose_algorithms(table: FilterTable, source: Source) -> tuple[Algorithm, Al
         )
     if table.trigger and "trigger" not in algorithm.keys:
         raise InputError('filter.trigger is for the algorithm "peer-ci"; use that, or remove it')
-    any_lag = algorithm.has_fixed_gains and local.has_fixed_gains
+    any_lag = algorithm.has_fixed_gains and (local.has_fixed_gains or not local.estimates)
     positive_lag = fuses_estimates and not local.has_fixed_gains
     if table.lag and not (any_lag or (positive_lag and table.lag > 0)):
         raise InputError(
@@ -85,14 +89,13 @@ class Planner:
         assumptions = self.assumptions if algorithm.sends_estimates else unwarned
         setups = assumptions.setups(local, table.local or algorithm.local)
         lag = 0 if local.has_fixed_gains else table.lag
-        plans = {
-            id: NodePlan(
-                partial(Uplinking, self._program(local, id), algorithm.sends_estimates, lag),
-                setup,
-                links.peer[id] | {CENTER: links.uplink[id]},
-            )
-            for id, setup in setups.items()
-        }
+        plans = {}
+        for id, setup in setups.items():
+            program = self._program(local, id)
+            if local.estimates:
+                program = partial(Uplinking, program, algorithm.sends_estimates, lag)
+            out = links.peer[id] | {CENTER: links.uplink[id]}
+            plans[id] = NodePlan(program, setup, out, estimates=local.estimates)
         return plans | {CENTER: self._center(algorithm, setups)}
 
     def _program(self, algorithm: Algorithm, id: str) -> Callable[..., Any]:
