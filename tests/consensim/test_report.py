@@ -56,7 +56,8 @@ def test_a_run_without_a_folder_plots_its_own_figures():
     errors = np.sqrt(((result.means - result.truth[:, None])[..., :2] ** 2).sum(2).mean(1))
     np.testing.assert_allclose(curves(figure)["error"].get_ydata(), errors)
     assert "centralized reference" in curves(figure)
-    assert (figure.axes[0].get_xlabel(), figure.axes[0].get_ylabel()[-3:]) == ("time (s)", "(m)")
+    assert figure.axes[0].get_xlabel() == "time since the start (s)"
+    assert figure.axes[0].get_ylabel().endswith("(m)")
     assert figure._repr_png_().startswith(b"\x89PNG")
     assert result._repr_html_().count("<img") == 2
     with pytest.raises(consensim.InputError, match='did you mean "nees"'):
