@@ -171,8 +171,8 @@ class Run:
 
     def _store_changes(self) -> None:
         """Keep scenario.toml up to date with the faults, and the summary with the processes."""
-        faults, pids = tuple(self._simulation.timeline.faults), self._simulation.engine.processes
-        if faults != self._stored:
+        faults, pids = self._simulation.timeline.faults, self._simulation.engine.processes
+        if faults is not self._stored:
             self._stored = faults
             try:
                 for name, content in stored_files(self._scenario, faults).items():

@@ -12,6 +12,7 @@ from consensim.common.stages import stage
 from launch.engines.base import Engine
 from launch.engines.garbage import collecting_seldom
 from launch.scenario.build.links import Link
+from launch.scenario.build.overlap import ActiveFaults, degraded_from
 from launch.scenario.scenario import Scenario
 from launch.scoring.cramer_rao import CramerRaoBound
 from launch.scoring.omissions import FaultContacts, fate_table, totals_by_class
@@ -62,8 +63,9 @@ class Simulation:
         self.conditions, self._degraded = Conditions(), degraded
         self.deaths: list[tuple[str, int, str]] = []
         self._contacts = FaultContacts()
-        self._active: list[int] | None = None if degraded else []
+        self._active, self._by_distance = ActiveFaults(), 0
         self._scenario, self._unaided = scenario, PredictionOnly(scenario, world.prior)
+        self._foresee()
         self._scenes: deque[Scene] = deque(maxlen=1 + max(0, scenario.settings.filter.lag))
         self._references: dict[str, ReferenceFilter] = {}
         self._unused_filters = scenario.unused_filters
@@ -91,7 +93,7 @@ class Simulation:
         with np.errstate(all="ignore"), stage("step", tick.step, self._scenario.steps):
             self._apply_faults(tick.step)
             self._scenes.append(scene := self.world.scene(tick))
-            self._contacts.sense(self.timeline.faults, self._active or (), scene.faulty)
+            self._contacts.sense(scene.faulty)
             reports = self.engine.step(tick, scene.readings)
             self._record_deaths(tick.step, reports)
             estimates = self._count_events(reports)
@@ -111,7 +113,8 @@ class Simulation:
         links, faults = self.links(), self.timeline.faults
         totals = totals_by_class(links)
         total = sum(totals, Counts())
-        self._contacts.look(self._contacts.untouched(faults, self._active or ()), links)
+        for index in self._active.indices:
+            self._contacts.end(index, faults[index], links)
         self._errors.record("fault_met", self._contacts.met(faults))
         self._errors.record("link_counts", fate_table(totals, self.world.batch.runs))
         self._errors.count("messages", total.sent)
@@ -128,23 +131,31 @@ class Simulation:
             others=others | ({"limit": self._bound.sums} if self._bound else {}),
         )
 
+    def _foresee(self) -> None:
+        """Work out what follows from the faults as they now stand."""
+        routes, faults = self._scenario.routes, self.timeline.faults
+        self._foreseen, self._degraded_from = faults, degraded_from(faults)
+        self._lateness = self._center_lateness = routes.lateness(faults, center=False)
+        if CENTER in self._scenario.plans:
+            self._center_lateness = routes.lateness(faults, center=True)
+
     def _apply_faults(self, step: int) -> None:
-        before, active = self.conditions, self.timeline.active(step)
-        if struck := active != self._active:
-            self._watch(active)
-            self._active, conditions = active, self.timeline.conditions(step)
-            lateness = partial(self._scenario.routes.lateness, self.timeline.faults, step)
-            self.conditions = replace(
-                conditions,
-                degraded=conditions.degraded or self._degraded,
-                lateness=lateness(center=False),
-                center_lateness=lateness(center=CENTER in self._scenario.plans),
+        if self.timeline.faults is not self._foreseen:
+            self._foresee()
+        before, changed = self.conditions, self._active.advance(self.timeline.faults, step)
+        if struck := bool(changed) or (self._degraded and step == 1):
+            self._watch(changed)
+            self.conditions = Conditions(
+                *self._active.effects(),
+                degraded=self._degraded or step >= self._degraded_from,
+                lateness=self._lateness(step),
+                center_lateness=self._center_lateness(step),
             )
             self.world.adapt(self.conditions)
             for reference in self._references.values():
                 reference.widen(self.conditions.lateness)
-        layout, faults = self._scenario.layout, (self.timeline.faults[i] for i in active)
-        measured = self._scenario.links.use_distance or any(f.uses_distance for f in faults)
+        layout = self._scenario.layout
+        measured = self._scenario.links.use_distance or self._by_distance
         if (layout.changing or measured) and (struck or step == 1 or layout.poses.moving):
             self.conditions = replace(
                 self.conditions,
@@ -155,13 +166,14 @@ class Simulation:
         if struck or first or (self.conditions is not before and self.conditions != before):
             self.engine.adapt(self.conditions, partial(self._restart_prior, step))
 
-    def _watch(self, active: list[int]) -> None:
-        """Note which of the faults so far have met a packet, and start to watch the `active`."""
-        contacts, faults = self._contacts, self.timeline.faults
-        past, coming = (contacts.untouched(faults, each) for each in (self._active or [], active))
-        if past or coming:
-            contacts.look(past, links := self.links())
-            contacts.begin(coming, links)
+    def _watch(self, changed: list[int]) -> None:
+        """Take note of the faults that begin or end."""
+        faults = self.timeline.faults
+        links = self.links() if any(faults[index].links for index in changed) else {}
+        for index in changed:
+            begins, fault = index in self._active.indices, faults[index]
+            (self._contacts.begin if begins else self._contacts.end)(index, fault, links)
+            self._by_distance += fault.uses_distance * (1 if begins else -1)
 
     def _restart_prior(self, step: int) -> Gaussian:
         """Prediction alone, over as many past states as a restarted program may need."""
@@ -169,10 +181,9 @@ class Simulation:
         if not scenario.algorithm.joint:
             return self._unaided.window(step - 1, max(0, scenario.settings.filter.lag)).joint
         options = next(reversed(scenario.plans.values())).setup.options
-        lateness = partial(scenario.routes.lateness, center=CENTER in scenario.plans)
 
         def depth(at: int) -> int:
-            return options.allowing(lateness(self.timeline.faults, at)).depth
+            return options.allowing(self._center_lateness(at)).depth
 
         # A window that has just been widened is padded with copies, and this one must match it.
         filled = min(depth(step - 1 - lag) + lag for lag in range(depth(step) + 1))

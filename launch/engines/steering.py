@@ -9,6 +9,7 @@ from consensim.common.errors import InputError
 from launch.engines.control_channel import Message
 from launch.results.outlook import loss_models, loss_range
 from launch.scenario.build.faults import Fault, named_nodes
+from launch.scenario.build.overlap import ActiveFaults
 from launch.scenario.describe import fault_facts
 from launch.scenario.scenario import Scenario
 from launch.scenario.schema import FaultTable, given
@@ -58,7 +59,7 @@ class Orders:
 
     def __init__(self, scenario: Scenario, timeline: Timeline, step: int) -> None:
         self._scenario, self._timeline, self.step = scenario, timeline, step
-        self._settled = list(timeline.faults)
+        self._settled = timeline.faults
 
     def carry_out(self, request: Message) -> list[Message]:
         """Do all of a request or none, and describe the faults that it touched.
@@ -73,13 +74,13 @@ class Orders:
         else:
             touched = [index for order in request["faults"] for index in self._inject(order)]
         faults = self._draft.faults
-        self._timeline.faults = [f for f in faults if f.table.until != f.table.at]
+        self._timeline.faults = tuple(f for f in faults if f.table.until != f.table.at)
         return [fault_facts(faults[index]) for index in touched]
 
     def pending(self) -> list[Message]:
         """The beginnings and ends of faults that were ordered and are still to come."""
         found, faults = [], self._timeline.faults
-        for index, fault in enumerate(faults):
+        for index, fault in enumerate(() if faults is self._scenario.faults else faults):
             table = fault.table
             if index >= len(self._scenario.faults) and table.at >= self.step:
                 found.append({"step": table.at, "caption": fault.caption, "begins": True})
@@ -91,22 +92,20 @@ class Orders:
         return self._scenario.fault_targets.fault("fault", table)
 
     def _add(self, fault: Fault) -> list[int]:
-        self._draft.faults.append(fault)
+        self._draft.faults += (fault,)
         return [len(self._draft.faults) - 1]
 
     def _end(self, chosen: Callable[[Fault], bool], at: int) -> list[int]:
         """End the chosen faults that hold at a step, or take back those that were just ordered."""
         faults, settled = self._draft.faults, len(self._settled)
         begun = (i for i in self._draft.active(at) if faults[i].table.at < at or i >= settled)
-        for index in (ended := [i for i in begun if chosen(faults[i])]):
-            self._draft.end(index, at)
+        self._draft.end(ended := [i for i in begun if chosen(faults[i])], at)
         return ended
 
     def _resume(self, chosen: Callable[[Fault], bool]) -> list[int]:
         """Take back the end of the chosen faults."""
         held = [i for i, f in enumerate(self._settled) if f.active(self.step) and chosen(f)]
-        for index in held:
-            self._draft.faults[index] = self._settled[index]
+        self._draft.put({index: self._settled[index] for index in held})
         return held
 
     def _inject(self, order: Message) -> list[int]:
@@ -140,7 +139,8 @@ class Orders:
             return same_keys and other.table.links == links
 
         def holds() -> bool:
-            models = loss_models(self._scenario, self._draft.faults, self.step, links)
+            changes = ActiveFaults(self._draft.faults, self.step).effects().links
+            models = loss_models(self._scenario, changes, links)
             return loss_range(models, self.step) == [loss, loss]
 
         ended = self._end(alike, self.step)

@@ -1,21 +1,21 @@
 """The journal's record of what the faults will make of the network in the coming step."""
 
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Mapping, Sequence
 
 from launch.results.journal import Record
-from launch.scenario.build.faults import Fault, link_changes
+from launch.scenario.build.faults import Fault
 from launch.scenario.build.links import Link
+from launch.scenario.build.overlap import ActiveFaults
 from launch.scenario.scenario import Scenario
 from network.laws import Law, LinkModel
-from network.spec import LinkSpec
+from network.spec import Changes, LinkSpec
 
 
 def loss_models(
-    scenario: Scenario, faults: Sequence[Fault], step: int, kind: str
+    scenario: Scenario, changes: Mapping[Link, Changes], kind: str
 ) -> list[LinkModel | None]:
     """The distinct models of loss on a class of links."""
-    changes, models = link_changes(faults, step), dict[int, LinkModel | None]()
+    models = dict[int, LinkModel | None]()
     for link in scenario.fault_targets.links_of(kind):
         if "loss" not in (change := changes.get(link, {})):
             model = scenario.links.spec(link).loss
@@ -37,26 +37,29 @@ def loss_range(models: Sequence[LinkModel | None], step: int) -> list[float] | N
 
 
 class Outlook:
-    """Makes an `outlook` record whenever it would differ from the last."""
+    """Makes an `outlook` record whenever it may differ from the last."""
 
     def __init__(self, scenario: Scenario, arcs: Sequence[Link]) -> None:
         self._scenario, self._arcs = scenario, arcs
-        self._last: Any = None
+        self._faults: Sequence[Fault] | None = None
+        self._active, self._pending = ActiveFaults(), list[Record]()
         self._turns: set[int] = set()  # steps at which a schedule of loss moves on
 
     def news(self, step: int, faults: Sequence[Fault], pending: list[Record]) -> Record | None:
-        active = [fault for fault in faults if fault.active(step)]
-        if (active, pending) == self._last and step not in self._turns:
+        if ordered := faults is not self._faults:  # One that was taken back moves the later ones.
+            self._faults, self._active = faults, ActiveFaults()
+        changed = self._active.advance(faults, step)
+        if not (ordered or changed or pending != self._pending or step in self._turns):
             return None
-        self._last = active, pending
-        kinds, changes = ("peer", "uplink", "sensing"), link_changes(active, step)
-        models = {kind: loss_models(self._scenario, active, step, kind) for kind in kinds}
+        self._pending, (dead, changes, _) = pending, self._active.effects()
+        kinds = "peer", "uplink", "sensing"
+        models = {kind: loss_models(self._scenario, changes, kind) for kind in kinds}
         laws = (model for each in models.values() for model in each if isinstance(model, Law))
         self._turns = {start for law in laws for start in law.starts}
         return {
             "kind": "outlook",
             "step": step,
-            "dead": sorted({id for fault in active for id in fault.dead}),
+            "dead": sorted(dead),
             "down": [i for i, arc in enumerate(self._arcs) if "down" in changes.get(arc, ())],
             "loss": {kind: loss_range(each, step) for kind, each in models.items() if each},
             "pending": pending,

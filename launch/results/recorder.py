@@ -18,6 +18,7 @@ from launch.results.geometry import Geometry
 from launch.results.journal import FORMAT, JOURNAL, Record
 from launch.results.manifest import GrowingFile, Manifest
 from launch.results.outlook import Outlook
+from launch.scenario.build.overlap import ActiveFaults
 from launch.scenario.scenario import Scenario
 from launch.simulation import Simulation, Step
 from network.counts import COUNTED, Counts
@@ -96,7 +97,7 @@ class Recorder:
         self._manifest, self._scenario, self._listener = manifest, scenario, listener
         self.steps_done = 0
         self._ids = {id: to_cell(id) for id in scenario.plans}
-        self._active: list[int] = []
+        self._active = ActiveFaults()
         self._deaths_noted = 0
         self._measured = list(dict.fromkeys(n for s in scenario.sensors.values() for n in s.names))
         self._measured += _extras_given(scenario)
@@ -199,10 +200,10 @@ class Recorder:
         for node, _, how in simulation.deaths[self._deaths_noted :]:
             self.note({"kind": "death", "step": step, "node": node, "how": how})
         self._deaths_noted = len(simulation.deaths)
-        before, self._active = self._active, simulation.timeline.active(step)
-        for index in sorted({*before} ^ {*self._active}):
-            fault = simulation.timeline.faults[index]
-            facts = {"index": index, "label": fault.label, "begins": index in self._active}
+        faults = simulation.timeline.faults
+        for index in self._active.advance(faults, step):
+            fault, begins = faults[index], index in self._active.indices
+            facts = {"index": index, "label": fault.label, "begins": begins}
             self.note({"kind": "fault", "step": step, "caption": fault.caption, **facts})
 
     def _delay_probabilities(self, step: int, nodes: Iterable[str]) -> dict[str, float]:

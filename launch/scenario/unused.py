@@ -4,12 +4,14 @@ The algorithm and the protocol say which keys they read. Some of those act only 
 that a scenario may lack, such as stale readings; `_NEEDS` lists them.
 """
 
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections import Counter
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any
 
 from consensim.common.errors import Notice
 from launch.scenario.build.faults import Fault
 from launch.scenario.build.filter.assumptions import learns_delay
+from launch.scenario.build.links import Link
 from launch.scenario.build.models import sensor_table
 from launch.scenario.keys import dotted
 from launch.scenario.scenario import Scenario
@@ -44,8 +46,11 @@ def reasons_unused(scenario: Scenario, written: Settings) -> dict[str, str]:
         *_link_keys(scenario, written),
         *_world_keys(scenario, written),
     ]
-    faults = enumerate(scenario.faults)
-    return dict(found) | {f"faults.{i} ({f.label})": _fault(f, scenario) for i, f in faults}
+    faults_on = Counter(link for fault in scenario.faults for link in fault.links)
+    return dict(found) | {
+        f"faults.{i} ({fault.label})": _fault(fault, scenario, faults_on)
+        for i, fault in enumerate(scenario.faults)
+    }
 
 
 def unused_notices(cases: Sequence[Mapping[str, str]]) -> list[Notice]:
@@ -261,7 +266,7 @@ def _heading(id: str, scenario: Scenario) -> str:
     return 'its sensor has no field_of_view and no bearing_from = "heading"'
 
 
-def _fault(fault: Fault, scenario: Scenario) -> str:
+def _fault(fault: Fault, scenario: Scenario, faults_on: Mapping[Link, int]) -> str:
     if fault.table.at > scenario.steps:
         return f"it begins at step {fault.table.at}, and the last step is {scenario.steps}"
     if fault.dead:
@@ -271,15 +276,15 @@ def _fault(fault: Fault, scenario: Scenario) -> str:
     reasons = [_link_class(kind, scenario) for kind in {link[0]: None for link in fault.links}]
     if all(reasons):
         return reasons[0] if reasons else "it cuts no link"
-    if fault.table.kind == "link-change" and _changes_nothing(fault, scenario):
+    alone = all(faults_on[link] == 1 for link in fault.links)
+    if fault.table.kind == "link-change" and alone and _changes_nothing(fault, scenario):
         return "its links are like that already"
     return ""
 
 
 def _changes_nothing(fault: Fault, scenario: Scenario) -> bool:
-    others: Iterable[Fault] = (other for other in scenario.faults if other is not fault)
     return all(
         packed(getattr(scenario.links.spec(link), key)) == value
         for link, changes in fault.links.items()
         for key, value in changes.items()
-    ) and all(fault.links.keys().isdisjoint(other.links) for other in others)
+    )

@@ -11,7 +11,7 @@ from launch.scenario.describe import fault_facts
 from launch.scenario.scenario import Scenario
 from launch.scoring.cramer_rao import bound_by_step
 from launch.scoring.diagnostics import health
-from launch.scoring.fault_effects import effect
+from launch.scoring.fault_effects import effects
 from launch.scoring.independence import differences
 from launch.scoring.omissions import dropped_by_cause, omissions
 from launch.scoring.overconfidence import anees_threshold
@@ -65,8 +65,8 @@ def metrics(sums: Sums, scenario: Scenario, faults: Sequence[Fault]) -> dict[str
             found[f"variance_{name}"] = float(np.mean([each[name] for each in variances]))
         found["variance_measured"] = found["rmse"] ** 2
     if faults:
-        dimensions = len(scenario.scoring.components)
-        found["faults"] = [fault_facts(f) | effect(f, faults, sums, dimensions) for f in faults]
+        each = zip(faults, effects(faults, sums, len(scenario.scoring.components)), strict=True)
+        found["faults"] = [fault_facts(fault) | effect for fault, effect in each]
     signs = health(sums, scenario) | differences(sums, scenario) | omissions(sums, scenario, faults)
     return found | {"health": signs}
 

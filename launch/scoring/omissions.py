@@ -1,6 +1,6 @@
 """What a run left out: estimates that were missing, links that delivered nothing, idle faults."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -35,24 +35,25 @@ class FaultContacts:
     def __init__(self) -> None:
         self._met: set[int] = set()
         self._passed: dict[int, float] = {}
+        self._unread: dict[str, set[int]] = {}
 
-    def untouched(self, faults: Sequence[Fault], active: Sequence[int]) -> dict[int, Fault]:
-        """Of the active faults, those on links that have yet to meet a packet."""
-        return {i: faults[i] for i in active if faults[i].links and i not in self._met}
+    def begin(self, index: int, fault: Fault, links: Mapping[Link, Counts]) -> None:
+        """Start to watch a fault. A cut also meets the packets that are in flight."""
+        waiting = _sum(fault, links, "in_flight") if fault.cuts else 0
+        self._passed[index] = _sum(fault, links, "sent") - waiting
+        for id in fault.sensors:
+            self._unread.setdefault(id, set()).add(index)
 
-    def begin(self, faults: Mapping[int, Fault], links: Mapping[Link, Counts]) -> None:
-        """Start to watch these faults' links. A cut also meets the packets that are in flight."""
-        for index, fault in faults.items():
-            waiting = _sum(fault, links, "in_flight") if fault.cuts else 0
-            self._passed.setdefault(index, _sum(fault, links, "sent") - waiting)
+    def end(self, index: int, fault: Fault, links: Mapping[Link, Counts]) -> None:
+        if _sum(fault, links, "sent") > self._passed[index]:
+            self._met.add(index)
+        for id in fault.sensors:
+            self._unread.get(id, set()).discard(index)
 
-    def look(self, faults: Mapping[int, Fault], links: Mapping[Link, Counts]) -> None:
-        """Note which of these watched faults have met a packet. Call it before they end."""
-        self._met |= {i for i, f in faults.items() if _sum(f, links, "sent") > self._passed[i]}
-
-    def sense(self, faults: Sequence[Fault], active: Sequence[int], read: frozenset[str]) -> None:
-        """Note the active faults that act on a sensor of these nodes."""
-        self._met.update(i for i in active if not read.isdisjoint(faults[i].sensors))
+    def sense(self, read: Iterable[str]) -> None:
+        """Note the watched faults that act on a sensor of these nodes."""
+        for id in read:
+            self._met.update(self._unread.pop(id, ()))
 
     def met(self, faults: Sequence[Fault]) -> Array:
         return np.array([i in self._met or bool(f.dead) for i, f in enumerate(faults)], float)

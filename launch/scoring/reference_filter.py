@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 from functools import reduce
-from itertools import islice
+from itertools import islice, tee
 
 import numpy as np
 
@@ -45,8 +45,8 @@ class PredictionOnly:
             self._predicted, islice(self._ticks, first - self._step), self._window
         )
         self._step = first
-        recent = islice(self._scenario.ticks(), first, step) if depth else ()
-        return reduce(self._predicted, recent, self._window.resized(depth))
+        self._ticks, recent = tee(self._ticks)
+        return reduce(self._predicted, islice(recent, step - first), self._window.resized(depth))
 
     def _predicted(self, window: Window, tick: Tick) -> Window:
         try:

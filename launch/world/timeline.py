@@ -3,8 +3,9 @@
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 
-from launch.scenario.build.faults import Fault, link_changes
+from launch.scenario.build.faults import Fault
 from launch.scenario.build.links import Link
+from launch.scenario.build.overlap import SensorFault
 from launch.scenario.schema import FaultTable
 from network.spec import Changes
 from node.plan import Edge
@@ -19,8 +20,8 @@ class Conditions:
     """The nodes that are down."""
     links: Mapping[Link, Changes] = field(default_factory=dict)
     """For each link under a fault, the keys that the fault changes."""
-    sensors: tuple[Fault, ...] = ()
-    """The active faults that act on sensors."""
+    sensors: Mapping[str, tuple[SensorFault, ...]] = field(default_factory=dict)
+    """For each sensor under a fault, what happens to its readings, in order."""
     degraded: bool = False
     """Whether an unplanned fault has struck the peer network, now or earlier."""
     lateness: Lateness = field(default_factory=Lateness)
@@ -41,26 +42,22 @@ class Timeline:
     """The faults in order. Where two change the same key of a link, the later one holds."""
 
     def __init__(self, faults: Iterable[Fault]) -> None:
-        self.faults = list(faults)
+        self.faults = tuple(faults)
+        """Each change makes a new tuple."""
 
-    def end(self, index: int, step: int) -> None:
-        fault = self.faults[index]
-        self.faults[index] = replace(fault, table=fault.table.model_copy(update={"until": step}))
+    def put(self, changed: Mapping[int, Fault]) -> None:
+        """Put these faults in place of those with their indices."""
+        self.faults = tuple(changed.get(index, fault) for index, fault in enumerate(self.faults))
+
+    def end(self, indices: Iterable[int], step: int) -> None:
+        tables = {i: self.faults[i].table.model_copy(update={"until": step}) for i in indices}
+        self.put({i: replace(self.faults[i], table=table) for i, table in tables.items()})
 
     def record_death(self, node: str, step: int) -> None:
         """Record the death of a process that no fault had ordered."""
         keys = {"kind": "crash", "node": node, "at": step}
         table = FaultTable.model_validate(keys | {"unplanned": True})
-        self.faults.append(Fault(table, dead=(node,)))
+        self.faults += (Fault(table, dead=(node,)),)
 
     def active(self, step: int) -> list[int]:
         return [index for index, fault in enumerate(self.faults) if fault.active(step)]
-
-    def conditions(self, step: int) -> Conditions:
-        active = [self.faults[index] for index in self.active(step)]
-        return Conditions(
-            frozenset(id for fault in active for id in fault.dead),
-            link_changes(active, step),
-            tuple(fault for fault in active if fault.sensors),
-            any(f.table.unplanned and f.table.at <= step and f.on_peers for f in self.faults),
-        )

@@ -7,7 +7,7 @@ import numpy as np
 
 from consensim.common.arrays import Array, Mask
 from consensim.common.errors import RunError
-from launch.scenario.build.faults import Fault
+from launch.scenario.build.overlap import SensorFault
 from launch.scenario.scenario import Scenario
 from launch.world.detection import Detector
 from launch.world.timeline import Conditions
@@ -97,12 +97,11 @@ class World:
     def scene(self, tick: Tick) -> Scene:
         (truth, readings), dead = self._source.step(tick), self._conditions.dead
         detected, faulty = self._detector.detected(tick.step, truth), set()
-        for fault in self._conditions.sensors if self._raw else ():
-            for id in fault.sensors:
-                if readings.get(id) and (id not in detected or detected[id].any()):
-                    faulty.add(id)
-                if id in readings:
-                    readings[id] = self._faulty(fault, id, readings[id])
+        for id, faults in self._conditions.sensors.items() if self._raw else ():
+            if readings.get(id) and (id not in detected or detected[id].any()):
+                faulty.add(id)
+            for fault in faults if id in readings else ():
+                readings[id] = self._faulty(fault, id, readings[id])
         working = [id for id in detected if readings[id] and id not in dead]
         readings |= {id: only(readings[id], runs) for id, runs in detected.items()}
         sensed = (id for id, found in readings.items() if found)
@@ -126,15 +125,17 @@ class World:
         direct = tuple(id for id in working if id not in self._links)
         return Scene(tick, truth, readings, seeing, detected, direct, frozenset(faulty - dead))
 
-    def _faulty(self, fault: Fault, id: str, readings: tuple[Reading, ...]) -> tuple[Reading, ...]:
+    def _faulty(
+        self, fault: SensorFault, id: str, readings: tuple[Reading, ...]
+    ) -> tuple[Reading, ...]:
         """The readings under a sensor fault. A stuck sensor repeats its last value by default."""
-        table = fault.table
-        if table.kind == "sensor-outage":
+        kind, numbers = fault
+        if kind == "sensor-outage":
             return ()
-        if table.bias is not None:
-            return tuple(Reading(k, z + np.array(table.bias)[:, None]) for k, z in readings)
-        assert table.kind == "sensor-stuck", f"no effect is written for {table.kind}"
-        stuck = self._latest.get(id) if table.value is None else np.array(table.value)[:, None]
+        if kind == "sensor-bias" and numbers is not None:
+            return tuple(Reading(k, z + numbers) for k, z in readings)
+        assert kind == "sensor-stuck", f"no effect is written for {kind}"
+        stuck = self._latest.get(id) if numbers is None else numbers
         if stuck is None:
             return readings
         if id in self._detector.limited:  # Some runs may have had no reading yet.

@@ -1,6 +1,6 @@
 """From a `[[faults]]` table to the nodes, links and sensors that it touches."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 
@@ -86,19 +86,6 @@ class Fault:
         """Whether it can keep a packet from a peer."""
         cuts = self.table.kind != "tamper" and any(kind == "peer" for kind, *_ in self.links)
         return bool(set(self.dead) - {CENTER}) or cuts
-
-
-def link_changes(faults: Iterable[Fault], step: int) -> dict[Link, Changes]:
-    """What the faults do to each link at a step. Where two set one key, the later one holds."""
-    links: dict[Link, Changes] = {}
-    for fault in faults:
-        if fault.active(step):
-            for link, changes in fault.links.items():
-                before = links.get(link, {})
-                links[link] = before | changes
-                if "tamper" in before and "tamper" in changes:
-                    links[link]["tamper"] = before["tamper"] | changes["tamper"]
-    return links
 
 
 def named_nodes(table: FaultTable) -> list[str]:

@@ -1,6 +1,6 @@
 """The messages that a scenario will send, worked out without running it."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from copy import copy
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
@@ -10,6 +10,7 @@ import numpy as np
 
 from consensim.common.arrays import Array
 from fusion_center.base import Fusion
+from launch.scenario.build.overlap import degraded_from
 from launch.scenario.scenario import Scenario
 from network.spec import possible_values
 from node.consensus.base import Load, Protocol, Volume
@@ -17,7 +18,7 @@ from node.consensus.exact import Exact
 from node.exchange import CENTER
 from node.gaussian.belief import packed_size
 from node.handover import handover_rounds
-from node.programs.base import Options
+from node.programs.base import Lateness, Options
 from topologies.hops import hops_from
 
 _SAMPLE = 32  # nodes from which flood's spread is followed
@@ -60,8 +61,8 @@ class Traffic:
     def options(self, step: int, node: str | None = None) -> Options:
         """A node's options, with the window as wide as faults have made it by this step."""
         scenario, node = self.scenario, node or self.scenario.topology.nodes[0]
-        lateness = scenario.routes.lateness(scenario.faults, step, center=node == CENTER)
-        return scenario.plans[node].setup.options.allowing(lateness)
+        lateness = self._center_lateness if node == CENTER else self._lateness
+        return scenario.plans[node].setup.options.allowing(lateness(step))
 
     def exchanges(self, step: int) -> list[int]:
         """How many numbers the nodes average in each exchange of a step.
@@ -77,7 +78,7 @@ class Traffic:
     def protocol(self, step: int) -> Protocol:
         """The protocol in this step. An exact one floods once an unplanned fault has struck."""
         protocol = next(iter(self.scenario.plans.values())).setup.protocol
-        if not self._degraded(step):
+        if step < self._degraded_from:
             return protocol
         protocol = copy(protocol)
         protocol.degrade()
@@ -120,9 +121,17 @@ class Traffic:
                 size = packed_size(states * len(scenario.target.motion.names))
                 yield Volume(count, 8 * count * size)
 
-    def _degraded(self, step: int) -> bool:
-        faults = self.scenario.faults
-        return any(f.table.unplanned and f.table.at <= step and f.on_peers for f in faults)
+    @cached_property
+    def _degraded_from(self) -> float:
+        return degraded_from(self.scenario.faults)
+
+    @cached_property
+    def _lateness(self) -> Callable[[int], Lateness]:
+        return self.scenario.routes.lateness(self.scenario.faults, center=False)
+
+    @cached_property
+    def _center_lateness(self) -> Callable[[int], Lateness]:
+        return self.scenario.routes.lateness(self.scenario.faults, center=True)
 
     @cached_property
     def _sensed(self) -> set[str]:

@@ -11,6 +11,7 @@ from consensim.common.wording import counted
 from launch.scenario.build.consensus.mixing import Mixing, Needed
 from launch.scenario.build.faults import Fault
 from launch.scenario.build.layout import Layout
+from launch.scenario.build.overlap import ActiveFaults
 from launch.scenario.limits import MAX_ROUNDS
 from node.consensus.base import Protocol
 
@@ -53,13 +54,12 @@ def _splits(layout: Layout, faults: Sequence[Fault]) -> bool:
         return True
     cuts = [fault for fault in faults if fault.table.kind == "link-down"]
     index = {id: i for i, id in enumerate(layout.topology.nodes)}
-    steps = {fault.table.at for fault in cuts}
-    if layout.changing:
-        every = range(1, len(layout.changing.shapes) + 1)
-        steps = {step for fault in cuts for step in every if fault.active(step)}
-    for step in steps:
-        down = {link for fault in cuts if fault.active(step) for link in fault.links}
-        arcs = [(index[a], index[b]) for kind, a, b in down if kind == "peer"]
+    steps, active = sorted({fault.table.at for fault in cuts}), ActiveFaults()
+    for step in range(1, len(layout.changing.shapes) + 1) if layout.changing else steps:
+        active.advance(cuts, step)
+        arcs = [(index[a], index[b]) for kind, a, b in active.effects().links if kind == "peer"]
+        if not arcs:
+            continue
         gone = csr_array(([1] * len(arcs), tuple(zip(*arcs, strict=True))), (len(index),) * 2)
         left = layout.at(step).adjacency - gone > 0
         if csgraph.connected_components(left, connection="strong")[0] > 1:

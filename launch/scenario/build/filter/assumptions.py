@@ -174,11 +174,12 @@ class Assumptions:
         asked, center = self.table.window, isinstance(algorithm, Fusion)
         limit = algorithm.window if asked is None else asked
         options = replace(options, window_limit=limit)
-        options = options.allowing(self.routes.lateness((), 0, center=center))
+        lateness = self.routes.lateness(self.faults, center=center)
+        options = options.allowing(lateness(0))
         if algorithm.joint:
             states = MAX_JOINT // len(self.target.motion.names)
             limit = max(options.window, min(limit, states - 1 - options.stale_depth))
-        longest = self.routes.lateness(self.faults, limits.MAX_STEPS, center=center).fresh
+        longest = lateness(limits.MAX_STEPS).fresh
         if longest > limit != asked and not algorithm.has_fixed_gains:
             mend = "filter.window sets this limit" if algorithm.window else 'use "oosm" for them'
             self.warn(

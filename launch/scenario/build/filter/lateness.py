@@ -1,12 +1,16 @@
 """How late a stamped reading can be, on the links as they begin and as faults change them."""
 
-from collections.abc import Collection, Iterable
+from bisect import bisect_right
+from collections.abc import Callable, Collection, Iterable
 from dataclasses import dataclass
 
-from launch.scenario.build.faults import Fault, link_changes
+from launch.scenario.build.faults import Fault
 from launch.scenario.build.links import Link, Links
+from launch.scenario.build.overlap import periods
 from node.exchange import CENTER
 from node.programs.base import Lateness
+
+_TIMING = "delay", "reorder", "bandwidth", "queue"
 
 
 @dataclass(frozen=True)
@@ -19,17 +23,26 @@ class Routes:
     stale: Collection[str]
     """Those whose readings may already be old when they are sent."""
 
-    def lateness(self, faults: Iterable[Fault], step: int, *, center: bool) -> Lateness:
-        """The most steps by which a reading could be late so far, at its node or at the center."""
+    def lateness(self, faults: Iterable[Fault], *, center: bool) -> Callable[[int], Lateness]:
+        """For a step, how late a reading could be so far, at its node or at the center."""
         specs = {("sensing", id, id): self.links.sensing[id] for id in self.sensors}
         if center:
             specs |= {("uplink", id, CENTER): self.links.uplink[id] for id in self.sensors}
         longest: dict[Link, int] = {link: spec.lateness for link, spec in specs.items()}
-        changing = [fault for fault in faults if fault.table.kind == "link-change"]
-        for change in {end for f in changing for end in (f.table.at, f.table.until)}:
-            changed = link_changes(changing, change) if change and change <= step else {}
-            for link in specs.keys() & changed.keys():
-                longest[link] = max(longest[link], specs[link].changed(changed[link]).lateness)
+        steps, found = [], [self._total(longest)]
+        timing = [f for f in faults if any(getattr(f.table, key) is not None for key in _TIMING)]
+        for step, effects in periods([f for f in timing if specs.keys() & f.links.keys()]):
+            known: dict[tuple[int, int], int] = {}  # Most links share their spec and its changes.
+            for link in specs.keys() & effects.links.keys():
+                spec, changes = specs[link], effects.links[link]
+                if (pair := (id(spec), id(changes))) not in known:
+                    known[pair] = spec.changed(changes).lateness
+                longest[link] = max(longest[link], known[pair])
+            steps.append(step)
+            found.append(self._total(longest))
+        return lambda step: found[bisect_right(steps, step)]
+
+    def _total(self, longest: dict[Link, int]) -> Lateness:
         total = dict.fromkeys(self.sensors, 0)
         for (_, id, _), steps in longest.items():
             total[id] += steps
