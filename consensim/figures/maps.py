@@ -103,12 +103,12 @@ def _sensors(axes: Axes, moment: Moment, loss: Array, size: float) -> None:
     """A diamond beside each node that has a sensor, on a stem that is its sensing link."""
     site, reach = moment.site, (size / 2 + 6) / 2**0.5
     colours = _LOSS(loss / palette.WORST_LOSS)
-    places = moment.layout.places[site.sensing].T
-    stem = Path([(0, 0), (1, 1)])
-    axes.scatter(*places, s=(2 * reach) ** 2, marker=stem, fc="none", ec=colours, zorder=1.5)
+    x, y = moment.layout.places[site.sensing].T
+    stem: dict[str, Any] = {"marker": Path([(0, 0), (1, 1)]), "fc": "none", "ec": colours}
+    axes.scatter(x, y, (2 * reach) ** 2, zorder=1.5, clip_on=False, **stem)
     beside = offset_copy(axes.transData, axes.get_figure(root=True), reach, reach, "points")
     style: dict[str, Any] = {"color": palette.SENSOR, "ms": 3.5, "mew": 0}
-    axes.plot(*places, "D", transform=beside, label="sensor", **style)
+    axes.plot(x, y, "D", transform=beside, clip_on=False, label="sensor", **style)
 
 
 def _network(axes: Axes, history: History, moment: Moment, *, readable: bool = True) -> None:
@@ -140,8 +140,10 @@ def _network(axes: Axes, history: History, moment: Moment, *, readable: bool = T
         bar.set_label("packets lost while the link was up", fontsize=8)
         bar.ax.tick_params(labelsize=7)
     dead, center = moment.dead, np.arange(len(site.nodes)) >= site.peers
+    marked = np.array(site.colours) == palette.SENSOR
     for chosen, marker, colour, text in (
-        (~dead & ~center, "o", palette.NODE, "node"),
+        (~dead & ~center & ~marked, "o", palette.NODE, "node"),
+        (~dead & marked, "o", palette.SENSOR, "node with a sensor"),
         (~dead & center, "s", palette.NODE, "fusion center"),
         (dead, "X", palette.FAULT, "dead at the end"),
     ):

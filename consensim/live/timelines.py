@@ -28,7 +28,10 @@ _SENDERS, _NAMED = 60, 6  # rows of arrivals, and the most that have room for te
 
 
 class FaultMarks:
-    """Each fault as a shaded span with a labelled bar, on a plot so many letters wide."""
+    """Each fault as a shaded span with a labelled bar, on a plot so many `letters` wide.
+
+    With 0, as where labels would hide a small plot's curve, the label is only a tooltip.
+    """
 
     def __init__(self, card: Card, history: History, letters: int) -> None:
         self._history, self._plot, self._letters = history, (plot := card.plot), letters
@@ -49,12 +52,14 @@ class FaultMarks:
         """Set the axis of time first. The newest faults are the first to get a label."""
         axis: Any = self._plot.x_range
         spans = self._history.spans(step)[-_MARKS:]
+        fill(self._spans, [(printable(label), start, end) for label, start, end in spans])
+        if not self._letters:
+            return
         placed, left_out = captions(spans[::-1], (axis.start, axis.end), self._letters, _ROWS)
         labels = [(c.time, _ROW * (c.row + 1), c.text, c.align) for c in placed]
         labels += [(axis.start, _ROW * (_ROWS + 1), f"and {left_out} more", "left")] * bool(
             left_out
         )
-        fill(self._spans, [(printable(label), start, end) for label, start, end in spans])
         fill(self._bars, [(c.span.start, c.span.end, _ROW * (c.row + 1)) for c in placed])
         fill(self._labels, labels)
 
@@ -67,7 +72,8 @@ class SeriesPlot(Card):
     ) -> None:
         super().__init__(name, title, hint, canvas(TIME, y, log=log))
         self._history, self._log, self._names = history, log, list[str]()
-        self._marks, self._lines = FaultMarks(self, history, 38), self.source("lines", "")
+        self._marks = FaultMarks(self, history, 38 if name == "error" else 0)
+        self._lines = self.source("lines", "")
         self.always: list[float] = []  # Values that the axis must reach.
         self.window = 1  # Steps over which the first series is averaged.
 
@@ -115,7 +121,7 @@ def error(history: History) -> Card:
 
 def nees(history: History) -> Card:
     title, hint = "Is the covariance right? (NEES)", "Above the band, the filter is overconfident."
-    card = SeriesPlot(history, "nees", title, hint, "NEES / dimension", log=True)
+    card = SeriesPlot(history, "nees", title, hint, "NEES / dim.", log=True)
     low, high = card.always = list(nees_band(len(history.header["known"])))
     band = {"fill_color": palette.HONEST, "fill_alpha": 0.13, "line_alpha": 0, "level": "underlay"}
     card.plot.add_layout(BoxAnnotation(bottom=low, top=high, **band))

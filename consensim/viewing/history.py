@@ -114,7 +114,7 @@ class History:
         elif record["kind"] == "fault":
             label = record.get("caption", record["label"])
             self.events.append(Event(record["step"], label, record["begins"]))
-            fault = {"label": label, "at": record["step"], "until": None}
+            fault: Record = {"label": label, "at": record["step"], "until": None}
             if record["begins"]:
                 self._faults[record["index"]] = fault
             else:

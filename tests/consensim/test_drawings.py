@@ -26,7 +26,7 @@ FAULTS = [
     {"kind": "link-down", "between": ["1", "2"], "at": 8, "until": 36},
     {"kind": "crash", "node": "3", "at": 30},
 ]
-SPANS = [("crash 4", 2.5, 6), ("link-down 1, 2", 4, 18), ("crash 3", 15, 20)]
+SPANS = [("crash 4", 2.5, 6), ("cut link 1, 2", 4, 18), ("crash 3", 15, 20)]
 
 
 @pytest.fixture(scope="module")
@@ -96,7 +96,7 @@ def test_the_page_shows_faults_sensors_and_a_target_that_has_left(browser, fligh
         expect(page.locator("#values h2")).not_to_contain_text("come to agree")
 
         slide(page, "time", 0.25)
-        so_far = [("crash 4", 2.5, 5), ("link-down 1, 2", 4, 5)]
+        so_far = [("crash 4", 2.5, 5), ("cut link 1, 2", 4, 5)]
         until(lambda: table(page, "error.faults", "label", "x0", "x1")[1:] == so_far)
 
 
