@@ -7,13 +7,13 @@ from functools import partial
 
 from consensim.common.errors import InputError
 from launch.engines.control_channel import Message
-from launch.results.outlook import loss_models, loss_range
 from launch.scenario.build.faults import Fault, named_nodes
 from launch.scenario.build.overlap import ActiveFaults
 from launch.scenario.describe import fault_facts
 from launch.scenario.scenario import Scenario
 from launch.scenario.schema import FaultTable, given
 from launch.scenario.validation import validated, within
+from launch.world.loss import loss_models, loss_range
 from launch.world.timeline import Timeline
 from node.models.base import Tick
 

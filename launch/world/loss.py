@@ -1,10 +1,11 @@
 """The loss that the links' models and the faults together give at a step."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
+from launch.scenario.build.links import Link
 from launch.scenario.scenario import Scenario
 from network.laws import Law, LinkModel
-from network.spec import LinkSpec
+from network.spec import Changes, LinkSpec
 
 
 def loss_models(
