@@ -77,8 +77,9 @@ def scenario_tables(summary: Summary, cases: Sequence[Case] = ()) -> Iterator[Re
 
 
 def _prediction_alone(summary: Summary, cases: Sequence[Case]) -> Iterator[tuple[str, str]]:
-    found = [each.get("rmse_prediction_only") for each in [c.metrics for c in cases] or [summary]]
-    first, *others = map(number, found or [None])
+    sources: list[Summary] = [case.metrics for case in cases]
+    found = np.array([each.get("rmse_prediction_only") for each in sources or [summary]], float)
+    first, *others = map(number, found)
     if first != "-":
         text = f"RMSE {first} {summary['scenario']['unit']}".rstrip() + ", without any reading"
         if set(others) - {first}:

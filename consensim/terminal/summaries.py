@@ -1,6 +1,6 @@
 """A scenario, a run and a study in a few lines."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
 from consensim.common.wording import counted, in_bytes
@@ -42,7 +42,7 @@ def headline(scenario: Summary) -> str:
     return f"{scenario['name']}: {graph}, {algorithm_name(scenario)}"
 
 
-def has_disagreement(scenario: Summary) -> bool:
+def has_disagreement(scenario: Mapping[str, Any]) -> bool:
     """Whether at least two nodes have estimates that bear on the result."""
     return bool(scenario["nodes"] - scenario.get("unused_filters", 0) > 1)
 

@@ -14,7 +14,8 @@ from launch.scenario.cost.summary import cost_facts
 from launch.scenario.keys import Document
 from launch.scenario.objects import CODE_KEYS
 from launch.scenario.scenario import Scenario
-from launch.scenario.schema import TomlTable, given
+from launch.scenario.schema import given
+from launch.scenario.validation import TomlTable
 from network.user_code.plugins import in_memory, is_plugin
 from node.exchange import CENTER
 
