@@ -4,7 +4,6 @@ The outlet decides each packet's fate and holds it while it is delayed. Whatever
 the two, a socket or a list, must lose nothing; the counts of the two ends prove that.
 """
 
-from collections.abc import Mapping
 from functools import cached_property, partial
 from typing import Any
 
@@ -21,6 +20,9 @@ from network.tampering import Tamperer, Tampering
 
 _ROUND_BITS = 24
 _REORDER, _DUPLICATE, _CORRUPT = 1, 2, 4
+
+InFlight = dict[tuple[int, int], PerRun]
+"""Counts of packets, by the ticks until they are due and by whether they are damaged."""
 
 
 def sampler(model: LinkModel | None, batch: Batch, *name: str) -> Sampler | None:
@@ -88,21 +90,23 @@ class Outlet:
     @property
     def lendable(self) -> bool:
         """Between steps: whether the tuned path can take it over, with its samplers and `lend`."""
-        plain = self.spec.verbatim and self.spec.simple and not self._tamperer
-        return plain and not any(key % 2 for key in self._expiring)
+        waits = self.spec.fifo and np.any(self._latest > self._now)
+        return not (self.spec.untuned or waits or (self._tamperer and self._tamperer.remembers))
 
-    def lend(self) -> dict[int, PerRun]:
-        """Between steps, hand over the counts of the packets in flight, by the ticks until due.
+    def lend(self) -> InFlight:
+        """Between steps, hand over the counts of the packets in flight.
 
         The borrower ticks the link and moves its samplers on, until it calls `resume`.
         """
         keys, self.counts.in_flight = list(self._expiring), 0
-        return {key // 2 - self._now: _taken(self._expiring, key) for key in keys}
+        return {(key // 2 - self._now, key % 2): _taken(self._expiring, key) for key in keys}
 
-    def resume(self, ticks: int, in_flight: Mapping[int, PerRun]) -> None:
+    def resume(self, ticks: int, in_flight: InFlight) -> None:
         """Between steps, take the link back after so many ticks, with what is in flight now."""
         self._now += ticks
-        self._expiring = {2 * (self._now + due): _compact(n) for due, n in in_flight.items()}
+        self._expiring = {
+            2 * (self._now + due) + damaged: _compact(n) for (due, damaged), n in in_flight.items()
+        }
         self.counts.in_flight = sum(in_flight.values(), 0)
 
     def tick(self, step: int, round: int, packets: Packets) -> Packets:
@@ -176,7 +180,8 @@ class Outlet:
             counts.in_flight -= each
 
     @cached_property
-    def _random(self) -> Stream:
+    def mishaps(self) -> Stream:
+        """The numbers that decide which packets are reordered, duplicated and corrupted."""
         return self._batch.stream(*self._name, "mishaps")
 
     def _impairments(self, step: int, round: int) -> PerRun:
@@ -185,7 +190,7 @@ class Outlet:
         if not (spec.reorder or spec.duplicate or spec.corrupt):
             return 0
         rates = np.array([[spec.reorder], [spec.duplicate], [spec.corrupt]])
-        happen = self._random.uniform(step, round, width=3) < rates
+        happen = self.mishaps.uniform(step, round, width=3) < rates
         return np.asarray(np.array([_REORDER, _DUPLICATE, _CORRUPT]) @ happen)
 
     def _queue(

@@ -64,6 +64,14 @@ class LinkSpec:
         """Whether it does nothing to a packet but alter, lose, sever or delay it."""
         return not (self.reorder or self.duplicate or self.corrupt or self.bandwidth or self.fifo)
 
+    @cached_property
+    def untuned(self) -> tuple[str, ...]:
+        """Its keys that the tuned path of `inline` cannot follow: queues, code, and the past."""
+        built_in = Law | Trace | DistanceLoss | None
+        queues = [key for key in ("bandwidth", "fifo") if getattr(self, key) and self.lateness]
+        code = [key for key in ("loss", "delay") if not isinstance(getattr(self, key), built_in)]
+        return *queues, *code, *(key for key in ("replay", "model") if key in (self.tamper or ()))
+
     @property
     def capacity(self) -> float:
         """The most bytes that may be waiting when a packet joins the queue."""

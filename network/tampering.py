@@ -33,6 +33,11 @@ class Tamperer:
         self._prepared, self._to = prepared, to
         self._sent: dict[int, dict[tuple[int, int], Packet]] = {}  # by step, then (round, age)
 
+    @property
+    def remembers(self) -> bool:
+        """Whether it keeps packets for a replay, and so must see every one."""
+        return bool(self._prepared.memory or self._sent)
+
     def falsified(self, step: int, packets: Packets, tamper: Tamper) -> Packets:
         memory = max(self._prepared.memory, tamper.get("replay", 0))
         if step not in self._sent:
@@ -60,11 +65,16 @@ class Tamperer:
         return payload
 
 
-def _column(numbers: Sequence[float], like: Array, otherwise: float) -> Array:
+def per_component(numbers: Sequence[float], size: int, otherwise: float) -> Array:
     """One number applies to every component of a payload, and several to its first components."""
+    rest = numbers[0] if len(numbers) == 1 else otherwise
+    return np.array([*numbers, *[rest] * size][:size], float)
+
+
+def _column(numbers: Sequence[float], like: Array, otherwise: float) -> Array:
     if len(numbers) == 1 or like.ndim < 2:
         return np.array(numbers[0])
-    return np.array([*numbers, *[otherwise] * like.shape[-2]][: like.shape[-2]])[:, None]
+    return per_component(numbers, like.shape[-2], otherwise)[:, None]
 
 
 def _replayed(payload: Payload, old: Packet) -> Payload:

@@ -92,7 +92,10 @@ class Laplacian(Protocol):
         return Average(a, self.place.nodes)
 
     def mixed(self, values: Sequence[Any]) -> Array:
-        mixed: Array = self.weights.dot(np.array(values).reshape(len(values), -1))
+        """Summed in order, unlike in BLAS: with few `bits`, the last one decides a tie."""
+        terms = np.array(values).reshape(len(values), -1)
+        terms *= self.weights[:, None]
+        mixed: Array = np.add.reduce(terms)
         return mixed.reshape(values[0].shape)
 
     def settle(self, old: Array, new: Array) -> tuple[Array, Where]:

@@ -146,12 +146,27 @@ def drawn_link(draw):
         recording(),
     ]
     link = {"loss": draw.choice(losses), "delay": draw.choice(delays)}
-    return {key: model for key, model in link.items() if draw.random() < 0.7}
+    mishaps = {key: draw.choice([0.05, 0.4, 1]) for key in ("reorder", "duplicate", "corrupt")}
+    rarer = mishaps | drawn_bits(draw, 1)
+    link = {key: model for key, model in link.items() if draw.random() < 0.7}
+    return link | {key: value for key, value in rarer.items() if draw.random() < 0.35}
+
+
+def drawn_bits(draw, chance):
+    return {"bits": draw.choice([12, 16, 21, 32])} if draw.random() < chance else {}
+
+
+def drawn_lie(draw):
+    def numbers(low, high):
+        return [draw.uniform(low, high) for _ in range(draw.choice([1, 1, 2, 4, 50]))]
+
+    scale, bias = {"scale": numbers(0.8, 1.3)}, {"bias": numbers(0, 0.01)}
+    return draw.choice([scale, bias, scale | bias, scale | bias, {"replay": 1} | bias])
 
 
 def drawn_fault(draw, graph):
     nodes, at = list(graph), draw.randint(1, STEPS)
-    unserved = draw.choice([{"reorder": 0.5}, {"corrupt": 0.5}, {"duplicate": 0.5}, {"fifo": True}])
+    unserved = draw.choice([{"bandwidth": 200, "corrupt": 0.5}, {"fifo": True}])
     kinds = [
         {"kind": "crash", "nodes": draw.sample(nodes, draw.randint(1, 2))},
         {"kind": "partition", "nodes": draw.sample(nodes, 2)},
@@ -159,6 +174,8 @@ def drawn_fault(draw, graph):
         {"kind": "link-change"} | drawn_link(draw),
         {"kind": "link-change", "node": draw.choice(nodes)} | drawn_link(draw),
         {"kind": "link-change", "node": draw.choice(nodes)} | unserved,
+        {"kind": "tamper", "node": draw.choice(nodes)} | drawn_lie(draw),
+        {"kind": "tamper", "nodes": draw.sample(nodes, 2)} | drawn_lie(draw),
     ]
     until = {"until": at + draw.randint(1, 4)} if draw.random() < 0.7 else {}
     return draw.choice(kinds) | {"at": at, "unplanned": draw.random() < 0.4} | until
@@ -173,13 +190,14 @@ def drawn(draw, protocol, **tables):
         graph = nx.relabel_nodes(graph, lambda node: node + 1)
         consensus = {"protocol": protocol, "rounds": draw.choice([1, 3, 8, 19])}
         radius = {"radius": draw.uniform(8, 22)} if draw.random() < 0.3 else {}
+        faulty = protocol in ITERATED and draw.random() < 0.8
         document = linear(
             {"edges": list(graph.edges), "directed": directed},
             steps=STEPS,
             seed=draw.randrange(1000),
             consensus=consensus
             | ({"threshold": draw.uniform(0, 0.1)} if draw.random() < 0.25 else {}),
-            links={"peer": drawn_link(draw) if protocol in ITERATED else {}},
+            links={"peer": drawn_link(draw) if faulty else drawn_bits(draw, 0.5)},
             mobility={"model": oracle.orbit, "params": {"rate": draw.choice([0, 0.3])}} | radius,
             faults=[drawn_fault(draw, graph) for _ in range(draw.randint(0, 3))],
             **tables,
@@ -234,8 +252,58 @@ def test_it_serves_faults_and_a_changing_graph_but_not_a_restart(protocol, serve
     assert served == {True: 11, False: 1}
 
 
+MISHAPS = {"reorder": 0.3, "duplicate": 0.3, "corrupt": 0.3}
+
+
+@pytest.mark.parametrize("protocol", ITERATED)
+@pytest.mark.parametrize("links", [{}, FAULTY | MISHAPS], ids=["reliable", "faulty"])
+def test_it_serves_mishaps_few_bits_and_lies(protocol, links, served):
+    faults = [
+        {"kind": "tamper", "node": 2, "scale": 1.5, "at": 2, "until": 5},
+        {"kind": "tamper", "nodes": [2, 3], "bias": [0.1, -0.2, 0.3, 0.4], "at": 3},
+    ]
+    if links:
+        faults += [{"kind": "link-change", "node": 1, "corrupt": 0, "bits": 64, "at": 4}]
+    consensus = {"protocol": protocol, "rounds": 9, "threshold": 0.05}
+    tables = {"consensus": consensus, "links": {"peer": links | {"bits": 13}}, "faults": faults}
+    scenario = consensim.load(linear(steps=5, **tables))
+    assert_paths_agree(scenario, Batch(1, 3, 3), Averaging)
+    assert served == {True: 5}
+
+
+@dataclass
+class Given:
+    """The first node averages these numbers, and the others zeros."""
+
+    setup: consensim.Setup
+    numbers: np.ndarray
+
+    def step(self, tick, readings):
+        value = np.zeros_like(self.numbers) if self.setup.place.index else self.numbers
+        agreed = yield from self.setup.protocol.average(value)
+        return consensim.Estimate(self.setup.prior, {"mean": agreed.mean})
+
+
+@pytest.mark.parametrize("protocol", ITERATED)
+@pytest.mark.parametrize("bits", [10, 32])
+def test_ties_and_the_ends_of_the_range_are_rounded_alike(protocol, bits, served):
+    ends = [1e-300, 3e-45, -1e-39, 3.4e38, -1e39, 1e300, np.inf, np.nan]
+    numbers = np.array([*ends, *np.arange(-40, 40) / 8, *np.linspace(1, 2, 50)])[:, None]
+    tables = {"consensus": {"protocol": protocol, "rounds": 30}, "links": {"peer": {"bits": bits}}}
+    scenario = consensim.load(field(steps=1, **tables))
+    with np.errstate(all="ignore"):
+        [(tuned, _)], [(sent, _)] = (
+            played(scenario, Batch(1), lambda setup: Given(setup, numbers), tuned=tuned)
+            for tuned in (True, False)
+        )
+    assert served == {True: 1}
+    for id, report in sent.items():
+        found, expected = (r.estimate.details["mean"] for r in (tuned[id], report))
+        np.testing.assert_allclose(found, expected, rtol=1e-14)
+
+
 @pytest.mark.parametrize("protocol", ["metropolis", "flood"])
-@pytest.mark.parametrize("links", [{}, FAULTY], ids=["perfect", "faulty"])
+@pytest.mark.parametrize("links", [{}, FAULTY, {"bits": 20}], ids=["perfect", "faulty", "bits"])
 def test_more_nodes_than_a_word_has_bits(protocol, links, served):
     grid, consensus = {"generator": "grid", "rows": 9, "cols": 8}, {"protocol": protocol}
     document = field(steps=1, topology=grid, links={"peer": links})
@@ -305,7 +373,9 @@ def test_rounds_that_a_program_would_miss_are_an_error():
 
 
 @pytest.mark.parametrize(
-    "link", [{"loss": {"model": lambda u: u < 0.3}}, {"bandwidth": 90}, {"bits": 16}], ids=list
+    "link",
+    [{"loss": {"model": lambda u: u < 0.3}}, {"bandwidth": 90}, FAULTY | {"fifo": True}],
+    ids=list,
 )
 def test_other_links_are_left_to_messages_after_ever_longer_rests(link, served):
     scenario = consensim.load(field(links={"peer": link}))

@@ -1,7 +1,7 @@
 """The engine's side of the tuned path: which steps it serves, and by which kind of network.
 
 It serves a step in which the nodes do nothing but average, by a built-in protocol, over links that
-only lose, delay or sever packets. Any other step goes to the message path, which is the definition.
+are `lendable`. Any other step goes to the message path, which is the definition.
 """
 
 from collections.abc import Iterable, Mapping, Sequence
@@ -125,23 +125,26 @@ class TunedPath:
         protocols: dict[str, Any] = {id: _in_effect(self._runners[id].protocol) for id in live}
         first = protocols[live[0]]
         by_numpy = first.place.reliable and isinstance(first, Laplacian | Tree)
-        if not (by_numpy or (self._compiled and isinstance(first, _ITERATED))):
+        by_loops = self._compiled and isinstance(first, _ITERATED)
+        if not (by_numpy or by_loops):
             return None
         outlets = {id: self._runners[id].outlets() for id in live}
         every = [outlet for own in outlets.values() for outlet in own.values()]
         if not all(outlet.lendable for outlet in every):
             return None
-        if not by_numpy:
-            try:
-                from launch.engines.inline.tuned.compiled.networks import network
-            except (ImportError, OSError) as error:
-                raise RunError(f"{_NO_NUMBA}: {error}") from error
-            return network(protocols, outlets, self._batch, step, traced=self._traced)
-        idle = all(outlet.spec.perfect and not np.any(outlet.counts.in_flight) for outlet in every)
-        if len(live) < first.place.nodes or not idle:
+        busy = (not outlet.spec.punctual or np.any(outlet.counts.in_flight) for outlet in every)
+        if by_numpy and (len(live) < first.place.nodes or any(busy)):
             return None
-        kind = TreeNetwork if isinstance(first, Tree) else MatrixNetwork
-        return kind(protocols, self._batch.runs, traced=self._traced)
+        if by_numpy and all(outlet.spec.verbatim for outlet in every):
+            kind = TreeNetwork if isinstance(first, Tree) else MatrixNetwork
+            return kind(protocols, self._batch.runs, traced=self._traced)
+        if not by_loops:
+            return None
+        try:
+            from launch.engines.inline.tuned.compiled.networks import network
+        except (ImportError, OSError) as error:
+            raise RunError(f"{_NO_NUMBA}: {error}") from error
+        return network(protocols, outlets, self._batch, step, traced=self._traced)
 
 
 def _in_effect(protocol: Protocol) -> Protocol:

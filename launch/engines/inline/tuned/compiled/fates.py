@@ -1,6 +1,7 @@
 """The fates of all packets of some rounds, and their counts: `Outlet` and `Inlet` as loops.
 
-Fates are `(runs, edges, rounds)`. Each is a delay, or LOST, SEVERED or SILENT (not sent).
+Fates are `(runs, edges, rounds)`. Each is LOST, SEVERED or SILENT (not sent), or else the delay
+times TICK plus the flags of its mishaps. The delay includes the tick that OVERTAKEN adds.
 """
 
 from typing import Any
@@ -18,9 +19,13 @@ from network.laws import BLOCK
 Integers = NDArray[Any]
 
 LOST, SEVERED, SILENT = -1, -2, -3
+DAMAGED, DOUBLED, OVERTAKEN, TICK = 1, 2, 4, 8
+LONGEST = np.iinfo(np.int16).max // TICK - 1
+"""Longer delays are cut to this."""
 PLAYBACK = -1
 """The `SamplerLayout.table` of a trace, which has no thresholds and plays its values in turn."""
 TALLIED = "sent", "delivered", "delayed", "reordered", "lost", "severed", "expired"
+TALLIED_MISHAPS = "duplicated", "corrupted", "repeats"
 
 _MULTIPLIERS = np.uint64(0xD2E7470EE14C6C93), np.uint64(0xCA5A826395121157)
 _KEY_STEPS = np.uint64(0x9E3779B97F4A7C15), np.uint64(0xBB67AE8584CAA73B)
@@ -55,13 +60,29 @@ def _philox(first: int, block: int, step: int, k0: Any, k1: Any) -> Any:
 
 
 @inlined
+def _number(word: Any) -> Any:
+    return (np.int64(word >> np.uint64(12)) + 0.5) * 2.0**-52
+
+
+@inlined
+def arrives(fate: Any) -> Any:
+    """Whether the receiver can read it. The copy of a damaged packet is whole."""
+    return (fate >= 0) & (fate & (DAMAGED | DOUBLED) != DAMAGED)
+
+
+@inlined
+def delay(fate: Any) -> Any:
+    return fate >> 3
+
+
+@inlined
 def _uniform(k0: Any, k1: Any, run: int, step: int, place: int, count: int, draws: Array) -> None:
     """The step's draws from this place on. They come in fours, so the first is at `place % 4`."""
     for i in range((place % 4 + count + 3) // 4):
         block, quad = divmod(place // 4 + i, _QUADS)
         words = _philox(run * _QUADS + quad + 1, block, step, k0, k1)
         for k in range(4):
-            draws[4 * i + k] = (np.int64(words[k] >> np.uint64(12)) + 0.5) * 2.0**-52
+            draws[4 * i + k] = _number(words[k])
 
 
 @inlined
@@ -78,9 +99,32 @@ def _walk(
         path[round] = state
 
 
+@inlined
+def _impair(
+    keys: Integers, rates: Array, first_run: int, step: int, done: int, edge: int, fates: Integers
+) -> None:
+    """Add the mishaps of one edge. In each round, each run has three numbers of the stream."""
+    runs, _, rounds = fates.shape
+    first, skip = divmod(3 * first_run, 4)
+    draws, k0, k1 = np.empty(3 * runs + 8), keys[edge, 2, 0], keys[edge, 2, 1]
+    reorder, duplicate, corrupt = rates[edge, 0], rates[edge, 1], rates[edge, 2]
+    for round in range(rounds):
+        for i in range((skip + 3 * runs + 3) // 4):
+            words = _philox(first + i + 1, done + round + 1, step, k0, k1)
+            for k in range(4):
+                draws[4 * i + k] = _number(words[k])
+        for run in range(runs):
+            at = skip + 3 * run
+            flags = (TICK + OVERTAKEN) * (draws[np.uint64(at)] < reorder)
+            flags += DOUBLED * (draws[np.uint64(at + 1)] < duplicate)
+            flags += DAMAGED * (draws[np.uint64(at + 2)] < corrupt)
+            if flags and fates[run, edge, round] >= 0:
+                fates[run, edge, round] += flags
+
+
 @kernel(
     "i8[:, :, ::1]", "u8[:, :, ::1]", "f8[::1]", "i2[::1]", "i4[:, :, ::1]",
-    "i2[::1]", "i8[::1]", "b1[:, ::1]", "i8", "i8", "i8", "i2[:, :, ::1]",
+    "f8[:, ::1]", "i2[::1]", "i8[::1]", "b1[:, ::1]", "i8", "i8", "i8", "i2[:, :, ::1]",
 )  # fmt: skip
 def draw(
     samplers: Integers,
@@ -88,6 +132,7 @@ def draw(
     thresholds: Array,
     values: Integers,
     states: Integers,
+    rates: Array,
     imposed: Integers,
     senders: Integers,
     speaking: Mask,
@@ -98,7 +143,7 @@ def draw(
 ) -> None:
     """Fill `fates` for the rounds after the `done` ones of the step, and move `states` on.
 
-    The arguments up to `states` are those of `Samplers`. `imposed` is an edge's code if all its
+    The arguments up to `rates` are those of `Samplers`. `imposed` is an edge's code if all its
     packets have one fate, and else 0. `speaking` is `(runs, nodes)`.
     """
     runs, edges, rounds = fates.shape
@@ -127,38 +172,70 @@ def draw(
                 states[run, edge, which] = path[-1]
             code = imposed[edge] if speaking[run, senders[edge]] else SILENT
             for round in range(rounds):
-                fates[run, edge, round] = code or (LOST if found[0, round] else found[1, round])
+                fate = LOST if found[0, round] else TICK * found[1, round]
+                fates[run, edge, round] = code or fate
+    for edge in range(edges):
+        if rates[edge, 0] or rates[edge, 1] or rates[edge, 2]:
+            _impair(keys, rates, first_run, step, done, edge, fates)
 
 
-@kernel("i2[:, :, ::1]", "i4[:, :, ::1]", "i8[:, :, ::1]")
+@inlined
+def _fall_due(due: Integers, run: int, edge: int, damaged: int, rounds: int) -> int:
+    """Move the packets of earlier steps on by so many ticks, and count those that arrive."""
+    horizon, count = due.shape[3], 0
+    for k in range(min(rounds, horizon)):
+        count += due[run, edge, damaged, k]
+    for k in range(horizon):
+        later = k + rounds
+        due[run, edge, damaged, k] = due[run, edge, damaged, later] if later < horizon else 0
+    return count
+
+
+@inlined
+def _tally_mishaps(fates: Integers, due: Integers, counts: Integers, run: int, edge: int) -> None:
+    rounds, duplicated, repeats = fates.shape[2], 0, 0
+    corrupted = _fall_due(due, run, edge, 1, rounds) if due.shape[2] > 1 else 0
+    for round in range(rounds):
+        fate = max(fates[run, edge, round], 0)
+        in_time = round + delay(fate) < rounds
+        duplicated += fate & DOUBLED != 0
+        corrupted += in_time & (fate & DAMAGED != 0)
+        repeats += in_time & (fate & (DAMAGED | DOUBLED) == DOUBLED)
+    for k, n in enumerate((duplicated, corrupted, repeats)):
+        counts[run, edge, len(TALLIED) + k] += n
+
+
+@kernel("i2[:, :, ::1]", "i4[:, :, :, ::1]", "i8[:, :, ::1]")
 def tally(fates: Integers, due: Integers, counts: Integers) -> None:
-    """Add a whole step's packets to `counts`, which is `(runs, edges, TALLIED)`.
+    """Add a whole step's packets to `counts`: `(runs, edges, TALLIED)`, and any TALLIED_MISHAPS.
 
-    `due[run, edge, k]` counts the packets of earlier steps that expire in k + 1 ticks.
+    `due[run, edge, damaged, k]` counts the packets of earlier steps that arrive in k + 1 ticks.
     """
     runs, edges, rounds = fates.shape
-    horizon = due.shape[2]
+    end, horizon = 2 * rounds, due.shape[3]
     for run in range(runs):
         for edge in range(edges):
-            sent = delivered = delayed = reordered = lost = severed = expired = 0
-            for k in range(min(rounds, horizon)):
-                expired += due[run, edge, k]
-            for k in range(horizon):
-                due[run, edge, k] = due[run, edge, k + rounds] if k + rounds < horizon else 0
-            earliest = rounds  # the first arrival of any packet that was sent later
+            sent = delivered = delayed = reordered = lost = severed = 0
+            expired = _fall_due(due, run, edge, 0, rounds)
+            # Arrivals are in half ticks, since an overtaken packet comes last in its tick.
+            earliest = end  # the first arrival of any packet that was sent later
             for round in range(rounds - 1, -1, -1):
                 fate = fates[run, edge, round]
-                arrival = round + fate if fate >= 0 else rounds
+                arrival = 2 * round + (fate >> 2) if arrives(fate) else end
                 sent += fate != SILENT
                 lost += fate == LOST
                 severed += fate == SEVERED
-                delayed += fate > 0
-                delivered += arrival < rounds
-                reordered += (earliest < arrival) & (arrival < rounds)
+                delayed += fate >= TICK
+                delivered += arrival < end
+                reordered += (earliest < arrival) & (arrival < end)
                 earliest = min(earliest, arrival)
+            if counts.shape[2] > len(TALLIED):
+                _tally_mishaps(fates, due, counts, run, edge)
             for round in range(max(0, rounds - horizon), rounds):
-                beyond = round + fates[run, edge, round] - rounds
+                fate = fates[run, edge, round]
+                beyond = round + delay(fate) - rounds
                 if beyond >= 0:
-                    due[run, edge, beyond] += 1
+                    due[run, edge, fate & DAMAGED, beyond] += 1
+                    due[run, edge, 0, beyond] += fate & DOUBLED != 0
             for k, n in enumerate((sent, delivered, delayed, reordered, lost, severed, expired)):
                 counts[run, edge, k] += n

@@ -8,15 +8,18 @@ its sources have posted. The protocols differ in what is posted, and which vecto
     RUNNING_SUM  the sum of shares    the newest heard, less the one that was counted before
 
 The equations are in `node.consensus`. A packet is never copied: an edge holds the number of a row.
+What is sent on is worked out in the same order as there, since a link with few `bits` can make a
+large difference of the last one.
 """
 
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from consensim.common.arrays import Array
-from launch.engines.inline.tuned.compiled.fates import Integers
+from consensim.common.arrays import Array, Mask
+from launch.engines.inline.tuned.compiled.fates import Integers, arrives, delay
 from launch.engines.inline.tuned.compiled.kernel import inlined, kernel
+from launch.engines.inline.tuned.compiled.posts import alter
 from node.consensus.ratio import NO_MASS
 from node.consensus.running_sum import LEAST_WEIGHT
 
@@ -28,7 +31,7 @@ class _Layout(NamedTuple):
     """Where each kind of vector begins among the rows, after a ring of the last rounds' posts."""
 
     inputs: int
-    """Each node's value to average."""
+    """Each post's value to average."""
     masses: int
     """Each node's mass: its value and its weight."""
     readings: int
@@ -49,7 +52,8 @@ def _newest(fates: Integers, newest: Integers) -> None:
     for edge in range(edges):
         for round in range(rounds):
             fate = fates[edge, round]
-            newest[edge, np.uint64(min(round + fate, rounds) if fate >= 0 else rounds)] = round
+            arrival = min(round + delay(fate), rounds) if arrives(fate) else rounds
+            newest[edge, np.uint64(arrival)] = round
         last = np.int32(-1)
         for round in range(rounds):
             newest[edge, round] = last = max(last, newest[edge, round])
@@ -98,10 +102,19 @@ def _begin(kind: int, rows: Array, at: _Layout, values: Array) -> None:
 @inlined
 def _post_shares(rows: Array, at: _Layout, own: Array, now: int, before: int, summed: bool) -> None:
     for node in range(len(own)):
-        _scale(rows, at.masses + node, own[node], at.masses + node)
-        _scale(rows, now + node, 1.0, at.masses + node)
+        mass, shares = np.uint64(at.masses + node), own[node]
+        for k in range(rows.shape[1]):
+            rows[mass, k] /= shares
+        _scale(rows, now + node, 1.0, mass)
         if summed:
             _add(rows, now + node, 1.0, before + node)
+
+
+@inlined
+def _alter_posts(rows: Array, first: int, senders: Integers, bits: Integers, lies: Array) -> None:
+    for lie in range(len(lies)):
+        post = len(senders) - len(lies) + lie
+        alter(rows, first + post, first + senders[post], lies, lie, bits[post])
 
 
 @inlined
@@ -130,42 +143,57 @@ def _show(kind: int, rows: Array, at: _Layout, size: int, now: int, shown: Array
 
 @kernel(
     "i8", "i8[::1]", "i8[::1]", "f8[::1]", "f8[::1]", "f8", "f8", "i8",
-    "i2[:, :, ::1]", "f8[:, :, ::1]", "f8[:, ::1]",
+    "i8[::1]", "i8[::1]", "f8[:, :, ::1]",
+    "i2[:, :, ::1]", "f8[:, :, ::1]", "b1[:, :, ::1]", "f8[:, ::1]",
 )  # fmt: skip
 def iterate(
     kind: int,
     starts: Integers,
-    senders: Integers,
+    posts: Integers,
     own: Array,
     weights: Array,
     epsilon: float,
     threshold: float,
     longest_delay: int,
+    senders: Integers,
+    bits: Integers,
+    lies: Array,
     fates: Integers,
     values: Array,
+    frozen: Mask,
     shown: Array,
 ) -> None:
     """Turn `values`, `(runs, nodes, size)`, into the nodes' means. `shown` is for the first run.
 
-    `own` is the weight of each node's own state, and `weights` that of each edge. `epsilon` is the
-    weight of an input in the drive, or 0.
+    `own` is the weight of each node's own state, or the number of shares of its mass.
+    `weights` has that of each edge, and `epsilon` that of an input in the drive, or 0.
+    `posts`, `senders`, `bits` and `lies` are from `Posts`.
+    `frozen`, `(runs, nodes, rounds)` or empty, marks the rounds that follow one without a move.
     """
     (runs, nodes, size), rounds, edges = values.shape, fates.shape[2], starts[-1]
     kept = min(longest_delay + _SPARE, rounds) + 1
-    ring = np.arange(rounds + 1) % kept * nodes
-    inputs, masses, readings, saved = (kept + np.arange(4)) * nodes
-    at = _Layout(inputs, masses, readings, saved, saved + edges, saved + edges + 1)
+    ring = np.arange(rounds + 1) % kept * len(senders)
+    masses, readings, saved = (kept + 1) * len(senders) + np.arange(3) * nodes
+    at = _Layout(kept * len(senders), masses, readings, saved, saved + edges, saved + edges + 1)
     # Whole vector registers are faster than a loop with a remainder.
     rows = np.zeros((at.zeros + 1, -(-(size + (kind != WEIGHTED)) // 16) * 16))
+    padded = np.zeros((2, len(lies), 2, rows.shape[1]))  # for the state, and for the input
+    for lie, which, k in np.ndindex(lies.shape):
+        of_input = kind == WEIGHTED and k >= size
+        padded[int(of_input), lie, which, k - size * of_input] = lies[lie, which, k]
+    of_state, of_inputs = padded[0], padded[1]
     newest, counted = np.empty((edges, rounds + 1), np.int32), np.empty(edges, np.int64)
     for run in range(runs):
         _newest(fates[run], newest)
         _begin(kind, rows, at, values[run])
+        if epsilon:
+            _alter_posts(rows, at.inputs, senders, bits, of_inputs)
         counted[:] = at.zeros
         for round in range(rounds):
             now = ring[round]
             if kind != WEIGHTED:
                 _post_shares(rows, at, own, now, ring[round - 1], kind == RUNNING_SUM and round > 0)
+            _alter_posts(rows, now, senders, bits, of_state)
             if run == 0 and len(shown):
                 _show(kind, rows, at, size, now, shown[round])
             for node in range(nodes):
@@ -173,29 +201,36 @@ def iterate(
                 if kind == WEIGHTED:
                     _scale(rows, to, own[node], now + node)
                     if epsilon:
-                        _add(rows, to, epsilon, at.inputs + node)
+                        _scale(rows, at.work, 1.0, at.inputs + node)
+                elif kind == RATIO:
+                    _scale(rows, at.work, 1.0, at.zeros)
                 for edge in range(starts[node], starts[node + 1]):
-                    sender, sent = senders[edge], newest[edge, round]
+                    post, sent = posts[edge], newest[edge, round]
                     if kind == RATIO:
                         for age in range(min(longest_delay, round), -1, -1):
-                            if fates[run, edge, round - age] == age:
-                                _add(rows, to, 1.0, ring[round - age] + sender)
+                            fate = fates[run, edge, round - age]
+                            if arrives(fate) & (delay(fate) == age):
+                                _add(rows, at.work, 1.0, ring[round - age] + post)
                         continue
                     heard, age = sent >= 0, round - sent
-                    row = ring[max(sent, 0)] + sender if age < kept - 1 else at.saved + edge
+                    row = ring[max(sent, 0)] + post if age < kept - 1 else at.saved + edge
                     if kind == WEIGHTED:
                         _add(rows, to, weights[edge], row if heard else now + node)
                         if epsilon:
-                            _add(rows, to, epsilon, at.inputs + (sender if heard else node))
+                            _add(rows, at.work, 1.0, at.inputs + (post if heard else node))
                     elif heard:
                         _add_change(rows, to, counted[edge], row)
                         counted[edge] = row
                     if heard and age == kept - 2:  # The ring is about to overwrite it.
                         _scale(rows, at.saved + edge, 1.0, row)
                         counted[edge] = at.saved + edge
+                if epsilon or kind == RATIO:
+                    _add(rows, to, epsilon or 1.0, at.work)
                 if kind == WEIGHTED:
                     if threshold and not _moved(rows, now + node, to, size, threshold):
                         _scale(rows, to, 1.0, now + node)
+                        if round + 1 < frozen.shape[2]:
+                            frozen[run, node, round + 1] = True
                 elif kind == RUNNING_SUM or threshold or round == rounds - 1:
                     _read(kind, rows, at, size, node, threshold)
         last = ring[rounds] if kind == WEIGHTED else at.readings

@@ -5,20 +5,23 @@ from typing import Any
 
 import numpy as np
 
-from consensim.common.arrays import Mask, PerRun
+from consensim.common.arrays import Mask
 from launch.engines.inline.tuned.base import Averager
 from launch.engines.inline.tuned.compiled.fates import (
+    LONGEST,
     SEVERED,
     SILENT,
     TALLIED,
+    TALLIED_MISHAPS,
     Integers,
     draw,
     tally,
 )
-from launch.engines.inline.tuned.compiled.samplers import LONGEST, Samplers, are_built_in
+from launch.engines.inline.tuned.compiled.posts import Posts
+from launch.engines.inline.tuned.compiled.samplers import Samplers
 from launch.scenario.cost.compiling import MOST_FATES
 from network.counts import COUNTED, Counts
-from network.link import Outlet
+from network.link import InFlight, Outlet
 from network.random_streams import Batch
 from node.exchange import Place
 from node.plan import Edge
@@ -48,12 +51,12 @@ class CompiledLinks(Averager):
         self._outlets = every = [outlets[j].get(to) if j in index else None for j, to in edges]
         self._imposed = np.array([SEVERED if o and o.spec.down else 0 for o in every], np.int16)
         self._imposed[[j not in index for j, _ in edges]] = SILENT
-        pairs = [(o.loss, o.delay) if o and not o.spec.punctual else (None, None) for o in every]
-        self._plain = are_built_in(pairs) and bool((self._imposed[len(inward) :] == SEVERED).all())
-        self._samplers = Samplers(pairs, batch.runs, step)
+        self._plain = bool((self._imposed[len(inward) :] == SEVERED).all())
+        self._samplers = Samplers(every, batch.runs, step)
+        self.posts = Posts(len(places), self.senders, every)
         self.longest_delay = self._samplers.longest_delay
         self.step_bytes: Any = 0
-        """`(runs, nodes)`: what each node has sent on each of its links in this step."""
+        """`(runs, posts)`: what each link of a post has been sent in this step."""
         self._ticks, self._fates, self._states = 0, list[Integers](), self._samplers.states
 
     def borrow(self) -> bool:
@@ -62,16 +65,19 @@ class CompiledLinks(Averager):
             return False
         runs, edges = self._batch.runs, len(self._edges)
         flying = {e: outlet.lend() for e, outlet in enumerate(self._outlets) if outlet}
-        horizon = max(self.longest_delay, *(max(due, default=0) for due in flying.values()), 0)
+        held, rates = [key for due in flying.values() for key in due], self._samplers.rates
+        horizon = max([self.longest_delay, *(ticks for ticks, _ in held)])
+        damage = bool(rates[:, 2].any()) or any(damaged for _, damaged in held)
         if horizon >= LONGEST or runs * edges * horizon > _MOST_DUE:
             self._resume(flying)
             return False
-        self._due = np.zeros((runs, edges, horizon), np.int32)
+        self._due = np.zeros((runs, edges, 1 + damage, horizon), np.int32)
         for edge, due in flying.items():
-            for ticks, count in due.items():
-                self._due[:, edge, ticks - 1] = count
-        self._counts = np.zeros((runs, edges, len(TALLIED)), np.int64)
-        self._bytes = np.zeros((runs, len(self.starts) - 1), np.int64)
+            for (ticks, damaged), count in due.items():
+                self._due[:, edge, damaged, ticks - 1] = count
+        self._tallied = TALLIED + TALLIED_MISHAPS if damage or rates[:, 1].any() else TALLIED
+        self._counts = np.zeros((runs, edges, len(self._tallied)), np.int64)
+        self._bytes = np.zeros((runs, len(self.posts.bits)), np.int64)
         return True
 
     def lasts(self, step: int) -> bool:
@@ -87,7 +93,8 @@ class CompiledLinks(Averager):
         fates = np.empty((self._batch.runs, len(self._edges), rounds), np.int16)
         draw(
             samplers.table, samplers.keys, samplers.thresholds, samplers.values, self._states,
-            self._imposed, self.senders, speaking, self._batch.first, step, done, fates,
+            samplers.rates, self._imposed, self.senders, speaking,
+            self._batch.first, step, done, fates,
         )  # fmt: skip
         self._fates.append(fates)
         return fates
@@ -101,9 +108,9 @@ class CompiledLinks(Averager):
 
     def counts(self) -> Iterator[tuple[Edge, Counts]]:
         table = np.zeros((*self._counts.shape[:2], len(COUNTED)), np.int64)
-        table[..., [*map(COUNTED.index, TALLIED)]] = self._counts
-        table[..., COUNTED.index("bytes")] = self._bytes[:, self.senders]
-        table[..., COUNTED.index("in_flight")] = self._due.sum(axis=2)
+        table[..., [*map(COUNTED.index, self._tallied)]] = self._counts
+        table[..., COUNTED.index("bytes")] = self._bytes[:, self.posts.of_edge]
+        table[..., COUNTED.index("in_flight")] = self._due.sum(axis=(2, 3))
         rows = table[0].tolist() if len(table) == 1 else table.transpose(1, 2, 0).copy()
         for edge, imposed, row in zip(self._edges, self._imposed.tolist(), rows, strict=True):
             if imposed != SILENT:
@@ -111,14 +118,14 @@ class CompiledLinks(Averager):
 
     def release(self) -> None:
         self._samplers.give_back()
-        flying: dict[int, dict[int, PerRun]] = {e: {} for e in range(len(self._edges))}
-        for edge, k in np.argwhere(self._due.any(axis=0)).tolist():
-            count = self._due[:, edge, k].astype(np.int64)
-            flying[edge][k + 1] = count if len(count) > 1 else int(count[0])
+        flying: dict[int, InFlight] = {e: {} for e in range(len(self._edges))}
+        for edge, damaged, k in np.argwhere(self._due.any(axis=0)).tolist():
+            count = self._due[:, edge, damaged, k].astype(np.int64)
+            flying[edge][k + 1, damaged] = count if len(count) > 1 else int(count[0])
         self._resume(flying)
         self._due[:] = 0
 
-    def _resume(self, flying: Mapping[int, Mapping[int, PerRun]]) -> None:
+    def _resume(self, flying: Mapping[int, InFlight]) -> None:
         for edge, due in flying.items():
             if outlet := self._outlets[edge]:
                 outlet.resume(self._ticks, due)

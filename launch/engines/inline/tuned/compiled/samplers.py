@@ -6,14 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from consensim.common.arrays import Array
-from launch.engines.inline.tuned.compiled.fates import PLAYBACK
+from launch.engines.inline.tuned.compiled.fates import LONGEST, PLAYBACK
 from network.laws import BLOCK, BernoulliLoss, Chain, Law, Sampler, Walk
+from network.link import Outlet
 from network.traces import Playback
-
-LONGEST = np.iinfo(np.int16).max
-"""Larger values are cut to this."""
-
-Pair = tuple[Sampler | None, Sampler | None]
 
 
 class SamplerLayout(NamedTuple):
@@ -31,25 +27,28 @@ class SamplerLayout(NamedTuple):
     """The index of round 1's draw among those of the step."""
 
 
-def are_built_in(pairs: Sequence[Pair]) -> bool:
-    return {type(one) for pair in pairs for one in pair} <= {
-        type(None),
-        Walk,
-        Playback,
-        BernoulliLoss,
-    }
+def _keys(outlet: Outlet) -> bytes:
+    pair = outlet.loss, outlet.delay
+    keys = [s.stream.key if isinstance(s, Walk | BernoulliLoss) else bytes(16) for s in pair]
+    return b"".join([*keys, bytes(16) if outlet.spec.simple else outlet.mishaps.key])
 
 
 class Samplers:
-    """Each link's loss and delay, from this step until a law begins a new period.
+    """Each link's loss, delay and mishaps, from this step until a law begins a new period.
 
     `table` has each sampler's `SamplerLayout`.
-    `keys` has the Philox key of its stream.
     `states`, `(runs, links, 2)`, has its state at the last tick.
+    `keys` has the Philox keys of each link's loss, delay and mishaps.
+    `rates` has each link's `reorder`, `duplicate` and `corrupt`.
     """
 
-    def __init__(self, pairs: Sequence[Pair], runs: int, step: int) -> None:
-        self._samplers = [one for pair in pairs for one in pair]
+    def __init__(self, outlets: Sequence[Outlet | None], runs: int, step: int) -> None:
+        faulty = [o if o and not o.spec.punctual else None for o in outlets]
+        self._samplers = [s for o in faulty for s in ((o.loss, o.delay) if o else (None, None))]
+        rates = [
+            (o.spec.reorder, o.spec.duplicate, o.spec.corrupt) if o else (0, 0, 0) for o in faulty
+        ]
+        self.rates = np.array(rates, float).reshape(-1, 3)
         self._thresholds, self._values = list[float](), [0]
         self._stored: dict[object, SamplerLayout] = {}
         self._periods: dict[int, tuple[Law, Chain]] = {}
@@ -57,11 +56,8 @@ class Samplers:
         self.table = np.array(rows, np.int64).reshape(-1, 2, len(SamplerLayout._fields))
         self.thresholds = np.array(self._thresholds, float)
         self.values = np.minimum(self._values, LONGEST).astype(np.int16)
-        keys = (
-            s.stream.key if isinstance(s, Walk | BernoulliLoss) else bytes(16)
-            for s in self._samplers
-        )
-        self.keys = np.frombuffer(b"".join(keys), "<u8").astype(np.uint64).reshape(-1, 2, 2)
+        keys = b"".join(_keys(outlet) if outlet else bytes(48) for outlet in faulty)
+        self.keys = np.frombuffer(keys, "<u8").astype(np.uint64).reshape(-1, 3, 2)
         states = np.zeros((len(rows), runs), np.int32)
         for i, sampler in enumerate(self._samplers):
             if isinstance(sampler, Walk | Playback):
@@ -69,6 +65,7 @@ class Samplers:
         self.states = states.T.copy().reshape(runs, -1, 2)
         delays = {(row.size, row.first_value) for row in rows[1::2]}
         self.longest_delay = max((int(self.values[i : i + n].max()) for n, i in delays), default=0)
+        self.longest_delay += bool(self.rates[:, 0].any())
 
     def lasts(self, step: int) -> bool:
         return all(law.at(step) is chain for law, chain in self._periods.values())
