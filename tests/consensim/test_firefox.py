@@ -11,7 +11,7 @@ from contextlib import contextmanager, suppress
 import psutil
 import pytest
 
-from tests.support.commands import alive, saved, started, summary, until
+from tests.support.commands import alive, saved, started, steps_done, summary, until
 from tests.support.scenarios import field
 
 FIREFOX = shutil.which("firefox-esr")
@@ -100,6 +100,14 @@ def test_the_page_draws_and_follows_a_run_and_a_click_crashes_a_node(tmp_path):
 
         pids = summary(out)["processes"]
         assert all(map(alive, pids.values()))
-        page.click(*page.evaluate(PIXEL, *PLACES["c"]))
+
+        def crashed():
+            """A busy machine can hold the button so long that the page sees no click."""
+            page.click(*page.evaluate(PIXEL, *PLACES["c"]))
+            clicked = steps_done(out)
+            until(lambda: not alive(pids["c"]) or steps_done(out) > clicked + 16)
+            return not alive(pids["c"])
+
+        assert any(crashed() for _ in range(5))
         until(lambda: page.column("map.dead", "name") == ["c"])
         until(lambda: [id for id, pid in pids.items() if not alive(pid)] == ["c"])
