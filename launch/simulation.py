@@ -211,7 +211,7 @@ class Simulation:
     def _measure(self, scene: Scene, estimates: dict[str, Estimate]) -> dict[str, float]:
         """Step the references, and give the error of each."""
         step, errors = scene.tick.step, {"limit": self._bound.step(scene)} if self._bound else {}
-        predicted = self._baseline.window(step, 0).joint.mean
+        predicted = self._baseline.mean(scene.tick)
         errors["unaided"] = self._errors.add_unaided(step, scene.truth, predicted)
         for name, reference in self._references.items():
             try:

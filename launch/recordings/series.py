@@ -61,7 +61,9 @@ class NodeRows(NamedTuple):
         return NodeRows(self.steps[rows], self.taken[rows], self.values[rows], extras)
 
     def at(self, step: int) -> tuple[Reading, ...]:
-        start, end = self.steps.searchsorted((step, step + 1)).tolist()
+        start, end = int(self.steps.searchsorted(step)), int(self.steps.searchsorted(step + 1))
+        if end == start + 1:
+            return (Reading(self.taken.item(start), self.values[start:end, :, None]),)
         stamps = self.taken[start:end].tolist()
         cuts = [start + i for i, stamp in enumerate(stamps) if not i or stamp != stamps[i - 1]]
         return tuple(
@@ -86,10 +88,10 @@ class Readings(Mapping[int, dict[str, tuple[Reading, ...]]]):
 
     def __getitem__(self, step: int) -> dict[str, tuple[Reading, ...]]:
         steps, ids = self._heard
-        start, end = steps.searchsorted((step, step + 1))
+        start, end = steps.searchsorted(step), steps.searchsorted(step + 1)
         if start == end:
             raise KeyError(step)
-        return {id: self.nodes[id].at(step) for id in ids[start:end]}
+        return {id: self.nodes[id].at(step) for id in ids[start:end].tolist()}
 
     def __iter__(self) -> Iterator[int]:
         return map(int, np.unique(self._heard[0]))

@@ -11,12 +11,14 @@ import os
 import secrets
 from collections.abc import Hashable, Iterable
 from contextlib import suppress
+from functools import lru_cache
 from pathlib import Path, PurePosixPath
 from typing import NamedTuple
 
 MANIFEST = ".consensim-manifest"
 _HEADING = b"# consensim wrote these files: SHA-256 of the first N bytes, N, largest size, name"
 _CHUNK = 1 << 20  # bytes
+_quoted = lru_cache(json.dumps)
 
 
 class FileDigest(NamedTuple):
@@ -171,7 +173,7 @@ class GrowingFile:
         """Write all of the data or, if the disk is full, none, so that no row is cut short."""
         before, written = self._state, 0
         size = before.size + len(data)
-        self._note(before._replace(limit=size))
+        self._note(FileDigest(before.digest, before.size, size))
         try:
             while written < len(data):
                 written += self._file.write(data[written:])
@@ -196,7 +198,7 @@ def is_plain(path: Path) -> bool:
 
 
 def _line(name: str, state: FileDigest) -> bytes:
-    return f"\n{state.digest} {state.size:015} {state.limit:015} {json.dumps(name)}".encode()
+    return f"\n{state.digest} {state.size:015} {state.limit:015} {_quoted(name)}".encode()
 
 
 def _digest(path: Path, size: int) -> str:

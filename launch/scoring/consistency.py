@@ -22,14 +22,14 @@ def squared_whitened(errors: Array, P: Array, root: Array, truth: Array, scales:
     huge, and a rounding error as nothing.
     """
     pivots = la.diagonal(root)
-    if (exact := pivots <= RESOLUTION * np.abs(truth) + _EXACT * scales).any():
+    if la.some(exact := pivots <= RESOLUTION * np.abs(truth) + _EXACT * scales):
         sizes = np.abs(truth) + scales
         sizes = np.where(sizes > 0, sizes, np.abs(errors))
         floor = np.sqrt(_CANCELLED * np.abs(la.diagonal(P)) + (_ROUNDING * sizes) ** 2)
         root, each = root.copy(), np.arange(len(root))
         root[each, each] = np.where(exact, floor, pivots)
     white = la.solve_lower(root, errors[:, None])[:, 0]
-    return np.asarray((white * white).sum(axis=0))
+    return np.asarray(np.add.reduce(white * white))
 
 
 def indefinite(P: Array, root: Array, scales: Array) -> Mask:
@@ -37,8 +37,8 @@ def indefinite(P: Array, root: Array, scales: Array) -> Mask:
 
     `scales` are standard deviations from which the filter has come down to P.
     """
-    found = np.asarray(~(la.diagonal(root) > 0).all(axis=0))
-    if found.any():
+    found: Mask = ~np.logical_and.reduce(la.diagonal(root) > 0)
+    if la.some(found):
         doubtful = P[:, :, found]
         slack = _ROUNDING * np.abs(la.diagonal(doubtful)) + _CANCELLED * scales**2
         padded = doubtful + la.identity(len(P)) * (slack + np.finfo(float).tiny)

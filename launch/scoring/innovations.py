@@ -7,6 +7,7 @@ from scipy.special import chdtri
 
 from consensim.common.arrays import Array, Mask, PerRun
 from node.filters.innovations import COMPONENTS, NIS
+from node.gaussian import linalg as la
 
 _FALSE_ALARM = 1e-4  # that a run which fits its model exceeds the chi-squared quantile
 
@@ -15,28 +16,29 @@ class NisSums:
     """Sums of the normalised innovations squared (NIS) of one batch, by node and by run."""
 
     def __init__(self, nodes: Sequence[str], runs: int) -> None:
+        self._step, self._scored = np.zeros((2, 2, len(nodes), runs))
         self._rows = {
-            prefix + id: (kind, index)
+            prefix + id: self._step[kind, index]
             for kind, prefix in enumerate((NIS, COMPONENTS))
             for index, id in enumerate(nodes)
         }
-        self._step, self._scored = np.zeros((2, 2, len(nodes), runs))
         self._used = np.zeros(len(nodes))
 
     def take(self, name: str, amount: PerRun) -> bool:
         """Add one of a step's counts if it is about innovations, and say whether it was."""
-        if row := self._rows.get(name):
-            self._step[row] += amount
+        if (row := self._rows.get(name)) is not None:
+            row += amount
         return row is not None
 
     def end_step(self, alive: Mask, *, scored: bool) -> None:
         """Keep the step's counts of the `alive` runs. In the warm-up a step is not `scored`."""
         step = self._step
-        step[:, :, ~(alive & np.isfinite(step[0].sum(axis=0)))] = 0
-        self._used += step[1].sum(axis=1)
+        if la.some(lost := ~(alive & np.isfinite(np.add.reduce(step[0])))):
+            step[:, :, lost] = 0
+        self._used += np.add.reduce(step[1], 1)
         if scored:
             self._scored += step
-        step[:] = 0
+        step.fill(0)
 
     def sums(self) -> tuple[Mapping[str, Array], Mapping[str, Array]]:
         """The sums for each run, and those for each node.

@@ -1,11 +1,13 @@
 """Estimators that the launcher runs beside the network, to measure it by."""
 
+from contextlib import suppress
 from dataclasses import replace
 from functools import reduce
 from itertools import islice, tee
 
 import numpy as np
 
+from consensim.common.arrays import Array
 from fusion_center.base import CenterSetup
 from fusion_center.centralized import Centralized
 from fusion_center.cgif import Cgif
@@ -47,6 +49,19 @@ class PredictionOnly:
         self._step = first
         self._ticks, recent = tee(self._ticks)
         return reduce(self._predicted, islice(recent, step - first), self._window.resized(depth))
+
+    def mean(self, tick: Tick) -> Array:
+        """The mean after the next step. Under a linear model it needs no covariance.
+
+        The covariance is then left behind, so one object serves either this or `window`.
+        """
+        (mean, cov), n = self._window
+        with suppress(Exception):
+            if tick.dt and (f := self._setup.motion.at(tick)).matrix is not None:
+                self._window = Window(Gaussian(f.function(mean), cov), n)
+                return self._window.joint.mean
+        self._window = self._predicted(self._window, tick)
+        return self._window.joint.mean
 
     def _predicted(self, window: Window, tick: Tick) -> Window:
         try:

@@ -5,7 +5,8 @@ A run whose estimates stop being finite has diverged. It is counted, and adds no
 
 from collections.abc import Container, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from math import sqrt
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -16,9 +17,12 @@ from launch.scoring.innovations import NisSums
 from node.exchange import CENTER
 from node.filters.base import Estimate
 from node.gaussian import linalg as la
-from node.gaussian.belief import Gaussian, difference
+from node.gaussian.belief import Gaussian, difference, wrapped
 
 _COLUMNS = 2048  # Nodes are scored side by side, in groups of about this many runs in all.
+_ERRORS = ("squared", "absolute", "nees")
+"""The first rows of a step's errors. The squared error of each known component follows."""
+_sum = np.add.reduce  # Over the first axis, and on small arrays much quicker than `sum`.
 
 METRICS = {
     "rmse",
@@ -100,21 +104,24 @@ class ErrorSums:
 
     def __init__(self, scoring: Scoring, steps: int, runs: int) -> None:
         self._scoring, self._runs = scoring, runs
-        self._known = list(scoring.known)
-        self._components = list(scoring.components)
+        self._known = np.array(scoring.known, int)
+        self._components = np.array(scoring.components, int)
         # With the known components first, their Cholesky factor is a corner of the whole one.
-        self._order = self._known + [i for i in range(len(scoring.scales)) if i not in self._known]
-        self._scales = np.array(scoring.scales)[self._order, None]
-        self._finite = np.ones(runs, bool)
+        order = [*dict.fromkeys([*scoring.known, *range(len(scoring.scales))])]
+        self._order = None if order == sorted(order) else order
+        self._scales = np.array(scoring.scales)[order, None]
+        self._finite, self._alive = np.ones(runs, bool), runs
+        self._errors_by_run = np.zeros((len(_ERRORS) + len(self._known), runs))
         self._nis: NisSums | None = None
-        by_run = ("samples", "squared", "absolute", "nees", "spread", "spread_steps", "influence")
+        by_run = ("samples", "spread", "spread_steps", "influence")
         signs = ("diverged", "indefinite", "worst", "travel", "steps", "present", "expected")
         by_step = ("runs", "scored", "squared", "fourth", "nees", "spread", "spread_runs")
         self._sums = Sums(
             {name: np.zeros(runs) for name in (*by_run, *signs, "unaided", "unaided_steps")},
             {name: np.zeros(steps) for name in by_step},
         )
-        self._sums.runs["components"] = np.zeros((len(self._known), runs))
+        self._sums.runs |= zip(_ERRORS, self._errors_by_run, strict=False)
+        self._sums.runs["components"] = self._errors_by_run[len(_ERRORS) :]
         self._sums.runs["origin"] = np.full((len(self._components), runs), np.nan)
         self._sums.steps["node_absent"] = np.zeros(len(scoring.nodes))
         self._steps_counted = 0
@@ -143,7 +150,7 @@ class ErrorSums:
             for name, amount in of_node.items():
                 if self._nis.take(name, amount):
                     continue
-                if amount if isinstance(amount, int) else amount.any():
+                if amount if isinstance(amount, int) else np.count_nonzero(amount):
                     self.count(OWN + name if name in METRICS else name, amount)
         scored = self._steps_counted >= self._scoring.first_step
         self._nis.end_step(self._finite, scored=scored)
@@ -154,54 +161,79 @@ class ErrorSums:
             return NO_SCORE
         means = np.array([estimate.belief.mean for estimate in estimates.values()])
         of_nodes = means[:-1] if CENTER in estimates and len(means) > 1 else means
-        values = {"spread": self._spread(of_nodes)}
+        spread, errors = self._spread(of_nodes), None
         scored = {id: estimates[id].belief for id in self._scoring.nodes if id in estimates}
         scored = scored if truth is not None else {}
         improper = np.zeros(self._runs, bool)
         if truth is not None and scored:
-            values |= self._errors(truth, list(scored.values()), improper)
+            errors = self._errors(truth, list(scored.values()), improper)
         for _, P in self._groups([e.belief for id, e in estimates.items() if id not in scored]):
             improper |= self._indefinite(P, la.cholesky(P))
-        self._finite &= np.isfinite(means).all(axis=(0, 1))
-        for value in values.values():
-            self._finite &= (np.abs(value) < 1e150).reshape(-1, self._runs).all(axis=0)
-        self._sums.runs["diverged"][:] = ~self._finite
+        self._keep(np.isfinite(means))
+        self._keep(spread < 1e150)
+        if errors is not None:
+            self._keep(np.abs(errors) < 1e150)
         self._count_presence(step, truth, estimates)
-        self._sums.runs["indefinite"][improper & self._finite] = 1
-        self._note_extremes(truth, means, values.get("squared"))
-        values = {name: np.where(self._finite, value, 0.0) for name, value in values.items()}
-        return self._accumulate(step, values, len(scored))
+        if la.some(improper):
+            self._sums.runs["indefinite"][improper & self._finite] = 1
+        self._note_extremes(truth, means, None if errors is None else errors[0])
+        if not self._alive:
+            return NO_SCORE
+        disagreement = self._add_spread(step, self._of_alive(spread))
+        if errors is None:
+            return StepScore(np.nan, disagreement, np.nan)
+        error, nees = self._add_errors(step, self._of_alive(errors), len(scored))
+        return StepScore(error, disagreement, nees)
 
     def add_unaided(self, step: int, truth: Array | None, predicted: Array) -> float:
         """Score the mean of prediction alone, and give its error in this step."""
         if truth is None:
             return np.nan
-        errors = self._offsets(np.broadcast_to(predicted, truth.shape)[None], truth)[0]
-        squared = (errors[self._components] ** 2).sum(axis=0)
-        if not (finite := squared < 1e150).any():
+        errors = difference(predicted, truth, self._scoring.angles).take(self._components, 0)
+        squared = _sum(errors * errors)
+        if not (count := np.count_nonzero(finite := squared < 1e150)):
             return np.nan
+        if count < self._runs:
+            squared[~finite] = 0
         if step >= self._scoring.first_step:
-            self._sums.runs["unaided"] += np.where(finite, squared, 0.0)
+            self._sums.runs["unaided"] += squared
             self._sums.runs["unaided_steps"] += finite
-        return float(np.sqrt(squared[finite].mean()))
+        return sqrt(_sum(squared) / count)
+
+    def _keep(self, sound: Mask) -> None:
+        """Mark as diverged each run in which an entry is not `sound`."""
+        if la.some(~sound):
+            self._finite &= sound.reshape(-1, self._runs).all(axis=0)
+            self._sums.runs["diverged"][:] = ~self._finite
+            self._alive = int(self._finite.sum())
+
+    def _of_alive(self, values: Array | int) -> Any:
+        return values if self._alive == self._runs else np.where(self._finite, values, 0.0)
 
     def _count_presence(self, step: int, truth: Array | None, reporting: Container[str]) -> None:
         """Count the nodes that gave an estimate, except in the warm-up and in gaps of the truth."""
-        if step >= self._scoring.first_step and (truth is not None or not self._known):
-            absent = np.array([id not in reporting for id in self._scoring.nodes])
-            self._sums.steps["node_absent"] += self._runs * absent
-            self._sums.runs["present"] += (~absent).sum() * self._finite
-            self._sums.runs["expected"] += len(absent)
+        scoring = self._scoring
+        if step >= scoring.first_step and (truth is not None or not scoring.known):
+            if absent := [i for i, id in enumerate(scoring.nodes) if id not in reporting]:
+                self._sums.steps["node_absent"][absent] += self._runs
+            self._sums.runs["present"] += self._of_alive(len(scoring.nodes) - len(absent))
+            self._sums.runs["expected"] += len(scoring.nodes)
 
     def _offsets(self, states: Array, origin: Array) -> Array:
         """The states `(nodes, n, runs)` minus `origin`, the short way round for angles."""
-        offsets = difference(states.swapaxes(0, 1), origin[:, None], self._scoring.angles)
-        return offsets.swapaxes(0, 1)
+        offsets = states - origin
+        wrapped(offsets.swapaxes(0, 1), self._scoring.angles)
+        return offsets
 
     def _spread(self, means: Array) -> Array:
+        """The variance of the nodes' estimates, summed over the components."""
+        if len(means) == 1:
+            return np.zeros(self._runs)
         if self._scoring.angles:
             means = self._offsets(means, np.angle(np.exp(1j * means).sum(axis=0)))  # circular mean
-        return np.asarray(means[:, self._components].var(axis=0).sum(axis=0))
+        offsets = means.take(self._components, 1)
+        offsets -= _sum(offsets) / len(means)
+        return np.asarray(_sum(_sum(offsets * offsets)) / len(means))
 
     def _groups(self, beliefs: list[Gaussian]) -> Iterator[tuple[slice, Array]]:
         """Several nodes' covariances side by side, with the known components first."""
@@ -209,28 +241,30 @@ class ErrorSums:
         for first in range(0, len(beliefs), size):
             group = slice(first, first + size)
             P = np.concatenate([belief.cov for belief in beliefs[group]], axis=-1)
-            yield group, P if order == sorted(order) else P[order][:, order]
+            yield group, P[order][:, order] if order else P
 
     def _indefinite(self, P: Array, root: Array) -> Mask:
-        return np.asarray(indefinite(P, root, self._scales).reshape(-1, self._runs).any(axis=0))
+        found = indefinite(P, root, self._scales).reshape(-1, self._runs)
+        return np.asarray(np.logical_or.reduce(found))
 
-    def _errors(self, truth: Array, beliefs: list[Gaussian], improper: Mask) -> dict[str, Array]:
-        """Means over the nodes, for each run. Marks in `improper` those with a bad covariance."""
+    def _errors(self, truth: Array, beliefs: list[Gaussian], improper: Mask) -> Array:
+        """The rows of `_ERRORS`: means over the nodes. Marks the runs with an `improper` P."""
         errors = self._offsets(np.array([belief.mean for belief in beliefs]), truth)
-        nees, known, k = np.zeros(self._runs), self._known, len(self._known)
+        known, k = self._known, len(self._known)
+        nees, true = np.zeros(self._runs), truth.take(known, 0)[:, None]
         for group, P in self._groups(beliefs):
-            root, e = la.cholesky(P), np.concatenate(list(errors[group]), axis=-1)[known]
+            root, e = la.cholesky(P), errors[group].swapaxes(0, 1).take(known, 0)
             improper |= self._indefinite(P, root)
-            true = np.tile(truth[known], len(errors[group]))
-            each = squared_whitened(e, P[:k, :k], root[:k, :k], true, self._scales[:k])
-            nees += each.reshape(-1, self._runs).sum(axis=0)
-        squares = np.einsum("nir,nir->ir", errors, errors) / len(beliefs)
-        return {
-            "squared": squares[self._components].sum(axis=0),
-            "components": squares[known],
-            "absolute": np.abs(errors[:, self._components[0]]).mean(axis=0),
-            "nees": nees / (len(beliefs) * len(known)),
-        }
+            columns = e.reshape(k, -1), P[:k, :k], root[:k, :k]
+            each = squared_whitened(
+                *columns, true.repeat(e.shape[1], 1).reshape(k, -1), self._scales[:k]
+            )
+            nees += _sum(each.reshape(-1, self._runs))
+        squares = np.einsum("nir,nir->ir", errors, errors)
+        squared = _sum(squares.take(self._components, 0))
+        absolute = _sum(np.abs(errors[:, self._scoring.components[0]]))
+        rows = np.concatenate([[squared, absolute, nees / k], squares.take(known, 0)])
+        return np.asarray(rows / len(beliefs))
 
     def _note_extremes(self, truth: Array | None, means: Array, squared: Array | None) -> None:
         """The largest squared error, and squared distance of the truth from where it began.
@@ -238,40 +272,39 @@ class ErrorSums:
         Without any truth the estimates' size stands for the error, and the track has no limit.
         """
         runs = self._sums.runs
-        if not self._known:
+        if not self._scoring.known:
             runs["travel"][:] = np.inf
             squared = (means[:, self._components] ** 2).sum(axis=1).max(axis=0)
         elif truth is not None:
-            place = truth[self._components]
-            np.copyto(runs["origin"], place, where=np.isnan(runs["origin"]))
-            np.fmax(runs["travel"], ((place - runs["origin"]) ** 2).sum(axis=0), out=runs["travel"])
+            place = truth.take(self._components, 0)
+            if la.some(unset := np.isnan(runs["origin"])):
+                np.copyto(runs["origin"], place, where=unset)
+            np.fmax(runs["travel"], _sum(np.square(place - runs["origin"])), out=runs["travel"])
         if squared is not None:
             np.fmax(runs["worst"], squared, out=runs["worst"])
 
-    def _accumulate(self, step: int, values: dict[str, Array], nodes: int) -> StepScore:
-        alive, by_run, by_step = int(self._finite.sum()), self._sums.runs, self._sums.steps
-        if not alive:
-            return NO_SCORE
-        counts = step >= self._scoring.first_step
-        spread = values.pop("spread")
-        by_step["spread"][step - 1], by_step["spread_runs"][step - 1] = spread.sum(), alive
-        if counts:
+    def _add_spread(self, step: int, spread: Array) -> float:
+        """Gives the step's disagreement."""
+        total, by_run, by_step = _sum(spread), self._sums.runs, self._sums.steps
+        by_step["spread"][step - 1], by_step["spread_runs"][step - 1] = total, self._alive
+        if step >= self._scoring.first_step:
             by_run["spread"] += spread
             by_run["spread_steps"] += self._finite
-        disagreement = float(np.sqrt(spread.sum() / alive))
-        if not values:
-            return StepScore(np.nan, disagreement, np.nan)
-        squared = values["squared"]
+        return sqrt(total / self._alive)
+
+    def _add_errors(self, step: int, errors: Array, nodes: int) -> tuple[float, float]:
+        """Gives the step's error and NEES."""
+        alive, by_run, by_step = self._alive, self._sums.runs, self._sums.steps
+        squared, (total, _, nees, *_) = errors[0], _sum(errors, 1).tolist()
         by_step["runs"][step - 1] = alive
-        by_step["squared"][step - 1] = squared.sum()
-        by_step["fourth"][step - 1] = squared @ squared
-        by_step["nees"][step - 1] = values["nees"].sum()
-        error = float(np.sqrt(squared.sum() / alive))
-        if counts:
+        by_step["squared"][step - 1] = total
+        by_step["fourth"][step - 1] = squared.dot(squared)
+        by_step["nees"][step - 1] = nees
+        error = sqrt(total / alive)
+        if step >= self._scoring.first_step:
             by_step["scored"][step - 1] = alive
-            by_run["samples"] += nodes * self._finite
-            for name, value in values.items():
-                by_run[name] += nodes * value
+            by_run["samples"] += self._of_alive(nodes)
+            self._errors_by_run += nodes * errors
             if error:  # Each run's linearised share in rmse_time_mean, for its interval.
-                by_run["influence"] += (squared - error**2 * self._finite) / (2 * error)
-        return StepScore(error, disagreement, float(values["nees"].sum() / alive))
+                by_run["influence"] += self._of_alive(squared - error**2) / (2 * error)
+        return error, nees / alive

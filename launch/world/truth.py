@@ -172,15 +172,19 @@ class RecordedReadings:
     def __init__(self, scenario: Scenario, batch: Batch) -> None:
         assert scenario.recording
         self._recording, self._runs = scenario.recording, batch.runs
-        self._known, self._n = list(scenario.scoring.known), len(scenario.target.motion.names)
+        self._known, self._n = (
+            np.array(scenario.scoring.known, int),
+            len(scenario.target.motion.names),
+        )
         self.noise_lost_at = np.zeros(batch.runs)
 
     def step(self, tick: Tick) -> tuple[Array | None, Readings]:
         truth, track = None, self._recording.truth
-        if track is not None and not np.isnan((row := track[tick.step - 1])[self._known]).any():
+        row = None if track is None else track[tick.step - 1]
+        if row is not None and not la.some(np.isnan(row.take(self._known))):
             truth = np.full((self._n, self._runs), np.nan)
             truth[: len(row)] = row[:, None]
         return truth, {
-            id: tuple(Reading(k, np.repeat(values, self._runs, axis=-1)) for k, values in found)
+            id: tuple([Reading(k, values.repeat(self._runs, -1)) for k, values in found])
             for id, found in self._recording.readings.get(tick.step, {}).items()
         }

@@ -62,14 +62,14 @@ class OutOfSequenceFilter:
             # Filtering a step again takes back what it counted before.
             counts += [{name: -amount for name, amount in past.counts.items()}, estimate.counts]
             past.counts = estimate.counts
-        return estimate._replace(counts=added(*counts))
+        return Estimate(estimate.belief, estimate.details, added(*counts))
 
     def _observations(self, past: _Past) -> list[Observation]:
         sources = sorted(past.values, key=self._order.__getitem__)
         return [
-            Observation(self._sensors[source].at(past.tick.step, row), y)
+            Observation(self._sensors[source].at(past.tick.step, row), past.values[source][row])
             for source in sources
-            for row, y in enumerate(past.values[source])
+            for row in range(len(past.values[source]))
         ]
 
 

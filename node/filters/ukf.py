@@ -30,8 +30,8 @@ def transition(belief: Gaussian, motion: Motion, rule: Rule, tick: Tick) -> Mome
     if tick.dt == 0:  # The first step of a replay, at which the prior holds.
         return rule.propagate(linear_map(np.eye(len(belief.mean))), belief)._replace(exact=belief)
     # The model keeps each angle near its old value. Unwrapped, a wide belief about it stays whole.
-    f, noise = motion.at(tick)._replace(angles=()), motion.noise(tick)
-    moved = rule.propagate(f, belief)
+    f, noise = motion.at(tick), motion.noise(tick)
+    moved = rule.propagate(f._replace(angles=()) if f.angles else f, belief)
     x = moved.plus(noise.covariance_at(moved))
     faint = la.NEGLIGIBLE * la.diagonal(x.cov) > noise.cov.diagonal()[:, None]
     if not (la.some(faint) or la.some(belief.ill_conditioned)):

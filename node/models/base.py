@@ -67,7 +67,7 @@ class Noise:
 
     def lost_in(self, cov: Array) -> Mask:
         """The runs in which the noise is too small a part of `cov` to be got back from it."""
-        return np.asarray((la.NEGLIGIBLE * la.diagonal(cov) > self._least).any(axis=0))
+        return np.asarray(np.logical_or.reduce(la.NEGLIGIBLE * la.diagonal(cov) > self._least))
 
     def covariance_at(self, g: Moments) -> Array:
         """What the noise adds to the covariance of g."""

@@ -12,6 +12,7 @@ import numpy as np
 
 from consensim.common.arrays import Array
 from consensim.common.errors import InputError
+from node.gaussian import linalg as la
 from node.gaussian.rule import Map, linear_map
 from node.models.base import Fixed, Motion, Tick
 from node.models.matrices import Matrix, covariance
@@ -68,8 +69,9 @@ def _at(order: int, axes: int, tick: Tick) -> Map:
 
 @lru_cache(maxsize=256)
 def _transition(order: int, axes: int, dt: float) -> Map:
-    F = np.sum([np.eye(order, k=k) * dt**k / factorial(k) for k in range(order)], axis=0)
-    return linear_map(_per_axis(F, axes))
+    lags = [range(-i, order - i) for i in range(order)]
+    F = [[dt**k / factorial(k) if k >= 0 else 0.0 for k in row] for row in lags]
+    return linear_map(_per_axis(np.array(F), axes))
 
 
 @lru_cache(maxsize=256)
@@ -84,4 +86,4 @@ def white_noise(order: int, axes: int, q: float, dt: float) -> Array:
 
 
 def _per_axis(A: Array, axes: int) -> Array:
-    return (A[:, None, :, None] * np.eye(axes)[:, None]).reshape(len(A) * axes, -1)
+    return (A[:, None, :, None] * la.identity(axes)[:, None, :, 0]).reshape(len(A) * axes, -1)
