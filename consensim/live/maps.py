@@ -97,7 +97,7 @@ class NetworkMap(Card):
         plot.axis.visible = plot.grid.visible = site.planar
         if not site.planar:
             plot.update(min_border_left=0, min_border_right=0)
-            plot.x_range.range_padding = plot.y_range.range_padding = 0.24
+            plot.x_range.range_padding = plot.y_range.range_padding = 0.4
         self._size = float(np.clip((130 if site.planar else 60) / np.sqrt(site.peers), 7, 24))
         self._layers: list[Footprints | Trails] = []
         if site.limited_sight:

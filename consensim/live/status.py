@@ -11,6 +11,7 @@ from consensim.live.clicks import PENDING
 from consensim.live.feed import Feed
 from consensim.live.player import Player
 from consensim.live.remote import Remote
+from consensim.terminal.summaries import has_disagreement
 from consensim.terminal.text import number
 from consensim.viewing import palette
 from launch.results.journal import Record
@@ -86,6 +87,7 @@ class Status:
             **{
                 name: f"{number(record[name], 3)} {unit}" if math.isfinite(record[name]) else "-"
                 for name in ("error", "disagreement")
+                if name == "error" or has_disagreement(history.scenario)
             },
             "alive"
             if self._player.live

@@ -50,7 +50,8 @@ def news(record: Record) -> str | None:
 class Dashboard:
     """`add` only keeps the record: it is called between the steps of the run."""
 
-    def __init__(self, unit: str = "") -> None:
+    def __init__(self, unit: str = "", *, disagreement: bool = True) -> None:
+        self._scores = {"error": "cyan"} | ({"disagreement": "magenta"} if disagreement else {})
         self._header: Record = {}
         self._recent: deque[Record] = deque(maxlen=_WIDTH)
         self._news: deque[str] = deque(maxlen=3)
@@ -85,7 +86,7 @@ class Dashboard:
 
     def _series(self, recent: list[Record], width: int) -> Iterator[tuple[str, str, Any, str]]:
         last = recent[-1]
-        for name, colour in (("error", "cyan"), ("disagreement", "magenta")):
+        for name, colour in self._scores.items():
             yield name, colour, [r[name] for r in recent], f"{number(last[name], 3)} {self._unit}"
         for name in ("reference", "limit"):
             if name in last["others"]:

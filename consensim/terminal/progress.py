@@ -13,7 +13,7 @@ from consensim.common.stages import stage
 from consensim.common.wording import counted
 from consensim.terminal.dashboard import Dashboard, news
 from consensim.terminal.heartbeat import note_sign_of_life
-from consensim.terminal.summaries import introduce
+from consensim.terminal.summaries import has_disagreement, introduce
 from consensim.terminal.text import console, number, say
 from consensim.viewing.history import undamaged
 from launch.results.journal import JournalReader, Record
@@ -49,7 +49,7 @@ def run_view(scenario: dict[str, Any]) -> Iterator[Callable[[Record], None]]:
     if not screen.is_interactive:
         yield _Lines()
         return
-    dashboard = Dashboard(scenario["unit"])
+    dashboard = Dashboard(scenario["unit"], disagreement=has_disagreement(scenario))
     with Live(dashboard, console=screen, refresh_per_second=8, redirect_stdout=False):
 
         def draw(record: Record) -> None:

@@ -112,7 +112,7 @@ class History:
         if record["kind"] == "pace":
             self.pace = record
         elif record["kind"] == "fault":
-            label = record.get("caption") or record["label"]
+            label: str = record.get("caption", "") or record["label"]
             self.events.append(Event(record["step"], label, record["begins"]))
             fault: Record = {"label": label, "at": record["step"], "until": None}
             if record["begins"]:

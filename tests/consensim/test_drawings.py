@@ -156,6 +156,8 @@ def test_a_log_plays_from_zero_with_only_the_scored_estimate(browser, bursts):
     with served("watch", out) as url, opened(browser, url) as page:
         # 300 steps in 99 s, played in about 40 s.
         expect(page.locator(".speed select")).to_have_value("2.5× speed")
+        expect(page.locator(".figures")).to_contain_text("error")
+        expect(page.locator(".figures")).not_to_contain_text("disagreement")
         slide(page, "time", 0.999)
         until(lambda: column(page, "map.beliefs", "x") == [result.means[-1, -1, 0]])
         until(lambda: column(page, "ages.lines", "mean_age_time")[-1] == pytest.approx(99.002))
