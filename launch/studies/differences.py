@@ -11,6 +11,7 @@ from launch.scoring.intervals import of_paired_means, of_paired_medians
 from launch.studies.outcome import Case, flat, title
 
 _MEDIAN, _RUN_MEAN = "rmse_run_median", "rmse_run_mean"
+_ROUNDING = 1e-9  # of the RMSE: two cases that differ by less are one filter, computed two ways
 _LISTED = 12  # cases in a message
 
 
@@ -77,7 +78,13 @@ def from_best(cases: Sequence[Case]) -> Comparison | None:
     if len(scored) < 2:
         return None
     best = min(scored, key=lambda i: (cases[i].metrics["diverged_runs"], cases[i].metrics["rmse"]))
-    return Comparison(best, [difference(case, cases[best]) for case in cases])
+    found, least = [difference(case, cases[best]) for case in cases], cases[best].metrics["rmse"]
+    alike = [
+        np.nanmax(np.abs([*each, 0])) < _ROUNDING * least and np.isfinite(each[0]) for each in found
+    ]
+    return Comparison(
+        best, [Difference(0.0) if a else d for a, d in zip(alike, found, strict=True)]
+    )
 
 
 def _comparable(case: Case) -> list[str]:

@@ -11,7 +11,7 @@ from scipy import stats
 import consensim
 from launch.studies.differences import difference, from_best
 from tests.support.commands import cli
-from tests.support.scenarios import walk
+from tests.support.scenarios import linear, walk
 
 RELEASE = Path(__file__).parents[1] / "release"
 STEPS = 10
@@ -155,3 +155,9 @@ def test_every_output_shows_the_difference_from_the_best(tmp_path):
     assert shown in found._repr_html_()
     assert f"$+{value:#.2g}" in found.to_latex()
     assert "& best &" in found.to_latex()
+
+
+def test_cases_that_differ_only_by_rounding_are_shown_as_equal():
+    sweep = {"consensus.protocol": ["flood", "tree", "spectral"]}
+    found = consensim.study(linear(), runs=20, sweep=sweep, workers=1)
+    assert [each[0] for each in found.summary["comparison"]["differences"]] == [0, 0, 0]
