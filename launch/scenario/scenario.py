@@ -62,6 +62,8 @@ class Scenario:
     notices: tuple[Notice, ...]
     reasons_unused: Mapping[str, str] = field(default_factory=dict)
     """For each key and fault that is set: why it has no effect, or an empty text."""
+    in_large_study: bool = False
+    """Whether it is a case of a study whose work as a whole pays for the compiled loops."""
 
     def __repr__(self) -> str:
         nodes, algorithm = len(self.topology.nodes), self.settings.filter.algorithm

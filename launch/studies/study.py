@@ -5,6 +5,7 @@ import math
 import time
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import ExitStack, closing
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -16,6 +17,7 @@ from launch.results.folder import ResultFolder, concluding, files_to_store
 from launch.results.inputs import sources
 from launch.results.summary import new_summary
 from launch.scenario import limits
+from launch.scenario.cost.compiling import is_large
 from launch.scenario.describe import describe, memory_facts, notice_facts
 from launch.scenario.keys import plain
 from launch.scoring.sums import Sums, merged
@@ -51,7 +53,9 @@ class Study:
         if scheduler and workers:
             raise InputError("workers and scheduler are both set; a cluster has its own workers")
         self.runs, self._scheduler = int(runs), scheduler
-        self._variants, self.scenarios = load_variants(scenario, changes or {}, cases, named)
+        self._variants, loaded = load_variants(scenario, changes or {}, cases, named)
+        large = is_large((s, [batch.runs for batch in batches(s, self.runs)]) for s in loaded)
+        self.scenarios = [replace(each, in_large_study=large) for each in loaded]
         self._workers = 0 if scheduler else affordable_workers(self.scenarios, self.runs, workers)
         first = self.scenarios[0]
         self._notices = case_notices(self._variants, self.scenarios)

@@ -1,16 +1,31 @@
 """Which jobs on `inline` are large enough to pay for loading Numba, and not too large for it."""
 
+from collections.abc import Iterable
+
+from launch.scenario.cost.traffic import Traffic
 from launch.scenario.scenario import Scenario
 
 MOST_FATES = 2**27
 """Packets of one step of a batch that the compiled loops take on, at two bytes each."""
 
-_LARGE = 200_000
-"""Messages of a lone run that take a few times as long as loading the compiled loops."""
+_LARGE = 20_000
+"""Messages of a lone run that take as long as loading the compiled loops from Numba's cache."""
 
 
 def worth_compiling(scenario: Scenario, runs: int) -> bool:
-    """The answer ignores whether Numba is loaded already, so that a job repeats bit for bit."""
-    messages = scenario.steps * scenario.consensus.settings.rounds * scenario.links.arcs
-    # In a batch, a packet is handled once for each of its fates, and each run adds to that.
-    return messages * (1 if runs == 1 else 5 + runs / 40) >= _LARGE
+    """Whether a batch of so many runs takes the compiled loops.
+
+    They round differently, so the answer ignores whether they are cached or loaded already.
+    """
+    return scenario.in_large_study or is_large([(scenario, [runs])])
+
+
+def is_large(cases: Iterable[tuple[Scenario, Iterable[int]]]) -> bool:
+    """Whether these cases together, each with the runs of its batches, pay for the loading."""
+    work = 0.0
+    for scenario, batches in cases:
+        exchanges = scenario.steps * len(Traffic(scenario).exchanges(1))
+        messages = exchanges * scenario.consensus.settings.rounds * scenario.links.arcs
+        # In a batch, a packet is handled once for each of its fates, and each run adds to that.
+        work += messages * sum(1 if runs == 1 else 4 + runs / 40 for runs in batches)
+    return work >= _LARGE
