@@ -1,15 +1,17 @@
 """Small-matrix operations. A vector is `(n, runs)` and a matrix `(n, m, runs)`.
 
 A matrix that all runs share may have 1 as its last axis. No operation mixes runs, so a NaN stays
-in its own, and none raises on one. One run goes to LAPACK; a batch is vectorised over its runs.
+in its own, and none raises on one. LAPACK takes one run, and large matrices run by run. A batch
+of small ones is vectorised over its runs.
 """
 
-from functools import cache
-from itertools import accumulate
+from collections.abc import Callable
+from functools import cache, partial
+from itertools import accumulate, cycle
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.linalg import lapack
+from scipy.linalg import blas, lapack
 
 from consensim.common.arrays import Array, Mask
 
@@ -19,8 +21,12 @@ _SINGULAR = 1e-13
 _ROUNDING = 1e-14
 """The same, for the length of a square root's row."""
 
+_LARGE = 8
+"""The least size at which LAPACK, called for each run, can beat a loop over the rows."""
+
 _ALL: Mask = np.broadcast_to(True, 1)
-_LOWER = 1  # LAPACK's flag. Its wrappers are slow to parse keywords.
+# LAPACK's flags. Its wrappers are slow to parse keywords.
+_UPPER, _LOWER, _RIGHT, _CLEAN, _NON_UNIT, _IN_PLACE = 0, 1, 1, 1, 0, 1
 
 NEGLIGIBLE = 1e-9
 """A variance this far below another keeps too few digits in their sum."""
@@ -55,6 +61,35 @@ def outer(a: Array, b: Array) -> Array:
     return a[:, None] * b
 
 
+def _run_by_run(n: int, runs: int) -> bool:
+    """Whether LAPACK is the quicker for so many matrices of this size."""
+    return n >= _LARGE and 1 < runs <= n * n // 2
+
+
+def _runs_first(A: Array) -> Array:
+    """`(runs, n, m)`, with each matrix in one piece. What `_runs_last` gave needs no copy."""
+    stack = A.transpose(2, 0, 1)
+    return stack if stack[0].flags.forc else np.ascontiguousarray(stack)
+
+
+def _copied(A: Array) -> Array:
+    """`(runs, n, m)`, so that LAPACK can work in place on the transpose of each matrix."""
+    return A.transpose(2, 0, 1).astype(float, order="C")
+
+
+def _runs_last(stack: Array) -> Array:
+    return stack.transpose(1, 2, 0)
+
+
+def _redone(stack: Array, runs: Mask, by_rows: Callable[..., Array], *operands: Array) -> Array:
+    """LAPACK's results, with those of `by_rows` in these runs, which LAPACK cannot do."""
+    result = _runs_last(stack)
+    if some(runs):
+        runs = np.broadcast_to(runs, len(stack))
+        result[..., runs] = by_rows(*(A if A.shape[2] == 1 else A[..., runs] for A in operands))
+    return result
+
+
 def product(A: Array, B: Array) -> Array:
     """A B."""
     if A.shape[2] == B.shape[2] == 1:
@@ -62,6 +97,8 @@ def product(A: Array, B: Array) -> Array:
         return single[..., None]
     if len(B) == 1:
         return A * B
+    if len(B) >= _LARGE and _run_by_run(max(len(A), B.shape[1]), max(A.shape[2], B.shape[2])):
+        return _runs_last(_runs_first(A) @ _runs_first(B))
     if A.shape[2] == 1:
         flat: Array = A[..., 0].dot(B.reshape(len(B), -1))
         return flat.reshape(len(A), *B.shape[1:])
@@ -96,8 +133,17 @@ def cholesky(P: Array) -> Array:
         return np.sqrt(np.maximum(P, 0.0))
     if runs == 1 and (root := _single_root(P, _SINGULAR)) is not None:
         return root
+    if not _run_by_run(n, runs):
+        return _cholesky_by_rows(P)
+    stack = _copied(P)
+    failed = np.array([lapack.dpotrf(each.T, _UPPER, _CLEAN, _IN_PLACE)[1] for each in stack], bool)
+    regular = diagonal(_runs_last(stack)) ** 2 > _SINGULAR * diagonal(P)
+    return _redone(stack, failed | ~regular.all(axis=0), _cholesky_by_rows, P)
+
+
+def _cholesky_by_rows(P: Array) -> Array:
     L, floor = np.zeros(P.shape), _SINGULAR * np.abs(diagonal(P))
-    for j in range(n):
+    for j in range(len(P)):
         column = P[j:, j] - np.einsum("ikr,kr->ir", L[j:, :j], L[j, :j]) if j else P[:, 0]
         square = column[0]
         if some(flat := square <= floor[j]):
@@ -189,12 +235,20 @@ def inverse(L: Array) -> Array:
         if not singular:
             result: Array = single.T.dot(single)
             return result[..., None]
+    if not _run_by_run(n, runs):
+        return gram(_inverse_by_rows(L))
+    stack = _copied(L)
+    singular = [lapack.dtrtri(each.T, _UPPER, _NON_UNIT, _IN_PLACE)[1] for each in stack]
+    return gram(_redone(stack, np.array(singular, bool), _inverse_by_rows, L))
+
+
+def _inverse_by_rows(L: Array) -> Array:
     X, scale = np.zeros(L.shape), 1 / _divisors(diagonal(L))
-    for i in range(n):
+    for i in range(len(L)):
         X[i, i] = scale[i]
         if i:
             np.multiply(np.einsum("kr,kjr->jr", L[i, :i], X[:i, :i]), -scale[i], out=X[i, :i])
-    return gram(X)
+    return X
 
 
 def _substitute(L: Array, B: Array, *, transposed: bool) -> Array:
@@ -206,7 +260,18 @@ def _substitute(L: Array, B: Array, *, transposed: bool) -> Array:
         X, singular = lapack.dtrtrs(L[..., 0], B[..., 0], _LOWER, transposed)
         if not singular:
             return X[..., None]
-    scale = 1 / _divisors(diagonal(L))
+    runs = max(L.shape[2], B.shape[2])
+    if not (_run_by_run(n, runs) and B.size):
+        return _substitute_by_rows(L, B, transposed=transposed)
+    stack = _copied(np.broadcast_to(B, (*B.shape[:2], runs)))
+    for root, each in zip(cycle(_runs_first(L)), stack):
+        blas.dtrsm(1.0, root.T, each.T, _RIGHT, _UPPER, transposed, _NON_UNIT, _IN_PLACE)
+    by_rows = partial(_substitute_by_rows, transposed=transposed)
+    return _redone(stack, ~diagonal(L).all(axis=0), by_rows, L, B)
+
+
+def _substitute_by_rows(L: Array, B: Array, *, transposed: bool) -> Array:
+    n, scale = len(L), 1 / _divisors(diagonal(L))
     X = np.empty((*B.shape[:2], max(L.shape[2], B.shape[2])))
     T = transpose(L) if transposed else L
     for done, i in enumerate(reversed(range(n)) if transposed else range(n)):

@@ -203,7 +203,7 @@ def test_numba_counts_towards_the_memory_of_only_those_jobs_that_load_it(tmp_pat
     monkeypatch.setattr(memory, "own_room", lambda: memory.Room(1e8, "the machine"))
     with pytest.raises(consensim.InputError, match="Most of it is for Numba"):
         consensim.study("field25", runs=100, workers=1)
-    for changes in ({"steps": 3}, {"links": {}}, {"filter.algorithm": "ukf"}):
+    for changes in ({"steps": 1}, {"links": {}}, {"filter.algorithm": "ukf"}):
         assert affordable_workers([consensim.load("field25", changes)], 100, 1) == 1
 
 

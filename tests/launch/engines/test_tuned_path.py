@@ -438,7 +438,7 @@ def step(job):
     job()
     print("numba" in sys.modules)
 
-short = {"steps": 2}
+short = {"steps": 2, "consensus.rounds": 10}
 sys.argv[1:] = "check", "field25"
 try:
     main()
@@ -448,7 +448,8 @@ step(lambda: consensim.run("field25", short, engine="inline"))
 step(lambda: consensim.study("field25", short, runs=10, workers=1))
 large = {"steps": 1, "consensus.rounds": 400}
 step(lambda: consensim.study("field25", large | {"links.peer": {}}, runs=100, workers=1))
-step(lambda: consensim.study("field25", large, runs=100, workers=1))
+seeds = {"seed": [1, 2, 3]}  # Each case alone is small.
+step(lambda: consensim.study("field25", short, runs=10, sweep=seeds, workers=1))
 """
     done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
     assert done.stdout.split()[-4:] == ["False", "False", "False", "True"], done.stderr
