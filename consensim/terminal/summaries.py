@@ -81,6 +81,11 @@ def _cost(scenario: Summary) -> Iterator[tuple[str, str]]:
         how = "at most" if cost["at_most"] else "about"
         yield "messages", f"{how} {number(cost['messages'])} in a run ({in_bytes(cost['bytes'])})"
     yield "memory", f"about {in_bytes(cost['memory'])} for a run with --engine inline"
+    if keys := cost.get("untuned"):
+        named = ", ".join(keys[:3]) + (f" and {len(keys) - 3:,} more" if keys[3:] else "")
+        times = cost["slowdown"]
+        how = f"roughly {times:,.{int(times < 3)}f} times as long" if times else "longer"
+        yield "speed", f"steps go packet by packet for {named}; in a study each takes {how}"
 
 
 def _show_variances(scenario: Summary) -> None:

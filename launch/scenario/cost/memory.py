@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 from launch.scenario.cost.compiling import MOST_FATES, worth_compiling
 from launch.scenario.cost.traffic import Traffic
+from launch.scenario.cost.tuning import ITERATED
 from launch.scenario.scenario import Scenario
 from network.spec import LinkSpec, possible_values
 from node.exchange import CENTER
@@ -70,13 +71,20 @@ def runs_that_fit(scenario: Scenario, room: int) -> int:
 def _graph(traffic: Traffic, recorded: bool) -> Footprint:
     scenario = traffic.scenario
     matrix_product = not scenario.algorithm.peers or scenario.consensus.protocol.matrix_form
-    has_ends = scenario.settings.filter.trigger or not (traffic.reliable and matrix_product)
+    perfect = traffic.reliable and not _alters(scenario)
+    has_ends = scenario.settings.filter.trigger or not (perfect and matrix_product)
     link = _LINK + _RECORDED_LINK * recorded + _LINK_ENDS * bool(has_ends)
     return Footprint(
         _NODE * len(scenario.plans) + link * scenario.links.arcs,
         0,
         f"the graph's {scenario.links.arcs:,} links; use fewer nodes or a sparser graph",
     )
+
+
+def _alters(scenario: Scenario) -> bool:
+    """Whether a peer link may change the numbers that it carries."""
+    faults = (f.table.kind == "tamper" or (f.on_peers and f.table.bits) for f in scenario.faults)
+    return not scenario.links.full_precision("peer") or any(faults)
 
 
 def _belief_size(traffic: Traffic, node: str) -> int:
@@ -135,7 +143,9 @@ def _loops(traffic: Traffic, runs: int) -> Iterator[Footprint]:
     scenario = traffic.scenario
     protocol, exchanges = traffic.protocol(scenario.steps), traffic.exchanges(scenario.steps)
     fates = scenario.links.arcs * protocol.settings.rounds * len(exchanges)
-    if not fates or (traffic.reliable and protocol.matrix_form):
+    if not fates or not isinstance(protocol, ITERATED):
+        return
+    if traffic.reliable and protocol.matrix_form and not _alters(scenario):
         return
     if fates <= MOST_FATES:
         cause = "the fates of a step's packets; use fewer consensus.rounds or filter.iterations"
@@ -199,8 +209,9 @@ def _bundles(traffic: Traffic) -> Iterator[Footprint]:
         delayed = min(rounds, max((spec.lateness for spec, _ in faulty), default=0))
         masks = nodes**2 * (2 + delayed) * any(not spec.perfect for spec, _ in faulty)
         cause = "flood's bundles, which hold every node's value at every node; choose another"
+        version = 8 * max(traffic.exchanges(scenario.steps), default=0) * _alters(scenario)
         yield Footprint(
-            _BUNDLE_ENTRY * nodes * traffic.flooded(rounds)[-1],
+            (_BUNDLE_ENTRY + version) * nodes * traffic.flooded(rounds)[-1],
             masks,
             f"{cause} consensus.protocol",
         )

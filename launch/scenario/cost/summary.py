@@ -7,6 +7,7 @@ from consensim.common.errors import Notice
 from consensim.common.wording import in_bytes
 from launch.scenario.cost.memory import footprint
 from launch.scenario.cost.traffic import Traffic
+from launch.scenario.cost.tuning import slowdown, untuned_keys
 from launch.scenario.scenario import Scenario
 from node.consensus.tree import Tree, tree_traffic
 
@@ -16,11 +17,16 @@ _EXCESSIVE_BYTES = 10**9
 
 
 def cost_facts(scenario: Scenario) -> dict[str, Any]:
-    """One run's `messages` and `bytes`, None if unknown, and its bytes of `memory` on `inline`."""
+    """One run's `messages` and `bytes`, None if unknown, and its bytes of `memory` on `inline`.
+
+    `untuned` has the keys that keep steps off the tuned path, and `slowdown` what that costs.
+    """
     traffic = Traffic(scenario)
     messages, size = map(round, traffic.of_run()) if traffic.known else (None, None)
     memory = round(footprint(scenario, recorded=True, runs=1).of(1))
     facts = {"messages": messages, "bytes": size, "at_most": traffic.upper_bound, "memory": memory}
+    if keys := untuned_keys(scenario):
+        return {"cost": facts | {"untuned": keys, "slowdown": slowdown(traffic)}}
     return {"cost": facts}
 
 

@@ -19,6 +19,7 @@ from launch.engines.inline.engine import Inline
 from launch.engines.inline.tuned.path import TunedPath
 from launch.results.journal import records
 from launch.scenario.cost import compiling
+from launch.scenario.cost.summary import cost_facts
 from launch.simulation import Simulation
 from launch.world.world import World
 from network.counts import COUNTED
@@ -381,6 +382,51 @@ def test_other_links_are_left_to_messages_after_ever_longer_rests(link, served):
     scenario = consensim.load(field(links={"peer": link}))
     assert_paths_agree(scenario, Batch(1, 0, 2))
     assert served == {False: 4}  # at steps 1, 2, 4 and 8
+
+
+OWN = {"model": lambda u: u < 0.3}
+LIE = {"kind": "tamper", "node": 2, "at": 2}
+CHANGE = {"kind": "link-change", "node": 2, "at": 2}
+TREE = {"consensus": {"protocol": "tree"}}
+
+
+@pytest.mark.parametrize(
+    ("changes", "keys"),
+    [
+        ({"links.peer": FAULTY | MISHAPS | {"bits": 20}, "faults": [LIE | {"scale": 2}]}, []),
+        ({"links.peer": {"loss": 0.1, "fifo": True}}, []),
+        ({"links.peer": FAULTY | {"fifo": True}}, ["links.peer.fifo"]),
+        ({"links.peer.bandwidth": 200}, ["links.peer.bandwidth"]),
+        ({"links.uplink.bandwidth": 200, "filter.algorithm": "cgif"}, []),
+        (
+            {"links.peer": FAULTY, "links.edge": [{"between": [1, 2], "loss": OWN}]},
+            ["links.edge.0.loss"],
+        ),
+        ({"faults": [CHANGE | {"bandwidth": 200}]}, ["faults.0.bandwidth"]),
+        ({"faults": [CHANGE | {"bandwidth": 200, "at": 9}]}, []),
+        ({"links.peer.fifo": True, "faults": [CHANGE | {"delay": 1}]}, ["faults.0"]),
+        ({"faults": [LIE | {"bias": 1}, LIE | {"replay": 1}]}, ["faults.1.replay"]),
+        ({"faults": [LIE | {"model": "own.py:halved"}]}, ["faults.0.model"]),
+        ({"faults": [{"kind": "crash", "node": 2, "at": 1, "until": 3}]}, ["faults.0.until"]),
+        (TREE, []),
+        (TREE | {"links.peer.bits": 32}, ["links.peer.bits"]),
+        (TREE | {"faults": [LIE | {"scale": 2}]}, ["faults.0.scale"]),
+        ({"consensus": {"protocol": "spectral"}}, ["consensus.protocol"]),
+        (
+            {"filter": {"algorithm": "peer-ci", "trigger": 0.1}, "consensus.rounds": 1},
+            ["filter.trigger"],
+        ),
+    ],
+)
+def test_check_names_a_key_exactly_if_a_step_is_left_to_messages(
+    changes, keys, served, tmp_path, monkeypatch
+):
+    (tmp_path / "own.py").write_text("def halved(values):\n    return values / 2\n")
+    monkeypatch.chdir(tmp_path)
+    scenario = consensim.load(field(steps=3), changes)
+    played(scenario, Batch(1, 0, 2), tuned=True)
+    assert cost_facts(scenario)["cost"].get("untuned", []) == keys
+    assert bool(served[False]) == bool(keys)
 
 
 def test_a_step_whose_fates_would_take_too_much_memory_is_sent_after_all(served, monkeypatch):

@@ -13,21 +13,17 @@ from consensim.common.errors import RunError
 from launch.engines.inline.tuned.base import Averager, Inputs
 from launch.engines.inline.tuned.matrix import MatrixNetwork
 from launch.engines.inline.tuned.tree import TreeNetwork
+from launch.scenario.cost.tuning import ITERATED, by_numpy
 from network.counts import UNUSED, Counts
 from network.random_streams import Batch
 from node.averaging import Answer, Request
 from node.consensus.base import Average, Protocol
 from node.consensus.exact import Exact
-from node.consensus.flood import Flood
-from node.consensus.ratio import Ratio
-from node.consensus.running_sum import RunningSum
 from node.consensus.tree import Tree
-from node.consensus.weighted import Laplacian
 from node.plan import Edge, Report, uneven_rounds
 from node.runner import Rounds, Runner
 
-_ITERATED = Laplacian, Ratio, RunningSum, Flood
-SERVED = *_ITERATED, Exact
+SERVED = *ITERATED, Exact
 """The protocols whose averages it may be able to answer."""
 _NO_NUMBA = "Numba, which a job of this size needs, is not installed whole or has too little memory"
 
@@ -124,18 +120,17 @@ class TunedPath:
     def _new_network(self, step: int, live: Sequence[str]) -> Averager | None:
         protocols: dict[str, Any] = {id: _in_effect(self._runners[id].protocol) for id in live}
         first = protocols[live[0]]
-        by_numpy = first.place.reliable and isinstance(first, Laplacian | Tree)
-        by_loops = self._compiled and isinstance(first, _ITERATED)
-        if not (by_numpy or by_loops):
+        by_loops = self._compiled and isinstance(first, ITERATED)
+        if not (by_numpy(first) or by_loops):
             return None
         outlets = {id: self._runners[id].outlets() for id in live}
         every = [outlet for own in outlets.values() for outlet in own.values()]
         if not all(outlet.lendable for outlet in every):
             return None
         busy = (not outlet.spec.punctual or np.any(outlet.counts.in_flight) for outlet in every)
-        if by_numpy and (len(live) < first.place.nodes or any(busy)):
+        if by_numpy(first) and (len(live) < first.place.nodes or any(busy)):
             return None
-        if by_numpy and all(outlet.spec.verbatim for outlet in every):
+        if by_numpy(first) and all(outlet.spec.verbatim for outlet in every):
             kind = TreeNetwork if isinstance(first, Tree) else MatrixNetwork
             return kind(protocols, self._batch.runs, traced=self._traced)
         if not by_loops:
