@@ -5,7 +5,7 @@ import os
 import platform
 from importlib import import_module
 
-PARTS = ("filters", "studies", "faults", "processes", "scaling", "memory", "logs")
+PARTS = ("filters", "studies", "faults", "cliffs", "processes", "scaling", "memory", "logs")
 
 
 def main() -> None:

@@ -105,7 +105,8 @@ class Laplacian(Protocol):
         moving = moved(old, new, self.settings.threshold)
         if moving.all():
             return new, None
-        return np.where(moving, new, old), moving if self.place.reliable else None
+        news = np.asarray(moving.reshape(-1, moving.shape[-1]).any(axis=0))  # in any column
+        return np.where(moving, new, old), news if self.place.reliable else None
 
 
 class Metropolis(Laplacian):

@@ -272,6 +272,18 @@ def test_it_serves_mishaps_few_bits_and_lies(protocol, links, served):
     assert served == {True: 5}
 
 
+def test_a_matrix_is_sent_while_any_of_its_columns_moves():
+    scenario = consensim.load(
+        linear(steps=1, consensus={"protocol": "metropolis", "rounds": 40, "threshold": 0.01})
+    )
+
+    def sent(numbers):
+        [(_, counts)] = played(scenario, Batch(1), lambda setup: Given(setup, numbers), tuned=True)
+        return {key: count for key, count in counts.items() if key[1] == "sent"}
+
+    assert sent(np.array([[[0.0], [5.0]]])) == sent(np.array([[5.0]])) != sent(np.array([[0.0]]))
+
+
 @dataclass
 class Given:
     """The first node averages these numbers, and the others zeros."""
