@@ -13,7 +13,7 @@ from consensim.common.stages import stage
 from launch.engines.garbage import collecting_seldom
 from launch.recordings.extras import titles as extra_titles
 from launch.recordings.own_files import PRIOR_TIME, TAKEN, on_grid
-from launch.results.csv_files import csv_text
+from launch.results.csv_files import csv_numbers, csv_text
 from launch.results.geometry import Geometry
 from launch.results.journal import FORMAT, JOURNAL, Record
 from launch.results.manifest import GrowingFile, Manifest
@@ -97,6 +97,7 @@ class Recorder:
         self._manifest, self._scenario, self._listener = manifest, scenario, listener
         self.steps_done = 0
         self._ids = {id: to_cell(id) for id in scenario.plans}
+        self._quoted = {id: csv_text([[cell]])[:-1].encode() for id, cell in self._ids.items()}
         self._active = ActiveFaults()
         self._deaths_noted = 0
         self._measured = list(dict.fromkeys(n for s in scenario.sensors.values() for n in s.names))
@@ -141,8 +142,10 @@ class Recorder:
         subject = step.subject or step.scene
         reports = step.reports if step.subject else {}
         packed = _packed([report.estimate.belief for report in reports.values()])
-        when, rows = _when(subject.tick), zip(reports, packed.tolist(), strict=True)
-        self._write("estimates.csv", ([*when, self._ids[id], *row] for id, row in rows))
+        when = ",".join(_when(subject.tick)).encode()
+        rows = zip(reports, csv_numbers(packed), strict=True)
+        lines = (b"%b,%b,%b\n" % (when, self._quoted[id], row) for id, row in rows)
+        self._files["estimates.csv"].append(b"".join(lines))
         self._write("measurements.csv", self._measurements(step))
         if truth is not None:
             self._write("truth.csv", [[*tick[:2], *_cells(truth), *self._truth_column.values()]])

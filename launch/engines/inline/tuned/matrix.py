@@ -41,8 +41,10 @@ class MatrixNetwork(PerfectLinks):
         values, rounds = inputs.values, self._settings.rounds
         nodes, size, runs = values.shape
         spoken, shown = np.full((nodes, runs), rounds), np.empty((rounds * self._traced, nodes))
-        if self._dense and not (self._settings.threshold or self._traced):
+        if self._dense and not self._settings.threshold:
             means = _times(self._all_rounds, values)
+            if self._traced:  # A trace shows only the first number.
+                self._iterated(self._dense, values[:, :1, :1], spoken, shown)
         else:
             means = self._iterated(self._dense or self._sparse, values, spoken, shown)
         # A dense matrix takes a NaN to every node at once, and packets take it one hop a round.
