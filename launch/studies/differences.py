@@ -83,7 +83,7 @@ def from_best(cases: Sequence[Case]) -> Comparison | None:
         np.nanmax(np.abs([*each, 0])) < _ROUNDING * least and np.isfinite(each[0]) for each in found
     ]
     return Comparison(
-        best, [Difference(0.0) if a else d for a, d in zip(alike, found, strict=True)]
+        best, [Difference(0.0, 0.0, 0.0) if a else d for a, d in zip(alike, found, strict=True)]
     )
 
 

@@ -51,6 +51,7 @@ def follow(name, folder):
     assert done.returncode == 0, done.stderr
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("name", "picture"),
     [

@@ -76,7 +76,7 @@ def test_a_run_without_a_folder_plots_its_own_figures():
 def test_other_kinds_of_run_have_their_figures(scenario, changes, name):
     figure = inline(scenario, changes).plot(name)
     figure.draw_without_rendering()
-    assert all(axes.lines for axes in figure.axes)
+    assert all(axes.has_data() for axes in figure.axes)
 
 
 def test_a_run_loads_into_pandas():
