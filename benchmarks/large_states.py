@@ -3,6 +3,7 @@
 import time
 from collections.abc import Callable
 from functools import partial
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -64,6 +65,11 @@ def ours(loaded: consensim.Scenario, runs: int) -> float:
     return float(consensim.study(loaded, runs=runs, workers=1).metrics["rmse"])
 
 
+def recorded(loaded: consensim.Scenario) -> float:
+    """One run that also writes its files, which the plain filter does not."""
+    return float(consensim.run(loaded, engine="inline").metrics["rmse"])
+
+
 def _timed(work: Callable[[], Any]) -> tuple[float, Any]:
     began = time.process_time()
     result = work()
@@ -72,10 +78,11 @@ def _timed(work: Callable[[], Any]) -> tuple[float, Any]:
 
 def rows() -> Rows:
     yield "Components", "Runs", "Seconds", "Times plain NumPy's", "RMSE", "Plain NumPy's"
-    for n, runs in ((n, runs) for n in (10, 20, 50, 100) for runs in (1, 20)):
-        jobs = partial(ours, scenario(n), runs), partial(plain, n, runs)
+    for n, runs in product((10, 20, 50, 100), (None, 1, 20)):
+        work = partial(ours, scenario(n), runs) if runs else partial(recorded, scenario(n))
+        jobs = work, partial(plain, n, runs or 1)
         with threadpool_limits(1):
             tries = [[_timed(job) for job in jobs] for _ in range(3)]
         (seconds, rmse), (floor, expected) = map(min, zip(*tries, strict=True))
         figures = seconds, seconds / floor, rmse, expected
-        yield str(n), str(runs), *(f"{figure:.3g}" for figure in figures)
+        yield str(n), str(runs or "`run`"), *(f"{figure:.3g}" for figure in figures)

@@ -65,7 +65,7 @@ class Simulation:
         self._contacts = FaultContacts()
         self._active, self._by_distance = ActiveFaults(), 0
         self._scenario, self._unaided = scenario, PredictionOnly(scenario, world.prior)
-        self._foresee()
+        self._known_faults, self._degraded_from = scenario.faults, degraded_from(scenario.faults)
         self._scenes: deque[Scene] = deque(maxlen=1 + max(0, scenario.settings.filter.lag))
         self._references: dict[str, ReferenceFilter] = {}
         self._unused_filters = scenario.unused_filters
@@ -131,25 +131,21 @@ class Simulation:
             others=others | ({"limit": self._bound.sums} if self._bound else {}),
         )
 
-    def _foresee(self) -> None:
-        """Work out what follows from the faults as they now stand."""
-        routes, faults = self._scenario.routes, self.timeline.faults
-        self._foreseen, self._degraded_from = faults, degraded_from(faults)
-        self._lateness = self._center_lateness = routes.lateness(faults, center=False)
-        if CENTER in self._scenario.plans:
-            self._center_lateness = routes.lateness(faults, center=True)
+    def _lateness(self, step: int, *, center: bool) -> Lateness:
+        center = center and CENTER in self._scenario.plans
+        return self._scenario.routes.lateness(self.timeline.faults, step, center=center)
 
     def _apply_faults(self, step: int) -> None:
-        if self.timeline.faults is not self._foreseen:
-            self._foresee()
-        before, changed = self.conditions, self._active.advance(self.timeline.faults, step)
+        if (faults := self.timeline.faults) is not self._known_faults:
+            self._known_faults, self._degraded_from = faults, degraded_from(faults)
+        before, changed = self.conditions, self._active.advance(faults, step)
         if struck := bool(changed) or (self._degraded and step == 1):
             self._watch(changed)
             self.conditions = Conditions(
                 *self._active.effects(),
                 degraded=self._degraded or step >= self._degraded_from,
-                lateness=self._lateness(step),
-                center_lateness=self._center_lateness(step),
+                lateness=self._lateness(step, center=False),
+                center_lateness=self._lateness(step, center=True),
             )
             self.world.adapt(self.conditions)
             for reference in self._references.values():
@@ -183,7 +179,7 @@ class Simulation:
         options = next(reversed(scenario.plans.values())).setup.options
 
         def depth(at: int) -> int:
-            return options.allowing(self._center_lateness(at)).depth
+            return options.allowing(self._lateness(at, center=True)).depth
 
         # A window that has just been widened is padded with copies, and this one must match it.
         filled = min(depth(step - 1 - lag) + lag for lag in range(depth(step) + 1))

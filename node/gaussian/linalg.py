@@ -267,7 +267,7 @@ def _substitute(L: Array, B: Array, *, transposed: bool) -> Array:
     for root, each in zip(cycle(_runs_first(L)), stack):
         blas.dtrsm(1.0, root.T, each.T, _RIGHT, _UPPER, transposed, _NON_UNIT, _IN_PLACE)
     by_rows = partial(_substitute_by_rows, transposed=transposed)
-    return _redone(stack, ~diagonal(L).all(axis=0), by_rows, L, B)
+    return _redone(stack, np.asarray(~diagonal(L).all(axis=0)), by_rows, L, B)
 
 
 def _substitute_by_rows(L: Array, B: Array, *, transposed: bool) -> Array:

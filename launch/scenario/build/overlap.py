@@ -113,7 +113,15 @@ def _boundaries(faults: Iterable[Fault]) -> Iterator[tuple[int, int]]:
 
 
 def _merged(first: Mapping[K, V], later: Mapping[K, V], both: Callable[[V, V], V]) -> dict[K, V]:
-    return {**first, **later} | {k: both(first[k], later[k]) for k in first.keys() & later.keys()}
+    merged = {**first, **later}
+    last: tuple[V, V, V] | None = None
+    for key, new in later.items():
+        if (old := first.get(key)) is not None:
+            # Most links share their changes, and go on sharing them.
+            if not last or last[0] is not old or last[1] is not new:
+                last = old, new, both(old, new)
+            merged[key] = last[2]
+    return merged
 
 
 def _on_one_link(first: Changes, later: Changes) -> Changes:

@@ -11,6 +11,9 @@ MOST_FATES = 2**27
 _LARGE = 20_000
 """Messages of a lone run that take as long as loading the compiled loops from Numba's cache."""
 
+_SETTING_UP = 4
+"""Rounds of messages that take as long as setting the loops up anew when the faults change."""
+
 
 def worth_compiling(scenario: Scenario, runs: int) -> bool:
     """Whether a batch of so many runs takes the compiled loops.
@@ -25,7 +28,10 @@ def is_large(cases: Iterable[tuple[Scenario, Iterable[int]]]) -> bool:
     work = 0.0
     for scenario, batches in cases:
         exchanges = scenario.steps * len(Traffic(scenario).exchanges(1))
-        messages = exchanges * scenario.consensus.settings.rounds * scenario.links.arcs
+        turns = {step for f in scenario.faults for step in (f.table.at, f.table.until) if step}
+        rounds = exchanges * scenario.consensus.settings.rounds
+        rounds -= _SETTING_UP * sum(step <= scenario.steps for step in turns)
+        messages = max(0, rounds) * scenario.links.arcs
         # In a batch, a packet is handled once for each of its fates, and each run adds to that.
         work += messages * sum(1 if runs == 1 else 4 + runs / 40 for runs in batches)
     return work >= _LARGE

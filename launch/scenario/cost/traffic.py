@@ -1,6 +1,6 @@
 """The messages that a scenario will send, worked out without running it."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from copy import copy
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
@@ -18,7 +18,7 @@ from node.consensus.exact import Exact
 from node.exchange import CENTER
 from node.gaussian.belief import packed_size
 from node.handover import handover_rounds
-from node.programs.base import Lateness, Options
+from node.programs.base import Options
 from topologies.hops import hops_from
 
 _SAMPLE = 32  # nodes from which flood's spread is followed
@@ -61,8 +61,8 @@ class Traffic:
     def options(self, step: int, node: str | None = None) -> Options:
         """A node's options, with the window as wide as faults have made it by this step."""
         scenario, node = self.scenario, node or self.scenario.topology.nodes[0]
-        lateness = self._center_lateness if node == CENTER else self._lateness
-        return scenario.plans[node].setup.options.allowing(lateness(step))
+        lateness = scenario.routes.lateness(scenario.faults, step, center=node == CENTER)
+        return scenario.plans[node].setup.options.allowing(lateness)
 
     def exchanges(self, step: int) -> list[int]:
         """How many numbers the nodes average in each exchange of a step.
@@ -124,14 +124,6 @@ class Traffic:
     @cached_property
     def _degraded_from(self) -> float:
         return degraded_from(self.scenario.faults)
-
-    @cached_property
-    def _lateness(self) -> Callable[[int], Lateness]:
-        return self.scenario.routes.lateness(self.scenario.faults, center=False)
-
-    @cached_property
-    def _center_lateness(self) -> Callable[[int], Lateness]:
-        return self.scenario.routes.lateness(self.scenario.faults, center=True)
 
     @cached_property
     def _sensed(self) -> set[str]:

@@ -54,7 +54,6 @@ def on_links(number):
 @pytest.mark.parametrize("seed", range(3))
 def test_the_later_fault_holds_on_each_key_of_a_link(seed):
     scenario, active, latest = drawn(seed, 70, on_links), ActiveFaults(), 0
-    lateness = scenario.routes.lateness(scenario.faults, center=False)
     for step in range(1, STEPS + 1):
         holding, links = [fault for fault in scenario.faults if fault.active(step)], {}
         for fault in holding:
@@ -66,7 +65,7 @@ def test_the_later_fault_holds_on_each_key_of_a_link(seed):
         assert active.effects().dead == {id for fault in holding for id in fault.dead}
         for link in (link for link in links if link[0] == "sensing"):
             latest = max(latest, scenario.links.spec(link).changed(links[link]).lateness)
-        assert lateness(step).fresh == latest
+        assert scenario.routes.lateness(scenario.faults, step, center=False).fresh == latest
 
 
 def on_sensors(number):

@@ -1,6 +1,6 @@
 """What an algorithm's filters assume about the world, and warnings where that is too little."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from copy import copy
 from dataclasses import dataclass, replace
 
@@ -53,7 +53,7 @@ class Assumptions:
     links: Links
     consensus: Consensus
     routes: Routes
-    faults: Sequence[Fault]
+    faults: tuple[Fault, ...]
     notices: list[Notice]
     """The list to which `warn` adds."""
     sight: Mapping[str, Sight]
@@ -174,12 +174,11 @@ class Assumptions:
         asked, center = self.table.window, isinstance(algorithm, Fusion)
         limit = algorithm.window if asked is None else asked
         options = replace(options, window_limit=limit)
-        lateness = self.routes.lateness(self.faults, center=center)
-        options = options.allowing(lateness(0))
+        options = options.allowing(self.routes.lateness(self.faults, 0, center=center))
         if algorithm.joint:
             states = MAX_JOINT // len(self.target.motion.names)
             limit = max(options.window, min(limit, states - 1 - options.stale_depth))
-        longest = lateness(limits.MAX_STEPS).fresh
+        longest = self.routes.lateness(self.faults, limits.MAX_STEPS, center=center).fresh
         if longest > limit != asked and not algorithm.has_fixed_gains:
             mend = "filter.window sets this limit" if algorithm.window else 'use "oosm" for them'
             self.warn(

@@ -1,8 +1,9 @@
 """How late a stamped reading can be, on the links as they begin and as faults change them."""
 
 from bisect import bisect_right
-from collections.abc import Callable, Collection, Iterable
-from dataclasses import dataclass
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass, field
+from typing import NamedTuple
 
 from launch.scenario.build.faults import Fault
 from launch.scenario.build.links import Link, Links
@@ -11,6 +12,15 @@ from node.exchange import CENTER
 from node.programs.base import Lateness
 
 _TIMING = "delay", "reorder", "bandwidth", "queue"
+
+
+class _History(NamedTuple):
+    """How faults raise the lateness."""
+
+    faults: Sequence[Fault]
+    steps: list[int]
+    lateness: list[Lateness]
+    """At first, and from each of the `steps` on."""
 
 
 @dataclass(frozen=True)
@@ -22,9 +32,15 @@ class Routes:
     """The nodes that have a sensor."""
     stale: Collection[str]
     """Those whose readings may already be old when they are sent."""
+    _latest: dict[bool, _History] = field(default_factory=dict, compare=False, repr=False)
 
-    def lateness(self, faults: Iterable[Fault], *, center: bool) -> Callable[[int], Lateness]:
-        """For a step, how late a reading could be so far, at its node or at the center."""
+    def lateness(self, faults: tuple[Fault, ...], step: int, *, center: bool) -> Lateness:
+        """The most steps by which a reading could be late so far, at its node or at the center."""
+        if (history := self._latest.get(center)) is None or history.faults is not faults:
+            history = self._latest[center] = self._history(faults, center)
+        return history.lateness[bisect_right(history.steps, step)]
+
+    def _history(self, faults: Sequence[Fault], center: bool) -> _History:
         specs = {("sensing", id, id): self.links.sensing[id] for id in self.sensors}
         if center:
             specs |= {("uplink", id, CENTER): self.links.uplink[id] for id in self.sensors}
@@ -40,7 +56,7 @@ class Routes:
                 longest[link] = max(longest[link], known[pair])
             steps.append(step)
             found.append(self._total(longest))
-        return lambda step: found[bisect_right(steps, step)]
+        return _History(faults, steps, found)
 
     def _total(self, longest: dict[Link, int]) -> Lateness:
         total = dict.fromkeys(self.sensors, 0)
