@@ -5,7 +5,17 @@ import os
 import platform
 from importlib import import_module
 
-PARTS = ("filters", "studies", "faults", "cliffs", "processes", "scaling", "memory", "logs")
+PARTS = (
+    "filters",
+    "studies",
+    "faults",
+    "cliffs",
+    "processes",
+    "scaling",
+    "memory",
+    "logs",
+    "replay",
+)
 
 
 def main() -> None:

@@ -16,7 +16,7 @@ import consensim
 def main() -> None:
     name, changes, runs = json.loads(sys.argv[1])
     # Imports are left out, but not Numba's, for which this job is too small.
-    consensim.study(name, {"steps": 2}, runs=2, workers=1)
+    consensim.study(name, {"steps": 2, "warmup": 0}, runs=2, workers=1)
     with tempfile.TemporaryDirectory() as folder:
         began = time.process_time()
         if runs:
