@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 from launch.scenario.cost.compiling import MOST_FATES, worth_compiling
 from launch.scenario.cost.traffic import Traffic
-from launch.scenario.cost.tuning import ITERATED
+from launch.scenario.cost.tuning import ITERATED, untuned_keys
 from launch.scenario.scenario import Scenario
 from network.spec import LinkSpec, possible_values
 from node.exchange import CENTER
@@ -144,6 +144,8 @@ def _loops(traffic: Traffic, runs: int) -> Iterator[Footprint]:
     protocol, exchanges = traffic.protocol(scenario.steps), traffic.exchanges(scenario.steps)
     fates = scenario.links.arcs * protocol.settings.rounds * len(exchanges)
     if not fates or not isinstance(protocol, ITERATED):
+        return
+    if not scenario.faults and untuned_keys(scenario):
         return
     if traffic.reliable and protocol.matrix_form and not _alters(scenario):
         return

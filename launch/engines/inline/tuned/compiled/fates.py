@@ -99,32 +99,9 @@ def _walk(
         path[round] = state
 
 
-@inlined
-def _impair(
-    keys: Integers, rates: Array, first_run: int, step: int, done: int, edge: int, fates: Integers
-) -> None:
-    """Add the mishaps of one edge. In each round, each run has three numbers of the stream."""
-    runs, _, rounds = fates.shape
-    first, skip = divmod(3 * first_run, 4)
-    draws, k0, k1 = np.empty(3 * runs + 8), keys[edge, 2, 0], keys[edge, 2, 1]
-    reorder, duplicate, corrupt = rates[edge, 0], rates[edge, 1], rates[edge, 2]
-    for round in range(rounds):
-        for i in range((skip + 3 * runs + 3) // 4):
-            words = _philox(first + i + 1, done + round + 1, step, k0, k1)
-            for k in range(4):
-                draws[4 * i + k] = _number(words[k])
-        for run in range(runs):
-            at = skip + 3 * run
-            flags = (TICK + OVERTAKEN) * (draws[np.uint64(at)] < reorder)
-            flags += DOUBLED * (draws[np.uint64(at + 1)] < duplicate)
-            flags += DAMAGED * (draws[np.uint64(at + 2)] < corrupt)
-            if flags and fates[run, edge, round] >= 0:
-                fates[run, edge, round] += flags
-
-
 @kernel(
     "i8[:, :, ::1]", "u8[:, :, ::1]", "f8[::1]", "i2[::1]", "i4[:, :, ::1]",
-    "f8[:, ::1]", "i2[::1]", "i8[::1]", "b1[:, ::1]", "i8", "i8", "i8", "i2[:, :, ::1]",
+    "i2[::1]", "i8[::1]", "b1[:, ::1]", "i8", "i8", "i8", "i2[:, :, ::1]",
 )  # fmt: skip
 def draw(
     samplers: Integers,
@@ -132,7 +109,6 @@ def draw(
     thresholds: Array,
     values: Integers,
     states: Integers,
-    rates: Array,
     imposed: Integers,
     senders: Integers,
     speaking: Mask,
@@ -143,7 +119,7 @@ def draw(
 ) -> None:
     """Fill `fates` for the rounds after the `done` ones of the step, and move `states` on.
 
-    The arguments up to `rates` are those of `Samplers`. `imposed` is an edge's code if all its
+    The arguments up to `states` are those of `Samplers`. `imposed` is an edge's code if all its
     packets have one fate, and else 0. `speaking` is `(runs, nodes)`.
     """
     runs, edges, rounds = fates.shape
@@ -172,11 +148,32 @@ def draw(
                 states[run, edge, which] = path[-1]
             code = imposed[edge] if speaking[run, senders[edge]] else SILENT
             for round in range(rounds):
-                fate = LOST if found[0, round] else TICK * found[1, round]
-                fates[run, edge, round] = code or fate
+                fates[run, edge, round] = code or (LOST if found[0, round] else found[1, round])
+
+
+@kernel("u8[:, :, ::1]", "f8[:, ::1]", "i8", "i8", "i8", "i2[:, :, ::1]")
+def impair(
+    keys: Integers, rates: Array, first_run: int, step: int, done: int, fates: Integers
+) -> None:
+    """Add the mishaps to what `draw` drew. In each round, each run takes three numbers."""
+    runs, edges, rounds = fates.shape
+    first, skip = divmod(3 * first_run, 4)
+    draws = np.empty(3 * runs + 8)
     for edge in range(edges):
-        if rates[edge, 0] or rates[edge, 1] or rates[edge, 2]:
-            _impair(keys, rates, first_run, step, done, edge, fates)
+        reorder, duplicate, corrupt = rates[edge, 0], rates[edge, 1], rates[edge, 2]
+        k0, k1 = keys[edge, 2, 0], keys[edge, 2, 1]
+        for round in range(rounds if reorder or duplicate or corrupt else 0):
+            for i in range((skip + 3 * runs + 3) // 4):
+                words = _philox(first + i + 1, done + round + 1, step, k0, k1)
+                for k in range(4):
+                    draws[4 * i + k] = _number(words[k])
+            for run in range(runs):
+                at = skip + 3 * run
+                flags = (TICK + OVERTAKEN) * (draws[np.uint64(at)] < reorder)
+                flags += DOUBLED * (draws[np.uint64(at + 1)] < duplicate)
+                flags += DAMAGED * (draws[np.uint64(at + 2)] < corrupt)
+                if flags and fates[run, edge, round] >= 0:
+                    fates[run, edge, round] += flags
 
 
 @inlined

@@ -15,6 +15,7 @@ from launch.engines.inline.tuned.compiled.fates import (
     TALLIED_MISHAPS,
     Integers,
     draw,
+    impair,
     tally,
 )
 from launch.engines.inline.tuned.compiled.posts import Posts
@@ -93,9 +94,9 @@ class CompiledLinks(Averager):
         fates = np.empty((self._batch.runs, len(self._edges), rounds), np.int16)
         draw(
             samplers.table, samplers.keys, samplers.thresholds, samplers.values, self._states,
-            samplers.rates, self._imposed, self.senders, speaking,
-            self._batch.first, step, done, fates,
+            self._imposed, self.senders, speaking, self._batch.first, step, done, fates,
         )  # fmt: skip
+        impair(samplers.keys, samplers.rates, self._batch.first, step, done, fates)
         self._fates.append(fates)
         return fates
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from consensim.common.arrays import Array
-from launch.engines.inline.tuned.compiled.fates import LONGEST, PLAYBACK
+from launch.engines.inline.tuned.compiled.fates import LONGEST, PLAYBACK, TICK
 from network.laws import BLOCK, BernoulliLoss, Chain, Law, Sampler, Walk
 from network.link import Outlet
 from network.traces import Playback
@@ -37,6 +37,7 @@ class Samplers:
     """Each link's loss, delay and mishaps, from this step until a law begins a new period.
 
     `table` has each sampler's `SamplerLayout`.
+    `values` has their values, times TICK.
     `states`, `(runs, links, 2)`, has its state at the last tick.
     `keys` has the Philox keys of each link's loss, delay and mishaps.
     `rates` has each link's `reorder`, `duplicate` and `corrupt`.
@@ -55,7 +56,7 @@ class Samplers:
         rows = [self._row(sampler, step) for sampler in self._samplers]
         self.table = np.array(rows, np.int64).reshape(-1, 2, len(SamplerLayout._fields))
         self.thresholds = np.array(self._thresholds, float)
-        self.values = np.minimum(self._values, LONGEST).astype(np.int16)
+        self.values = (TICK * np.minimum(self._values, LONGEST)).astype(np.int16)
         keys = b"".join(_keys(outlet) if outlet else bytes(48) for outlet in faulty)
         self.keys = np.frombuffer(keys, "<u8").astype(np.uint64).reshape(-1, 3, 2)
         states = np.zeros((len(rows), runs), np.int32)
@@ -64,8 +65,8 @@ class Samplers:
                 states[i] = sampler.state
         self.states = states.T.copy().reshape(runs, -1, 2)
         delays = {(row.size, row.first_value) for row in rows[1::2]}
-        self.longest_delay = max((int(self.values[i : i + n].max()) for n, i in delays), default=0)
-        self.longest_delay += bool(self.rates[:, 0].any())
+        longest = max((int(self.values[i : i + n].max()) for n, i in delays), default=0)
+        self.longest_delay = longest // TICK + bool(self.rates[:, 0].any())
 
     def lasts(self, step: int) -> bool:
         return all(law.at(step) is chain for law, chain in self._periods.values())
