@@ -20,6 +20,7 @@ from launch.scoring.metrics import metrics
 from launch.studies.batches import run_batch
 from network.random_streams import Batch
 from node.consensus.registry import PROTOCOLS
+from node.exchange import CENTER
 from node.gaussian.rules import RULES
 from node.programs.registry import ALGORITHMS
 
@@ -48,7 +49,7 @@ SCENARIOS = [
     (LINEAR, {"links.uplink": LOSSY, "links.peer": LOSSY}),
     (LINEAR, {"links.sensing.stale": COIN, "sensor.multiplicative.variance": 0.01}),
     (LINEAR, {"links.sensing": LOSSY}),
-    (LINEAR, {f"links.{kind}.bandwidth": 3.0 for kind in ("sensing", "uplink")}),
+    (LINEAR, {"links.sensing.bandwidth": 3.0, "links.uplink.bandwidth": 1.0}),
     (LINEAR, {"links.peer.bandwidth": 30.0}),
     (NONLINEAR, {"filter.rule": "gauss-hermite"}),
     (NONLINEAR, {"metrics.limit": "particles", "metrics.particles": 64}),
@@ -98,6 +99,8 @@ def loaded(index, changes):
     scenario, own = SCENARIOS[index]
     if "points" in EVERY[changes.get("filter.algorithm", "dgif")].keys:
         own = own | {"filter.points": 64}  # for speed
+    if changes.get("filter.algorithm") in FUSIONS:  # A local filter's keys act on its estimates.
+        own = own | {"metrics.nodes": ["1", "2", "3", "4", CENTER]}
     try:
         return consensim.load(scenario, own | changes)
     except consensim.InputError:
