@@ -60,8 +60,11 @@ def seconds(command: str, document: dict[str, Any]) -> float:
 def rows() -> Rows:
     yield "Faults", "Command", "300, seconds", "3,000, seconds", "Times as long"
     for label, overlapping in (("In a row", False), ("Overlapping", True)):
-        documents = [scenario(KINDS, count, overlapping=overlapping) for count in (300, 3000)]
+        short, long = (scenario(KINDS, count, overlapping=overlapping) for count in (300, 3000))
         for command in COMMANDS:
-            tries = [[seconds(command, document) for document in documents] for _ in range(3)]
-            few, many = map(min, zip(*tries, strict=True))
+            seconds(command, short)  # Imports are left out.
+            # The machine's speed varies, so the short job is timed for as long as the long one.
+            before = sum(seconds(command, short) for _ in range(5))
+            many = seconds(command, long)
+            few = (before + sum(seconds(command, short) for _ in range(5))) / 10
             yield label, f"`{command}`", f"{few:.3g}", f"{many:.3g}", f"{many / few:.3g}"
