@@ -216,7 +216,8 @@ def test_every_tab_shows_the_runs_own_state_from_its_first_step_to_its_end(brows
         single_step(page)
         assert noted(out, "step")[-1]["down"] == []
 
-        slide(page, "time", 0.004)
+        # The handle covers the first steps, so a click on them may miss the slider's track.
+        page.locator(".time .noUi-handle").drag_to(page.get_by_role("button", name="Step"))
         loss_shown(page, "0%", 0)
         expect(page.locator(".mode")).to_have_text("looking back")
         expect(page.locator(".run")).to_have_text(f"The run is paused at step {steps_done(out)}.")
