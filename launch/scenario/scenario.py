@@ -79,6 +79,11 @@ class Scenario:
         return self.algorithm.keys | self.local.keys
 
     @property
+    def runs_user_program(self) -> bool:
+        """Whether the nodes run a user's algorithm, between peers or under a center."""
+        return isinstance(self.local.program, UserProgram)
+
+    @property
     def sends_anything(self) -> bool:
         """Whether the user's own code decides what goes over the peer links, and when."""
         return self.consensus.own or isinstance(self.algorithm.program, UserProgram)

@@ -11,7 +11,7 @@ from typing import Any
 from consensim.common.errors import Notice
 from launch.scenario.build.faults import Fault
 from launch.scenario.build.filter.assumptions import learns_delay
-from launch.scenario.build.links import Link
+from launch.scenario.build.links import LINK_CLASSES, Link
 from launch.scenario.build.models import sensor_table
 from launch.scenario.keys import dotted
 from launch.scenario.scenario import Scenario
@@ -48,9 +48,14 @@ def reasons_unused(scenario: Scenario, written: Settings) -> dict[str, str]:
     ]
     faults_on = Counter(link for fault in scenario.faults for link in fault.links)
     return dict(found) | {
-        f"faults.{i} ({fault.label})": _fault(fault, scenario, faults_on)
+        fault_name(i, fault.label): _fault(fault, scenario, faults_on)
         for i, fault in enumerate(scenario.faults)
     }
+
+
+def fault_name(index: int, label: str) -> str:
+    """What a fault is called in `reasons_unused` and in notices."""
+    return f"faults.{index} ({label})"
 
 
 def unused_notices(cases: Sequence[Mapping[str, str]]) -> list[Notice]:
@@ -136,7 +141,7 @@ def _needs_a_rule(scenario: Scenario) -> bool:
     targets = filter(None, (scenario.target, scenario.mismatch.target))
     motions, tick = [target.motion for target in targets], next(scenario.ticks())
     nonlinear = any(m.at(tick._replace(dt=1.0)).matrix is None or m.angles for m in motions)
-    other = "params" in scenario.filter_keys or scenario.routes.stale or _multiplicative(scenario)
+    other = scenario.runs_user_program or scenario.routes.stale or _multiplicative(scenario)
     return bool(nonlinear or other or _nonlinear_sensor(scenario))
 
 
@@ -211,14 +216,14 @@ def _link_key(key: str, kind: str, scenario: Scenario) -> str:
 def _link_keys(scenario: Scenario, written: Settings) -> Reasons:
     links = written.links
     tables: list[tuple[tuple[str | int, ...], str, TomlTable]] = [
-        *((("links", kind), kind, getattr(links, kind)) for kind in ("sensing", "peer", "uplink")),
+        *((("links", kind), kind, getattr(links, kind)) for kind in LINK_CLASSES),
         (("links", "attributes"), "peer", links.attributes),
         *((("links", "edge", i), "peer", table) for i, table in enumerate(links.edge)),
     ]
     for id, node in written.nodes.items():
         own = {"sensing": node.sensing, "uplink": node.uplink}
         tables += [(("nodes", id, kind), kind, table) for kind, table in own.items() if table]
-    classes = {kind: _link_class(kind, scenario) for kind in ("sensing", "peer", "uplink")}
+    classes = {kind: _link_class(kind, scenario) for kind in LINK_CLASSES}
     for path, kind, table in tables:
         blind = path[0] == "nodes" and path[1] not in scenario.sensors
         why = classes[kind] or ("that node has no sensor" if blind else "")
@@ -236,8 +241,9 @@ def _means_no_fault(key: str, value: object) -> bool:
 
 def _world_keys(scenario: Scenario, written: Settings) -> Reasons:
     recording = scenario.recording
-    for key in {"start", "manoeuvres"} & {*_set_keys(written.target)}:
-        yield f"target.{key}", "a replay follows its recording" if recording else ""
+    for key in _set_keys(written.target):
+        if key in ("start", "manoeuvres"):
+            yield f"target.{key}", "a replay follows its recording" if recording else ""
     recorded = "the readings are recorded" if recording and not recording.simulated else ""
     sensors = {"sensor": written.sensor} | {
         dotted(["nodes", id, "sensor"]): node.sensor for id, node in written.nodes.items()
@@ -261,7 +267,7 @@ def _heading(id: str, scenario: Scenario) -> str:
         "field_of_view" in t or t.get("bearing_from") == "heading" or is_plugin(t.get("model", ""))
         for t in tables
     )
-    if turns or "params" in scenario.filter_keys:
+    if turns or scenario.runs_user_program:
         return ""
     return 'its sensor has no field_of_view and no bearing_from = "heading"'
 

@@ -9,14 +9,13 @@ from consensim.common.arrays import Array
 from consensim.common.errors import Notice
 from consensim.common.wording import counted, listed
 from launch.scenario.build.faults import Fault
-from launch.scenario.build.links import Link
+from launch.scenario.build.links import LINK_CLASSES, Link
 from launch.scenario.expiry import NOTHING_DELIVERED
 from launch.scenario.scenario import Scenario
-from launch.scenario.unused import IDLE_FAULT
+from launch.scenario.unused import IDLE_FAULT, fault_name
 from launch.scoring.sums import METRICS, OWN, Sums
 from network.counts import COUNTED, Counts
 
-_CLASSES = ("sensing", "peer", "uplink")
 _DROPPED = ("lost", "severed", "overflowed", "corrupted", "expired", "repeats")
 _FATES = {
     "lost": "were lost; lower the links' loss",
@@ -66,7 +65,7 @@ def _sum(fault: Fault, links: Mapping[Link, Counts], name: str) -> float:
 
 def totals_by_class(links: Mapping[Link, Counts]) -> list[Counts]:
     """For each class of links, the sum of their counts in each run."""
-    rows: dict[str, list[tuple[Any, ...]]] = {kind: [] for kind in _CLASSES}
+    rows: dict[str, list[tuple[Any, ...]]] = {kind: [] for kind in LINK_CLASSES}
     for (kind, _, _), counts in links.items():
         rows[kind].append(counts.as_tuple())
     return [Counts(*map(sum, zip(*each, strict=True))) for each in rows.values()]
@@ -92,7 +91,7 @@ def omissions(sums: Sums, scenario: Scenario, faults: Sequence[Fault]) -> dict[s
     )
     fates = {
         k: dict(zip(COUNTED, row, strict=True))
-        for k, row in zip(_CLASSES, steps["link_counts"], strict=True)
+        for k, row in zip(LINK_CLASSES, steps["link_counts"], strict=True)
     }
     modelled = [kind for kind in scenario.algorithm.links if kind != "sensing"]
     # Sensing links without a model deliver everything, and count nothing.
@@ -143,7 +142,7 @@ def omission_notices(metrics: Mapping[str, Any], scenario: Scenario) -> Iterator
             yield Notice("idle-links", text)
     for index in health.get("idle_faults", ()):
         fault = metrics["faults"][index]
-        if not unused.get(name := f"faults.{index} ({fault['label']})"):
+        if not unused.get(name := fault_name(index, fault["label"])):
             what = "reading" if fault["kind"].startswith("sensor") else "packet"
             text = f"{name} had no effect, since it met no {what}; check its steps and its nodes"
             yield Notice(IDLE_FAULT, text)

@@ -58,7 +58,7 @@ def result_notices(metrics: Metrics, scenario: Scenario, runs: int) -> Iterator[
             "no reading was used in the scored steps, so the error is that of prediction "
             "alone; check sensor.reach, field_of_view and detection, and the nodes' headings",
         )
-    if metrics.get("inexact") and "params" not in scenario.filter_keys:
+    if metrics.get("inexact") and not scenario.runs_user_program:
         yield Notice(
             "fusion-replaced",
             "a node's covariance was not the one that oose had worked out, as after a missed "

@@ -20,6 +20,8 @@ _MODELS = ("delay", "loss", "stale")
 NO_DISTANCE = "has a model of the distance, which only peer links have; use another model"
 _KEYS = tuple(SensingTable.model_fields)
 
+LINK_CLASSES = ("sensing", "peer", "uplink")
+
 Link = tuple[str, str, str]
 """A link's class (sensing, peer or uplink), its sender and its receiver."""
 

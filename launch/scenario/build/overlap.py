@@ -94,10 +94,15 @@ class ActiveFaults:
         return levels[-1].get(0, _NONE)
 
 
+def turning_steps(faults: Iterable[Fault]) -> list[int]:
+    """The steps at which a fault begins or ends, in order."""
+    return sorted({step for step, _ in _boundaries(faults)})
+
+
 def periods(faults: Sequence[Fault]) -> Iterator[tuple[int, Effects]]:
     """Each step at which a fault begins or ends, and the effects from then on."""
     active = ActiveFaults()
-    for step in sorted({step for step, _ in _boundaries(faults)}):
+    for step in turning_steps(faults):
         active.advance(faults, step)
         yield step, active.effects()
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 
+from launch.scenario.build.overlap import turning_steps
 from launch.scenario.cost.traffic import Traffic
 from launch.scenario.scenario import Scenario
 
@@ -28,9 +29,10 @@ def is_large(cases: Iterable[tuple[Scenario, Iterable[int]]]) -> bool:
     work = 0.0
     for scenario, batches in cases:
         exchanges = scenario.steps * len(Traffic(scenario).exchanges(1))
-        turns = {step for f in scenario.faults for step in (f.table.at, f.table.until) if step}
         rounds = exchanges * scenario.consensus.settings.rounds
-        rounds -= _SETTING_UP * sum(step <= scenario.steps for step in turns)
+        rounds -= _SETTING_UP * sum(
+            step <= scenario.steps for step in turning_steps(scenario.faults)
+        )
         messages = max(0, rounds) * scenario.links.arcs
         # In a batch, a packet is handled once for each of its fates, and each run adds to that.
         work += messages * sum(1 if runs == 1 else 4 + runs / 40 for runs in batches)
