@@ -68,3 +68,35 @@ def test_what_needs_the_nodes_estimates_is_refused(changes, cause):
 def test_without_a_center_it_is_an_unused_key():
     [notice] = consensim.load(linear(), NONE | {"filter.algorithm": "ukf"}).notices
     assert "filter.local has no effect" in notice.text
+
+
+class Growing:
+    def __call__(self, x):
+        return x
+
+    def Q(self, step):
+        return [[0.01 * step**2]]
+
+
+@pytest.mark.parametrize("engine", ["inline", "processes"])
+def test_relays_with_loss_delay_a_restart_and_growing_noise_give_the_kalman_filter(engine):
+    scenario = {
+        "steps": 25,
+        "topology": {"generator": "path", "n": 3},
+        "target": {"model": Growing, "x0": [0], "P0": 1},
+        "sensor": {"model": "linear", "H": 1, "R": 2},
+        "filter": {"algorithm": "oosm", "local": "none"},
+        "links": {"sensing": {"loss": 0.3, "delay": {"model": "iid", "pmf": [0.5, 0.3, 0.2]}}},
+        "faults": [{"kind": "crash", "node": 2, "at": 6, "until": 12}],
+    }
+    result = consensim.run(scenario, engine=engine)
+    log = result.measurements
+    assert (log["taken_step"] < log["step"]).any()
+    for now in range(1, 26):
+        x, P = 0.0, 1.0
+        for step in range(1, now + 1):
+            P += 0.01 * step**2
+            for y in log["z"][(log["taken_step"] == step) & (log["step"] <= now)]:
+                x, P = x + P / (P + 2) * (y - x), 2 * P / (P + 2)
+        center = result.means[now - 1, -1, 0], result.covariances[now - 1, -1, 0, 0]
+        assert center == pytest.approx((x, P), abs=1e-9)
